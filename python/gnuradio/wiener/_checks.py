@@ -1,0 +1,81 @@
+"""Argument checks, and the limits they enforce. Each error names the argument and its range."""
+
+import math
+import numbers
+import reprlib
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+MAX_FIR_TAPS = 2**18
+MAX_DESIGN_TAPS = 2**16
+MAX_ORDER = 2**13
+MAX_SEGMENT = 2**18
+MAX_HORIZON = 2**14
+MAX_WITNESSES = 8
+MAX_MODEL_TEXT = 2**16
+
+
+def number(
+    name: str, value: Any, *, above: float | None = None, least: float = -math.inf, most: float = math.inf
+) -> float:
+    """Return `value` as a finite float in the range given."""
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool) and abs(value) < math.inf
+    if is_number and abs(value) < 1e308 and least <= value <= most and (above is None or value > above):
+        return float(value)
+    limits = [f"> {above:g}"] if above is not None else []
+    limits += [f"{sign} {edge:g}" for sign, edge in ((">=", least), ("<=", most)) if math.isfinite(edge)]
+    raise ValueError(f"{name} must be a finite number {' and '.join(limits)}".rstrip() + f", got {reprlib.repr(value)}")
+
+
+def integer(name: str, value: Any, least: int, most: int) -> int:
+    """Return `value` as an int from `least` to `most`. A whole float passes, since sliders give those."""
+    if isinstance(value, numbers.Real) and not isinstance(value, bool) and least <= value <= most and value % 1 == 0:  # type: ignore[operator]
+        return int(value)  # type: ignore[call-overload]
+    raise ValueError(f"{name} must be an integer from {least} to {most}, got {reprlib.repr(value)}")
+
+
+def flag(name: str, value: Any) -> bool:
+    if isinstance(value, bool | np.bool_ | int) and value in (0, 1):
+        return bool(value)
+    raise ValueError(f"{name} must be True or False, got {reprlib.repr(value)}")
+
+
+def interval(name: str, value: Any) -> tuple[float, float]:
+    """Return `value` as (low, high) in Hz."""
+    try:
+        low, high = value
+    except (TypeError, ValueError):
+        raise ValueError(f"{name} must be a pair (low, high) in Hz, got {reprlib.repr(value)}") from None
+    low = number(f"{name}[0]", low)
+    return low, number(f"{name}[1]", high, above=low)
+
+
+def is_complex(dtype: Any) -> bool:
+    """Tell a complex stream type from a real one."""
+    if dtype in (float, np.float32, np.float64):
+        return False
+    if dtype in (complex, np.complex64, np.complex128):
+        return True
+    raise ValueError(f"dtype must be float or complex, got {reprlib.repr(dtype)}")
+
+
+def vector(name: str, values: Any, *, most: int, allow_complex: bool) -> Array:
+    """Return a copy of `values` as a finite 1-D array in double precision."""
+    rule = f"{name} must be a sequence of 1 to {most} finite {'' if allow_complex else 'real '}numbers"
+    if not hasattr(values, "__len__") or getattr(values, "ndim", 1) != 1:
+        raise ValueError(f"{rule}, got {reprlib.repr(values)}")
+    if not 1 <= len(values) <= most:
+        raise ValueError(f"{rule}, got {len(values)}")
+    try:
+        array = np.array(values, dtype=complex if np.iscomplexobj(values) else float)
+    except (TypeError, ValueError, OverflowError):
+        raise ValueError(f"{rule}, got {reprlib.repr(values)}") from None
+    if array.ndim != 1 or not np.isfinite(array).all():
+        raise ValueError(f"{rule}, got {reprlib.repr(values)}")
+    if not allow_complex and array.imag.any():
+        raise ValueError(f"{rule}, got complex values")
+    return array if allow_complex else array.real.copy()

@@ -1,0 +1,1 @@
+"""Spectrum models, streaming estimation and fits. Internal: import from ``gnuradio.wiener``."""
