@@ -1,0 +1,155 @@
+"""The sampled design, from spectra to taps."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks
+from .._checks import Array
+from ..spectra.grid import LOWEST_FRACTION
+from ..spectra.models import Density
+from .problem import Problem, tabulate
+from .report import Report, make_report
+from .search import Choices, Solution, choose_frame, solve
+from .taps import Fir, make_shortest_taps, make_taps
+
+# Exact spectra are solved once, so they get finer grids than a live stream's.
+EXACT_GRID = 2**16
+_MAX_AUTOMATIC_TAPS = 2**14
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """FIR `taps` in `scipy.signal.lfilter` order, what they were made for, and a `report` on how good they are."""
+
+    taps: Array
+    samp_rate: float
+    horizon: float
+    report: Report
+
+    def response(self, freqs: ArrayLike) -> Array:
+        """The complex gain of the taps at `freqs` Hz."""
+        return fir_response(self.taps, np.asarray(freqs, dtype=float), self.samp_rate)
+
+
+def design(
+    *,
+    s_xy: Density,
+    s_yy: Density,
+    samp_rate: float,
+    ntaps: int | None = None,
+    horizon: float = 0,
+    dtype: type = float,
+    s_xx: Density | None = None,
+    order: int | None = None,
+    f0: float | None = None,
+    exponents: tuple[float, float] | None = None,
+    corner: float | None = None,
+    known_band: tuple[float, float] | None = None,
+) -> Design:
+    """Design the causal FIR filter that best estimates x[t + horizon] from y up to t.
+
+    Spectra are two-sided densities per Hz: models, or any functions of an array of Hz. A real stream reads them at
+    |f| and a complex one at signed f. Whatever is left at None is chosen from the spectra.
+
+    Parameters
+    ----------
+    s_xy, s_yy
+        E[X Y*] and E[|Y|²]. For a signal in independent noise, the signal and the signal plus the noise.
+    samp_rate
+        In Hz.
+    ntaps
+        By default, the first power of two that loses under 0.2% against an endless filter, up to 16384.
+    horizon
+        In samples, and may be fractional. A negative one trades delay for accuracy.
+    dtype
+        `float` or `complex`, the type of the stream.
+    s_xx
+        The spectrum of x, used only to predict the error. By default `s_xy` if that is real and positive; otherwise
+        the error leaves out whatever part of x is unrelated to y.
+    order, f0
+        The number of basis functions, and their frequency scale in Hz.
+    exponents, corner
+        The preconditioner goes as f^exponents[0] below `corner` Hz and as f^exponents[1] above. (0, 0) means none.
+    known_band
+        (low, high) Hz, where the spectra were measured. It is used only for the report's finite-band bounds.
+
+    Examples
+    --------
+    >>> from gnuradio import wiener
+    >>> signal = wiener.Lorentzian(center=10, half_width=1, peak=0.9)
+    >>> noise = wiener.PowerLaw(level=0.183, alpha=1.8) + wiener.White(level=0.01)
+    >>> result = wiener.design(s_xy=signal, s_yy=signal + noise, samp_rate=512, ntaps=256)
+    >>> len(result.taps), round(result.report["predicted_error"], 2)
+    (256, 0.99)
+    """
+    samp_rate = _checks.number("samp_rate", samp_rate, above=0)
+    choices = Choices(ntaps=ntaps, order=order, f0=f0, exponents=exponents, corner=corner).checked(samp_rate)
+    if known_band is not None:
+        low, high = _checks.interval("known_band", known_band)
+        known_band = _checks.number("known_band[0]", low, above=0, most=samp_rate / 4), min(high, samp_rate / 2)
+    problem = tabulate(
+        s_xy=s_xy,
+        s_yy=s_yy,
+        s_xx=s_xx,
+        span=(LOWEST_FRACTION * samp_rate, samp_rate / 2),
+        samp_rate=samp_rate,
+        horizon=check_horizon(horizon, choices.ntaps),
+        is_complex=_checks.is_complex(dtype),
+        known_band=known_band,
+    )
+    problem, warnings = _limit_claim(problem, signal_is_known=s_xx is not None)
+    solution = solve(problem, choose_frame(problem, choices), choices.order, start=512, least_grid=EXACT_GRID)
+    if choices.ntaps:
+        fir = make_taps(solution, choices.ntaps, least_grid=max(EXACT_GRID, 16 * choices.ntaps))
+    else:
+        fir = make_shortest_taps(solution, max(_MAX_AUTOMATIC_TAPS, int(-2 * horizon)), least_grid=2 * EXACT_GRID)
+    return assemble(solution, fir, {"warnings": warnings})
+
+
+def check_horizon(horizon: float, ntaps: int | None) -> float:
+    horizon = _checks.number("horizon", horizon, least=-_checks.MAX_HORIZON, most=_checks.MAX_HORIZON)
+    if ntaps is not None and horizon <= -ntaps:
+        raise ValueError(f"horizon must be > {-ntaps}, since {ntaps} taps reach no further back, got {horizon:g}")
+    return horizon
+
+
+def _limit_claim(problem: Problem, *, signal_is_known: bool) -> tuple[Problem, list[str]]:
+    """Enforce |S_xy|² ≤ S_xx·S_yy, since a larger claim would make an amplifier."""
+    claimed, possible = np.abs(problem.s_xy[:, 0]), np.sqrt(problem.s_xx) * np.sqrt(problem.power)
+    excess = claimed > possible * (1 + 1e-9)
+    if not excess.any():
+        return problem, []
+    factor = np.where(excess, possible / np.where(excess, claimed, 1), 1.0)
+    # Without s_xx, the signal's own spectrum is the claim, and falls with it.
+    s_xx, factor = (problem.s_xx, factor) if signal_is_known else (problem.s_xx * factor**2, factor**2)
+    worst = problem.freqs[factor.argmin()]
+    warning = f"s_xy claims more signal than s_yy holds, most of all at {worst:g} Hz; the claim was lowered"
+    return replace(problem, s_xy=problem.s_xy * factor[:, None], s_xx=s_xx), [warning]
+
+
+def assemble(solution: Solution, fir: Fir, findings: Mapping[str, Any]) -> Design:
+    """Put the taps together with their report. Several inputs give a row of taps each."""
+    problem = solution.system.problem
+    if not np.isfinite(fir.taps).all():
+        raise ValueError("the spectra are too large or too small for double precision")
+    causal_error = min(solution.error, fir.error)
+    facts = {
+        "predicted_error": fir.error,
+        "causal_error": causal_error,
+        "tap_loss": fir.error / causal_error - 1 if causal_error > 0 else 0.0,
+        "ntaps": fir.taps.shape[1],
+        "dc_zeros": problem.zeros,
+        "tail_corrected": fir.corrected,
+    }
+    report = make_report(
+        solution, lambda freqs: fir_response(fir.taps, freqs, problem.samp_rate).T, facts | dict(findings)
+    )
+    return Design(fir.taps[0] if problem.inputs == 1 else fir.taps, problem.samp_rate, problem.horizon, report)
+
+
+def fir_response(taps: Array, freqs: Array, samp_rate: float) -> Array:
+    return np.polynomial.polynomial.polyval(np.exp(-2j * np.pi * freqs / samp_rate), taps.T)

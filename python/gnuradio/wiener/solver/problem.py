@@ -1,0 +1,180 @@
+"""The data of a Wiener problem, tabulated, and the slopes at its ends."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .._checks import Array
+from ..spectra import grid
+from ..spectra.models import Density, evaluate
+
+# Lets a slope of exactly 1 or 3 count as such when it is measured a hair lower.
+_SLOPE_SLACK = 0.01
+
+
+class Slopes(NamedTuple):
+    """Theorem 2's exponents: each spectrum goes as 1/f^β at the low end and 1/f^α at the high end."""
+
+    beta_x: float
+    beta_y: float
+    alpha_x: float
+    alpha_y: float
+
+    @property
+    def converges_at_zero(self) -> bool:
+        return 2 * self.beta_x - self.beta_y < 1 - _SLOPE_SLACK
+
+    @property
+    def converges_at_infinity(self) -> bool:
+        return 2 * self.alpha_x - self.alpha_y > 1
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Estimate x, `horizon` ahead, from the inputs y. The spectra are straight lines between `freqs`.
+
+    ``s_yy[n, i, j]`` is E[Yᵢ* Yⱼ] and ``s_xy[n, i]`` is E[Yᵢ* X]. A real problem lists positive frequencies only.
+    In continuous time `samp_rate` is infinite and `horizon` is in seconds.
+    """
+
+    freqs: Array
+    s_yy: Array
+    s_xy: Array
+    s_xx: Array
+    samp_rate: float
+    horizon: float
+    is_complex: bool
+    # Where the spectra are known rather than extrapolated.
+    known_band: tuple[float, float]
+    # The length of the record behind raw spectra, which limits how many terms are worth fitting.
+    samples: float = math.inf
+    # True if S_yy was zero somewhere, and has been given a floor.
+    vanishes: bool = False
+
+    @property
+    def inputs(self) -> int:
+        return self.s_xy.shape[1]
+
+    @property
+    def is_sampled(self) -> bool:
+        return math.isfinite(self.samp_rate)
+
+    @cached_property
+    def widths(self) -> Array:
+        """Quadrature weights over both signs of frequency."""
+        if not self.is_complex:
+            return 2 * grid.trapezoid_weights(self.freqs)
+        return np.concatenate([grid.trapezoid_weights(self.freqs[side]) for side in (self.freqs < 0, self.freqs > 0)])
+
+    @cached_property
+    def noncausal_response(self) -> Array:
+        return divide(self.s_yy, self.s_xy)
+
+    @cached_property
+    def noncausal_spectrum(self) -> Array:
+        """The error density that no filter removes."""
+        rest = self.s_xx - (self.s_xy.conj() * self.noncausal_response).real.sum(axis=1)
+        return np.where(rest > 1e-14 * self.s_xx, rest, 0.0)
+
+    @cached_property
+    def noncausal_error(self) -> float:
+        return float((self.widths * self.noncausal_spectrum).sum())
+
+    @cached_property
+    def power(self) -> Array:
+        """S_yy as one curve: with several inputs, the sum of their spectra."""
+        return np.einsum("nii->n", self.s_yy).real
+
+    def level(self, values: Array, freq: float) -> float:
+        """`values` at `freq`, averaged over both signs for a complex problem."""
+        signs = (1, -1) if self.is_complex else (1,)
+        return float(np.mean([np.interp(sign * freq, self.freqs, values) for sign in signs]))
+
+    @cached_property
+    def slopes(self) -> Slopes:
+        low, high = np.abs(self.freqs).min(), self.freqs[-1]
+        cross = np.abs(self.s_xy).sum(axis=1)
+
+        def slope(values: Array, first: float, second: float, if_zero: float) -> float:
+            first, second = self.freqs[np.searchsorted(self.freqs, [first, second])]
+            levels = self.level(values, first), self.level(values, second)
+            if min(levels) <= 0 or first == second:
+                return if_zero
+            return math.log(levels[0] / levels[1]) / math.log(self.axis(second) / self.axis(first))
+
+        return Slopes(
+            beta_x=slope(cross, low, 10 * low, -math.inf),
+            beta_y=slope(self.power, low, 10 * low, 0.0),
+            alpha_x=slope(cross, high / 4, high, math.inf),
+            alpha_y=slope(self.power, high / 4, high, 0.0),
+        )
+
+    def axis(self, freq: float) -> float:
+        """The variable that slopes refer to: f, or for a sampled stream the gain of a first difference."""
+        return 2 * math.sin(math.pi * freq / self.samp_rate) if self.is_sampled else freq
+
+    @property
+    def zeros(self) -> int:
+        """How many zeros at DC the error needs to stay finite."""
+        return max(0, math.floor((self.slopes.beta_y + 1 + _SLOPE_SLACK) / 2))
+
+    @cached_property
+    def drift_gain(self) -> Array:
+        """The gain at DC that follows a drifting target, and 0 if only the noise drifts."""
+        if self.slopes.converges_at_zero or not self.is_sampled:
+            return np.zeros(self.inputs)
+        if self.slopes.beta_x > self.slopes.beta_y + _SLOPE_SLACK:
+            raise ValueError("s_xy must not grow faster than s_yy towards 0 Hz: no filter has infinite gain")
+        lowest = np.abs(self.freqs) == np.abs(self.freqs).min()
+        gain = self.noncausal_response[lowest].mean(axis=0)
+        return gain if self.is_complex else gain.real
+
+
+def divide(matrices: Array, vectors: Array) -> Array:
+    """Solve one small system per frequency."""
+    if vectors.shape[1] == 1:
+        return vectors / matrices[:, 0].real
+    return np.linalg.solve(matrices, vectors[..., None])[..., 0]
+
+
+def quadratic(matrices: Array, vectors: Array) -> Array:
+    """vᴴ M v at each frequency."""
+    if vectors.shape[1] == 1:
+        return matrices[:, 0, 0].real * (vectors.real**2 + vectors.imag**2)[:, 0]
+    return np.einsum("ni,nij,nj->n", vectors.conj(), matrices, vectors).real
+
+
+def tabulate(
+    *,
+    s_xy: Density,
+    s_yy: Density,
+    s_xx: Density | None,
+    span: tuple[float, float],
+    samp_rate: float,
+    horizon: float,
+    is_complex: bool,
+    known_band: tuple[float, float] | None = None,
+) -> Problem:
+    """Sample a user's spectra over `span` Hz, finely wherever they bend."""
+
+    def columns(freqs: Array) -> Array:
+        cross = evaluate("s_xy", s_xy, freqs, allow_complex=True)
+        signal = np.abs(cross) if s_xx is None else evaluate("s_xx", s_xx, freqs)
+        return np.stack([evaluate("s_yy", s_yy, freqs), cross, signal], axis=1)
+
+    freqs = grid.resolve(columns, *span, signed=is_complex)
+    total, cross, signal = columns(freqs).T
+    total, signal = total.real, signal.real
+    if not total.any():
+        raise ValueError("s_yy must be > 0, but is 0 at every frequency")
+    if s_xx is None and ((cross.imag != 0) | (cross.real < 0)).any():
+        signal = np.abs(cross) ** 2 / np.where(total > 0, total, np.inf)
+    # Where s_yy vanishes any response is optimal; a faint floor picks the quiet one.
+    floored = np.where(total > 0, total, 1e-10 * np.median(total[total > 0]))[:, None, None]
+    band, vanishes = known_band or span, not total.all()
+    return Problem(freqs, floored, cross[:, None], signal, samp_rate, horizon, is_complex, band, vanishes=vanishes)

@@ -1,0 +1,130 @@
+"""The report that comes with every design."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from .._checks import Array
+from . import bounds
+from .problem import Problem, quadratic
+from .search import Solution
+
+_LABELS = {
+    "predicted_error": "predicted error (estimate)",
+    "causal_error": "causal limit (estimate)",
+    "noncausal_error": "non-causal limit (estimate)",
+    "tap_loss": "relative loss from finite taps (estimate)",
+    "ntaps": "taps",
+    "dc_zeros": "zeros at DC",
+    "order": "order",
+    "f0": "frequency scale f0, Hz",
+    "exponents": "preconditioner exponents (beta, alpha)",
+    "corner": "preconditioner corner, Hz",
+    "beta_x": "slope of S_xy at the low end (estimate)",
+    "beta_y": "slope of S_yy at the low end (estimate)",
+    "alpha_x": "slope of S_xy at the high end (estimate)",
+    "alpha_y": "slope of S_yy at the high end (estimate)",
+    "failed_conditions": "conditions of Theorem 2 that fail",
+    "condition_number": "condition number",
+    "condition_lower_bound": "  lower bound",
+    "condition_upper_bound": "  upper bound",
+    "truncation_bound": "bound on the error from truncation",
+    "convergence_class": "convergence class (estimate)",
+    "convergence_rate": "convergence rate (estimate)",
+    "n_max": "n_max",
+    "band_bound_s_yy": "finite-band bound from S_yy",
+    "band_bound_s_xy": "finite-band bound from S_xy",
+}
+_CURVE_POINTS = 512
+
+Section = Callable[["Report"], dict[str, Any]]
+Response = Callable[[Array], Array]
+
+
+class Report(Mapping[str, Any]):
+    """How good a design is: a read-only mapping whose costly entries are computed when first read.
+
+    ``print(report)`` gives a table, and ``docs/method.md`` explains each key.
+    """
+
+    def __init__(self, values: Mapping[str, Any], sections: Mapping[tuple[str, ...], Section] | None = None) -> None:
+        self._values = dict(values)
+        self._sections = {key: section for keys, section in (sections or {}).items() for key in keys}
+        self._keys = [*self._values, *self._sections]
+
+    def __getitem__(self, key: str) -> Any:
+        if key not in self._values:
+            self._values.update(self._sections[key](self))
+        return self._values[key]
+
+    def __contains__(self, key: object) -> bool:
+        return key in self._keys
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._keys)
+
+    def __len__(self) -> int:
+        return len(self._keys)
+
+    def __str__(self) -> str:
+        rows = [f"{label:<44}{_format(self[key])}" for key, label in _LABELS.items() if key in self]
+        return "\n".join(rows + [f"warning: {warning}" for warning in self.get("warnings", [])])
+
+
+def _format(value: Any) -> str:
+    if isinstance(value, list):
+        return ", ".join(map(_format, value)) or "none"
+    return f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
+def make_report(solution: Solution, response: Response, findings: Mapping[str, Any]) -> Report:
+    """`response` gives a column per input, and `findings` what the solution alone cannot tell."""
+    problem, frame = solution.system.problem, solution.system.frame
+    values = {
+        "predicted_error": solution.error,
+        "causal_error": solution.error,
+        "noncausal_error": problem.noncausal_error,
+        "order": solution.order,
+        "f0": float(frame.basis.f0),
+        "exponents": [float(frame.preconditioner.beta), float(frame.preconditioner.alpha)],
+        "corner": float(frame.preconditioner.corner),
+        **problem.slopes._asdict(),
+        "failed_conditions": bounds.failed_conditions(problem),
+        "warnings": [],
+        **findings,
+    }
+    sections: dict[tuple[str, ...], Section] = {
+        ("condition_number", "condition_lower_bound", "condition_upper_bound"): lambda _: bounds.conditioning(solution),
+        ("truncation_bound",): lambda _: {"truncation_bound": bounds.truncation_bound(solution)},
+        ("convergence_class", "convergence_rate"): lambda _: bounds.convergence(solution),
+        ("n_max", "band_bound_s_yy", "band_bound_s_xy"): lambda report: bounds.finite_band(
+            solution, report["condition_number"]
+        ),
+        ("freqs", "s_yy", "s_xy", "gain", "phase", "error_spectrum"): lambda _: _curves(problem, response),
+    }
+    return Report(values, sections)
+
+
+def _curves(problem: Problem, response: Response) -> dict[str, Array]:
+    """Curves to plot, at nodes of the problem. With several inputs, all but the error are the first input's."""
+    low, high = problem.known_band
+    if problem.is_sampled:
+        low = max(low, 1e-6 * problem.samp_rate)
+    wanted = np.union1d(np.geomspace(low, high, _CURVE_POINTS), np.linspace(low, high, _CURVE_POINTS))
+    wanted = np.concatenate([-wanted, wanted]) if problem.is_complex else wanted
+    at = np.unique(np.searchsorted(problem.freqs, wanted).clip(max=len(problem.freqs) - 1))
+    freqs = problem.freqs[at]
+    seconds = problem.horizon / problem.samp_rate if problem.is_sampled else problem.horizon
+    gains = response(freqs)
+    miss = gains - problem.noncausal_response[at] * np.exp(2j * np.pi * freqs * seconds)[:, None]
+    return {
+        "freqs": freqs,
+        "s_yy": problem.s_yy[at, 0, 0].real,
+        "s_xy": np.abs(problem.s_xy[at, 0]),
+        "gain": np.abs(gains[:, 0]),
+        "phase": np.angle(gains[:, 0]),
+        "error_spectrum": problem.noncausal_spectrum[at] + quadratic(problem.s_yy[at], miss),
+    }

@@ -1,0 +1,154 @@
+"""The Toeplitz system T c = s that a problem takes in one basis, after one preconditioner."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.fft
+
+from .._checks import Array
+from ..spectra.grid import rebin, trapezoid_weights
+from .basis import Basis
+from .precondition import Preconditioner, binomial_series
+from .problem import Problem, divide, quadratic
+from .toeplitz import solve_toeplitz
+
+
+@dataclass(frozen=True)
+class Frame:
+    """`size` equal steps in u around the circle, and all that is known there before the spectra are.
+
+    A live filter keeps its frames from one solve to the next.
+    """
+
+    basis: Basis
+    preconditioner: Preconditioner
+    size: int
+    horizon: float
+    zeros: int
+    is_complex: bool
+
+    @cached_property
+    def angles(self) -> Array:
+        half = self.size // 2
+        return np.arange(-half if self.is_complex else 0, half + 1) * (np.pi / half)
+
+    @cached_property
+    def weights(self) -> Array:
+        return trapezoid_weights(self.angles) / (2 * np.pi if self.is_complex else np.pi)
+
+    @cached_property
+    def freqs(self) -> Array:
+        """The grid in Hz, moved a quarter step off the points where F vanishes or diverges."""
+        angles, nudge = self.angles, np.pi / 2 / self.size
+        if self.preconditioner.beta:
+            angles = np.where(angles == 0, nudge, angles)
+        if not math.isfinite(self.basis.samp_rate):
+            angles = np.clip(angles, nudge - np.pi, np.pi - nudge)
+        return self.basis.frequency(angles)
+
+    @cached_property
+    def per_envelope(self) -> Array:
+        """1 / (F·P), which takes a response H to the series Σ c_k e^{−jku}."""
+        return 1 / (self.preconditioner.response(self.freqs) * self.basis.envelope(self.freqs))
+
+    @cached_property
+    def advance(self) -> Array:
+        """z^horizon, faded out where it turns too fast for the grid and would alias onto low orders."""
+        rate = self.basis.samp_rate
+        phase = 2 * np.pi * self.freqs * (self.horizon / rate if math.isfinite(rate) else self.horizon)
+        return np.exp(1j * phase - np.minimum(np.abs(np.gradient(phase)) / 2, 3) ** 8)
+
+    @cached_property
+    def extrapolator(self) -> Array:
+        """Taps that carry a polynomial drift `horizon` samples ahead: z^horizon, to `zeros` terms in 1 − z⁻¹."""
+        taps = np.zeros(max(self.zeros, 1))
+        for power, weight in enumerate(binomial_series(-self.horizon, 1.0, self.zeros)):
+            taps += weight * binomial_series(power, 1.0, len(taps))
+        return taps
+
+    @cached_property
+    def extrapolation(self) -> Array:
+        delay = np.exp(-2j * np.pi * self.freqs / self.basis.samp_rate)
+        return np.polynomial.polynomial.polyval(delay, self.extrapolator)
+
+    def analyse(self, values: Array, count: int) -> Array:
+        """∫ values·e^{jku} du/2π for k below `count`, which becomes the last axis."""
+        if self.is_complex:
+            circle = values[:-1].copy()
+            circle[0] = (values[0] + values[-1]) / 2
+            terms = scipy.fft.ifft(scipy.fft.ifftshift(circle, axes=0), axis=0)
+        else:
+            terms = scipy.fft.irfft(values, self.size, axis=0)
+        return np.moveaxis(terms[:count], 0, -1)
+
+    def synthesise(self, coefficients: Array) -> Array:
+        """Σ c_k e^{−jku} on the grid, a column for each row of `coefficients`."""
+        if not self.is_complex:
+            return scipy.fft.rfft(coefficients, self.size).T
+        circle = scipy.fft.fftshift(scipy.fft.fft(coefficients, self.size).T, axes=0)
+        return np.concatenate([circle, circle[:1]])
+
+
+class System:
+    """Minimise the `weight`-ed distance of Σ c_k e^{−jku} from `target`. `weight` is the paper's S′_yy."""
+
+    def __init__(self, problem: Problem, frame: Frame) -> None:
+        self.problem, self.frame = problem, frame
+        angles = frame.basis.angle(problem.freqs)
+        gain = frame.preconditioner.power_gain(problem.freqs)
+        self.weight = rebin(angles, problem.s_yy * gain[:, None, None], frame.angles)
+        noncausal = divide(self.weight, rebin(angles, problem.s_xy * gain[:, None], frame.angles))
+        scaled = noncausal * frame.per_envelope[:, None]
+        self.target = scaled * frame.advance[:, None]
+        if problem.drift_gain.any():
+            # Only the increment over a plain extrapolation has finite variance.
+            self.target -= np.outer(frame.extrapolation * frame.per_envelope, problem.drift_gain)
+        self._floor = problem.noncausal_error + self._unresolved_error(angles, gain, noncausal)
+        if frame.horizon:
+            faded = 1 - np.abs(frame.advance) ** 2
+            self._floor += float(
+                (frame.weights * np.where(faded > 1e-12, faded, 0) * quadratic(self.weight, scaled)).sum()
+            )
+
+    def _unresolved_error(self, angles: Array, gain: Array, noncausal: Array) -> float:
+        """The cost of detail finer than the grid, without which a coarse grid would seem to filter best."""
+        problem, frame = self.problem, self.frame
+        on_nodes = np.stack([np.interp(angles, frame.angles, column) for column in noncausal.T], axis=1)
+        density = quadratic(problem.s_yy, problem.noncausal_response - on_nodes)
+        if frame.preconditioner.beta > 0:
+            # Inside the first step, F itself takes the response to zero.
+            first_step = frame.basis.frequency(np.array([2 * np.pi / frame.size]))
+            inside = np.abs(problem.freqs) < first_step[0]
+            density[inside] *= gain[inside] / frame.preconditioner.power_gain(first_step)[0]
+        return float((problem.widths * density).sum())
+
+    @cached_property
+    def cross(self) -> Array:
+        """The paper's S′_xy, mapped to the circle."""
+        return np.einsum("nij,nj->ni", self.weight, self.target)
+
+    @cached_property
+    def lags(self) -> Array:
+        """t_k."""
+        return self.frame.analyse(self.weight, self.frame.size // 2)
+
+    @cached_property
+    def rhs(self) -> Array:
+        """s_k."""
+        return self.frame.analyse(self.cross, self.frame.size // 2)
+
+    def solve(self, order: int) -> tuple[Array, Array]:
+        """Return the coefficients at `order`, and the error with 1, 2, … `order` terms."""
+        coefficients, gains = solve_toeplitz(self.lags[..., :order], self.rhs[..., :order])
+        return coefficients, self.error(coefficients) + (gains[-1] - gains)
+
+    def residual(self, coefficients: Array) -> Array:
+        """s − T c on the grid."""
+        return np.einsum("nij,nj->ni", self.weight, self.target - self.frame.synthesise(coefficients))
+
+    def error(self, coefficients: Array) -> float:
+        """The mean squared error, summed from positive terms so that it holds at any signal-to-noise ratio."""
+        miss = self.frame.synthesise(coefficients) - self.target
+        return self._floor + float((self.frame.weights * quadratic(self.weight, miss)).sum())
