@@ -1,0 +1,90 @@
+"""Regularising a measured spectrum: keep a smooth guess except where the data refutes it."""
+
+import numpy as np
+
+from .._checks import Array
+from .._jit import kernel
+from .grid import rebin
+from .measurement import Measurement
+
+_SWEEPS = 4
+
+
+def refine(measurement: Measurement, guess: Array, known: Array | None = None, *, only_down: bool = False) -> Array:
+    """Correct `guess` until ``known + guess`` explains the measurement.
+
+    Bands from the whole spectrum down to single bins are tested in turn. A band is rescaled only if its misfit is
+    significant, so noise in the estimate is dropped while real lines and slopes are kept.
+    """
+    power = measurement.power
+    scale = power.mean()
+    # The floor keeps the ratios finite for a noiseless tone.
+    power, free = np.maximum(power / scale, 1e-20), np.maximum(guess / scale, 1e-30)
+    fixed = np.zeros(len(power)) if known is None else known / scale
+    for _ in range(_SWEEPS):
+        if not _sweep(power, np.ascontiguousarray(measurement.averages), fixed, free, only_down):
+            break
+    return free * scale
+
+
+def as_measured(measurement: Measurement, freqs: Array, values: Array) -> Array:
+    """What a tabulated spectrum would measure as, once blurred by the window."""
+    blurred = rebin(freqs, values, measurement.freqs)
+    # The triangles of `rebin` have a variance of 1/6 bin². Steps of 1/8 add the rest of the window's.
+    rest = max(measurement.bandwidth**2 / (2 * np.pi) - 1 / 6, 0.0)
+    steps = int(np.ceil(rest / 0.25))
+    for _ in range(steps):
+        blurred[1:-1] += rest / steps / 2 * np.diff(blurred, 2)
+    return blurred
+
+
+@kernel("b1(f8[::1], f8[::1], f8[::1], f8[::1], b1)")
+def _sweep(power: Array, averages: Array, known: Array, free: Array, only_down: bool) -> bool:
+    """One pass of Fisher scoring on the Whittle likelihood, under triangles of halving width."""
+    bins = len(power)
+    scores, information, weight = np.empty(bins), np.empty(bins), np.empty(bins)
+    any_change, stale = False, True
+    width = 1
+    while width < bins:
+        width *= 2
+    while width:
+        if stale or width == 2:
+            for i in range(bins):
+                per_total = 1 / (known[i] + free[i])
+                ratio, share = power[i] * per_total, free[i] * per_total
+                # A line must not lift the wide bands around it.
+                if width > 2 and (ratio - 1) * (ratio - 1) * averages[i] > 16 and ratio > 2:
+                    limit = max(2.0, 1 + 4 / np.sqrt(averages[i]))
+                    ratio = limit * (1 + np.log(ratio / limit))
+                weight[i] = averages[i] * share
+                scores[i], information[i] = weight[i] * (ratio - 1), weight[i] * share
+        knots = (bins - 1) // width + 2
+        # The more bands are tested, the more of them fail by chance.
+        threshold = 2 * np.log(knots) + 2
+        factors, stale = np.ones(knots), False
+        for knot in range(knots):
+            score = slope = variance = count = 0.0
+            for i in range(max(0, (knot - 1) * width + 1), min(bins, (knot + 1) * width)):
+                height = 1 - abs(i - knot * width) / width
+                score += height * scores[i]
+                slope += height * information[i]
+                variance += height * height * information[i]
+                count += height * weight[i]
+            # Neighbouring bins share data, so a narrow band is worth more than its share of a wide one.
+            variance *= width / (width + 0.6)
+            if score * score * 4 < threshold * variance and score > -0.5 * count or not variance > 0:
+                continue
+            # Averages of periodograms are skewed, so the test is on the deviance rather than on the variance.
+            excess = max(score / count, -1 + 1e-12)
+            deviance = 2 * count * count / variance * (excess - np.log1p(excess))
+            if deviance > threshold and not (only_down and score > 0):
+                shrink = 1 - (threshold / deviance) ** 2 / 2
+                factors[knot] = max(1 + score / slope, 0.01) ** shrink
+                stale = True
+        if stale:
+            any_change = True
+            for i in range(bins):
+                knot, along = i // width, i % width / width
+                free[i] *= factors[knot] * (1 - along) + factors[knot + 1] * along
+        width //= 2
+    return any_change
