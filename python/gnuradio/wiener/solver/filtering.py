@@ -1,0 +1,139 @@
+"""The filtering jobs: given the signal's spectrum, given the noise's, or given neither."""
+
+from typing import Any
+
+import numpy as np
+
+from .._checks import Array
+from ..spectra import grid
+from ..spectra.fit import Fit, fit_background, fit_peaks
+from ..spectra.measurement import Measurement
+from ..spectra.models import Density, Lorentzian, evaluate
+from ..spectra.refine import as_measured, refine
+from .jobs import Job, Posed, extend, nodes, offset_as_drift, scalar_problem
+
+# The claim is questioned once the measurement refutes this share of its power.
+_REFUTED_SHARE = 0.15
+
+
+def tabulate_model(name: str, model: Density, samp_rate: float, is_complex: bool) -> tuple[Array, Array]:
+    freqs = grid.resolve(
+        lambda f: evaluate(name, model, f), grid.LOWEST_FRACTION * samp_rate, samp_rate / 2, signed=is_complex
+    )
+    return freqs, evaluate(name, model, freqs)
+
+
+class _ModelJob(Job):
+    def __init__(self, name: str, model: Density) -> None:
+        self._name, self._model = name, model
+        self._tabulated_for: tuple[float, bool] | None = None
+
+    def _tabulate(self, measurement: Measurement) -> tuple[Array, Array, Array]:
+        """The problem's frequencies, the model at those, and the model as the estimator would see it."""
+        if self._tabulated_for != (stream := (measurement.samp_rate, measurement.is_complex)):
+            self._table, self._tabulated_for = tabulate_model(self._name, self._model, *stream), stream
+        freqs = nodes(measurement, self._table[0])
+        return freqs, evaluate(self._name, self._model, freqs), as_measured(measurement, *self._table)
+
+
+class KnownSignal(_ModelJob):
+    """The noise is whatever the model leaves of the measurement."""
+
+    def __init__(self, model: Density) -> None:
+        super().__init__("signal", model)
+
+    def pose(self, measurement: Measurement, horizon: float, ntaps: int, *, afresh: bool) -> Posed:
+        freqs, signal, claimed = self._tabulate(measurement)
+        if afresh:
+            self._fit = self._fit_beside(measurement, claimed)
+        claimed = claimed * self._fit.gain
+        allowed = np.minimum(refine(measurement, claimed, only_down=True), claimed) if self._doubted else claimed
+        noise = refine(measurement, self._fit.background(measurement.freqs), allowed)
+        kept = self._fit.gain * np.divide(allowed, claimed, out=np.ones(len(claimed)), where=claimed > 0)
+        signal = signal * np.interp(freqs, measurement.freqs, kept)
+        total = signal + extend(measurement, noise, freqs)
+        total += offset_as_drift(measurement, freqs, total, ntaps)
+        share = self._fit.gain * _power_share(measurement, allowed, claimed)
+        warnings = {}
+        if share < 1 - _REFUTED_SHARE:
+            warnings["claim"] = f"the stream holds at most {share:.2%} of the modelled signal; the claim was lowered"
+        findings = {"signal_share": share, "slope": self._fit.power_law.alpha}
+        return Posed(scalar_problem(measurement, freqs, signal, total, horizon), findings, warnings)
+
+    def _fit_beside(self, measurement: Measurement, claimed: Array) -> Fit:
+        """Trust the model's level unless the stream holds less: on real noise, a free level would absorb misfit."""
+        allowed = refine(measurement, claimed, only_down=True)
+        self._doubted = _power_share(measurement, allowed, claimed) < 1 - _REFUTED_SHARE
+        return fit_background(measurement, claimed, free_gain=self._doubted)
+
+
+class KnownNoise(_ModelJob):
+    """The signal is the excess of the measurement over the model."""
+
+    def __init__(self, model: Density) -> None:
+        super().__init__("noise", model)
+
+    def pose(self, measurement: Measurement, horizon: float, ntaps: int, *, afresh: bool) -> Posed:
+        freqs, noise, expected = self._tabulate(measurement)
+        expected = np.maximum(expected, 1e-12 * measurement.power)
+        if afresh:
+            self._peaks = fit_peaks(measurement, expected).peaks
+        excess = refine(measurement, _density(self._peaks, measurement.freqs) + 1e-6 * expected, expected)
+        signal = np.interp(freqs, measurement.freqs, np.maximum(excess - 1e-5 * expected, 0))
+        total = signal + np.maximum(noise, 1e-12 * np.interp(freqs, measurement.freqs, measurement.power))
+        total += offset_as_drift(measurement, freqs, total, ntaps)
+        warnings = {} if signal.any() else {"empty": "the stream holds nothing above the noise model; the output is 0"}
+        return Posed(scalar_problem(measurement, freqs, signal, total, horizon), _describe(self._peaks), warnings)
+
+
+class Peaks(Job):
+    """The signal is the peaks above a power law and a floor, or those of them within `band` Hz."""
+
+    def __init__(self, band: tuple[float, float] | None) -> None:
+        self._band = band
+
+    def pose(self, measurement: Measurement, horizon: float, ntaps: int, *, afresh: bool) -> Posed:
+        if afresh:
+            self._fit = fit_peaks(measurement)
+        fit, bins = self._fit, measurement.freqs
+        wanted = tuple(peak for peak in fit.peaks if self._is_wanted(peak, measurement))
+        peaks = _density(wanted, bins)
+        rest = fit.background(bins) + _density(tuple(peak for peak in fit.peaks if peak not in wanted), bins)
+        smooth = refine(measurement, rest + peaks)
+        # A peak need not be Lorentzian: near its centre, all that stands above the rest belongs to it.
+        near, steps = np.zeros(len(bins), bool), np.gradient(bins)
+        for peak in wanted:
+            near |= np.abs(bins - peak.center) < np.maximum(3 * peak.half_width, 5 * steps)
+        share = np.where(near, np.maximum(1 - rest / smooth, 0), peaks / np.maximum(smooth, rest + peaks))
+        freqs = nodes(measurement)
+        signal = np.interp(freqs, bins, share * smooth)
+        total = signal + extend(measurement, np.maximum(1 - share, 1e-12) * smooth, freqs)
+        total += offset_as_drift(measurement, freqs, total, ntaps)
+        where = "" if self._band is None else " from {:g} to {:g} Hz".format(*self._band)
+        warnings = {} if wanted else {"empty": f"no peak stands above the noise{where}; the output is 0"}
+        findings = {"slope": fit.power_law.alpha, **_describe(wanted)}
+        return Posed(scalar_problem(measurement, freqs, signal, total, horizon), findings, warnings)
+
+    def _is_wanted(self, peak: Lorentzian, measurement: Measurement) -> bool:
+        if self._band is not None and not self._band[0] <= peak.center <= self._band[1]:
+            return False
+        # A hump that reaches DC or the band's edge is a bend in the background, and a low one is a ripple in it.
+        room = min(abs(peak.center), np.inf if measurement.is_complex else measurement.samp_rate / 2 - peak.center)
+        return bool(peak.half_width < 0.6 * room and peak.peak > 0.5 * self._fit.background(peak.center))
+
+
+def _power_share(measurement: Measurement, part: Array, whole: Array) -> float:
+    widths = grid.trapezoid_weights(measurement.freqs)
+    return min(float((widths * part).sum() / (widths * whole).sum()), 1.0) if whole.any() else 1.0
+
+
+def _density(peaks: tuple[Lorentzian, ...], freqs: Array) -> Array:
+    return sum((peak(freqs) for peak in peaks), np.zeros(len(freqs)))
+
+
+def _describe(peaks: tuple[Lorentzian, ...]) -> dict[str, Any]:
+    return {
+        "peak_centers": [peak.center for peak in peaks],
+        "peak_half_widths": [peak.half_width for peak in peaks],
+        "peak_heights": [peak.peak for peak in peaks],
+    }

@@ -1,0 +1,17 @@
+"""The forecasting job: the stream is its own signal."""
+
+from ..spectra.fit import fit_background
+from ..spectra.measurement import Measurement
+from ..spectra.refine import refine
+from .jobs import Job, Posed, extend, nodes, offset_as_drift, scalar_problem
+
+
+class Forecast(Job):
+    def pose(self, measurement: Measurement, horizon: float, ntaps: int, *, afresh: bool) -> Posed:
+        if afresh:
+            self._fit = fit_background(measurement)
+        freqs = nodes(measurement)
+        spectrum = extend(measurement, refine(measurement, self._fit.background(measurement.freqs)), freqs)
+        spectrum += offset_as_drift(measurement, freqs, spectrum, ntaps)
+        problem = scalar_problem(measurement, freqs, spectrum, spectrum, horizon)
+        return Posed(problem, {"slope": self._fit.power_law.alpha})

@@ -1,0 +1,77 @@
+"""What the solver needs from a job, and the steps that jobs share.
+
+A job is a way of getting S_xy and S_yy from a measurement. All of them use the same solver, estimator and FIR.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .._checks import Array
+from ..spectra.grid import LOWEST_FRACTION
+from ..spectra.measurement import Measurement
+from .problem import Problem
+
+_STEEPEST = 4.9
+
+
+@dataclass(frozen=True)
+class Posed:
+    """A problem, with what the job found out on the way. `warnings` are keyed by their cause."""
+
+    problem: Problem
+    findings: dict[str, Any] = field(default_factory=dict)
+    warnings: dict[str, str] = field(default_factory=dict)
+
+
+class Job(ABC):
+    @abstractmethod
+    def pose(self, measurement: Measurement, horizon: float, ntaps: int, *, afresh: bool) -> Posed:
+        """Unless `afresh`, the measurement resembles the last one and costly fits may be reused."""
+
+    def to_fir(self, taps: Array, measurement: Measurement, horizon: float) -> tuple[Array, complex]:
+        """The FIR that does the job, as a row of taps for each stream, and a constant to add."""
+        return taps, 0
+
+
+def nodes(measurement: Measurement, *extra: Array) -> Array:
+    """The measured frequencies, continued to both ends of the band."""
+    lowest, nyquist = measurement.band
+    below = np.geomspace(LOWEST_FRACTION * measurement.samp_rate, lowest, 120, endpoint=False)
+    ends = np.append(below, nyquist)
+    return np.unique(np.concatenate([measurement.freqs, ends, *([-ends] if measurement.is_complex else []), *extra]))
+
+
+def extend(measurement: Measurement, values: Array, freqs: Array) -> Array:
+    """A regularised spectrum at `freqs`, continued below the lowest bin along its last two octaves."""
+    lowest = measurement.band[0]
+    result = np.interp(freqs, measurement.freqs, values)
+    signs = (1, -1) if measurement.is_complex else (1,)
+    first, second = np.array(
+        [np.interp(sign * lowest * np.array([1, 4]), measurement.freqs, values) for sign in signs]
+    ).T
+    slope = np.clip(np.log(first / second).mean() / np.log(4), 0, _STEEPEST)
+    for sign, level in zip(signs, first, strict=True):
+        below = (sign * freqs > 0) & (sign * freqs < lowest)
+        result[below] = level * (sign * freqs[below] / lowest) ** -slope
+    return result
+
+
+def offset_as_drift(measurement: Measurement, freqs: Array, s_yy: Array, ntaps: int) -> Array:
+    """A density that makes the filter deal with the stream's mean, if that is worth a zero at DC.
+
+    A zero gives up a band about one tap-resolution wide. It pays once the mean holds more power than that band.
+    """
+    resolution = measurement.samp_rate / ntaps
+    level = np.interp(resolution / 4, freqs, s_yy)
+    if abs(measurement.mean[0]) ** 2 <= level * resolution:
+        return np.zeros(len(freqs))
+    return level * (resolution / 50 / freqs) ** 2
+
+
+def scalar_problem(measurement: Measurement, freqs: Array, signal: Array, total: Array, horizon: float) -> Problem:
+    """The problem of a signal in independent noise."""
+    rate, is_complex = measurement.samp_rate, measurement.is_complex
+    return Problem(freqs, total[:, None, None], signal[:, None], signal, rate, horizon, is_complex, measurement.band)
