@@ -11,7 +11,7 @@ import numpy as np
 from .._checks import Array
 from .._jit import kernel
 from .change import review
-from .welch import Stage
+from .welch import Backlog, Stage
 from .windows import Window
 
 _RATIO = 4
@@ -34,7 +34,7 @@ class Cascade:
         lengths = [window.length // _RATIO**k for k in range(1, 8) if stages > 1]
         self._early = [self._new_stage(replace(window, length=n)) for n in lengths if n >= _SHORTEST]
         self._stages = [self._new_stage(window)]
-        self._undecimated: list[Array] = []
+        self._undecimated = [Backlog(channels * (2 if is_complex else 1)) for _ in range(stages - 1)]
         self._unreviewed = 0
 
     def _new_stage(self, window: Window) -> Stage:
@@ -52,21 +52,23 @@ class Cascade:
             if level == len(self._stages):
                 self._stages.append(self._new_stage(self._window))
             self._stages[level].push(planes)
-        finer = [self._stages[0], *self._early]
-        self._early = self._early[: next((i for i, stage in enumerate(finer) if stage.count >= self._enough), None)]
+        for finer, stage in enumerate([self._stages[0], *self._early][:-1]):
+            if stage.count >= self._enough:
+                del self._early[finer:]
+                break
 
     def _decimate(self, level: int, planes: Array) -> Array:
-        if level == len(self._undecimated):
-            self._undecimated.append(planes[:, :0])
-        planes = np.concatenate([self._undecimated[level], planes], axis=1)
-        count = max(0, (planes.shape[1] - len(_LOW_PASS)) // _RATIO + 1)
+        backlog = self._undecimated[level]
+        backlog.append(planes)
+        count = max(0, (backlog.count - len(_LOW_PASS)) // _RATIO + 1)
         decimated = np.empty((len(planes), count), np.float32)
-        _filter_every_fourth(planes, _LOW_PASS, decimated)
-        self._undecimated[level] = planes[:, count * _RATIO :].copy()
+        _filter_every_fourth(backlog.buffer, _LOW_PASS, decimated)
+        backlog.drop(count * _RATIO)
         return decimated
 
     def interrupt(self) -> None:
-        self._undecimated = []
+        for backlog in self._undecimated:
+            backlog.count = 0
         for stage in self._early + self._stages:
             stage.interrupt()
 

@@ -1,9 +1,9 @@
 """Telling a changed spectrum from a noisy one, and forgetting the past only where it no longer holds."""
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
 
 from .._checks import Array
+from .._jit import kernel
 from .welch import Stage, Sum
 
 # A band has changed if its power moved by this factor, and by this many standard deviations.
@@ -24,6 +24,9 @@ def review(stage: Stage) -> tuple[Array, Array]:
     differs, upset = np.zeros((2, len(suspected)), bool)
     if stage.settled.count.any():
         differs = _changed(stage.settled, stage.recent, independence, 1.0)
+    if not (suspected.any() or differs.any()):
+        stage.settled.absorb(stage.recent)
+        return differs, upset
     if suspected.any():
         upset = suspected & ~differs & _changed(stage.settled, stage.suspect, independence, _GROSS)
     changed = differs & suspected
@@ -39,7 +42,6 @@ def review(stage: Stage) -> tuple[Array, Array]:
 
 def _changed(past: Sum, recent: Sum, independence: float, margin: float) -> Array:
     before, after = (np.einsum("nii->ni", each.mean()).real for each in (past, recent))
-    after = np.where(recent.count[:, None] > 0, after, before)
     averages = past.count * independence, recent.count * independence
     witnesses = before.shape[1] - 1
     if not witnesses:
@@ -53,29 +55,34 @@ def _changed(past: Sum, recent: Sum, independence: float, margin: float) -> Arra
     return recoupled | _differ(before, after, *averages, margin * _FACTOR_WITH_WITNESSES)
 
 
-def _differ(before: Array, after: Array, n_before: Array, n_after: Array, factor: float) -> Array:
+@kernel("b1[::1](f8[:, :], f8[:, :], f8[::1], f8[::1], f8)")
+def _differ(before: Array, after: Array, averages_before: Array, averages_after: Array, factor: float) -> Array:
     """Compare the columns in bands of doubling width, given the averages behind each bin."""
-    # Below this, a band holds only the rounding of single precision.
-    floor = 1e-13 * np.maximum(before.max(axis=0), after.max(axis=0)) + 1e-300
+    found = np.zeros(len(before), np.bool_)
     # The bins beside DC follow drift, which never settles. They go with their neighbours.
-    tested = slice(3, len(before) - 2)
-    before, after = before[tested] + floor, after[tested] + floor
-    n_before, n_after = n_before[tested, None] + 1e-9, n_after[tested, None] + 1e-9
-    found, width = np.zeros(len(before), bool), 1
-    while len(before):
-        pooled = (n_before * before + n_after * after) / (n_before + n_after)
-        # Neighbouring bins share data, so a narrow band is worth more than its share of a wide one.
-        deviance = 2 * (width + 0.6) * (n_before * np.log(pooled / before) + n_after * np.log(pooled / after))
-        bands = ((deviance > _SIGMAS**2) & (np.abs(np.log(after / before)) > np.log(factor))).any(axis=1)
-        if bands.any():
-            found |= np.pad(maximum_filter1d(bands, 3).repeat(width), (0, len(found) - len(bands) * width), "edge")
-        # Bands are averaged after whitening, so that one strong bin does not speak for the rest.
-        whole = len(before) // 2 * 2
-        before, after, n_before, n_after = (
-            (each[0:whole:2] + each[1:whole:2]) / 2 for each in (before / pooled, after / pooled, n_before, n_after)
-        )
-        width *= 2
-    return np.pad(found, (3, 2), "edge")
+    first, end = 3, len(before) - 2
+    for column in range(before.shape[1]):
+        # Below this, a band holds only the rounding of single precision.
+        floor = 1e-13 * max(before[:, column].max(), after[:, column].max()) + 1e-300
+        old, new = before[first:end, column] + floor, after[first:end, column] + floor
+        n_old, n_new = averages_before[first:end] + 1e-9, averages_after[first:end] + 1e-9
+        bands, width = len(old), 1
+        while bands:
+            for i in range(bands):
+                pooled = (n_old[i] * old[i] + n_new[i] * new[i]) / (n_old[i] + n_new[i])
+                # Whitened, so that one strong bin does not speak for the wider bands that it joins.
+                old[i], new[i] = old[i] / pooled, new[i] / pooled
+                if max(old[i], new[i]) > factor * min(old[i], new[i]):
+                    # Neighbouring bins share data, so a narrow band is worth more than its share of a wide one.
+                    deviance = -2 * (width + 0.6) * (n_old[i] * np.log(old[i]) + n_new[i] * np.log(new[i]))
+                    if deviance > _SIGMAS**2:
+                        found[first + max(i - 1, 0) * width : first + (i + 2) * width] = True
+            bands, width = bands // 2, 2 * width
+            for values in (old, new, n_old, n_new):
+                for i in range(bands):
+                    values[i] = (values[2 * i] + values[2 * i + 1]) / 2
+    found[:first], found[end:] = found[first], found[end - 1]
+    return found
 
 
 def _residual(spectra: Sum, fitted_to: Sum) -> Array:

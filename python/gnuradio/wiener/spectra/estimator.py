@@ -13,7 +13,7 @@ from .measurement import Measurement
 from .screen import FRAME, Screen
 from .windows import Window
 
-_BLOCK = 2**16
+_BLOCK = 2**17
 _MAX_STAGES = 12
 
 
@@ -37,7 +37,7 @@ class Estimator:
             window, _checks.integer("segment_length", segment_length, 32, _checks.MAX_SEGMENT), overlap
         )
         self._stages = _checks.integer("stages", stages, 1, _MAX_STAGES)
-        self._is_complex, self._channels, self._parts = is_complex, channels, 2 if is_complex else 1
+        self.is_complex, self.channels, self._parts = is_complex, channels, 2 if is_complex else 1
         self.memory = self.checked_memory(memory)
         self._pending = np.empty((channels * self._parts, _BLOCK), np.float32)
         self._earlier_nonfinite = self.rejected = self.skipped = self.relearned = 0
@@ -47,8 +47,8 @@ class Estimator:
         return None if memory is None else _checks.number("memory", memory, least=FRAME / self.samp_rate)
 
     def _start(self) -> None:
-        self._screen = Screen(len(self._pending), self._parts)
-        self._cascade = Cascade(self.window, self._channels, self._is_complex, self._stages)
+        self._screen = Screen(len(self._pending), self._parts, _BLOCK)
+        self._cascade = Cascade(self.window, self.channels, self.is_complex, self._stages)
         self._sums = np.zeros(len(self._pending))
         self._filled = 0
         self._samples = 0.0
@@ -69,7 +69,7 @@ class Estimator:
         # The memory fades a block at a time, so blocks must be short beside it.
         block = _BLOCK if self.memory is None else int(min(_BLOCK, self.memory * self.samp_rate / 8))
         block = max(FRAME, block // FRAME * FRAME)
-        planes = [part for each in channels for part in ((each.real, each.imag) if self._is_complex else (each,))]
+        planes = [part for each in channels for part in ((each.real, each.imag) if self.is_complex else (each,))]
         done = 0
         while done < len(planes[0]):
             count = min(max(block - self._filled, 0), len(planes[0]) - done)
@@ -127,12 +127,12 @@ class Estimator:
         mean = self._sums / self._samples
         return Measurement(
             samp_rate=self.samp_rate,
-            is_complex=self._is_complex,
+            is_complex=self.is_complex,
             freqs=cycles * self.samp_rate,
             density=density / self.samp_rate,
             averages=averages,
             bandwidth=self.window.bandwidth,
-            mean=mean.view(complex) if self._is_complex else mean,
+            mean=mean.view(complex) if self.is_complex else mean,
             samples=self._samples,
             segment_length=self.window.length,
             epoch=self.relearned,

@@ -20,7 +20,8 @@ _LAST, _SEEN, _LOG_ENERGY, _FLATS, _LOUD_RUN, _FLAT_RUN = range(6)
 class Screen:
     """Spikes make a frame loud. Clipping, dropouts and a stuck converter make it flat."""
 
-    def __init__(self, planes: int, primary_planes: int) -> None:
+    def __init__(self, planes: int, primary_planes: int, capacity: int) -> None:
+        self._differences = np.empty((planes, capacity), np.float32)
         self._state = np.zeros((planes, 6))
         self._primary_planes = primary_planes
         self.nonfinite = 0
@@ -32,7 +33,7 @@ class Screen:
     def __call__(self, planes: Array) -> tuple[Array, Array, Array]:
         """Return the first differences, and for each frame whether it is fit to use and the sum of each plane."""
         frames = planes.shape[1] // FRAME
-        differences = np.empty((len(planes), frames * FRAME), np.float32)
+        differences = self._differences[:, : frames * FRAME]
         sums, usable = np.empty((len(planes), frames)), np.ones(frames, bool)
         moving = np.zeros((len(planes), frames), bool)
         for plane, state in enumerate(self._state):

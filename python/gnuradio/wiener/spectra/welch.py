@@ -1,14 +1,12 @@
 """One stage of Welch's method on a stream."""
 
 import numpy as np
-import pyfftw
 
+from .. import _fftw
 from .._checks import Array
+from .._fftw import execute
 from .._jit import kernel
 from .windows import Window
-
-# Segments are transformed about this many samples at a time, so that they stay in the cache.
-_BATCH_SAMPLES = 2**14
 
 
 class Sum:
@@ -22,36 +20,55 @@ class Sum:
         self.total *= np.reshape(factors, (-1, 1, 1))
         self.count *= factors
 
-    def absorb(self, other: "Sum", where: Array | bool = True) -> None:
-        """Move the other's periodograms into this sum."""
-        self.total += other.total * np.reshape(where, (-1, 1, 1))
-        self.count += other.count * where
-        other.scale(np.logical_not(where))
+    def absorb(self, other: "Sum", where: Array | None = None) -> None:
+        """Move the other's periodograms into this sum, in all bins or only `where`."""
+        bins = slice(None) if where is None else where
+        self.total[bins] += other.total[bins]
+        self.count[bins] += other.count[bins]
+        other.total[bins] = other.count[bins] = 0
 
     def mean(self) -> Array:
         return self.total / np.maximum(self.count, 1e-300)[:, None, None]
+
+
+class Backlog:
+    """Samples that wait for more to follow. The buffer is reused, since fresh memory costs more than the transforms."""
+
+    def __init__(self, planes: int) -> None:
+        self.buffer, self.count = np.empty((planes, 0), np.float32), 0
+
+    def append(self, planes: Array) -> None:
+        needed = self.count + planes.shape[1]
+        if needed > self.buffer.shape[1]:
+            self.buffer = np.pad(self.buffer[:, : self.count], ((0, 0), (0, needed + needed // 4 - self.count)))
+        self.buffer[:, self.count : needed] = planes
+        self.count = needed
+
+    def drop(self, count: int) -> None:
+        self.buffer[:, : self.count - count] = self.buffer[:, count : self.count]
+        self.count -= count
 
 
 class Stage:
     """Cuts a stream into windowed segments and sums their periodograms.
 
     The stream comes as planes: a float32 row for each channel, or a real and an imaginary row if it is complex.
+    A real stream puts two segments in each complex transform, which is faster than two real ones. Their cross terms
+    cancel when the negative frequencies are folded onto the positive.
     """
 
     def __init__(self, window: Window, channels: int, is_complex: bool) -> None:
         self.window = window
-        length, batch = window.length, max(1, _BATCH_SAMPLES // window.length)
-        self._parts = 2 if is_complex else 1
-        bins = length if is_complex else length // 2 + 1
         self._taper = window.samples.astype(np.float32)
-        segments = pyfftw.zeros_aligned((channels, batch, length), np.complex64 if is_complex else np.float32)
-        self._spectra = pyfftw.zeros_aligned((channels, batch, bins), np.complex64)
-        # An estimated plan is ready at once and is the same in every run, which replay relies on.
-        self._fft = pyfftw.FFTW(segments, self._spectra, flags=("FFTW_ESTIMATE", "FFTW_DESTROY_INPUT"))
-        self._segments = segments.view(np.float32)
-        self._carried = np.zeros((channels * self._parts, 0), np.float32)
+        self._plan = _fftw.plan(window.length, _fftw.FORWARD)
+        # A segment, then its spectrum for each channel.
+        self._scratch = _fftw.aligned(1 + channels, window.length).view(np.float32)
+        self._totals = np.zeros((channels, channels, 2, window.length))
+        self._backlog = Backlog(channels * (2 if is_complex else 1))
+        # The frequency of each bin, in cycles per sample.
+        self.cycles = (np.fft.fftfreq if is_complex else np.fft.rfftfreq)(window.length)
         # `recent` stands apart until it has been compared with `settled`, and `suspect` if the two differed.
-        self.sums = self.settled, self.suspect, self.recent = [Sum(bins, channels) for _ in range(3)]
+        self.sums = self.settled, self.suspect, self.recent = [Sum(len(self.cycles), channels) for _ in range(3)]
 
     @property
     def counts(self) -> Array:
@@ -61,29 +78,20 @@ class Stage:
     def count(self) -> float:
         return float(self.counts.min())
 
-    @property
-    def cycles(self) -> Array:
-        """The frequency of each bin, in cycles per sample."""
-        return (np.fft.fftfreq if self._parts == 2 else np.fft.rfftfreq)(self.window.length)
-
     def push(self, planes: Array) -> None:
-        planes = np.concatenate([self._carried, planes], axis=1)
-        hop, batch = self.window.hop, self._spectra.shape[1]
-        ready = max(0, (planes.shape[1] - self.window.length) // hop + 1)
-        for first in range(0, ready, batch):
-            count = min(batch, ready - first)
-            _cut_segments(planes, first * hop, hop, count, self._taper, self._segments)
-            self._fft.execute()
-            if len(self._spectra) == 1:
-                _add_powers(self._spectra[0, :count].view(np.float32), self.recent.total.reshape(-1))
-            else:
-                _add_products(self._spectra, count, self.recent.total)
+        self._backlog.append(planes)
+        hop = self.window.hop
+        ready = (self._backlog.count - self.window.length) // hop + 1
+        if ready <= 0:
+            return
+        _sum_periodograms(self._backlog.buffer, hop, ready, self._taper, self._scratch, self._plan, self._totals)
+        _collect(self._totals, self.recent.total.view(float))
         self.recent.count += ready
-        self._carried = planes[:, ready * hop :].copy()
+        self._backlog.drop(ready * hop)
 
     def interrupt(self) -> None:
         """The next samples do not follow the last ones."""
-        self._carried = self._carried[:, :0]
+        self._backlog.count = 0
 
     def fade(self, factor: float) -> None:
         for each in self.sums:
@@ -94,36 +102,56 @@ class Stage:
         return sum(each.total for each in self.sums) / (self.counts * self.window.power)[:, None, None]
 
 
-@kernel("void(f4[:, ::1], i8, i8, i8, f4[::1], f4[:, :, ::1])")
-def _cut_segments(planes: Array, start: int, hop: int, count: int, taper: Array, segments: Array) -> None:
-    for channel in range(len(segments)):
-        for segment in range(count):
-            out, first = segments[channel, segment], start + segment * hop
-            if len(planes) == len(segments):
-                samples = planes[channel, first:]
-                for i in range(len(taper)):
-                    out[i] = samples[i] * taper[i]
+@kernel("void(f4[::1], f4[::1], f8[:, ::1], b1)")
+def _add_product(left: Array, right: Array, total: Array, same: bool) -> None:
+    """In double precision, since strain of 1e-21 would underflow in single."""
+    real, imag = total[0], total[1]
+    if same:
+        for i in range(len(real)):
+            a, b = np.float64(left[2 * i]), np.float64(left[2 * i + 1])
+            real[i] += a * a + b * b
+    else:
+        for i in range(len(real)):
+            a, b = np.float64(left[2 * i]), np.float64(left[2 * i + 1])
+            real[i] += a * right[2 * i] + b * right[2 * i + 1]
+            imag[i] += a * right[2 * i + 1] - b * right[2 * i]
+
+
+@kernel("void(f4[:, ::1], i8, i8, f4[::1], f4[:, ::1], i8, f8[:, :, :, ::1])")
+def _sum_periodograms(
+    planes: Array, hop: int, count: int, taper: Array, scratch: Array, plan: int, totals: Array
+) -> None:
+    """Fill the upper triangle of `totals`, whose axes are two channels, real and imaginary, and the bin."""
+    channels, segment, spectra = len(totals), scratch[0], scratch[1:]
+    is_complex = len(planes) > channels
+    totals[:] = 0
+    for index in range(0, count, 1 if is_complex else 2):
+        for channel in range(channels):
+            if is_complex:
+                real, imag = planes[2 * channel, index * hop :], planes[2 * channel + 1, index * hop :]
             else:
-                real, imag = planes[2 * channel, first:], planes[2 * channel + 1, first:]
-                for i in range(len(taper)):
-                    out[2 * i], out[2 * i + 1] = real[i] * taper[i], imag[i] * taper[i]
+                real = planes[channel, index * hop :]
+                imag = real[hop:] if index + 1 < count else np.zeros_like(taper)
+            for i in range(len(taper)):
+                segment[2 * i], segment[2 * i + 1] = real[i] * taper[i], imag[i] * taper[i]
+            execute(plan, segment.ctypes.data, spectra[channel].ctypes.data)
+            for other in range(channel + 1):
+                _add_product(spectra[other], spectra[channel], totals[other, channel], other == channel)
 
 
-@kernel("void(f4[:, ::1], f8[::1])")
-def _add_powers(spectra: Array, total: Array) -> None:
-    for segment in range(len(spectra)):
-        pairs = spectra[segment]
-        for i in range(len(total)):
-            # Squared in double precision: strain of 1e-21 would underflow in single.
-            real, imag = np.float64(pairs[2 * i]), np.float64(pairs[2 * i + 1])
-            total[i] += real * real + imag * imag
-
-
-@kernel("void(c8[:, :, ::1], i8, c16[:, :, ::1])")
-def _add_products(spectra: Array, count: int, total: Array) -> None:
-    for n in range(len(total)):
-        for segment in range(count):
-            for i in range(len(spectra)):
-                left = np.conj(np.complex128(spectra[i, segment, n]))
-                for j in range(len(spectra)):
-                    total[n, i, j] += left * np.complex128(spectra[j, segment, n])
+@kernel("void(f8[:, :, :, ::1], f8[:, :, ::1])")
+def _collect(totals: Array, matrices: Array) -> None:
+    """Add `totals` to a Hermitian matrix for each bin, seen as floats. Fewer bins mean a real stream, to be folded."""
+    channels, length = len(totals), totals.shape[3]
+    parts, folded = matrices.shape[2] // channels, len(matrices) < length
+    for i in range(channels):
+        for j in range(i, channels):
+            for n in range(len(matrices)):
+                real, imag = totals[i, j, 0, n], totals[i, j, 1, n]
+                if folded:
+                    real, imag = (real + totals[i, j, 0, -n]) / 2, (imag - totals[i, j, 1, -n]) / 2
+                matrices[n, i, parts * j] += real
+                if j > i:
+                    matrices[n, i, 2 * j + 1] += imag
+                    matrices[n, j, 2 * i] += real
+                    matrices[n, j, 2 * i + 1] -= imag

@@ -1,0 +1,1 @@
+"""The FIR engine and noise synthesis. Internal: import from ``gnuradio.wiener``."""

@@ -1,0 +1,118 @@
+"""A streaming FIR whose taps can change between any two samples."""
+
+import itertools
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from .._checks import Array
+from . import direct
+from .history import MAX_CHUNK, History
+from .overlap_save import OverlapSave, cheapest_size
+
+
+class _Row:
+    """The taps for one stream, in each form that has been needed so far."""
+
+    def __init__(self, taps: Array) -> None:
+        self.taps = taps[: 1 + np.flatnonzero(taps).max(initial=0)]
+        self._by_fft: dict[int, OverlapSave] = {}
+
+    @cached_property
+    def _direct(self) -> direct.DirectForm:
+        return direct.DirectForm(self.taps)
+
+    def run(self, history: History, behind: int, out: Array, *, exact: bool) -> None:
+        ntaps, is_complex = len(self.taps), out.itemsize == 8
+        cost, size = cheapest_size(ntaps, -(-len(out) // 1024) * 1024, is_complex)
+        if exact or direct.cost(ntaps, len(out), is_complex) < cost:
+            self._direct.run(history.window(behind, self._direct.reach, len(out)), out)
+            return
+        if size not in self._by_fft:
+            self._by_fft[size] = OverlapSave(self.taps, size)
+        self._by_fft[size].run(history.window(behind, ntaps - 1, len(out)), out)
+
+
+class Taps:
+    """A row of taps for each input stream, and a constant added to their sum."""
+
+    def __init__(self, rows: Array, bias: complex = 0) -> None:
+        self.array, self.bias = rows, bias
+        self.rows = [_Row(row) for row in rows]
+        self.length = rows.shape[1]
+        self.largest_gain = float(np.abs(rows).sum())
+
+    def blended(self, other: "Taps", share: float) -> "Taps":
+        rows = np.zeros((len(self.rows), max(self.length, other.length)), self.array.dtype)
+        rows[:, : self.length] = (1 - share) * self.array
+        rows[:, : other.length] += share * other.array
+        return Taps(rows, (1 - share) * self.bias + share * other.bias)
+
+
+class Fir:
+    """Every output equals the offline convolution of the whole input with the taps in force at that sample.
+
+    With `exact`, only the direct form is used, and the output is the same to the bit for any chunk sizes.
+    """
+
+    def __init__(self, taps: Taps, is_complex: bool, *, exact: bool = False) -> None:
+        self.taps, self._exact = taps, exact
+        self._histories = [History(is_complex) for _ in taps.rows]
+        self._fading_from = taps
+        self._fade_length = self._faded = 0
+        self._later_cuts: list[int] = []
+
+    @property
+    def nonfinite(self) -> int:
+        return sum(history.nonfinite for history in self._histories)
+
+    def swap(self, taps: Taps, crossfade: int = 0) -> None:
+        """Use `taps` from the next sample, mixing them in linearly over `crossfade` samples."""
+        if crossfade and self._faded < self._fade_length:
+            self._fading_from = self._fading_from.blended(self.taps, self._faded / (self._fade_length + 1))
+        else:
+            self._fading_from = self.taps if crossfade else taps
+        self.taps, self._fade_length, self._faded = taps, crossfade, 0
+
+    def filter(self, inputs: Sequence[Array], out: Array) -> None:
+        for first in range(0, len(out), MAX_CHUNK):
+            self._filter_chunk([each[first : first + MAX_CHUNK] for each in inputs], out[first : first + MAX_CHUNK])
+
+    def _filter_chunk(self, inputs: Sequence[Array], out: Array) -> None:
+        count = len(out)
+        # An FFT spreads the rounding error of a spike over its whole block, past and future. So the chunk is cut
+        # where a spike enters the taps and where it leaves them.
+        cuts = self._later_cuts
+        for history, chunk in zip(self._histories, inputs, strict=True):
+            for jump in history.append(chunk):
+                cuts += [jump, jump + self.taps.length]
+        self._later_cuts = [cut - count for cut in cuts if cut > count][-64:]
+        cuts.append(self._fade_length - self._faded)
+        for first, end in itertools.pairwise(sorted({0, count, *(cut for cut in cuts if 0 < cut < count)})):
+            piece = out[first:end]
+            self._convolve(self.taps, count - first, piece)
+            if self._faded < self._fade_length:
+                self._mix_in_old(count - first, piece)
+
+    def _mix_in_old(self, behind: int, out: Array) -> None:
+        old = np.empty_like(out)
+        self._convolve(self._fading_from, behind, old)
+        share = np.arange(self._faded + 1, self._faded + len(out) + 1) / (self._fade_length + 1)
+        out[:] = share * out + (1 - share) * old
+        self._faded += len(out)
+
+    def _convolve(self, taps: Taps, behind: int, out: Array) -> None:
+        """Fill `out`, whose first sample lies `behind` the newest in the histories."""
+        target = out
+        for row, history in zip(taps.rows, self._histories, strict=True):
+            row.run(history, behind, target, exact=self._exact)
+            if target is not out:
+                out += target
+            elif len(taps.rows) > 1:
+                target = np.empty_like(out)
+        if taps.bias:
+            out += taps.bias
+        # Inside a transform, values may be larger by its size.
+        if max(taps.largest_gain, 1) * max(history.peak for history in self._histories) > 1e31:
+            np.nan_to_num(out, copy=False)
