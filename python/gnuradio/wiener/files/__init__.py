@@ -1,0 +1,1 @@
+"""Recordings, spectra and designs on disk. Internal: import from ``gnuradio.wiener``."""
