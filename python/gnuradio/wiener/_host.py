@@ -1,0 +1,44 @@
+"""Explaining why GNU Radio cannot be imported, with the cure."""
+
+import contextlib
+import glob
+import importlib
+import io
+import re
+import sys
+
+
+def require_gnuradio() -> None:
+    if "gnuradio.gr" in sys.modules:
+        return
+    try:
+        # NumPy prints a page of its own about a mismatch.
+        with contextlib.redirect_stderr(io.StringIO()) as noise:
+            importlib.import_module("gnuradio.gr")
+    except (ImportError, AttributeError) as error:
+        raise ImportError(diagnose(f"{error}\n{noise.getvalue()}", _installed_copies())) from error
+
+
+def _installed_copies() -> list[str]:
+    patterns = (f"{prefix}/lib*/python3*/*-packages/gnuradio/gr" for prefix in ("/usr", "/usr/local", "/opt/*"))
+    return [path for pattern in patterns for path in glob.glob(pattern)]
+
+
+def diagnose(failure: str, copies: list[str]) -> str:
+    """Turn the text of a failed import, and the copies of GNU Radio on the machine, into advice."""
+    if re.search(r"_ARRAY_API|numpy\.core\.multiarray|compiled using NumPy|NumPy API|ABI version", failure):
+        import numpy
+
+        return (
+            f"GNU Radio was built for another NumPy than {numpy.__version__}. Go back to the system's own with "
+            f"'{sys.executable} -m pip uninstall numpy', and install gr-wiener again with NumPy held at that version."
+        )
+    if "No module named" not in failure:
+        return f"GNU Radio is installed but does not load: {failure.strip()}"
+    if not copies:
+        return "GNU Radio is not installed. On Debian or Ubuntu: sudo apt install gnuradio"
+    interpreter = re.sub(r"/lib[^/]*/python3.*", "/bin/python3", copies[0])
+    return (
+        f"GNU Radio is installed for {interpreter}, but {sys.executable} cannot see it. Make a virtual environment "
+        f"that can with '{interpreter} -m venv --system-site-packages .venv', and install gr-wiener there."
+    )

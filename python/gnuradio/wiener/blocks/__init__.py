@@ -1,0 +1,1 @@
+"""GNU Radio wrappers and the message codec. Internal: import from ``gnuradio.wiener``."""

@@ -1,0 +1,87 @@
+"""Estimator, solver and FIR wired into one block: the body of every live job."""
+
+from typing import Any
+
+import numpy as np
+from gnuradio import blocks, gr
+
+from .. import _checks
+from ..solver.design import Design
+from ..spectra.estimator import Estimator
+from ..streaming.fir import Taps
+from .base import item_type
+from .hot_swap_fir import FirBlock
+from .lifetime import entrust_to_graph
+from .psd_estimator import EstimatorBlock
+from .solver_block import SolverBlock
+
+BUFFER = 2**18
+# Enough to see the slope far below anything that the taps resolve.
+STAGES = 5
+_ESTIMATOR_CPU_SHARE = 0.1
+
+
+class Chain(gr.hier_block2):
+    def __init__(
+        self,
+        name: str,
+        estimator: Estimator,
+        solver: SolverBlock,
+        first: Taps,
+        *,
+        crossfade: int,
+        replay: bool,
+        buffer: int,
+    ) -> None:
+        buffer = _checks.integer("buffer", buffer, 2**12, 2**24)
+        streams, size = estimator.channels, np.dtype(item_type(estimator.is_complex)).itemsize
+        super().__init__(name, gr.io_signature(streams, streams, size), gr.io_signature(1, 1, size))
+        self._solver = solver
+        self._estimator = EstimatorBlock(estimator, interval=None, replay=replay, cpu_share=_ESTIMATOR_CPU_SHARE)
+        self._fir = FirBlock(name, first, is_complex=estimator.is_complex, crossfade=crossfade, replay=replay)
+        for stream in range(streams):
+            # A Python block needs large chunks to be fast, and we may not resize the buffer of the block upstream.
+            inlet = blocks.copy(size)
+            inlet.set_min_output_buffer(0, buffer)
+            self.connect((self, stream), inlet, (self._fir, stream))
+            self.connect(inlet, (self._estimator, stream))
+        for reader in (self._fir, self._estimator):
+            reader._prefer_chunks_of(buffer // 4)
+        self._fir.set_min_output_buffer(0, buffer)
+        self.connect(self._fir, self)
+        self.msg_connect(self._estimator, "spectra", solver, "spectra")
+        self.msg_connect(solver, "taps", self._fir, "taps")
+        self.message_port_register_hier_in("command")
+        self.msg_connect(self, "command", solver, "command")
+        self.msg_connect(self, "command", self._estimator, "command")
+        for port in ("taps", "status"):
+            self.message_port_register_hier_out(port)
+            self.msg_connect(solver, port, self, port)
+
+    def to_basic_block(self) -> Any:
+        entrust_to_graph(self)
+        return self._impl.to_basic_block()
+
+    def freeze(self) -> None:
+        """Keep the present taps. The spectrum is still measured."""
+        self._solver.set_frozen(True)
+
+    def resume(self) -> None:
+        """Let the taps follow the spectrum again."""
+        self._solver.set_frozen(False)
+
+    def reset(self) -> None:
+        """Forget the measured spectrum. The present taps run until there is a new one."""
+        self._estimator.reset()
+
+    def set_memory(self, memory: float | None) -> None:
+        """Average over about `memory` seconds from now on, or forever if None."""
+        self._estimator.set_memory(memory)
+
+    def design(self) -> Design | None:
+        """The latest design, or None before the first."""
+        return self._solver.design()
+
+    def status(self) -> dict[str, Any]:
+        """What the ``status`` port says, as a dictionary."""
+        return self._solver.status()

@@ -1,0 +1,156 @@
+"""The FIR block."""
+
+import bisect
+import math
+import threading
+import time
+from typing import Any, NamedTuple
+
+import pmt
+from numpy.typing import ArrayLike
+
+from .. import _checks
+from .._checks import Array
+from ..streaming.fir import Fir, Taps
+from . import messages
+from .base import Block, handler
+
+_MAX_CROSSFADE = 2**24
+_MAX_WAITING_SWAPS = 4096
+_SWAP_TAG = pmt.intern("wiener_swap")
+# In replay, how long the first word from a solver may take before we decide that there is none.
+_SECONDS_FOR_FIRST_MESSAGE = 5.0
+
+
+class _Swap(NamedTuple):
+    at: int
+    taps: Taps
+    crossfade: int
+
+
+class FirBlock(Block):
+    """Filters each input with its own row of taps and adds the results. All rows swap at the same sample."""
+
+    def __init__(self, name: str, taps: Taps, *, is_complex: bool, crossfade: int, replay: bool) -> None:
+        self._crossfade = _checks.integer("crossfade", crossfade, 0, _MAX_CROSSFADE)
+        self._replay, self._is_complex, self._streams = _checks.flag("replay", replay), is_complex, len(taps.rows)
+        super().__init__(name, is_complex=is_complex, inputs=self._streams, outputs=1)
+        self._fir = Fir(taps, is_complex, exact=self._replay)
+        self._lock = threading.Lock()
+        self._next: _Swap | None = None
+        self._scheduled: list[_Swap] = []
+        self._reported_nonfinite = 0
+        self._listen("taps", "_on_taps")
+        self._listen("system", "_on_feeder_done")
+
+    def _queue(self, taps: Taps, at: int | None, crossfade: int | None) -> None:
+        crossfade = self._crossfade if crossfade is None else _checks.integer("crossfade", crossfade, 0, _MAX_CROSSFADE)
+        with self._lock:
+            if at is None:
+                self._next = _Swap(0, taps, crossfade)
+                return
+            swap = _Swap(_checks.integer("at", at, 0, messages.MAX_POSITION), taps, crossfade)
+            if len(self._scheduled) >= _MAX_WAITING_SWAPS:
+                raise ValueError(f"at most {_MAX_WAITING_SWAPS} swaps may wait for their sample")
+            bisect.insort(self._scheduled, swap, key=lambda each: each.at)
+
+    @handler
+    def _on_taps(self, message: Any) -> None:
+        fields = messages.read_taps_message(message)
+        if "until" in fields:
+            self._until = _checks.integer("until", fields["until"], 0, messages.MAX_POSITION)
+            self._give_up_at = math.inf
+        if "taps" in fields or "until" not in fields:
+            taps = messages.checked_taps(fields.get("taps"), self._streams, self._is_complex, fields.get("bias", 0))
+            self._queue(taps, fields.get("at"), fields.get("crossfade"))
+
+    @handler
+    def _on_feeder_done(self, message: Any) -> None:
+        self._give_up_at = 0.0
+
+    def _on_start(self) -> None:
+        if self._replay and self._runs > 1:
+            # Sample numbers start again at 0, so what is left of the last run's schedule means nothing.
+            self._discard_messages("taps")
+            self._discard_messages("system")
+            with self._lock:
+                self._scheduled.clear()
+        self._until = 0 if self._replay else messages.MAX_POSITION
+        self._give_up_at = time.monotonic() + _SECONDS_FOR_FIRST_MESSAGE
+
+    def work(self, inputs: list[Array], outputs: list[Array]) -> int:
+        position = self.gateway.nitems_written(0)
+        count = min(len(outputs[0]), self._until - position) if self._replay else len(outputs[0])
+        if count <= 0:
+            return self._wait_for_taps()
+        done = 0
+        while done < count:
+            end = min(count, self._swap_if_due(position + done) - position)
+            self._fir.filter([each[done:end] for each in inputs], outputs[0][done:end])
+            done = end
+        if self._fir.nonfinite > self._reported_nonfinite:
+            self._reported_nonfinite = self._fir.nonfinite
+            self._warn("nonfinite", f"held the last good value in place of {self._fir.nonfinite} NaN or Inf so far")
+        return count
+
+    def _wait_for_taps(self) -> int:
+        """Return to the scheduler, since the handler that brings the taps runs in this same thread."""
+        if time.monotonic() > self._give_up_at and not self.nmsgs(pmt.intern("taps")):
+            self._warn("alone", "replay=True, but no replaying solver feeds the taps port; running on with these taps")
+            self._until = messages.MAX_POSITION
+        time.sleep(0.0005)
+        return 0
+
+    def _swap_if_due(self, position: int) -> int:
+        """Make the swaps for this sample, and return the sample of the next one."""
+        with self._lock:
+            due, self._next = [self._next] if self._next else [], None
+            while self._scheduled and self._scheduled[0].at <= position:
+                swap = self._scheduled.pop(0)
+                if swap.at == position:
+                    due.append(swap)
+                else:
+                    self._warn("late", f"ignored taps for sample {swap.at}, which came at sample {position}")
+            upcoming = self._scheduled[0].at if self._scheduled else messages.MAX_POSITION
+        if due:
+            self._fir.swap(due[-1].taps, due[-1].crossfade)
+            self.add_item_tag(0, position, _SWAP_TAG, pmt.from_long(due[-1].taps.length))
+        return upcoming
+
+
+class hot_swap_fir(FirBlock):
+    """An FIR filter whose taps can be replaced while it runs, with no sample dropped, repeated or shifted.
+
+    New taps, of any length, come through `set_taps` or the message port ``taps``. They see the whole past of the
+    stream at once. The first sample they shape carries the tag ``wiener_swap``, and other tags pass through.
+
+    Parameters
+    ----------
+    taps
+        In `scipy.signal.lfilter` order.
+    dtype
+        `float` or `complex`. A complex filter takes real or complex taps.
+    crossfade
+        Samples over which new taps are mixed in.
+    replay
+        Wait for the taps of a solver that is fed by ``psd_estimator(replay=True)``.
+    """
+
+    def __init__(
+        self, *, taps: ArrayLike = (1.0,), dtype: type = float, crossfade: int = 0, replay: bool = False
+    ) -> None:
+        is_complex = _checks.is_complex(dtype)
+        first = messages.checked_taps(taps, 1, is_complex)
+        super().__init__("hot_swap_fir", first, is_complex=is_complex, crossfade=crossfade, replay=replay)
+
+    def set_taps(self, taps: ArrayLike, *, at: int | None = None, crossfade: int | None = None) -> None:
+        """Swap at once, or at sample number `at`. Taps for a sample that has passed are logged and ignored."""
+        self._queue(messages.checked_taps(taps, 1, self._is_complex), at, crossfade)
+
+    def set_crossfade(self, crossfade: int) -> None:
+        self._crossfade = _checks.integer("crossfade", crossfade, 0, _MAX_CROSSFADE)
+
+    def taps(self) -> Array:
+        """The taps in force, or about to be."""
+        upcoming = self._next
+        return (upcoming.taps if upcoming else self._fir.taps).array[0].copy()

@@ -1,0 +1,139 @@
+"""The live Wiener filter."""
+
+import math
+import os
+
+import numpy as np
+
+from .. import _checks
+from ..files.designs import load_design
+from ..solver.design import Design
+from ..solver.filtering import tabulate_model
+from ..solver.search import Choices, grid_size
+from ..spectra.estimator import Estimator
+from ..spectra.grid import trapezoid_weights
+from ..spectra.models import Spectrum
+from ..spectra.parse import as_model
+from . import messages
+from .chain import BUFFER, STAGES, Chain
+from .tap_solver import FilterSolver, Model, filtering_job
+
+# A saved design runs until the stream has been measured for this many times its length.
+_WARM_UP_LENGTHS = 32
+
+
+class live_filter(Chain):
+    """Learns a stream's spectrum and keeps the best causal filter running on it.
+
+    Output t estimates the signal at t + `horizon` from the inputs up to t. Until the first solve, after 256 samples,
+    the output is 0. Ports: ``command`` in, ``taps`` and ``status`` out.
+
+    Parameters
+    ----------
+    samp_rate
+        In Hz.
+    signal, noise, band
+        At most one, as in `tap_solver`. With none, the signal is every peak above a power law and a floor.
+    ntaps, horizon, order, f0, exponents, corner
+        As in `design`.
+    dtype
+        `float` or `complex`.
+    replay
+        For files and simulations: wait for each solve, so that the output is the same at any speed.
+    initial
+        A `Design`, or the path of a saved one, to run while the stream is first measured.
+    frozen
+        Start as after `freeze`.
+    memory, segment_length, window, overlap, stages
+        As in `psd_estimator`. By default the segments are long enough for the taps and for the signal's peak.
+    crossfade
+        As in `hot_swap_fir`.
+    buffer
+        Items in each of the block's two buffers. Lower it if a slow sink makes controls feel late.
+    """
+
+    _solver: FilterSolver
+
+    def __init__(
+        self,
+        *,
+        samp_rate: float,
+        signal: Model | None = None,
+        noise: Model | None = None,
+        band: tuple[float, float] | None = None,
+        ntaps: int | None = None,
+        horizon: float = 0,
+        dtype: type = float,
+        replay: bool = False,
+        initial: Design | str | os.PathLike[str] | None = None,
+        frozen: bool = False,
+        memory: float | None = None,
+        segment_length: int | None = None,
+        window: str = "hann",
+        overlap: float = 0.5,
+        stages: int = STAGES,
+        order: int | None = None,
+        f0: float | None = None,
+        exponents: tuple[float, float] | None = None,
+        corner: float | None = None,
+        crossfade: int = 0,
+        buffer: int = BUFFER,
+    ) -> None:
+        samp_rate, is_complex = _checks.number("samp_rate", samp_rate, above=0), _checks.is_complex(dtype)
+        choices = Choices(ntaps=ntaps, order=order, f0=f0, exponents=exponents, corner=corner).checked(samp_rate)
+        taps = np.zeros(1) if initial is None else _initial_taps(initial, samp_rate)
+        warm_up = 0 if initial is None else _WARM_UP_LENGTHS * max(len(taps), 256)
+        solver = FilterSolver(filtering_job(signal, noise, band), choices, horizon, warm_up=warm_up)
+        solver.set_frozen(frozen)
+        if segment_length is None:
+            segment_length = _segment_length(signal, samp_rate, is_complex, choices.ntaps)
+        estimator = Estimator(
+            samp_rate=samp_rate,
+            is_complex=is_complex,
+            segment_length=segment_length,
+            window=window,
+            overlap=overlap,
+            stages=stages,
+            memory=memory,
+        )
+        first = messages.checked_taps(taps, 1, is_complex)
+        super().__init__("live_filter", estimator, solver, first, crossfade=crossfade, replay=replay, buffer=buffer)
+
+    def set_signal(self, signal: Model | None) -> None:
+        """Switch to this signal model, or with None to no model."""
+        self._solver.set_signal(signal)
+
+    def set_noise(self, noise: Model | None) -> None:
+        """Switch to this noise model, or with None to no model."""
+        self._solver.set_noise(noise)
+
+    def set_band(self, band: tuple[float, float] | None) -> None:
+        """Switch to no model, and keep the peaks within `band` Hz, or with None all peaks."""
+        self._solver.set_band(band)
+
+    def set_horizon(self, horizon: float) -> None:
+        self._solver.set_horizon(horizon)
+
+
+def _initial_taps(initial: Design | str | os.PathLike[str], samp_rate: float) -> _checks.Array:
+    if not isinstance(initial, Design | str | os.PathLike):
+        raise ValueError(f"initial must be a Design or the path of a saved one, got a {type(initial).__name__}")
+    design = initial if isinstance(initial, Design) else load_design(initial)
+    if not math.isclose(design.samp_rate, samp_rate, rel_tol=1e-4):
+        raise ValueError(f"initial must be designed for {samp_rate:g} Hz, but is for {design.samp_rate:g} Hz")
+    return design.taps
+
+
+def _segment_length(signal: Model | None, samp_rate: float, is_complex: bool, ntaps: int | None) -> int:
+    if ntaps is not None:
+        return min(max(grid_size(4 * ntaps, 1024) if ntaps <= 1024 else ntaps, 1024), _checks.MAX_SEGMENT)
+    model = None if signal is None else as_model("signal", signal)
+    if not isinstance(model, Spectrum):
+        return 4096
+    try:
+        freqs, density = tabulate_model("signal", model, samp_rate, is_complex)
+    except Exception:  # A model that fails is the solver's to report.
+        return 4096
+    # A peak of this width rings for about a third of a segment. Power laws have no width, and get the default.
+    width = (trapezoid_weights(freqs) * density).sum() / max(density.max(), 1e-300)
+    return min(grid_size(8 * samp_rate / width, 4096), 2**16) if width > 1e-7 * samp_rate else 4096

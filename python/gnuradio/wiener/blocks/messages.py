@@ -1,0 +1,83 @@
+"""The messages between the three parts, as ``docs/blocks.md`` lists them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pmt
+
+from .. import _checks
+from ..spectra.measurement import Measurement
+from ..streaming.fir import Taps
+from . import codec
+
+MAX_POSITION = 2**63 - 1
+COUNTERS = ("nonfinite", "rejected", "skipped", "relearned")
+_COMMANDS = ("signal", "noise", "band", "horizon", "frozen", "reset", "memory")
+_MAX_BINS = 2**20
+
+
+def measurement_fields(measurement: Measurement) -> dict[str, Any]:
+    fields = vars(measurement).copy()
+    del fields["epoch"]
+    return fields
+
+
+def read_measurement(fields: Mapping[str, Any], channels: int) -> Measurement:
+    needed = ("samp_rate", "is_complex", "freqs", "averages", "bandwidth", "mean", "samples", "segment_length")
+    if missing := [key for key in needed if key not in fields]:
+        raise ValueError(f"spectra must have the keys {', '.join(missing)}")
+    rate = _checks.number("samp_rate", fields["samp_rate"], above=0)
+    is_complex = _checks.flag("is_complex", fields["is_complex"])
+    freqs, averages = (
+        _checks.vector(key, fields[key], most=_MAX_BINS, allow_complex=False) for key in ("freqs", "averages")
+    )
+    density = _checks.vector("density", fields["density"], most=len(freqs) * channels**2, allow_complex=channels > 1)
+    mean = _checks.vector("mean", fields["mean"], most=channels, allow_complex=is_complex)
+    if len(freqs) < 8 or (len(averages), len(density), len(mean)) != (len(freqs), len(freqs) * channels**2, channels):
+        raise ValueError("freqs, averages and density must describe the same bins, at least 8 of them")
+    lowest = -rate / 2 if is_complex else 0
+    if (np.diff(freqs) <= 0).any() or not freqs.all() or freqs[0] < lowest or freqs[-1] > rate / 2:
+        raise ValueError(f"freqs must ascend from {lowest:g} to {rate / 2:g} Hz and leave out 0")
+    density = density.reshape(-1, channels, channels)
+    if np.einsum("nii->ni", density).real.min() < 0 or not density[:, 0, 0].any() or averages.min() <= 0:
+        raise ValueError("density must be >= 0 and not all 0, and averages must be > 0")
+    return Measurement(
+        samp_rate=rate,
+        is_complex=is_complex,
+        freqs=freqs,
+        density=density,
+        averages=averages,
+        bandwidth=_checks.number("bandwidth", fields["bandwidth"], least=0.5, most=16),
+        mean=mean,
+        samples=_checks.number("samples", fields["samples"], least=1),
+        segment_length=_checks.integer("segment_length", fields["segment_length"], 32, _checks.MAX_SEGMENT),
+        epoch=_checks.integer("relearned", fields.get("relearned", 0), 0, MAX_POSITION),
+    )
+
+
+def read_taps_message(message: Any) -> dict[str, Any]:
+    """Besides a dictionary, accept a bare vector of taps, or a PDU that carries one."""
+    if pmt.is_uniform_vector(message) or pmt.is_vector(message) or pmt.is_tuple(message):
+        return {"taps": codec.from_pmt(message)}
+    if pmt.is_pair(message) and not pmt.is_symbol(pmt.car(message)) and pmt.is_uniform_vector(pmt.cdr(message)):
+        return {**codec.decode(pmt.car(message)), "taps": codec.from_pmt(pmt.cdr(message))}
+    return codec.decode(message)
+
+
+def checked_taps(values: Any, streams: int, is_complex: bool, bias: Any = 0) -> Taps:
+    taps = _checks.vector("taps", values, most=streams * _checks.MAX_FIR_TAPS, allow_complex=is_complex)
+    if len(taps) % streams:
+        raise ValueError(f"taps must hold {streams} rows of equal length, got {len(taps)} values")
+    if np.abs(taps).max() > 1e30:
+        raise ValueError(f"taps must be at most 1e30 in size, got {np.abs(taps).max():g}")
+    constant = _checks.vector("bias", [bias], most=1, allow_complex=is_complex)[0]
+    return Taps(taps.astype(complex if is_complex else float).reshape(streams, -1), constant)
+
+
+def read_command(message: Any) -> dict[str, Any]:
+    """One command may go to an estimator and a solver alike. Each takes the keys that concern it."""
+    fields = codec.decode(message)
+    if unknown := [key for key in fields if key not in _COMMANDS]:
+        raise ValueError(f"unknown command {unknown[0]!r}; the commands are {', '.join(_COMMANDS)}")
+    return fields

@@ -1,0 +1,40 @@
+"""Keeping a live estimator from taking the processor away from the stream."""
+
+import time
+
+# Estimation runs in bursts of at least this many seconds, because the slow stages need unbroken stretches.
+_BURST = 0.004
+_SAVINGS = 0.05
+# Spectra come no faster than this once the first few are out, however fast the stream.
+_SECONDS_BETWEEN_SPECTRA = 0.2
+
+
+class Pacer:
+    """Allows the estimator a `share` of the time on the clock."""
+
+    def __init__(self, share: float) -> None:
+        self._share = share
+        self._started = self._updated = self._next_spectrum = time.monotonic()
+        self._allowance, self._resting, self._spectra = _SAVINGS, False, 0
+
+    def may_work(self) -> bool:
+        now = time.monotonic()
+        self._allowance = min(self._allowance + self._share * (now - self._updated), _SAVINGS)
+        self._updated = now
+        self._resting = self._allowance < (_BURST if self._resting else 0)
+        return self._share == 1 or not self._resting
+
+    def spend(self, seconds: float) -> None:
+        self._allowance -= seconds
+
+    def may_publish(self) -> bool:
+        now = time.monotonic()
+        if now < self._next_spectrum:
+            return False
+        self._spectra += 1
+        self._next_spectrum = now + min(0.01 * self._spectra, _SECONDS_BETWEEN_SPECTRA)
+        return True
+
+    def is_outrun(self, stream_seconds: float) -> bool:
+        """Whether the stream comes far faster than its sample rate says, as a file does."""
+        return stream_seconds > 10 * (time.monotonic() - self._started) + 5

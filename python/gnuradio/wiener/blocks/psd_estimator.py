@@ -1,0 +1,191 @@
+"""The spectrum estimator block."""
+
+import time
+from typing import Any
+
+import pmt
+
+from .. import _checks
+from .._checks import Array
+from ..spectra.cascade import SPAN_IN_SEGMENTS
+from ..spectra.estimator import Estimator
+from ..spectra.screen import FRAME
+from . import codec, messages
+from .base import Block, handler
+from .pacing import Pacer
+
+_SPECTRA = pmt.intern("spectra")
+
+
+class EstimatorBlock(Block):
+    """Publishes an estimator's measurements, of one stream or of several together."""
+
+    def __init__(self, estimator: Estimator, *, interval: float | None, replay: bool, cpu_share: float) -> None:
+        self._estimator, self._replay = estimator, _checks.flag("replay", replay)
+        self._cpu_share = _checks.number("cpu_share", cpu_share, above=0, most=1)
+        self._interval = None if interval is None else _checks.number("interval", interval, above=0)
+        super().__init__("psd_estimator", is_complex=estimator.is_complex, inputs=estimator.channels)
+        self._reset_wanted = self._outrun = False
+        self._tuning: dict[str, float] = {}
+        self.message_port_register_out(_SPECTRA)
+        self._listen("command", "_on_command")
+
+    def reset(self) -> None:
+        """Forget all that was measured."""
+        self._reset_wanted = True
+
+    def set_memory(self, memory: float | None) -> None:
+        """Average over about `memory` seconds from now on, or forever if None."""
+        self._estimator.memory = self._estimator.checked_memory(memory)
+
+    @handler
+    def _on_command(self, message: Any) -> None:
+        command = messages.read_command(message)
+        if "memory" in command:
+            self.set_memory(command["memory"])
+        if command.get("reset"):
+            self.reset()
+
+    def _on_start(self) -> None:
+        self._pacer = Pacer(self._cpu_share)
+        self._position = self._due = 0
+        self._estimator.skip(0)
+
+    def _on_stop(self) -> None:
+        self._publish(end=True)
+
+    def work(self, inputs: list[Array], outputs: list[Array]) -> int:
+        if self._reset_wanted:
+            self._reset_wanted = False
+            self._relearn()
+        count = self._until_retune(len(inputs[0]))
+        if self._replay:
+            if self._position == self._due:
+                self._publish()
+            count = min(count, self._due - self._position)
+            self._estimator.push([each[:count] for each in inputs])
+            self._position += count
+            if self._position == self._due:
+                self._publish()
+        else:
+            self._work_live([each[:count] for each in inputs])
+        return count
+
+    def _work_live(self, inputs: list[Array]) -> None:
+        self._position += len(inputs[0])
+        if self._pacer.may_work():
+            began = time.thread_time()
+            self._estimator.push(inputs)
+            self._pacer.spend(time.thread_time() - began)
+        else:
+            self._estimator.skip(len(inputs[0]))
+        if self._position >= self._due and self._pacer.may_publish():
+            self._publish()
+
+    def _relearn(self) -> None:
+        self._estimator.reset()
+        if not self._replay:
+            self._due = self._position + FRAME
+
+    def _until_retune(self, count: int) -> int:
+        """Act on a retune at the first sample, and return how many samples come before the next."""
+        for tag in sorted(self.gateway.get_tags_in_window(0, 0, count), key=lambda tag: tag.offset):
+            key = pmt.symbol_to_string(tag.key) if pmt.is_symbol(tag.key) else ""
+            if key not in ("rx_freq", "rx_rate") or not (pmt.is_real(tag.value) or pmt.is_integer(tag.value)):
+                continue
+            value, old = pmt.to_double(tag.value), self._tuning.get(key)
+            # Radios repeat their settings after an overflow.
+            if value == old or not abs(value) < 1e18 or (key == "rx_rate" and value <= 0):
+                continue
+            if ahead := tag.offset - self.gateway.nitems_read(0):
+                return int(ahead)
+            self._tuning[key] = value
+            if old is None and self._position == 0:
+                continue
+            self._relearn()
+            if key == "rx_rate":
+                # A resampler upstream does not correct the tag, so only its ratio to the last one can be trusted.
+                self._estimator.samp_rate = value if old is None else self._estimator.samp_rate * value / old
+        return count
+
+    def _publish(self, *, end: bool = False) -> None:
+        estimator = self._estimator
+        measurement = estimator.measure()
+        self._due = self._position + self._step()
+        fields = {} if measurement is None else messages.measurement_fields(measurement)
+        fields |= {name: getattr(estimator, name) for name in messages.COUNTERS}
+        fields |= {"position": self._position, "end": end}
+        if self._replay:
+            fields["until"] = self._due
+        else:
+            self._outrun |= self._pacer.is_outrun(self._position / estimator.samp_rate)
+            fields["outrun"] = self._outrun
+        self.message_port_pub(_SPECTRA, codec.encode(fields))
+
+    def _step(self) -> int:
+        """Samples to the next spectrum: often while the estimate is young, then about once a second."""
+        length, rate = self._estimator.window.length, self._estimator.samp_rate
+        if self._interval is not None:
+            step = min(self._interval * rate, 2**40)
+        else:
+            step = min(self._estimator.age / 8, max(length, min(rate, SPAN_IN_SEGMENTS * length)))
+            if not self._estimator.age:
+                # A dead stream has nothing to report, and must not be reported on every frame.
+                step = min(self._estimator.rejected / 8, length)
+        return max(int(step) // FRAME, 1) * FRAME
+
+
+class psd_estimator(EstimatorBlock):
+    """Measures a stream's spectrum by Welch's method at many resolutions, and publishes it on the port ``spectra``.
+
+    It turns away spikes, clipping and dropouts, and forgets the past in any band that changes. An ``rx_freq`` or
+    ``rx_rate`` tag with a new value makes it start afresh.
+
+    Parameters
+    ----------
+    samp_rate
+        In Hz.
+    dtype
+        `float` or `complex`.
+    segment_length
+        Samples in a segment, at each stage.
+    window
+        "hann", "slepian", "nuttall", "blackmanharris", "blackman", "hamming" or "boxcar".
+    overlap
+        The share of a segment that the next one repeats.
+    stages
+        Each stage after the first resolves the low end four times more finely. 1 gives plain Welch.
+    memory
+        Seconds to average over, or None for ever.
+    interval
+        Seconds of stream between spectra. By default they come often at first, and then about once a second.
+    replay
+        Publish at sample numbers fixed by the data alone, for a FIR with ``replay=True`` to wait on.
+    cpu_share
+        Live, skip samples rather than take more than this share of one core.
+    """
+
+    def __init__(
+        self,
+        *,
+        samp_rate: float,
+        dtype: type = float,
+        segment_length: int = 4096,
+        window: str = "hann",
+        overlap: float = 0.5,
+        stages: int = 8,
+        memory: float | None = None,
+        interval: float | None = None,
+        replay: bool = False,
+        cpu_share: float = 1.0,
+    ) -> None:
+        estimator = Estimator(
+            samp_rate=samp_rate,
+            is_complex=_checks.is_complex(dtype),
+            segment_length=segment_length,
+            window=window,
+            overlap=overlap,
+            stages=stages,
+            memory=memory,
+        )
+        super().__init__(estimator, interval=interval, replay=replay, cpu_share=cpu_share)

@@ -1,0 +1,186 @@
+"""The message-only block that turns spectra into taps, for any job."""
+
+import math
+import threading
+import time
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import pmt
+
+from .. import _checks
+from ..solver.design import Design, check_horizon
+from ..solver.jobs import Job
+from ..solver.learner import Learner, Lesson
+from ..solver.search import Choices
+from ..spectra.measurement import Measurement
+from . import codec, messages
+from .base import Block, handler
+
+_SPECTRA, _TAPS, _STATUS, _COMMAND = map(pmt.intern, ("spectra", "taps", "status", "command"))
+# A few spectra are dropped in any start-up, when they come thick and the first solves are cold.
+_DROPS_WORTH_A_WARNING = 16
+# On a shorter record, "nothing found" is no news.
+_SAMPLES_WORTH_A_WARNING = 8192
+_OUTRUN = "the stream outruns the solver, so its taps come late; for a file or a simulation, set replay=True"
+
+
+class SolverBlock(Block):
+    """`warm_up` is the length of record below which the FIR's own taps are thought better than ours."""
+
+    def __init__(self, job: Job, choices: Choices, horizon: float, *, channels: int = 1, warm_up: int = 0) -> None:
+        self._choices, self._channels, self._warm_up = choices.checked(), channels, warm_up
+        self._job, self._horizon = job, self._checked_horizon(horizon)
+        super().__init__("tap_solver")
+        self._lock = threading.Lock()
+        self._learner = Learner(job, self._choices, self._horizon)
+        self._frozen = self._resolve_wanted = self._outrun = False
+        self._latest: dict[str, Any] = {}
+        self._solved: tuple[Lesson, Measurement] | None = None
+        self._failure: str | None = None
+        self._tally = {"solves": 0, "failures": 0, "dropped": 0, "solve_seconds": 0.0}
+        self.message_port_register_out(_TAPS)
+        self.message_port_register_out(_STATUS)
+        self._listen("spectra", "_on_spectra")
+        self._listen("command", "_on_command")
+        self._listen("system", "_on_feeder_done")
+
+    def set_horizon(self, horizon: float) -> None:
+        self._change(horizon=self._checked_horizon(horizon))
+
+    def set_frozen(self, frozen: bool) -> None:
+        """While frozen, the taps stay as they are."""
+        self._frozen = _checks.flag("frozen", frozen)
+        self._ask_to_resolve()
+
+    def design(self) -> Design | None:
+        """The latest design, or None before the first."""
+        return None if self._solved is None else self._solved[0].design
+
+    def status(self) -> dict[str, Any]:
+        """What the ``status`` port says, as a dictionary."""
+        solved, latest, failure = self._solved, self._latest, self._failure
+        state = "frozen" if self._frozen else "failed" if failure else "running" if solved else "waiting"
+        status = {"state": state, **self._tally, "warnings": []}
+        status |= {name: latest.get(name, 0) for name in ("position", *messages.COUNTERS)}
+        if solved:
+            report, measurement = solved[0].design.report, solved[1]
+            measured = np.interp(report["freqs"], measurement.freqs, measurement.power)
+            status |= {
+                **report,
+                "measured": measured,
+                "samples": measurement.samples,
+                "samp_rate": measurement.samp_rate,
+            }
+        status["warnings"] = [*status["warnings"], *filter(None, [failure, self._outrun and _OUTRUN])]
+        return status
+
+    def _checked_horizon(self, horizon: float) -> float:
+        return check_horizon(horizon, self._choices.ntaps)
+
+    def _change(self, *, job: Job | None = None, horizon: float | None = None) -> None:
+        with self._lock:
+            self._job, self._horizon = job or self._job, self._horizon if horizon is None else horizon
+            self._learner = Learner(self._job, self._choices, self._horizon)
+        self._ask_to_resolve()
+
+    def _ask_to_resolve(self) -> None:
+        """Wake the block's own thread, once however many settings change before it wakes."""
+        if not self._resolve_wanted:
+            self._resolve_wanted = True
+            self.gateway._post(_COMMAND, pmt.make_dict())
+
+    def _setters(self) -> Mapping[str, Callable[[Any], None]]:
+        return {"horizon": self.set_horizon, "frozen": self.set_frozen}
+
+    @handler
+    def _on_command(self, message: Any) -> None:
+        command = messages.read_command(message)
+        for key, setter in self._setters().items():
+            if key in command:
+                setter(command[key])
+        if not command:
+            self._resolve_wanted = False
+            # In replay, changes wait for the next spectrum, since only the data may say when taps take effect.
+            if self._latest and "until" not in self._latest:
+                self._answer(self._latest, self._measurement(self._latest))
+
+    def _on_start(self) -> None:
+        if self._runs > 1:
+            self._discard_messages("spectra")
+            self._discard_messages("system")
+        self._stream_is_open, self._done = False, None
+
+    @handler
+    def _on_feeder_done(self, message: Any) -> None:
+        self._done = message
+        self._finish_if_done()
+
+    def _finish_if_done(self) -> None:
+        """GNU Radio ends a message block when any one feeder ends, even with messages on their way."""
+        if self._done is not None and not self._stream_is_open and not self.nmsgs(_SPECTRA):
+            self.system_handler(self._done)
+
+    @handler
+    def _on_spectra(self, message: Any) -> None:
+        try:
+            self._take(codec.decode(message))
+        finally:
+            self._finish_if_done()
+
+    def _take(self, fields: dict[str, Any]) -> None:
+        if "density" not in fields and "position" not in fields:
+            raise ValueError("spectra must have the key density")
+        self._stream_is_open = fields.get("end") is False
+        if "until" not in fields and self.nmsgs(_SPECTRA):
+            self._tally["dropped"] += 1
+            return
+        if not self._outrun and (fields.get("outrun") is True or self._tally["dropped"] > _DROPS_WORTH_A_WARNING):
+            self._outrun = True
+            self.logger.warn(_OUTRUN)
+        try:
+            measurement = self._measurement(fields)
+        except ValueError:
+            self._publish_taps(fields, None)
+            raise
+        self._latest = fields
+        self._answer(fields, measurement)
+
+    def _measurement(self, fields: Mapping[str, Any]) -> Measurement | None:
+        return messages.read_measurement(fields, self._channels) if "density" in fields else None
+
+    def _answer(self, fields: Mapping[str, Any], measurement: Measurement | None) -> None:
+        lesson = None
+        if measurement and not self._frozen and fields.get("position", math.inf) >= self._warm_up:
+            self._warm_up = 0
+            lesson = self._solve(measurement, is_last=fields.get("end") is True)
+        self._publish_taps(fields, lesson)
+        if not pmt.is_null(self.message_subscribers(_STATUS)):
+            self.message_port_pub(_STATUS, codec.encode(self.status()))
+
+    def _solve(self, measurement: Measurement, *, is_last: bool) -> Lesson | None:
+        began = time.perf_counter()
+        try:
+            with np.errstate(all="ignore"):
+                lesson = self._learner.learn(measurement)
+        except Exception as error:  # A user's spectrum function may raise anything.
+            self._failure = f"the solve failed and the last good taps are kept: {error}"
+            self._tally["failures"] += 1
+            self._warn("solve", self._failure)
+            return None
+        self._solved, self._failure = (lesson, measurement), None
+        self._tally["solves"] += 1
+        self._tally["solve_seconds"] = time.perf_counter() - began
+        if is_last or measurement.samples >= _SAMPLES_WORTH_A_WARNING:
+            for cause, warning in lesson.warnings.items():
+                self._warn(cause, warning)
+        return lesson
+
+    def _publish_taps(self, spectra: Mapping[str, Any], lesson: Lesson | None) -> None:
+        """In replay the FIR is waiting, so it gets an answer even when there are no new taps."""
+        fields = {"at": spectra.get("position"), "until": spectra["until"]} if "until" in spectra else {}
+        if lesson is not None:
+            fields |= {"taps": lesson.rows, **({"bias": lesson.bias} if lesson.bias else {})}
+        if fields:
+            self.message_port_pub(_TAPS, codec.encode(fields))
