@@ -48,7 +48,7 @@ class Basis:
 
     def response(self, coefficients: Array, freqs: Array) -> Array:
         """Σ c_k φ_k at `freqs`."""
-        return self.envelope(freqs) * np.polynomial.polynomial.polyval(np.exp(-1j * self.angle(freqs)), coefficients)
+        return self.envelope(freqs) * fourier_series(coefficients, self.angle(freqs))
 
     def impulse_response(self, coefficients: Array, length: int) -> Array:
         """The first samples of Σ c_k φ_k."""
@@ -60,6 +60,23 @@ class Basis:
         response = np.empty(length)
         _run_all_pass_chain(coefficients[::-1] / scale, a, response)
         return response * (scale * math.sqrt((1 - a * a) / self.samp_rate))
+
+
+def fourier_series(coefficients: Array, angles: Array) -> Array:
+    """Σ c_k e^{−jku} at any angles u."""
+    flat = np.ravel(angles)
+    real, imag = np.zeros((2, len(flat)))
+    _horner(np.array(coefficients[::-1], complex), np.cos(flat), -np.sin(flat), real, imag)
+    return (real + 1j * imag).reshape(np.shape(angles))
+
+
+@kernel("void(c16[::1], f8[::1], f8[::1], f8[::1], f8[::1])")
+def _horner(reversed_coefficients: Array, cosines: Array, sines: Array, real: Array, imag: Array) -> None:
+    for at in range(0, len(real), 512):
+        x, y, a, b = cosines[at:], sines[at:], real[at : at + 512], imag[at:]
+        for c in reversed_coefficients:
+            for i in range(len(a)):
+                a[i], b[i] = a[i] * x[i] - b[i] * y[i] + c.real, a[i] * y[i] + b[i] * x[i] + c.imag
 
 
 @kernel("void(f8[::1], f8, f8[::1])")

@@ -11,6 +11,7 @@ from .. import _checks
 from .._checks import Array
 from ..spectra.grid import LOWEST_FRACTION
 from ..spectra.models import Density
+from .basis import fourier_series
 from .problem import Problem, tabulate
 from .report import Report, make_report
 from .search import Choices, Solution, choose_frame, solve
@@ -102,12 +103,17 @@ def design(
         known_band=known_band,
     )
     problem, warnings = _limit_claim(problem, signal_is_known=s_xx is not None)
+    return solve_exactly(problem, choices, {"warnings": warnings})
+
+
+def solve_exactly(problem: Problem, choices: Choices, findings: Mapping[str, Any]) -> Design:
     solution = solve(problem, choose_frame(problem, choices), choices.order, start=512, least_grid=EXACT_GRID)
     if choices.ntaps:
         fir = make_taps(solution, choices.ntaps, least_grid=max(EXACT_GRID, 16 * choices.ntaps))
     else:
-        fir = make_shortest_taps(solution, max(_MAX_AUTOMATIC_TAPS, int(-2 * horizon)), least_grid=2 * EXACT_GRID)
-    return assemble(solution, fir, {"warnings": warnings})
+        most = max(_MAX_AUTOMATIC_TAPS, int(-2 * problem.horizon))
+        fir = make_shortest_taps(solution, most, least_grid=2 * EXACT_GRID)
+    return assemble(solution, fir, findings)
 
 
 def check_horizon(horizon: float, ntaps: int | None) -> float:
@@ -152,4 +158,5 @@ def assemble(solution: Solution, fir: Fir, findings: Mapping[str, Any]) -> Desig
 
 
 def fir_response(taps: Array, freqs: Array, samp_rate: float) -> Array:
-    return np.polynomial.polynomial.polyval(np.exp(-2j * np.pi * freqs / samp_rate), taps.T)
+    angles = 2 * np.pi * freqs / samp_rate
+    return fourier_series(taps, angles) if taps.ndim == 1 else np.array([fourier_series(row, angles) for row in taps])

@@ -74,6 +74,13 @@ class Report(Mapping[str, Any]):
         return "\n".join(rows + [f"warning: {warning}" for warning in self.get("warnings", [])])
 
 
+def in_units(report: Mapping[str, Any], scale: float) -> dict[str, Any]:
+    """A report, or a status, as it would read for a stream `scale` times as large."""
+    powers = {"predicted_error", "causal_error", "noncausal_error", "truncation_bound", "peak_heights"}
+    powers |= {"s_yy", "s_xy", "error_spectrum", "measured"}
+    return {key: np.multiply(value, scale**2) if key in powers else value for key, value in report.items()}
+
+
 def _format(value: Any) -> str:
     if isinstance(value, list):
         return ", ".join(map(_format, value)) or "none"

@@ -123,7 +123,9 @@ def grid_size(points: float, least: int) -> int:
     return 2 ** math.ceil(math.log2(max(points, least)))
 
 
-def solve(problem: Problem, frame: Frame, order: int | None, *, start: int, least_grid: int) -> Solution:
+def solve(
+    problem: Problem, frame: Frame, order: int | None, *, start: int, least_grid: int, tolerance: float = _TOLERANCE
+) -> Solution:
     """Solve at `order`, or else double the order from `start` until the error stops falling."""
     trial = order or min(start, _MAX_AUTOMATIC_ORDER // problem.inputs)
     system = None
@@ -135,7 +137,7 @@ def solve(problem: Problem, frame: Frame, order: int | None, *, start: int, leas
         if order:
             return Solution(system, coefficients, float(errors[-1]), converged=True)
         expected = with_overfit(errors, np.arange(1, trial + 1), problem)
-        needed = 1 + int(np.argmax(expected <= expected.min() * (1 + _TOLERANCE)))
+        needed = 1 + int(np.argmax(expected <= expected.min() * (1 + tolerance)))
         converged = needed <= trial // 2
         if converged or 2 * trial * problem.inputs > _MAX_AUTOMATIC_ORDER:
             coefficients, errors = system.solve(needed)

@@ -9,7 +9,7 @@ import scipy.fft
 
 from .._checks import Array
 from ..spectra.grid import rebin, trapezoid_weights
-from .basis import Basis
+from .basis import Basis, fourier_series
 from .precondition import Preconditioner, binomial_series
 from .problem import Problem, divide, quadratic
 from .toeplitz import solve_toeplitz
@@ -70,8 +70,7 @@ class Frame:
 
     @cached_property
     def extrapolation(self) -> Array:
-        delay = np.exp(-2j * np.pi * self.freqs / self.basis.samp_rate)
-        return np.polynomial.polynomial.polyval(delay, self.extrapolator)
+        return fourier_series(self.extrapolator, 2 * np.pi * self.freqs / self.basis.samp_rate)
 
     def analyse(self, values: Array, count: int) -> Array:
         """∫ values·e^{jku} du/2π for k below `count`, which becomes the last axis."""

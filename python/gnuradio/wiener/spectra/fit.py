@@ -129,7 +129,7 @@ class _Bands:
         level, slope, floor, gain = map(float, params[:4])
         peaks = [
             Lorentzian(center=float(center), half_width=float(np.exp(width)), peak=float(np.exp(height)) * self.unit)
-            for center, width, height in params[4:].reshape(-1, 3)
+            for center, width, height in sorted(params[4:].reshape(-1, 3).tolist())
         ]
         power_law = PowerLaw(level=float(np.exp(level)) * self.unit * self.pivot**slope, alpha=slope)
         return Fit(power_law, White(level=float(np.exp(floor)) * self.unit), float(np.exp(gain)), tuple(peaks))

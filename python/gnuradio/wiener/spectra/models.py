@@ -40,7 +40,10 @@ class Spectrum(ABC):
     def __add__(self, other: Density) -> Spectrum:
         if not callable(other):
             return NotImplemented
-        return _Sum((*_terms(self), *_terms(other)))
+        terms = (*_terms(self), *_terms(other))
+        # Companion's spectrum variable adds all its parts, with the unused ones at level 0.
+        terms = tuple(term for term in terms if getattr(term, "level", getattr(term, "peak", 1))) or terms[:1]
+        return _Sum(terms) if len(terms) > 1 else terms[0]
 
     def __radd__(self, other: Density | int) -> Spectrum:
         # sum() starts from the integer 0.
