@@ -1,0 +1,103 @@
+"""Bare binary samples: GNU Radio's own files, those of SDR tools, and the body of other formats."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from .._checks import Array
+from .recording import BLOCK, Recording
+
+
+@dataclass(frozen=True)
+class Encoding:
+    """A sample is `part`, or a pair of those if complex. Its value is (stored − `zero`) / `full_scale`."""
+
+    part: np.dtype[Any]
+    is_complex: bool
+    zero: float = 0.0
+    full_scale: float = 1.0
+
+    @classmethod
+    def normalised(cls, part: Any, is_complex: bool) -> "Encoding":
+        """Integers are read as fractions of full scale."""
+        part = np.dtype(part)
+        half = 2.0 ** (8 * part.itemsize - 1)
+        zero, full_scale = {"u": (half - 0.5, half - 0.5), "i": (0.0, half)}.get(part.kind, (0.0, 1.0))
+        return cls(part, is_complex, zero, full_scale)
+
+    @property
+    def size(self) -> int:
+        return self.part.itemsize * (1 + self.is_complex)
+
+    @property
+    def is_double(self) -> bool:
+        return self.part.itemsize > (4 if self.part.kind == "f" else 2)
+
+    def decode(self, data: bytes) -> Array:
+        values = np.frombuffer(data, self.part).astype(np.float64 if self.is_double else np.float32)
+        if self.full_scale != 1:
+            values = (values - self.zero) / values.dtype.type(self.full_scale)
+        return values.view(np.result_type(values, np.complex64)) if self.is_complex else values
+
+    def encode(self, samples: Array) -> tuple[bytes, int]:
+        """The bytes, and how many values did not fit."""
+        values = np.ascontiguousarray(samples, complex if self.is_complex else float).view(float)
+        limits: Any = np.finfo(self.part) if self.part.kind == "f" else np.iinfo(self.part)
+        if self.part.kind != "f":
+            values = np.rint(values * self.full_scale + self.zero)
+        clipped = int(((values < limits.min) | (values > limits.max)).sum())
+        return values.clip(limits.min, limits.max).astype(self.part).tobytes(), clipped
+
+
+ENCODINGS = {
+    prefix + name: Encoding.normalised(part, is_complex)
+    for name, part in {"f32": "<f4", "f64": "<f8", "s16": "<i2", "s8": "i1", "u8": "u1"}.items()
+    for prefix, is_complex in (("", False), ("c", True))
+}
+
+
+def read_frames(file: BinaryIO, encoding: Encoding, channels: int, count: float = math.inf) -> Iterator[Array]:
+    """Interleaved channels, from the file's present position. A pipe is passed on as it arrives."""
+    frame, pending = encoding.size * channels, b""
+    while count > 0:
+        data = file.read1(int(min(max(BLOCK // channels, 1), count)) * frame - len(pending))  # type: ignore[attr-defined]
+        if not data:
+            if pending or math.isfinite(count):
+                raise ValueError("the data ends early, in the middle of a sample" if pending else "the data ends early")
+            return
+        pending += data
+        whole = len(pending) // frame
+        if whole:
+            yield encoding.decode(pending[: whole * frame]).reshape(whole, channels).T
+        pending, count = pending[whole * frame :], count - whole
+
+
+def frames_at(path: Any, offset: int, encoding: Encoding, channels: int, count: int) -> Iterator[Array]:
+    with open(path, "rb") as file:
+        file.seek(offset)
+        yield from read_frames(file, encoding, channels, count)
+
+
+def read_raw(path: Any, name: str, size: int) -> Recording:
+    encoding = ENCODINGS[name]
+    count, spare = divmod(size, encoding.size)
+    notes = [f"the last {spare} bytes are not a whole {name} sample, and are left out"] if spare else []
+    return Recording(
+        name,
+        ["0"],
+        encoding.is_complex,
+        count,
+        lambda: frames_at(path, 0, encoding, 1, count),
+        is_double=encoding.is_double,
+        notes=notes,
+    )
+
+
+def read_raw_stream(stream: BinaryIO, name: str) -> Recording:
+    encoding = ENCODINGS[name]
+    return Recording(
+        name, ["0"], encoding.is_complex, None, lambda: read_frames(stream, encoding, 1), is_double=encoding.is_double
+    )

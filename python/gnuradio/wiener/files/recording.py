@@ -1,0 +1,48 @@
+"""A recording as every reader describes it."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+from .._checks import Array
+
+BLOCK = 2**16
+
+
+@dataclass
+class Recording:
+    """`blocks` yields arrays of channels by samples. What a file does not say is None; nothing is guessed."""
+
+    format: str
+    channels: list[str]
+    is_complex: bool
+    samples: int | None
+    blocks: Callable[[], Iterator[Array]]
+    samp_rate: float | None = None
+    # Whether single precision would lose digits of the samples.
+    is_double: bool = False
+    # What a careful user would want to know: gaps, missing values, assumptions.
+    notes: list[str] = field(default_factory=list)
+    # For a writer of the same format to carry over.
+    metadata: dict[str, Any] = field(default_factory=dict)
+
+    def channel_index(self, choice: str) -> int:
+        """Find a channel by its name, with or without the unit, or else by its number from 0."""
+        for spelling in (str, _bare):
+            matches = [i for i, name in enumerate(self.channels) if spelling(name) == spelling(choice)]
+            if len(matches) > 1:
+                raise ValueError(f"several channels are called {choice!r}; choose by number: {matches}")
+            if matches:
+                return matches[0]
+        if choice.isdecimal() and int(choice) < len(self.channels):
+            return int(choice)
+        listing = ", ".join(f"{i}: {name!r}" for i, name in enumerate(self.channels))
+        raise ValueError(f"there is no channel {choice!r}; the channels are {listing}")
+
+
+def numbered(count: int) -> list[str]:
+    return [str(i) for i in range(count)]
+
+
+def _bare(name: str) -> str:
+    return name.split("(")[0].split("[")[0].strip().casefold()
