@@ -18,7 +18,7 @@ from .solver_block import SolverBlock
 class _CancelSolver(SolverBlock):
     def _setters(self) -> Mapping[str, Callable[[Any], None]]:
         # A change of delay would drop or repeat samples of the primary.
-        return {"frozen": self.set_frozen}
+        return {"frozen": self._set_frozen}
 
 
 class canceller(Chain):

@@ -64,11 +64,11 @@ class Chain(gr.hier_block2):
 
     def freeze(self) -> None:
         """Keep the present taps. The spectrum is still measured."""
-        self._solver.set_frozen(True)
+        self._solver.freeze()
 
     def resume(self) -> None:
         """Let the taps follow the spectrum again."""
-        self._solver.set_frozen(False)
+        self._solver.resume()
 
     def reset(self) -> None:
         """Forget the measured spectrum. The present taps run until there is a new one."""

@@ -43,7 +43,7 @@ class live_filter(Chain):
     initial
         A `Design`, or the path of a saved one, to run while the stream is first measured.
     frozen
-        Start as after `freeze`.
+        Keep the initial taps until `resume` is called.
     memory, segment_length, window, overlap, stages
         As in `psd_estimator`. By default the segments are long enough for the taps and for the signal's peak.
     crossfade
@@ -84,7 +84,8 @@ class live_filter(Chain):
         taps = np.zeros(1) if initial is None else _initial_taps(initial, samp_rate)
         warm_up = 0 if initial is None else _WARM_UP_LENGTHS * max(len(taps), 256)
         solver = FilterSolver(filtering_job(signal, noise, band), choices, horizon, warm_up=warm_up)
-        solver.set_frozen(frozen)
+        if _checks.flag("frozen", frozen):
+            solver.freeze()
         if segment_length is None:
             segment_length = _segment_length(signal, samp_rate, is_complex, choices.ntaps)
         estimator = Estimator(

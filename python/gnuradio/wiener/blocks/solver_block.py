@@ -49,8 +49,15 @@ class SolverBlock(Block):
     def set_horizon(self, horizon: float) -> None:
         self._change(horizon=self._checked_horizon(horizon))
 
-    def set_frozen(self, frozen: bool) -> None:
-        """While frozen, the taps stay as they are."""
+    def freeze(self) -> None:
+        """Publish no more taps."""
+        self._set_frozen(True)
+
+    def resume(self) -> None:
+        """Let the taps follow the spectrum again."""
+        self._set_frozen(False)
+
+    def _set_frozen(self, frozen: bool) -> None:
         self._frozen = _checks.flag("frozen", frozen)
         self._ask_to_resolve()
 
@@ -92,7 +99,7 @@ class SolverBlock(Block):
             self.gateway._post(_COMMAND, pmt.make_dict())
 
     def _setters(self) -> Mapping[str, Callable[[Any], None]]:
-        return {"horizon": self.set_horizon, "frozen": self.set_frozen}
+        return {"horizon": self.set_horizon, "frozen": self._set_frozen}
 
     @handler
     def _on_command(self, message: Any) -> None:

@@ -1,0 +1,1 @@
+"""The gr-wiener command. Internal: import from ``gnuradio.wiener``."""

@@ -1,0 +1,88 @@
+"""Turning the options that describe an input into a recording."""
+
+import argparse
+import contextlib
+import sys
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from .. import _checks
+from .._checks import Array
+from ..files import formats
+from ..files.recording import Recording
+
+
+def say(text: str) -> None:
+    """To standard error, since standard output may carry samples. A file's text cannot steer the terminal."""
+    print(printable(text), file=sys.stderr)
+
+
+def printable(text: str) -> str:
+    return "".join(each if each.isprintable() or each == "\n" else ascii(each)[1:-1] for each in text)
+
+
+def checked_format(option: str, name: str | None) -> str | None:
+    name = {"csv": "text"}.get(name or "", name)
+    if name is not None and name not in formats.NAMES:
+        raise ValueError(f"{option} must be one of {', '.join(formats.NAMES)}, got {name!r}")
+    return name
+
+
+@contextlib.contextmanager
+def open_input(args: argparse.Namespace, path: str | None = None) -> Iterator[Recording]:
+    rate = None if args.rate is None else _checks.number("--rate", args.rate, above=0)
+    with formats.open_recording(path or args.input, checked_format("--format", args.format), args.decimal) as recording:
+        if rate and recording.samp_rate and abs(rate / recording.samp_rate - 1) > 1e-4:
+            recording.notes.append(f"--rate {rate:g} overrides the file's own {recording.samp_rate:g} Hz")
+            recording.metadata.pop("times", None)
+        recording.samp_rate = rate or recording.samp_rate
+        yield _as_iq(recording) if args.iq and not recording.is_complex else recording
+
+
+def _as_iq(recording: Recording) -> Recording:
+    names = recording.channels
+    if len(names) % 2:
+        raise ValueError(f"--iq needs channels in pairs, but there are {len(names)}")
+    joined = [f"{real}+j{imag}" for real, imag in zip(names[::2], names[1::2], strict=True)]
+
+    def blocks() -> Iterator[Array]:
+        return (block[::2] + 1j * block[1::2] for block in recording.blocks())
+
+    return replace(recording, channels=joined, is_complex=True, blocks=blocks)
+
+
+def select(recording: Recording, indices: list[int]) -> Recording:
+    names = [recording.channels[i] for i in indices]
+    return replace(recording, channels=names, blocks=lambda: (block[indices] for block in recording.blocks()))
+
+
+def side_by_side(first: Recording, second: Recording, path: str) -> Recording:
+    """The channels of both, which must match in length, rate and type."""
+    if None not in (first.samples, second.samples) and first.samples != second.samples:
+        raise ValueError(
+            f"the inputs must be equally long, but IN has {first.samples} samples and {path} {second.samples}"
+        )
+    if first.samp_rate and second.samp_rate and abs(first.samp_rate / second.samp_rate - 1) > 1e-4:
+        raise ValueError(
+            f"the inputs must have one rate, but IN has {first.samp_rate:g} Hz and {path} {second.samp_rate:g}"
+        )
+    if first.is_complex != second.is_complex:
+        raise ValueError(f"IN and {path} must both be real or both be complex")
+
+    def blocks() -> Iterator[Array]:
+        others, waiting = second.blocks(), np.zeros((len(second.channels), 0))
+        for block in first.blocks():
+            while waiting.shape[1] < block.shape[1]:
+                if (more := next(others, None)) is None:
+                    raise ValueError(f"the inputs must be equally long, but {path} ends before IN")
+                waiting = np.concatenate([waiting, more], axis=1)
+            yield np.concatenate([block, waiting[:, : block.shape[1]]])
+            waiting = waiting[:, block.shape[1] :]
+        if waiting.size or next(others, None) is not None:
+            raise ValueError(f"the inputs must be equally long, but IN ends before {path}")
+
+    channels = first.channels + [f"{path}:{name}" for name in second.channels]
+    notes = first.notes + [f"{path}: {note}" for note in second.notes]
+    return replace(first, channels=channels, blocks=blocks, notes=notes, samp_rate=first.samp_rate or second.samp_rate)

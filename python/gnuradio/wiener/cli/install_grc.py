@@ -1,0 +1,105 @@
+"""gr-wiener install-grc: make the user's ordinary Companion see the blocks, and run them.
+
+Companion never looks in a virtual environment, for block definitions or for Python packages. So the definitions are
+copied to the user's block folder, and a stub named ``gnuradio.wiener`` goes in the user's own site-packages. It does
+nothing until that name is imported, and so changes no other program.
+"""
+
+import argparse
+import json
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+from typing import Any
+
+from ..files.atomic import atomic
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+_MARK = '"""Written by gr-wiener install-grc, and removed by its --undo. Loads gr-wiener from where it is installed."""'
+_STUB = """{mark}
+
+import importlib.util
+import sys
+
+sys.path[:0] = [path for path in {paths!r} if path not in sys.path]
+_spec = importlib.util.spec_from_file_location(__name__, {init!r})
+sys.modules[__name__] = importlib.util.module_from_spec(_spec)
+_spec.loader.exec_module(sys.modules[__name__])
+"""
+_PROBE = """
+import json, site, sys
+from gnuradio.grc.core.Config import Config
+print(json.dumps({"version": sys.version_info[:2], "path": sys.path, "site": site.getusersitepackages(),
+                  "blocks": Config("3.10.0").hier_block_lib_dir}))
+"""
+
+
+def run(args: argparse.Namespace) -> None:
+    companion = _ask_companion()
+    folder, stub = Path(companion["blocks"]) / "wiener", Path(companion["site"]) / "gnuradio/wiener/__init__.py"
+    stub_is_foreign = stub.exists() and not stub.read_text().startswith(_MARK)
+    old = [*sorted(folder.glob("wiener_*.block.yml")), *sorted(folder.glob("variable_wiener_*.block.yml"))]
+    if args.undo:
+        _remove(old + ([stub] if stub.exists() and not stub_is_foreign else []), [folder, stub.parent, stub.parents[1]])
+        return
+    if tuple(companion["version"]) != sys.version_info[:2]:
+        raise ValueError(
+            "Companion runs on Python {}.{}, but gr-wiener is installed for another. Make its virtual environment from "
+            "Companion's interpreter, with --system-site-packages.".format(*companion["version"])
+        )
+    if stub_is_foreign and stub.resolve().parent != _PACKAGE:
+        raise ValueError(f"another gr-wiener is installed in {stub.parent}; uninstall it first")
+    files = {folder / each.name: each.read_text(encoding="utf-8") for each in _definitions()}
+    if not stub_is_foreign:
+        unseen = [path for path in sys.path if path not in companion["path"] and _holds_packages(Path(path))]
+        files[stub] = _STUB.format(mark=_MARK, paths=unseen, init=str(_PACKAGE / "__init__.py"))
+    for path, content in files.items():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with atomic(path) as partial:
+            partial.write_text(content, encoding="utf-8")
+        print(f"wrote {path}")
+    if outdated := [path for path in old if path not in files]:
+        _remove(outdated, [])
+    print("Restart Companion, and look under Wiener. To undo: gr-wiener install-grc --undo")
+
+
+def _holds_packages(path: Path) -> bool:
+    return path.is_absolute() and any(path.glob("*.dist-info"))
+
+
+def _definitions() -> list[Path]:
+    # Inside the package when installed, and at the top of the tree in a checkout.
+    for folder in (_PACKAGE / "grc", _PACKAGE.parents[2] / "grc"):
+        if found := sorted(folder.glob("*.block.yml")):
+            return found
+    raise ValueError(f"the block definitions are missing from {_PACKAGE}; install gr-wiener again")
+
+
+def _ask_companion() -> dict[str, Any]:
+    script = shutil.which("gnuradio-companion")
+    if script is None:
+        raise ValueError("gnuradio-companion is not on PATH. On Debian or Ubuntu: sudo apt install gnuradio")
+    with open(script, "rb") as file:
+        first_line = file.readline(1024).decode(errors="replace")
+    interpreter = (
+        shlex.split(first_line[2:]) if first_line.startswith("#!") and "python" in first_line else [sys.executable]
+    )
+    answer = subprocess.run([*interpreter, "-c", _PROBE], capture_output=True, text=True, check=False)
+    if answer.returncode:
+        raise ValueError(f"Companion's interpreter, {interpreter[-1]}, cannot load GNU Radio: {answer.stderr[-300:]}")
+    return dict(json.loads(answer.stdout.splitlines()[-1]))
+
+
+def _remove(files: list[Path], folders: list[Path]) -> None:
+    for path in files:
+        path.unlink()
+        print(f"removed {path}")
+        if path.suffix == ".py":
+            shutil.rmtree(path.parent / "__pycache__", ignore_errors=True)
+    for folder in folders:
+        if folder.is_dir() and not any(folder.iterdir()):
+            folder.rmdir()
+    if not files:
+        print("nothing to remove")

@@ -1,0 +1,51 @@
+"""Fitting a file's numbers into the single precision of a GNU Radio stream, and taking them out again."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._checks import Array
+
+_FIRST_LOOK = 256
+# An offset this many times the stream's own spread would leave it only a dozen bits.
+_LARGE_OFFSET = 2000.0
+_SAFE_SPREAD = 1e-24, 1e24
+
+
+@dataclass(frozen=True)
+class Levels:
+    """A sample is ``offset + scale * streamed``, channel by channel. The scales are powers of two, and usually 1."""
+
+    offsets: Array
+    scales: Array
+
+    def to_stream(self, block: Array) -> Array:
+        if self.offsets.any() or (self.scales != 1).any():
+            return (block - self.offsets[:, None]) / self.scales[:, None]
+        return block
+
+
+def measure_levels(blocks: Iterator[Array], channels: int) -> tuple[Levels, Iterator[Array]]:
+    """Judge by the first samples, and hand all the blocks back."""
+    seen: list[Array] = []
+    while sum(block.shape[1] for block in seen) < _FIRST_LOOK and (block := next(blocks, None)) is not None:
+        seen.append(block)
+    start = np.concatenate([np.zeros((channels, 0)), *(block[:, :_FIRST_LOOK] for block in seen)], axis=1)
+    offsets, scales = zip(*(_judge(row[:_FIRST_LOOK]) for row in start), strict=True)
+    return Levels(np.array(offsets), np.array(scales)), itertools.chain(seen, blocks)
+
+
+def _judge(samples: Array) -> tuple[complex, float]:
+    samples = samples[np.isfinite(samples)]
+    if not samples.any():
+        return 0.0, 1.0
+    # The middle value, so that a spike cannot pass for the offset.
+    middle = np.sort(samples)[len(samples) // 2]
+    deviations = np.abs(samples - middle)
+    spread = float(np.median(deviations[deviations > 0])) if deviations.any() else 0.0
+    size = spread or abs(middle)
+    scale = 1.0 if _SAFE_SPREAD[0] < size < _SAFE_SPREAD[1] else 2.0 ** round(math.log2(size))
+    return middle if abs(middle) > _LARGE_OFFSET * spread else 0.0, scale

@@ -1,0 +1,122 @@
+"""The command line. Each command loads what it needs only when it runs, so that help and errors come at once."""
+
+import argparse
+import importlib
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from types import FrameType
+
+from .. import __version__
+
+_MODEL_HELP = 'spectrum of the {}, such as "{}"; or read_spectrum("FILE", one_sided=True)'
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="gr-wiener", description="Optimal causal filtering, also in 1/f noise.")
+    parser.add_argument("--version", action="version", version=f"gr-wiener {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+
+    def command(name: str, function: str, summary: str) -> argparse.ArgumentParser:
+        each = commands.add_parser(name, help=summary, description=summary.capitalize() + ".")
+        each.set_defaults(function=function)
+        return each
+
+    demo = command("demo", "demo.run", "run the paper's example, print its error and save a plot")
+    demo.add_argument("--report", metavar="FILE", default="demo.png", help="where the plot goes (default: %(default)s)")
+    demo.add_argument("--seed", type=int, default=0, help="seed of the simulated streams")
+
+    filtering = command("filter", "jobs.filter_file", "extract a signal from noise")
+    _add_job_options(filtering)
+    _add_models(filtering).add_argument("--taps", metavar="FILE", help="apply a saved design or plain taps")
+
+    forecast = command("forecast", "jobs.forecast_file", "predict a stream from its own past")
+    _add_job_options(forecast)
+    forecast.add_argument("--horizon", type=float, metavar="N", required=True, help="samples ahead")
+
+    cancel = command("cancel", "jobs.cancel_file", "clean one channel with the others")
+    _add_job_options(cancel)
+    cancel.add_argument(
+        "--witness", action="append", metavar="CHANNEL", help="use this channel; may be repeated (default: all others)"
+    )
+    cancel.add_argument(
+        "--witness-file", action="append", default=[], metavar="FILE", help="take more channels from a file"
+    )
+    cancel.add_argument("--actuator", metavar="FILE", help="its impulse response; the output is then the drive")
+    cancel.add_argument("--delay", type=int, default=0, metavar="N", help="delay the output, for late witnesses")
+
+    design = command("design", "jobs.design_file", "learn a filter from a record and save it")
+    _add_job_options(design, output="TAPS")
+    _add_models(design)
+
+    info = command("info", "info.run", "show how a file is understood")
+    _add_input(info)
+    info.add_argument("--json", action="store_true", help="print JSON")
+
+    install = command("install-grc", "install_grc.run", "add the blocks to your GNU Radio Companion")
+    install.add_argument("--undo", action="store_true", help="remove them again")
+    return parser
+
+
+def _add_input(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("input", metavar="IN", help="a .npy, WAV, SigMF, raw or text file, or - for standard input")
+    parser.add_argument("--rate", type=float, metavar="HZ", help="sample rate, if the file does not give it")
+    parser.add_argument("--format", metavar="NAME", help="npy, wav, sigmf, text, f32, cf32, cs16, cu8, ...")
+    parser.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="decimal mark of text, if in doubt")
+    parser.add_argument("--iq", action="store_true", help="join each pair of channels into a complex one")
+    parser.add_argument("--channel", help="by name, or by number from 0 (default: the first)")
+
+
+def _add_job_options(parser: argparse.ArgumentParser, output: str = "OUT") -> None:
+    _add_input(parser)
+    if output == "OUT":
+        parser.add_argument("output", metavar=output, help="the suffix sets the format; - is standard output")
+        parser.add_argument("--output-format", metavar="NAME", help="as --format, for OUT")
+    else:
+        parser.add_argument("output", metavar=output, help="the design (.json); plain taps are saved beside it")
+    parser.add_argument("--ntaps", type=int, metavar="N", help="filter length (default: from the data)")
+    parser.add_argument("--memory", type=float, metavar="SECONDS", help="how long to average (default: for ever)")
+    parser.add_argument("--report", metavar="FILE", help="draw the run to a .png, .pdf or .svg file")
+    parser.add_argument("--quiet", action="store_true", help="print only warnings and errors")
+
+
+def _add_models(parser: argparse.ArgumentParser) -> argparse._MutuallyExclusiveGroup:
+    parser.add_argument("--horizon", type=float, metavar="N", help="samples ahead; negative trades delay for accuracy")
+    group = parser.add_mutually_exclusive_group()
+    examples = {"signal": "Lorentzian(center=10, half_width=1, peak=0.9)", "noise": "PowerLaw(level=1, alpha=2)"}
+    for name, example in examples.items():
+        group.add_argument(f"--{name}", metavar="MODEL", help=_MODEL_HELP.format(name, example))
+    group.add_argument(
+        "--band", type=float, nargs=2, metavar=("LOW", "HIGH"), help="with no model, keep only the peaks in these Hz"
+    )
+    return group
+
+
+def _interrupt(number: int, frame: FrameType | None) -> None:
+    raise KeyboardInterrupt
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    args = build_parser().parse_args(argv)
+    module, function = args.function.split(".")
+    # Unwinding, rather than dying, is what removes a half-written file.
+    for each in (signal.SIGTERM, signal.SIGHUP):
+        if signal.getsignal(each) is not signal.SIG_IGN:
+            signal.signal(each, _interrupt)
+    try:
+        if module in ("demo", "jobs", "install_grc"):
+            from .._host import require_gnuradio
+
+            require_gnuradio()
+        getattr(importlib.import_module(f".{module}", __package__), function)(args)
+    except KeyboardInterrupt:
+        print("gr-wiener: interrupted", file=sys.stderr, flush=True)
+        # A block may be stuck reading a pipe, and an orderly exit would wait for it.
+        os._exit(130)
+    except (ValueError, OSError, ImportError) as error:
+        has_name = isinstance(error, OSError) and error.filename and error.strerror
+        cause = f"{error.filename}: {error.strerror}" if has_name else error  # type: ignore[attr-defined]
+        print(f"gr-wiener: error: {cause}", file=sys.stderr)
+        return 1
+    return 0
