@@ -1,0 +1,247 @@
+<?xml version="1.0" encoding="UTF-8"?>
+<block>
+  <name>Wiener Live Filter</name>
+  <key>wiener_live_filter</key>
+  <category>[Wiener]</category>
+  <import>from gnuradio import wiener</import>
+  <make>wiener.live_filter(
+    samp_rate=$(samp_rate),
+    $(mode.keyword)=$(signal_model if mode == 'signal' else noise_model if mode == 'noise' else band if mode == 'band' else None),
+    ntaps=$(ntaps) or None,
+    horizon=$(horizon),
+    dtype=$(type),
+    replay=$(replay),
+    frozen=$(frozen),
+    initial=$(initial) or None,
+    memory=$(memory) or None,
+    segment_length=$(segment_length) or None,
+    window=$(window),
+    overlap=$(overlap),
+    stages=$(stages),
+    order=$(order) or None,
+    f0=$(f0) or None,
+    exponents=$(exponents),
+    corner=$(corner) or None,
+    crossfade=$(crossfade),
+    buffer=$(buffer_items),
+)</make>
+  <callback>set_$(mode.keyword)($(signal_model if mode == 'signal' else noise_model if mode == 'noise' else band if mode == 'band' else None))</callback>
+  <callback>set_horizon($horizon)</callback>
+  <callback>set_memory($(memory) or None)</callback>
+  <callback>(self.$(id).freeze if $(frozen) else self.$(id).resume)()</callback>
+  <param>
+    <name>Type</name>
+    <key>type</key>
+    <value>float</value>
+    <type>enum</type>
+    <hide>part</hide>
+    <option><name>Float</name><key>float</key><opt>taps:real_vector</opt></option>
+    <option><name>Complex</name><key>complex</key><opt>taps:complex_vector</opt></option>
+  </param>
+  <param>
+    <name>Sample Rate (Hz)</name>
+    <key>samp_rate</key>
+    <value>samp_rate</value>
+    <type>real</type>
+  </param>
+  <param>
+    <name>Known</name>
+    <key>mode</key>
+    <value>peaks</value>
+    <type>enum</type>
+    <option><name>Nothing</name><key>peaks</key><opt>keyword:band</opt></option>
+    <option><name>Signal band</name><key>band</key><opt>keyword:band</opt></option>
+    <option><name>Signal spectrum</name><key>signal</key><opt>keyword:signal</opt></option>
+    <option><name>Noise spectrum</name><key>noise</key><opt>keyword:noise</opt></option>
+  </param>
+  <param>
+    <name>Signal Spectrum</name>
+    <key>signal_model</key>
+    <value>wiener.Lorentzian(center=10, half_width=1, peak=0.9)</value>
+    <type>raw</type>
+    <hide>('none' if $mode == 'signal' else 'all')</hide>
+  </param>
+  <param>
+    <name>Noise Spectrum</name>
+    <key>noise_model</key>
+    <value>wiener.PowerLaw(level=0.183, alpha=1.8) + wiener.White(level=0.01)</value>
+    <type>raw</type>
+    <hide>('none' if $mode == 'noise' else 'all')</hide>
+  </param>
+  <param>
+    <name>Band (low, high; Hz)</name>
+    <key>band</key>
+    <value>(5, 20)</value>
+    <type>raw</type>
+    <hide>('none' if $mode == 'band' else 'all')</hide>
+  </param>
+  <param>
+    <name>Taps (0 = automatic)</name>
+    <key>ntaps</key>
+    <value>0</value>
+    <type>int</type>
+  </param>
+  <param>
+    <name>Horizon (samples)</name>
+    <key>horizon</key>
+    <value>0</value>
+    <type>real</type>
+  </param>
+  <param>
+    <name>Memory (s, 0 = for ever)</name>
+    <key>memory</key>
+    <value>0</value>
+    <type>real</type>
+    <hide>part</hide>
+  </param>
+  <param>
+    <name>Replay</name>
+    <key>replay</key>
+    <value>False</value>
+    <type>bool</type>
+    <hide>part</hide>
+    <option><name>No</name><key>False</key></option>
+    <option><name>Yes</name><key>True</key></option>
+  </param>
+  <param>
+    <name>Frozen</name>
+    <key>frozen</key>
+    <value>False</value>
+    <type>bool</type>
+    <hide>part</hide>
+    <option><name>No</name><key>False</key></option>
+    <option><name>Yes</name><key>True</key></option>
+  </param>
+  <param>
+    <name>Start From Design</name>
+    <key>initial</key>
+    <type>file_open</type>
+    <hide>part</hide>
+    <tab>Advanced</tab>
+  </param>
+  <param>
+    <name>Segment (samples, 0 = automatic)</name>
+    <key>segment_length</key>
+    <value>0</value>
+    <type>int</type>
+    <hide>part</hide>
+    <tab>Advanced</tab>
+  </param>
+  <param>
+    <name>Window</name>
+    <key>window</key>
+    <value>'hann'</value>
+    <type>enum</type>
+    <hide>part</hide>
+    <option><name>Hann</name><key>'hann'</key></option>
+    <option><name>Slepian</name><key>'slepian'</key></option>
+    <option><name>Nuttall</name><key>'nuttall'</key></option>
+    <option><name>Blackman-Harris</name><key>'blackmanharris'</key></option>
+    <option><name>Blackman</name><key>'blackman'</key></option>
+    <option><name>Hamming</name><key>'hamming'</key></option>
+    <option><name>Rectangular</name><key>'boxcar'</key></option>
+    <tab>Advanced</tab>
+  </param>
+  <param>
+    <name>Overlap (0 to 0.95)</name>
+    <key>overlap</key>
+    <value>0.5</value>
+    <type>real</type>
+    <hide>part</hide>
+    <tab>Advanced</tab>
+  </param>
+  <param>
+    <name>Stages</name>
+    <key>stages</key>
+    <value>5</value>
+    <type>int</type>
+    <hide>part</hide>
+    <tab>Advanced</tab>
+  </param>
+  <param>
+    <name>Order (0 = automatic)</name>
+    <key>order</key>
+    <value>0</value>
+    <type>int</type>
+    <hide>part</hide>
+    <tab>Advanced</tab>
+  </param>
+  <param>
+    <name>Scale f0 (Hz, 0 = automatic)</name>
+    <key>f0</key>
+    <value>0</value>
+    <type>real</type>
+    <hide>part</hide>
+    <tab>Advanced</tab>
+  </param>
+  <param>
+    <name>Exponents (beta, alpha)</name>
+    <key>exponents</key>
+    <value>None</value>
+    <type>raw</type>
+    <hide>part</hide>
+    <tab>Advanced</tab>
+  </param>
+  <param>
+    <name>Corner (Hz, 0 = automatic)</name>
+    <key>corner</key>
+    <value>0</value>
+    <type>real</type>
+    <hide>part</hide>
+    <tab>Advanced</tab>
+  </param>
+  <param>
+    <name>Crossfade (samples)</name>
+    <key>crossfade</key>
+    <value>0</value>
+    <type>int</type>
+    <hide>part</hide>
+    <tab>Advanced</tab>
+  </param>
+  <param>
+    <name>Buffer (items)</name>
+    <key>buffer_items</key>
+    <value>262144</value>
+    <type>int</type>
+    <hide>part</hide>
+    <tab>Advanced</tab>
+  </param>
+  <check>$samp_rate &gt; 0</check>
+  <check>0 &lt;= $ntaps &lt;= 65536</check>
+  <check>abs($horizon) &lt;= 16384 and ($ntaps == 0 or $horizon &gt; -$ntaps)</check>
+  <check>$memory == 0 or $memory * $samp_rate &gt;= 256</check>
+  <check>$mode != 'band' or $band[0] &lt; $band[1]</check>
+  <check>$segment_length == 0 or 32 &lt;= $segment_length &lt;= 262144</check>
+  <check>0 &lt;= $overlap &lt;= 0.95</check>
+  <check>1 &lt;= $stages &lt;= 12</check>
+  <check>0 &lt;= $order &lt;= 8192</check>
+  <check>$f0 &gt;= 0</check>
+  <check>$corner &gt;= 0</check>
+  <check>0 &lt;= $crossfade &lt;= 16777216</check>
+  <check>4096 &lt;= $buffer_items &lt;= 16777216</check>
+  <sink><name>in</name><type>$type</type></sink>
+  <sink><name>command</name><type>message</type><optional>1</optional></sink>
+  <source><name>out</name><type>$type</type></source>
+  <source><name>taps</name><type>message</type><optional>1</optional></source>
+  <source><name>status</name><type>message</type><optional>1</optional></source>
+  <doc>
+Learns the spectrum of a stream and keeps the best causal filter running on it, also in 1/f noise.
+
+Input:
+in: signal plus noise
+command: a dictionary or pair with frozen, reset, memory, horizon, signal, noise or band
+
+Output:
+out: the estimate of the signal; 0 for the first 256 samples
+taps: each new set of taps
+status: the report and warnings, for a Wiener Monitor
+
+Parameters:
+Known: Nothing keeps every peak above a power law and a floor. Signal band keeps the peaks in that band. With a noise spectrum, the signal is the excess over it. Spectra are two-sided, per Hz; a Wiener Spectrum variable makes one.
+Horizon: output t estimates the signal at t + horizon. Negative trades delay for accuracy.
+Memory: how long the spectrum is averaged. A clear change is relearnt in any case.
+Replay: for files and unthrottled simulations. The stream waits for each solve, so every run gives the same output.
+Frozen: keep the present taps.
+Start From Design: a file from gr-wiener design, to run while the stream is first measured.
+  </doc>
+</block>
