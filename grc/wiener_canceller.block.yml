@@ -94,7 +94,7 @@ asserts:
 - ${ samp_rate > 0 }
 - ${ 1 <= witnesses <= 8 }
 - ${ 0 <= ntaps * witnesses <= 16384 }
-- ${ 0 <= delay < (ntaps or 1024) }
+- ${ 0 <= delay < (ntaps or 512) }
 - ${ memory == 0 or memory * samp_rate >= 256 }
 - ${ segment_length == 0 or 32 <= segment_length <= 262144 }
 - ${ 0 <= crossfade <= 16777216 }

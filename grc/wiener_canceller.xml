@@ -104,7 +104,7 @@
   <check>$samp_rate &gt; 0</check>
   <check>1 &lt;= $witnesses &lt;= 8</check>
   <check>0 &lt;= $ntaps * $witnesses &lt;= 16384</check>
-  <check>0 &lt;= $delay &lt; ($ntaps or 1024)</check>
+  <check>0 &lt;= $delay &lt; ($ntaps or 512)</check>
   <check>$memory == 0 or $memory * $samp_rate &gt;= 256</check>
   <check>$segment_length == 0 or 32 &lt;= $segment_length &lt;= 262144</check>
   <check>0 &lt;= $crossfade &lt;= 16777216</check>

@@ -38,7 +38,7 @@ class canceller(Chain):
     delay
         Samples by which the output lags the primary, for witnesses that hear the noise after it does.
     samp_rate, ntaps, dtype, replay, memory, segment_length, crossfade, buffer
-        As in `live_filter`. `ntaps` is for each witness.
+        As in `live_filter`. `ntaps` is for each witness: by default 4096, or 1024 from three and 512 from five.
     """
 
     def __init__(
@@ -58,15 +58,15 @@ class canceller(Chain):
     ) -> None:
         samp_rate, is_complex = _checks.number("samp_rate", samp_rate, above=0), _checks.is_complex(dtype)
         channels = 1 + _checks.integer("witnesses", witnesses, 1, _checks.MAX_WITNESSES)
-        choices = Choices(ntaps=ntaps).checked()
-        if choices.ntaps:
-            # The block Toeplitz solve grows as ntaps² · witnesses³.
-            _checks.integer("ntaps", choices.ntaps, 1, min(2**14 // witnesses, _checks.MAX_DESIGN_TAPS))
-        delay = _checks.integer("delay", delay, 0, (choices.ntaps or 1024) - 1)
+        # The block Toeplitz solve grows as ntaps² · witnesses³. The default is long, because on a drifting witness even
+        # a faint tail of the coupling matters.
+        default = 4096 if witnesses <= 2 else 1024 if witnesses <= 4 else 512
+        ntaps = _checks.integer("ntaps", default if ntaps is None else ntaps, 1, 2**14 // (channels - 1))
+        delay = _checks.integer("delay", delay, 0, ntaps - 1)
         job = Cancel(None if actuator is None else as_response("actuator", actuator, samp_rate, is_complex))
-        solver = _CancelSolver(job, choices, -delay, channels=channels)
+        solver = _CancelSolver(job, Choices(ntaps=ntaps), -delay, channels=channels)
         if segment_length is None:
-            segment_length = max(4096 if witnesses <= 2 else 1024, choices.ntaps or 0)
+            segment_length = max(ntaps, default, 1024)
         estimator = Estimator(
             samp_rate=samp_rate,
             is_complex=is_complex,
@@ -74,6 +74,8 @@ class canceller(Chain):
             segment_length=_checks.integer(
                 "segment_length", segment_length, 32, _checks.MAX_SEGMENT // channels**2 * 4
             ),
+            # A delay slides the streams against the window. At this overlap the errors of neighbours cancel.
+            overlap=0.75,
             stages=STAGES,
             memory=memory,
         )

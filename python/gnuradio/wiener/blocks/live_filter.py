@@ -81,6 +81,12 @@ class live_filter(Chain):
     ) -> None:
         samp_rate, is_complex = _checks.number("samp_rate", samp_rate, above=0), _checks.is_complex(dtype)
         choices = Choices(ntaps=ntaps, order=order, f0=f0, exponents=exponents, corner=corner).checked(samp_rate)
+        if band is not None:
+            low, high = _checks.interval("band", band)
+            if low >= samp_rate / 2 or high <= -samp_rate / 2 * is_complex:
+                raise ValueError(
+                    f"band must overlap {-samp_rate / 2 * is_complex + 0:g} to {samp_rate / 2:g} Hz, got {band}"
+                )
         taps = np.zeros(1) if initial is None else _initial_taps(initial, samp_rate)
         warm_up = 0 if initial is None else _WARM_UP_LENGTHS * max(len(taps), 256)
         solver = FilterSolver(filtering_job(signal, noise, band), choices, horizon, warm_up=warm_up)

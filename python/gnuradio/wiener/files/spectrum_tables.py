@@ -35,6 +35,8 @@ def read_spectrum(
             f"{path} must have two columns, frequency and density, but has {len(blocks[0]) if blocks else 0}"
         )
     freqs, values = np.concatenate(blocks, axis=1)
+    if text_cells.hertz_in(text_cells.unit_of(names[1])) and "/" not in names[1] and "Hz" not in names[0]:
+        freqs, values, names = values, freqs, names[::-1]
     if "dB" in names[1]:
         # Decibels are of power, whether the quantity behind them is a power or an amplitude.
         values, amplitude = 10 ** (values / 10), False

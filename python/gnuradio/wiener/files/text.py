@@ -33,16 +33,12 @@ def read_text(path: Path, decimal: str | None) -> Recording:
     start, notes = next(table.blocks()), list(table.notes)
     columns = list(range(len(table.names)))
     index = time = None
-    for column in columns[: min(2, len(columns) - 1)]:
-        name, values = table.names[column], start[column]
-        if time is None and (table.is_clock[column] or _is_time(name, values, is_first=column == 0)):
-            time = column
-        elif column == 0 and _INDEX_NAME.fullmatch(name) and np.median(np.diff(values, append=values[-1] + 1)) == 1:
-            index = column
-        else:
-            break
-    if time is None and any(table.is_clock):
-        time = table.is_clock.index(True)
+    if len(columns) > 1:
+        is_time = [table.is_clock[i] or _is_time(table.names[i], start[i], is_first=i == 0) for i in columns]
+        time = is_time.index(True) if any(is_time) else None
+        counts_up = np.median(np.diff(start[0], append=start[0, -1] + 1)) == 1
+        if time != 0 and len(columns) > 1 + (time is not None) and counts_up and _INDEX_NAME.fullmatch(table.names[0]):
+            index = 0
     channels = [column for column in columns if column not in (index, time) and not table.is_clock[column]]
     rate, metadata = _stated_rate(table), {}
     if time is not None:
@@ -107,7 +103,9 @@ def _rate_from_times(
     if unit is None and stated:
         return stated, 1 / (stated * step)
     if unit is None:
-        if re.search(r"[(\[]", name) or abs(next(table.blocks())[column, 0]) > 1e11:
+        # Stamps this large are Unix milliseconds or finer, and those near 45000 may be a spreadsheet's days.
+        origin = abs(next(table.blocks())[column, 0])
+        if re.search(r"[(\[]", name) or origin > 1e11 or (2e4 < origin < 8e4 and re.search("(?i)date|stamp", name)):
             notes.append(f"the unit of the time column {name!r} is not known")
             return None, None
         notes.append("the time column has no unit, and is taken to be in seconds")
@@ -125,7 +123,7 @@ def _typical_step(blocks: Iterable[Array], what: str, notes: list[str]) -> float
     total = in_gaps = 0.0
     count = gaps = repeats = 0
     for block in blocks:
-        times = np.append(last, block)
+        times = np.append(last, np.where(np.isfinite(block), block, np.nan))
         steps, first_row = np.diff(times), row + 2 - len(last)
         last, row = times[-1:], row + len(block)
         if (steps < 0).any():

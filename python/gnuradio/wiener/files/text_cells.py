@@ -14,7 +14,7 @@ _MARKS = (
 _MISSING = re.compile(r"|-+|\?|n/?a|null|none|#n/a|#[a-z/0]+[!?]", re.IGNORECASE)
 _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)([ed][+-]?\d+)?|nan|inf(inity)?)", re.IGNORECASE | re.ASCII)
 _CLOCK = re.compile(
-    r"(?P<date>\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4})?[T _]*"
+    r"(?P<date>\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}|(?:\d\d? [a-z]{3,9}|[a-z]{3,9} \d\d?),? \d{4})?[T _]*"
     r"(?:(?P<h>\d{1,2}):(?P<m>\d\d)(?::(?P<s>\d\d(?:[.,]\d+)?))?\s*(?P<half>[AP]M)?\s*"
     r"(?:Z|UTC|(?P<zone>[+-]\d\d):?(?P<zone_minutes>\d\d))?)?",
     re.IGNORECASE | re.ASCII,

@@ -64,6 +64,8 @@ def detect(lines: Sequence[str], decimal: str | None) -> Layout:
     # Titles and settings come first, so the later lines show what the data looks like.
     bulk = body[len(body) // 2 :][-400:] if len(body) > 8 else body[-max(len(body) - 2, 1) :]
     dialects = [Dialect(each, mark) for each in (";", "\t", "|", ",", None) for mark in decimal or ".,"]
+    # Commas can be both marks only between quotes.
+    dialects = [each for each in dialects if each != Dialect(",", ",") or any('"' in line for line in bulk)]
     dialect = max(dialects, key=lambda each: _fitness(each, bulk))
     rows = [dialect.split(line) for line in bulk]
     width = Counter(map(len, rows)).most_common(1)[0][0] if rows else 0
@@ -74,12 +76,11 @@ def detect(lines: Sequence[str], decimal: str | None) -> Layout:
     if first is None:
         raise ValueError(f"no row can be read as numbers, for example {bulk[-1].strip()[:60]!r}")
     names = _names(dialect, kinds, lines[:first])
-    if decimal is None and _may_be_one_column(dialect, rows):
-        if any(names):
-            return Layout(dialect, first, kinds, names)
-        if not any(line.strip() and not is_comment(line) for line in lines[:first]):
-            raise ValueError(f"{bulk[0].strip()!r} may be one number or two; say which with --decimal , or --decimal .")
-        return detect(lines, ",")
+    if decimal is None and _may_be_one_column(dialect, rows) and not (len(names) == 2 and any(names)):
+        # Whole numbers are not written with a leading zero, nor left out of a table.
+        if any(len(row) == 1 or re.match(r"0\d", row[1]) for row in rows):
+            return detect(lines, ",")
+        raise ValueError(f"{bulk[0].strip()!r} may be one number or two; say which with --decimal , or --decimal .")
     if decimal is None and dialect.decimal == "," and dialect.delimiter != ";":
         with_commas = [cell for row in rows for cell in row if "," in cell and dialect.kind(cell) == "number"]
         if with_commas and all(map(_GROUPED.fullmatch, with_commas)):
@@ -115,8 +116,10 @@ def _starts_data(dialect: Dialect, kinds: list[str], line: str) -> bool:
     wanted = [kind for kind in kinds if kind in ("number", "clock")]
     if len(found) < len(wanted):
         return False
-    # A row that begins with a blank and goes on with text is a header above an index column.
-    return found[0] == wanted[0] or (found[0] == "missing" and set(found[1:]) == {"number"})
+    # A damaged first cell must not turn a row of data into a header. Channels may be named 1 and 2, but not 0.5.
+    first = row[kinds.index(wanted[0])]
+    is_damaged = found[0] in ("missing", "garbled") or bool(re.search(r"\d[.,]\d", first))
+    return found[0] == wanted[0] or (is_damaged and set(found[1:]) == {"number"})
 
 
 def _names(dialect: Dialect, kinds: list[str], header: Sequence[str]) -> list[str]:

@@ -90,7 +90,7 @@ class _Parser:
                 if not any(row):
                     blanks += not is_comment(line)
                     continue
-                if dialect.kind((row + [""] * width)[self.columns[0]]) == "text" or self._is_caption(row):
+                if dialect.kind((row + [""] * width)[self.columns[0]]) == "text" or len(row) <= self.columns[0]:
                     self._footer = self._footer or (line_number, line.strip()[:40])
                     continue
                 before = self._missing
@@ -102,9 +102,6 @@ class _Parser:
             if has_value:
                 self.complete, self._missing_when_complete, self._blanks = self._count, self._missing, blanks
             yield values
-
-    def _is_caption(self, row: list[str]) -> bool:
-        return len(row) <= self.columns[0]
 
     def _careful_row(self, row: list[str], line_number: int) -> list[float]:
         width = len(self._layout.kinds)

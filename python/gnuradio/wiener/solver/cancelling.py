@@ -7,7 +7,7 @@ import numpy as np
 from .._checks import Array
 from ..spectra.measurement import Measurement
 from .jobs import Job, Posed, nodes
-from .problem import Problem
+from .problem import Problem, divide
 
 # Noise added to each witness, relative to its own spectrum, so that duplicates stay solvable.
 _RIDGE = 1e-9
@@ -26,9 +26,7 @@ class Cancel(Job):
         # Any two drifts look related, and the lowest bins hold little else.
         measurement = measurement.above(2.5 * measurement.band[0])
         freqs = nodes(measurement)
-        flat = measurement.density.reshape(len(measurement.freqs), -1)
-        density = np.stack([np.interp(freqs, measurement.freqs, column) for column in flat.T], axis=1)
-        density = density.reshape(len(freqs), *measurement.density.shape[1:])
+        density = _interpolate(measurement, freqs)
         primary, diagonal = density[:, 0, 0].real, np.arange(density.shape[1] - 1)
         powers = density[:, 1:, 1:][:, diagonal, diagonal].real
         # Witnesses come in any units. Each is brought to the primary's level, so that one preconditioner suits all.
@@ -37,12 +35,16 @@ class Cancel(Job):
         s_yy = density[:, 1:, 1:] * np.outer(self._scales, self._scales)
         s_xy = density[:, 1:, 0] * self._scales
         s_yy[:, diagonal, diagonal] = np.where(alive, powers * self._scales**2 * (1 + _RIDGE), primary[:, None])
+        low = (np.abs(freqs) >= measurement.band[0]) & (np.abs(freqs) <= 3 * measurement.band[0])
+        explained = (s_xy[low].conj() * divide(s_yy[low], s_xy[low])).real.sum()
+        self._shares_drift = _low_end(measurement)[1][0] > 0.7 and explained > 0.8 * primary[low].sum()
         if self._actuator is not None:
             gain = self._actuator(freqs)
             s_yy *= (np.abs(gain) ** 2 + _EFFORT * np.abs(gain).max() ** 2)[:, None, None]
             s_xy *= gain.conj()[:, None]
+        averages = np.interp(freqs, measurement.freqs, measurement.averages / np.gradient(measurement.freqs))
         rate, is_complex = measurement.samp_rate, measurement.is_complex
-        problem = Problem(freqs, s_yy, s_xy, primary, rate, horizon, is_complex, measurement.band, measurement.samples)
+        problem = Problem(freqs, s_yy, s_xy, primary, rate, horizon, is_complex, measurement.band, averages)
         shares = _explained_shares(measurement)
         warnings = {
             f"witness {number}": f"witness {number} " + ("explains nothing of the primary" if is_alive else "is dead")
@@ -52,12 +54,35 @@ class Cancel(Job):
         return Posed(problem, {"witness_shares": shares}, warnings)
 
     def to_fir(self, taps: Array, measurement: Measurement, horizon: float) -> tuple[Array, complex]:
+        """A witness's mean is either slow noise, which must cancel, or a sensor's offset, which must not get through."""
         rows = np.vstack([np.zeros(taps.shape[1]), -taps * self._scales[:, None]])
         if self._actuator is None:
             rows[0, round(-horizon)] = 1
-        # Once found, an offset stays one: changing our mind would put a step in the output.
-        self._has_offset = self._has_offset | _has_offset(measurement)
-        return rows, -(rows.sum(axis=1) * measurement.mean * self._has_offset)[1:].sum()
+        mean, wander = measurement.mean, _wander(measurement)
+        passed = (rows.sum(axis=1) * mean)[1:]
+        gain = 1 if self._actuator is None else self._actuator(np.array([measurement.band[0] / 1000]))[0]
+        if self._shares_drift and abs(mean[0] + gain * passed.sum()) < abs(mean[0]) + 3 * np.sqrt(wander[0]):
+            self._has_offset = False
+        else:
+            # Once found, an offset stays one: changing our mind would put a step in the output.
+            self._has_offset = self._has_offset | (np.abs(mean) ** 2 > 100 * wander)[1:]
+        return rows, -(passed * self._has_offset).sum()
+
+
+def _interpolate(measurement: Measurement, freqs: Array) -> Array:
+    """Straight through DC, where the cross-spectra of real streams are real."""
+    known, density = measurement.freqs, measurement.density
+    if not measurement.is_complex:
+        known, density = np.append(-known[0], known), np.concatenate([density[:1].conj(), density])
+    columns = [np.interp(freqs, known, column) for column in density.reshape(len(known), -1).T]
+    return np.stack(columns, axis=1).reshape(len(freqs), *density.shape[1:])
+
+
+def _low_end(measurement: Measurement) -> tuple[Array, Array]:
+    """Each channel's density at the lowest bins, and its slope there."""
+    freqs, powers = np.abs(measurement.freqs) / measurement.band[0], np.einsum("nii->ni", measurement.density).real
+    first, second = (powers[(freqs >= low) & (freqs <= 3 * low)].mean(axis=0) + 1e-300 for low in (1, 3))
+    return first, np.clip(np.log(first / second) / np.log(3), 0, 4)
 
 
 def _explained_shares(measurement: Measurement) -> list[float]:
@@ -78,12 +103,9 @@ def _explained_shares(measurement: Measurement) -> list[float]:
     return np.where(related, np.clip(shares, 1e-6, 1), 0.0).tolist()
 
 
-def _has_offset(measurement: Measurement) -> Array:
-    """Which means are sensors' offsets, which must not reach the output, rather than slow noise, which must cancel."""
-    order = np.argsort(np.abs(measurement.freqs))
-    freqs, powers = np.abs(measurement.freqs[order]), np.einsum("nii->ni", measurement.density[order]).real + 1e-300
-    first, second = (powers[(freqs >= low * freqs[0]) & (freqs <= 3 * low * freqs[0])].mean(axis=0) for low in (1, 4))
-    slopes = np.clip(np.log(first / second) / np.log(4), 0, 4)
+def _wander(measurement: Measurement) -> Array:
+    """The variance that each channel's mean owes to slow noise."""
+    levels, slopes = _low_end(measurement)
     duration = measurement.samples / measurement.samp_rate
-    wander = first * (4 * duration * freqs[0]) ** slopes / duration
-    return np.abs(measurement.mean) ** 2 > 100 * wander
+    # A slope from a few bins is rough, and to take drift for an offset is the worse mistake.
+    return levels * (4 * duration * measurement.band[0]) ** (1.3 * slopes) / duration

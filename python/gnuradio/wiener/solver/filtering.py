@@ -9,7 +9,7 @@ from ..spectra import grid
 from ..spectra.fit import Fit, fit_background, fit_peaks
 from ..spectra.measurement import Measurement
 from ..spectra.models import Density, Lorentzian, evaluate
-from ..spectra.refine import as_measured, refine
+from ..spectra.refine import as_measured, find_lines, refine
 from .jobs import Job, Posed, extend, nodes, offset_as_drift, scalar_problem
 
 # The claim is questioned once the measurement refutes this share of its power.
@@ -43,17 +43,25 @@ class KnownSignal(_ModelJob):
         super().__init__("signal", model)
 
     def pose(self, measurement: Measurement, horizon: float, ntaps: int, *, afresh: bool) -> Posed:
-        freqs, signal, claimed = self._tabulate(measurement)
+        freqs, signal, stated = self._tabulate(measurement)
         if afresh:
-            self._fit = self._fit_beside(measurement, claimed)
-        claimed = claimed * self._fit.gain
+            self._fit = self._fit_beside(measurement, stated)
+        claimed = stated * self._fit.gain
         allowed = np.minimum(refine(measurement, claimed, only_down=True), claimed) if self._doubted else claimed
         noise = refine(measurement, self._fit.background(measurement.freqs), allowed)
         kept = self._fit.gain * np.divide(allowed, claimed, out=np.ones(len(claimed)), where=claimed > 0)
         signal = signal * np.interp(freqs, measurement.freqs, kept)
-        total = signal + extend(measurement, noise, freqs)
-        total += offset_as_drift(measurement, freqs, total, ntaps)
         share = self._fit.gain * _power_share(measurement, allowed, claimed)
+        if self._doubted:
+            # A model wider than a tone is refuted beside the tone, but the tone is still the signal.
+            tones = np.zeros(len(noise))
+            for bins in find_lines(measurement, noise):
+                if stated[bins].max() > 0.2 * stated.max():
+                    tones[bins] = np.maximum(noise[bins] - noise[bins.stop], 0)
+            signal, noise = signal + np.interp(freqs, measurement.freqs, tones), noise - tones
+            share = min(share + _power_share(measurement, tones, stated), 1.0)
+        total = signal + extend(measurement, noise, freqs, self._fit)
+        total += offset_as_drift(measurement, freqs, total, ntaps)
         warnings = {}
         if share < 1 - _REFUTED_SHARE:
             warnings["claim"] = f"the stream holds at most {share:.2%} of the modelled signal; the claim was lowered"
@@ -77,13 +85,17 @@ class KnownNoise(_ModelJob):
         freqs, noise, expected = self._tabulate(measurement)
         expected = np.maximum(expected, 1e-12 * measurement.power)
         if afresh:
-            self._peaks = fit_peaks(measurement, expected).peaks
-        excess = refine(measurement, _density(self._peaks, measurement.freqs) + 1e-6 * expected, expected)
+            self._fit = fit_peaks(measurement, expected)
+        excess = refine(measurement, _density(self._fit.peaks, measurement.freqs) + 1e-6 * expected, expected)
         signal = np.interp(freqs, measurement.freqs, np.maximum(excess - 1e-5 * expected, 0))
         total = signal + np.maximum(noise, 1e-12 * np.interp(freqs, measurement.freqs, measurement.power))
         total += offset_as_drift(measurement, freqs, total, ntaps)
         warnings = {} if signal.any() else {"empty": "the stream holds nothing above the noise model; the output is 0"}
-        return Posed(scalar_problem(measurement, freqs, signal, total, horizon), _describe(self._peaks), warnings)
+        return Posed(
+            scalar_problem(measurement, freqs, signal, total, horizon),
+            _describe(self._fit.peaks + self._fit.lines),
+            warnings,
+        )
 
 
 class Peaks(Job):
@@ -96,18 +108,18 @@ class Peaks(Job):
         if afresh:
             self._fit = fit_peaks(measurement)
         fit, bins = self._fit, measurement.freqs
-        wanted = tuple(peak for peak in fit.peaks if self._is_wanted(peak, measurement))
-        peaks = _density(wanted, bins)
+        wanted = tuple(peak for peak in fit.peaks + fit.lines if self._is_wanted(peak, measurement))
+        peaks = _density(tuple(peak for peak in fit.peaks if peak in wanted), bins)
         rest = fit.background(bins) + _density(tuple(peak for peak in fit.peaks if peak not in wanted), bins)
         smooth = refine(measurement, rest + peaks)
         # A peak need not be Lorentzian: near its centre, all that stands above the rest belongs to it.
         near, steps = np.zeros(len(bins), bool), np.gradient(bins)
-        for peak in wanted:
-            near |= np.abs(bins - peak.center) < np.maximum(3 * peak.half_width, 5 * steps)
+        for peak in wanted + tuple(line for line in fit.lines if line not in wanted):
+            near[np.abs(bins - peak.center) < np.maximum(3 * peak.half_width, 5 * steps)] = peak in wanted
         share = np.where(near, np.maximum(1 - rest / smooth, 0), peaks / np.maximum(smooth, rest + peaks))
         freqs = nodes(measurement)
         signal = np.interp(freqs, bins, share * smooth)
-        total = signal + extend(measurement, np.maximum(1 - share, 1e-12) * smooth, freqs)
+        total = signal + extend(measurement, np.maximum(1 - share, 1e-12) * smooth, freqs, fit)
         total += offset_as_drift(measurement, freqs, total, ntaps)
         where = "" if self._band is None else " from {:g} to {:g} Hz".format(*self._band)
         warnings = {} if wanted else {"empty": f"no peak stands above the noise{where}; the output is 0"}
@@ -132,6 +144,7 @@ def _density(peaks: tuple[Lorentzian, ...], freqs: Array) -> Array:
 
 
 def _describe(peaks: tuple[Lorentzian, ...]) -> dict[str, Any]:
+    peaks = tuple(sorted(peaks, key=lambda peak: peak.center))
     return {
         "peak_centers": [peak.center for peak in peaks],
         "peak_half_widths": [peak.half_width for peak in peaks],

@@ -11,7 +11,7 @@ class Forecast(Job):
         if afresh:
             self._fit = fit_background(measurement)
         freqs = nodes(measurement)
-        spectrum = extend(measurement, refine(measurement, self._fit.background(measurement.freqs)), freqs)
+        spectrum = extend(measurement, refine(measurement, self._fit.background(measurement.freqs)), freqs, self._fit)
         spectrum += offset_as_drift(measurement, freqs, spectrum, ntaps)
         problem = scalar_problem(measurement, freqs, spectrum, spectrum, horizon)
         return Posed(problem, {"slope": self._fit.power_law.alpha})

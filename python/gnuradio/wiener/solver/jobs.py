@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import Array
+from ..spectra.fit import Fit
 from ..spectra.grid import LOWEST_FRACTION
 from ..spectra.measurement import Measurement
 from .problem import Problem
@@ -44,15 +45,20 @@ def nodes(measurement: Measurement, *extra: Array) -> Array:
     return np.unique(np.concatenate([measurement.freqs, ends, *([-ends] if measurement.is_complex else []), *extra]))
 
 
-def extend(measurement: Measurement, values: Array, freqs: Array) -> Array:
-    """A regularised spectrum at `freqs`, continued below the lowest bin along its last two octaves."""
+def extend(measurement: Measurement, values: Array, freqs: Array, fit: Fit) -> Array:
+    """A regularised spectrum at `freqs`, continued below the lowest bin.
+
+    Too gentle a slope loses a zero at DC and lets drift through, while one zero too many costs little. So the slope is
+    the steeper of that of the last two octaves and that of the fitted background.
+    """
     lowest = measurement.band[0]
     result = np.interp(freqs, measurement.freqs, values)
     signs = (1, -1) if measurement.is_complex else (1,)
-    first, second = np.array(
-        [np.interp(sign * lowest * np.array([1, 4]), measurement.freqs, values) for sign in signs]
-    ).T
-    slope = np.clip(np.log(first / second).mean() / np.log(4), 0, _STEEPEST)
+    ends = lowest * np.array([1, 4])
+    first, second = np.array([np.interp(sign * ends, measurement.freqs, values) for sign in signs]).T
+    falls = np.log(first / second).mean(), -np.diff(np.log(fit.background(ends)))[0]
+    # A fit that is far above the data here was made for some other part of the spectrum.
+    slope = np.clip(max(falls[: 1 + (fit.background(lowest) < 30 * first.max())]) / np.log(4), 0, _STEEPEST)
     for sign, level in zip(signs, first, strict=True):
         below = (sign * freqs > 0) & (sign * freqs < lowest)
         result[below] = level * (sign * freqs[below] / lowest) ** -slope
@@ -68,7 +74,7 @@ def offset_as_drift(measurement: Measurement, freqs: Array, s_yy: Array, ntaps: 
     level = np.interp(resolution / 4, freqs, s_yy)
     if abs(measurement.mean[0]) ** 2 <= level * resolution:
         return np.zeros(len(freqs))
-    return level * (resolution / 50 / freqs) ** 2
+    return level * np.maximum((resolution / freqs) ** 2 - 4**2, 0) / 50**2
 
 
 def scalar_problem(measurement: Measurement, freqs: Array, signal: Array, total: Array, horizon: float) -> Problem:

@@ -51,8 +51,8 @@ class Problem:
     is_complex: bool
     # Where the spectra are known rather than extrapolated.
     known_band: tuple[float, float]
-    # The length of the record behind raw spectra, which limits how many terms are worth fitting.
-    samples: float = math.inf
+    # For raw measured spectra, the independent values per Hz behind them, which limit the terms worth fitting.
+    averages_per_hz: Array | None = None
     # True if S_yy was zero somewhere, and has been given a floor.
     vanishes: bool = False
 

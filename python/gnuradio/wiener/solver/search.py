@@ -64,9 +64,8 @@ class Solution:
         return self.coefficients.shape[1]
 
 
-def with_overfit(error: Array | float, terms: Array | int, problem: Problem) -> Array:
-    """What an error on raw measured spectra becomes on fresh data (Akaike's correction)."""
-    return np.asarray(error * (1 + 2 * terms * problem.inputs / problem.samples))
+def _with_overfit(errors: Array, system: System) -> Array:
+    return errors + system.overfit_per_term * np.arange(1, len(errors) + 1)
 
 
 def choose_frame(problem: Problem, choices: Choices) -> Frame:
@@ -82,7 +81,7 @@ def choose_frame(problem: Problem, choices: Choices) -> Frame:
                 if frame not in curves:
                     system = System(problem, frame)
                     if not curves or not _is_singular(system):
-                        curves[frame] = with_overfit(system.solve(order)[1], np.arange(1, order + 1), problem)
+                        curves[frame] = _with_overfit(system.solve(order)[1], system)
         goal = min(curve.min() for curve in curves.values()) * (1 + _TOLERANCE)
         reaching = [frame for frame, curve in curves.items() if curve.min() <= goal]
         if not reaching:
@@ -136,8 +135,8 @@ def solve(
         coefficients, errors = system.solve(trial)
         if order:
             return Solution(system, coefficients, float(errors[-1]), converged=True)
-        expected = with_overfit(errors, np.arange(1, trial + 1), problem)
-        needed = 1 + int(np.argmax(expected <= expected.min() * (1 + tolerance)))
+        expected = _with_overfit(errors, system)
+        needed = 1 + int(np.argmax(expected <= expected.min() * (1 + (0 if system.overfit_per_term else tolerance))))
         converged = needed <= trial // 2
         if converged or 2 * trial * problem.inputs > _MAX_AUTOMATIC_ORDER:
             coefficients, errors = system.solve(needed)

@@ -143,6 +143,16 @@ class System:
         coefficients, gains = solve_toeplitz(self.lags[..., :order], self.rhs[..., :order])
         return coefficients, self.error(coefficients) + (gains[-1] - gains)
 
+    @cached_property
+    def overfit_per_term(self) -> float:
+        """How much worse each term does on fresh data than on the measured spectra (Akaike's correction)."""
+        problem = self.problem
+        if problem.averages_per_hz is None:
+            return 0.0
+        # The terms spread evenly over u, and each takes up the noise in the residual where it sits.
+        noise = np.interp(self.frame.freqs, problem.freqs, problem.noncausal_spectrum / problem.averages_per_hz)
+        return 2 * problem.inputs * float((self.frame.weights * noise).sum())
+
     def residual(self, coefficients: Array) -> Array:
         """s − T c on the grid."""
         return np.einsum("nij,nj->ni", self.weight, self.target - self.frame.synthesise(coefficients))

@@ -9,7 +9,7 @@ from .._checks import Array
 from .basis import Basis
 from .precondition import Preconditioner, binomial_series, convolve_causal
 from .problem import Problem
-from .search import Solution, grid_size, with_overfit
+from .search import Solution, grid_size
 from .system import Frame, System
 from .toeplitz import solve_toeplitz
 
@@ -47,10 +47,14 @@ def make_taps(solution: Solution, ntaps: int, *, least_grid: int, reuse: Frame |
     core = _cut(solution, length) * unit
     error, corrected = system.error(core), False
     if error > solution.error * (1 + _TOLERANCE) or not solution.converged:
+        if error > (error_of_nothing := system.error(0 * core)):
+            # Where S_yy spans many decades a cut can be worse than no filter, and too far off to refine.
+            core, error = 0 * core, error_of_nothing
         residual = system.frame.analyse(system.residual(core), length)
         refined = core + solve_toeplitz(system.lags[..., :length], residual)[0]
         refined_error = system.error(refined)
-        if with_overfit(refined_error, length, problem) < with_overfit(error, min(solution.order, length), problem):
+        overfit = length * system.overfit_per_term - min(solution.order, length) * solution.system.overfit_per_term
+        if refined_error + overfit < error:
             core, error, corrected = refined, refined_error, True
     differences = binomial_series(problem.zeros, 1.0, problem.zeros + 1)
     taps = np.array([np.convolve(row / unit, differences) for row in core])

@@ -15,6 +15,7 @@ from .windows import Window
 
 _BLOCK = 2**17
 _MAX_STAGES = 12
+_FLOOR = 1e-10
 
 
 class Estimator:
@@ -124,6 +125,10 @@ class Estimator:
         if (spectrum := self._cascade.spectrum()) is None:
             return None
         cycles, density, averages = spectrum
+        # A noiseless stream would leave the filter free to have any gain where there is nothing. The floor is set by
+        # the second differences, which drift does not swell.
+        shape = 16 * np.sin(np.pi * cycles) ** 4 * np.gradient(cycles)
+        density += _FLOOR * np.diag(np.einsum("n,nii->i", shape, density).real)
         mean = self._sums / self._samples
         return Measurement(
             samp_rate=self.samp_rate,

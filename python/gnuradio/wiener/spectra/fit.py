@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.optimize
@@ -10,7 +10,7 @@ import scipy.optimize
 from .._checks import Array
 from .measurement import Measurement
 from .models import Lorentzian, PowerLaw, Spectrum, White
-from .refine import refine
+from .refine import find_lines, refine
 
 _MAX_SLOPE = 6.0
 _MAX_PEAKS = 8
@@ -29,6 +29,8 @@ class Fit:
     floor: White
     gain: float = 1.0
     peaks: tuple[Lorentzian, ...] = ()
+    # Peaks too narrow to be resolved, which have the window's shape rather than their own.
+    lines: tuple[Lorentzian, ...] = ()
 
     @property
     def background(self) -> Spectrum:
@@ -50,7 +52,7 @@ class _Bands:
         def average(values: Array) -> Array:
             return np.add.reduceat(values * averages, starts) / self.averages
 
-        self.freqs, banded = average(freqs), np.maximum(average(power), 1e-20 * power.mean())
+        self.freqs, banded = average(freqs), np.maximum(average(power), 1e-40 * power.max())
         self.unit = float(np.exp(np.log(banded).mean()))
         self.power = banded / self.unit
         self.known = np.zeros(len(starts)) if known is None else average(known) / self.unit
@@ -129,7 +131,7 @@ class _Bands:
         level, slope, floor, gain = map(float, params[:4])
         peaks = [
             Lorentzian(center=float(center), half_width=float(np.exp(width)), peak=float(np.exp(height)) * self.unit)
-            for center, width, height in sorted(params[4:].reshape(-1, 3).tolist())
+            for center, width, height in params[4:].reshape(-1, 3)
         ]
         power_law = PowerLaw(level=float(np.exp(level)) * self.unit * self.pivot**slope, alpha=slope)
         return Fit(power_law, White(level=float(np.exp(floor)) * self.unit), float(np.exp(gain)), tuple(peaks))
@@ -144,7 +146,15 @@ def fit_background(measurement: Measurement, known: Array | None = None, *, free
 def fit_peaks(measurement: Measurement, known: Array | None = None) -> Fit:
     """Add peaks while the data demands them, above `known` or else above a fitted background."""
     guess = fit_background(measurement).background(measurement.freqs) if known is None else known
-    bands = _Bands(measurement, known, refine(measurement, guess))
+    freqs, smooth, density, lines = measurement.freqs, refine(measurement, guess), measurement.density.copy(), []
+    for bins in find_lines(measurement, smooth):
+        beside = (smooth[bins.start - 1] + smooth[bins.stop]) / 2
+        if known is None or smooth[bins].sum() > 3 * known[bins].sum():
+            center, half_width = np.average(freqs[bins], weights=smooth[bins]), np.gradient(freqs)[bins].mean() / 2
+            lines.append(Lorentzian(center=float(center), half_width=float(half_width), peak=float(smooth[bins].max())))
+            # The tails of a Lorentzian would not fit, and the misfit would pass for more peaks.
+            smooth[bins] = density[bins] = beside
+    bands = _Bands(replace(measurement, density=density), known, smooth)
     if known is None:
         params, deviance = bands.fit_background(free_gain=False)
     else:
@@ -163,7 +173,7 @@ def fit_peaks(measurement: Measurement, known: Array | None = None) -> Fit:
             params, deviance, free, start = trial, trial_deviance, np.append(free, [True] * 3), trial[-3:]
         open_bands &= np.abs(bands.freqs - start[0]) > max(2 * np.exp(start[1]), 4 * bands.steps[at])
         open_bands[at] = False
-    return bands.to_fit(params)
+    return replace(bands.to_fit(params), lines=tuple(lines))
 
 
 def _first_guess(bands: _Bands, excess: Array, at: int) -> list[float]:

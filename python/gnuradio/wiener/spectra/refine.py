@@ -8,6 +8,8 @@ from .grid import rebin
 from .measurement import Measurement
 
 _SWEEPS = 4
+# A line is this many times as high as the bins three away from it.
+_LINE = 12.0
 
 
 def refine(measurement: Measurement, guess: Array, known: Array | None = None, *, only_down: bool = False) -> Array:
@@ -17,14 +19,35 @@ def refine(measurement: Measurement, guess: Array, known: Array | None = None, *
     significant, so noise in the estimate is dropped while real lines and slopes are kept.
     """
     power = measurement.power
-    scale = power.mean()
-    # The floor keeps the ratios finite for a noiseless tone.
-    power, free = np.maximum(power / scale, 1e-20), np.maximum(guess / scale, 1e-30)
+    scale = np.median(power) or power.max()
+    power, free = np.maximum(power / scale, 1e-30), np.maximum(guess / scale, 1e-30)
     fixed = np.zeros(len(power)) if known is None else known / scale
     for _ in range(_SWEEPS):
         if not _sweep(power, np.ascontiguousarray(measurement.averages), fixed, free, only_down):
             break
+    for line in [] if only_down else find_lines(measurement, fixed + free):
+        # A line is no noisy average of something smoother, so it stands as measured.
+        free[line] = np.maximum(power[line] - fixed[line], 0.1 * free[line])
     return free * scale
+
+
+def find_lines(measurement: Measurement, smooth: Array) -> list[slice]:
+    """The bins of each peak that is too narrow to be resolved, down to where the window's skirts end."""
+    inner, power = smooth[3:-3], measurement.power
+    stands_out = (inner > _LINE * np.maximum(smooth[:-6], smooth[6:])) & (
+        power[3:-3] >= np.maximum(power[2:-4], power[4:-2])
+    )
+    # The two flanks of a power law meet at DC, in the middle of a complex spectrum, and are no line.
+    stands_out &= np.abs(measurement.freqs[3:-3]) > 3.5 * measurement.band[0]
+    lines = []
+    for top in 3 + np.flatnonzero(stands_out):
+        first, last = top - 2, top + 2
+        while first > 0 and power[first] > 1.5 * power[first - 1]:
+            first -= 1
+        while last < len(power) - 1 and power[last] > 1.5 * power[last + 1]:
+            last += 1
+        lines.append(slice(first + 1, last))
+    return lines
 
 
 def as_measured(measurement: Measurement, freqs: Array, values: Array) -> Array:
@@ -72,7 +95,7 @@ def _sweep(power: Array, averages: Array, known: Array, free: Array, only_down: 
                 count += height * weight[i]
             # Neighbouring bins share data, so a narrow band is worth more than its share of a wide one.
             variance *= width / (width + 0.6)
-            if score * score * 4 < threshold * variance and score > -0.5 * count or not variance > 0:
+            if (score * score * 4 < threshold * variance and score > -0.5 * count) or not variance > 0:
                 continue
             # Averages of periodograms are skewed, so the test is on the deviance rather than on the variance.
             excess = max(score / count, -1 + 1e-12)

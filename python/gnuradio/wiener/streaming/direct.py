@@ -35,7 +35,8 @@ def _accumulate(window: Array, taps: Array, stride: int, out: Array) -> None:
     """Vectorised across outputs, so that each output sums its terms in one fixed order."""
     for first in range(0, len(out), _TILE):
         tile = out[first : first + _TILE]
-        for k in range(0, len(taps), _UNROLL):
+        # From the tail, whose small terms would be rounded away if they were added to a large sum.
+        for k in range(len(taps) - _UNROLL, -1, -_UNROLL):
             at = first + (len(taps) - 1 - k) * stride
             x0, x1, x2, x3 = window[at:], window[at - stride :], window[at - 2 * stride :], window[at - 3 * stride :]
             at -= 4 * stride
@@ -43,5 +44,5 @@ def _accumulate(window: Array, taps: Array, stride: int, out: Array) -> None:
             h0, h1, h2, h3 = taps[k], taps[k + 1], taps[k + 2], taps[k + 3]
             h4, h5, h6, h7 = taps[k + 4], taps[k + 5], taps[k + 6], taps[k + 7]
             for i in range(len(tile)):
-                total = tile[i] + h0 * x0[i] + h1 * x1[i] + h2 * x2[i] + h3 * x3[i]
-                tile[i] = total + h4 * x4[i] + h5 * x5[i] + h6 * x6[i] + h7 * x7[i]
+                total = h7 * x7[i] + h6 * x6[i] + h5 * x5[i] + h4 * x4[i]
+                tile[i] += total + h3 * x3[i] + h2 * x2[i] + h1 * x1[i] + h0 * x0[i]

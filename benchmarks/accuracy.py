@@ -1,0 +1,130 @@
+"""Errors with the default settings, beside the optimum and beside tuned peers. Needs the reference data in ../shared."""
+
+import argparse
+from typing import Any
+
+import numpy as np
+import scipy.signal
+from gnuradio import gr, wiener
+
+from . import peers
+from .problems import PAPER, SHARED, Scenario, convolve, late_error, run_block, shared_json
+from .real_tasks import task_error
+
+
+def print_row(*cells: Any) -> None:
+    print(
+        "|",
+        " | ".join(cell if isinstance(cell, str) else f"{cell:.4g}" if cell > 10 else f"{cell:.3f}" for cell in cells),
+        "|",
+        flush=True,
+    )
+
+
+def print_header(*titles: str) -> None:
+    print()
+    print_row(*titles)
+    print("|" + "---|" * len(titles))
+
+
+def worst_design(scenario: Scenario) -> float:
+    errors = []
+    for scale in (1e-45, 1.0, 1e30):
+        design = wiener.design(
+            s_xy=lambda f, scale=scale: scale * scenario.signal(f),
+            s_yy=lambda f, scale=scale: scale * (scenario.signal(f) + scenario.noise(f)),
+            **scenario.options,
+        )
+        errors.append(scenario.error(design.taps))
+    return max(errors)
+
+
+def scenarios() -> None:
+    print_header(
+        "Case", "`design`", "Live, signal known", "Live, no model", "Butterworth", "Kalman, white noise", "Sample FIR"
+    )
+    for case in shared_json("scenarios.json"):
+        scenario, best = Scenario.from_json(case), case["mse_best_fir"]
+        measured, target = scenario.simulate(512 * max(scenario.ntaps, 256))
+        best_here = late_error(convolve(measured, scenario.best_fir()), target)
+        options = scenario.options | {"ntaps": None, "replay": True}
+
+        def live(**known: Any) -> float:
+            return late_error(run_block(wiener.live_filter(**options, **known), measured), target) / best_here  # noqa: B023
+
+        # With no model, a line in the noise is rightly taken for a signal.
+        has_lines = any(term["kind"] == "lorentzian" for term in case["noise"])
+        print_row(
+            f"`{case['name']}`",
+            f"{worst_design(scenario) / best:.4f}",
+            live(signal=scenario.signal),
+            "n/a" if has_lines else live(),
+            peers.butterworth_error(scenario, case["signal"]) / best,
+            peers.white_kalman_error(scenario, case["signal"]) / best,
+            peers.sample_fir_error(scenario, measured, target) / best_here,
+        )
+
+
+def quick_start() -> None:
+    ratios = []
+    for seed in range(41):
+        measured, target = PAPER.simulate(20 * 512, seed)
+        output = run_block(wiener.live_filter(samp_rate=512, signal=PAPER.signal, replay=True), measured)
+        ratios.append(PAPER.excess(output, measured, target))
+    print(f"\nSeconds 10 to 20 of `reference`, 41 runs: median {np.median(ratios):.3f}, worst {max(ratios):.3f}")
+
+
+def recordings() -> None:
+    print_header("Job", "Recording", "gr-wiener", "NLMS", "Doing nothing")
+    for task in shared_json("real_tasks.json"):
+        unit = task["mse_least_squares"]
+        nlms = task["mse_nlms"] / unit if "mse_nlms" in task else ""
+        print_row(task["job"], f"`{task['recording']}`", task_error(task) / unit, nlms, task["mse_nothing"] / unit)
+
+
+def adaptive_filters() -> None:
+    """The witness is a random walk of unit steps, and the primary's own signal is unit white noise."""
+    print_header("Coupling", "Method", "Final error", "Samples to converge")
+    count, window = 2**17, 512
+    couplings = {"6 taps": ([0, 0, 0.8, -0.5, 0.3, 0.1], [1]), "one pole at 0.9": ([0, 0.2, 0.1], [1, -0.9])}
+    for name, coupling in couplings.items():
+        scores: dict[tuple[str, str], list[tuple[float, float]]] = {}
+        for seed in range(5):
+            steps, signal = np.random.default_rng(seed).standard_normal((2, count))
+            witness = np.cumsum(steps)
+            primary = signal + scipy.signal.lfilter(*coupling, witness)
+            outputs = {
+                ("gr-wiener", "defaults"): run_block(wiener.canceller(samp_rate=1000, replay=True), primary, witness)
+            }
+            for ntaps in (8, 32, 64):
+                for step in (0.003, 0.01, 0.03, 0.1, 0.3, 1):
+                    outputs["NLMS", f"{ntaps} taps, step {step}"] = peers.nlms(primary, witness, ntaps, step)
+                for forgetting in (0.9999, 1):
+                    outputs["RLS", f"{ntaps} taps, forgetting {forgetting}"] = peers.rls(
+                        primary, witness, ntaps, forgetting
+                    )
+            for key, output in outputs.items():
+                settled = np.mean((output - signal).reshape(-1, window) ** 2, axis=1) < 0.25
+                first = window * (1 + int(settled.argmax())) if settled.any() else np.inf
+                scores.setdefault(key, []).append((1 + late_error(output, signal), first))
+        medians = {key: np.median(values, axis=0) for key, values in scores.items()}
+        for method in ("gr-wiener", "NLMS", "RLS"):
+            key = min((key for key in medians if key[0] == method), key=lambda key: medians[key][0])
+            error, first = medians[key]
+            print_row(name, ", ".join(key), error, f"{first:.0f}" if np.isfinite(first) else "never")
+
+
+def main() -> None:
+    parts = {each.__name__: each for each in (scenarios, quick_start, recordings, adaptive_filters)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=parts, action="append")
+    args = parser.parse_args()
+    if not SHARED.is_dir():
+        parser.error(f"the reference data is not in {SHARED}")
+    gr.logging().set_default_level(gr.log_levels.err)
+    for name in args.only or parts:
+        parts[name]()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,121 @@
+"""What a user would pick instead, each tuned with the answer in hand."""
+
+from typing import Any
+
+import numba
+import numpy as np
+import scipy.linalg
+import scipy.optimize
+import scipy.signal
+
+from .problems import Scenario, convolve, late_error
+
+
+def _tuned(scenario: Scenario, response: Any, starts: list[Any]) -> float:
+    """The least error of ``response(params, delay)``, where `delay` is z⁻¹, at its best gain."""
+    angles, signal, noise = scenario.grid(2**15)
+    delay, wanted = np.exp(-1j * angles), signal * np.exp(1j * angles * scenario.horizon)
+
+    def error(params: Any) -> float:
+        with np.errstate(all="ignore"):
+            gain = response(params, delay)
+            value = signal.mean() - abs(np.mean(wanted * gain.conj())) ** 2 / np.mean(
+                (signal + noise) * np.abs(gain) ** 2
+            )
+        return float(value) if np.isfinite(value) else float(signal.mean())
+
+    best = min(starts, key=error)
+    return float(scipy.optimize.minimize(error, best, method="Nelder-Mead", options={"fatol": 1e-7, "xatol": 1e-3}).fun)
+
+
+def butterworth_error(scenario: Scenario, peaks: list[Any]) -> float:
+    """A band-pass of order 1 to 3, with its edges and gain searched. On a complex stream, a shifted low-pass too."""
+    errors = []
+    for order in (1, 2, 3):
+
+        def band_pass(params: Any, delay: Any, order: int = order) -> Any:
+            s, center, width = (1 - delay) / (1 + delay), *np.exp(params)
+            return 1 / np.polyval(np.poly(scipy.signal.buttap(order)[1]), (s * s + center**2) / (s * width))
+
+        def shifted(params: Any, delay: Any, order: int = order) -> Any:
+            turned = delay * np.exp(2j * np.arctan(np.exp(params[0])))
+            low_pass = 1 / np.polyval(
+                np.poly(scipy.signal.buttap(order)[1]), (1 - turned) / (1 + turned) / np.exp(params[1])
+            )
+            return low_pass * (1 - delay)
+
+        centers = [np.tan(np.pi * abs(peak["center"]) / scenario.samp_rate) for peak in peaks]
+        starts = [np.log([center, center * share]) for center in centers for share in (0.01, 0.03, 0.1, 0.3, 1, 3)]
+        errors += [_tuned(scenario, each, starts) for each in (band_pass, shifted)[: 1 + (scenario.dtype is complex)]]
+    return min(errors)
+
+
+def white_kalman_error(scenario: Scenario, peaks: list[Any]) -> float:
+    """A steady-state Kalman filter with a resonator for each peak and white noise of the best level.
+
+    In 1/f noise its error grows with the length of the record. The grid stops it at about 2^15 samples.
+    """
+    poles = [np.exp(2 * np.pi * (1j * peak["center"] - peak["half_width"]) / scenario.samp_rate) for peak in peaks]
+    drives = [peak["peak"] * scenario.samp_rate * (1 - abs(pole)) ** 2 for peak, pole in zip(peaks, poles, strict=True)]
+    if scenario.dtype is float:
+        poles, drives = poles + [pole.conjugate() for pole in poles], drives * 2
+    # A negative horizon is a fixed-lag smoother, whose state also holds the past of the signal.
+    size, lag = len(poles), max(-scenario.horizon, 0)
+    step, seen = np.zeros((size + lag, size + lag), complex), np.append(np.ones(size), np.zeros(lag))
+    step[:size, :size], step[size : size + 1] = np.diag(poles), seen
+    step[size + 1 :, size:-1] = np.eye(max(lag - 1, 0))
+    wanted = np.eye(size + lag)[-1] if lag else seen @ np.linalg.matrix_power(step, scenario.horizon)
+
+    def response(params: Any, delay: Any) -> Any:
+        noise = np.exp(np.clip(params[0], -30, 30))
+        spread = scipy.linalg.solve_discrete_are(step.conj().T, seen[:, None], np.diag(drives + [0] * lag), noise)
+        gain = spread @ seen / (seen @ spread @ seen + noise)
+        # The impulse response is followed until it has died away.
+        closed, state, taps = step - np.outer(gain, seen @ step), gain, np.zeros(len(delay) // 4, complex)
+        for i in range(len(taps)):
+            taps[i], state = wanted @ state, closed @ state
+        return np.fft.fft(taps * np.exp(-1j * np.pi * np.arange(len(taps)) / len(delay)), len(delay))
+
+    return _tuned(scenario, response, [[level] for level in np.arange(-4.0, 14, 2)])
+
+
+def sample_fir_error(scenario: Scenario, measured: Any, target: Any) -> float:
+    """Wiener-Hopf on the first half's sample autocorrelation and the model's cross-correlation.
+
+    The length, and whether to difference first, are chosen with hindsight.
+    """
+    angles, signal, _ = scenario.grid()
+    errors = []
+    for zeros in range(scenario.zeros + 1):
+        seen = np.diff(measured, zeros, prepend=[measured[0]] * zeros)
+        half = seen[: len(seen) // 2] - seen[: len(seen) // 2].mean()
+        own = scipy.signal.correlate(half, half)[len(half) - 1 :] / len(half)
+        cross = np.fft.ifft(signal * np.exp(1j * angles * scenario.horizon) * (1 - np.exp(1j * angles)) ** zeros)
+        cross = cross * np.exp(1j * np.pi * np.arange(len(angles)) / len(angles))
+        for ntaps in (2**power for power in range(3, scenario.ntaps.bit_length())):
+            taps = scipy.linalg.solve_toeplitz(own[:ntaps], cross[:ntaps])
+            errors.append(late_error(convolve(seen, taps if scenario.dtype is complex else taps.real), target))
+    return min(errors)
+
+
+@numba.njit
+def nlms(primary: Any, witness: Any, ntaps: int, step: float) -> Any:
+    taps, out = np.zeros(ntaps), primary.copy()
+    for n in range(ntaps, len(out)):
+        recent = witness[n - ntaps + 1 : n + 1]
+        out[n] -= taps @ recent
+        taps += step * out[n] * recent / (recent @ recent + 1e-12)
+    return out
+
+
+@numba.njit
+def rls(primary: Any, witness: Any, ntaps: int, forgetting: float) -> Any:
+    taps, inverse, out = np.zeros(ntaps), 1e4 * np.eye(ntaps), primary.copy()
+    for n in range(ntaps, len(out)):
+        recent = witness[n - ntaps + 1 : n + 1]
+        out[n] -= taps @ recent
+        direction = inverse @ recent
+        scale = 1 / (forgetting + recent @ direction)
+        taps += direction * scale * out[n]
+        inverse = (inverse - np.outer(direction, direction) * scale) / forgetting
+    return out

@@ -1,0 +1,49 @@
+"""The jobs on real recordings, run through the command line with its defaults."""
+
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.signal
+from gnuradio import wiener
+
+from .problems import SHARED, late_error
+
+
+def task_error(task: dict[str, Any]) -> float:
+    rate = task["samp_rate"]
+    samples = np.load(SHARED / "recordings" / f"{task['recording']}.npy").astype(float)
+    if task["job"] == "filter":
+        model = wiener.Lorentzian(center=task["center"], half_width=task["half_width"], peak=task["peak"])
+        white = np.fft.rfft(np.random.RandomState(1).standard_normal(len(samples)))
+        signal = np.fft.irfft(white * np.sqrt(rate * model(np.fft.rfftfreq(len(samples), 1 / rate))), len(samples))
+        return late_error(_command("filter", samples + signal, rate, "--signal", repr(model)), signal)
+    if task["job"] == "forecast":
+        horizon = task["horizon"]
+        return late_error(_command("forecast", samples, rate, "--horizon", str(horizon))[:-horizon], samples[horizon:])
+    # The two sensors drift independently, so the lowest frequencies are not scored.
+    residual = scipy.signal.lfilter(*scipy.signal.butter(2, 0.05, "high", fs=rate), _command("cancel", samples, rate))
+    return late_error(residual, np.zeros(len(residual)))
+
+
+def _command(job: str, samples: Any, rate: float, *options: str) -> Any:
+    with tempfile.TemporaryDirectory() as folder:
+        given, result = Path(folder, "in.npy"), Path(folder, "out.npy")
+        np.save(given, samples)
+        command = [
+            sys.executable,
+            "-m",
+            "gnuradio.wiener",
+            job,
+            given,
+            result,
+            "--rate",
+            str(rate),
+            "--quiet",
+            *options,
+        ]
+        subprocess.run(list(map(str, command)), check=True)
+        return np.load(result)

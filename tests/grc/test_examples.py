@@ -1,0 +1,130 @@
+"""Each example is compiled by grcc and run in a process of its own, the Qt ones offscreen."""
+
+import json
+import os
+import runpy
+import shutil
+import socket
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from gnuradio import blocks
+
+from tests.support import ROOT, wait_until
+
+EXAMPLES = sorted(path.stem for path in (ROOT / "apps").glob("*.grc"))
+
+# Runs an example faster than real time until its monitor shows a result, moving any sliders on the way.
+DRIVER = """
+import importlib, json, sys, time
+from PyQt5 import Qt
+from gnuradio import blocks
+
+name, application = sys.argv[1], Qt.QApplication([])
+module = importlib.import_module(name)
+graph = getattr(module, name)()
+if name != "sdr_iq":
+    graph.throttle.set_sample_rate(20_000)
+filtered = next(getattr(graph, each) for each in ("live", "fir", "forecaster", "canceller", "stock") if hasattr(graph, each))
+probe = blocks.probe_signal_c() if name == "sdr_iq" else blocks.probe_signal_f()
+graph.connect(filtered, probe)
+graph.start()
+getattr(module, "snippets_main_after_init", lambda graph: None)(graph)
+graph.show()
+for slider, value in {"center_hz": 20, "slope": 1.2, "ahead": 4}.items():
+    getattr(graph, "set_" + slider, lambda value: None)(value)
+
+def shown():
+    return " ".join(label.text() for label in graph.findChildren(Qt.QLabel))
+
+def gain_curve():
+    return graph.view.widget._lines["gain", 1].yData
+
+while not (probe.level() and (name == "fixed_taps" or "predicted error" in shown())):
+    application.processEvents()
+    time.sleep(0.01)
+graph.stop()
+graph.wait()
+print(json.dumps({"level": abs(probe.level()), "points": 0 if name == "fixed_taps" else len(gain_curve())}))
+"""
+
+
+@pytest.fixture
+def compiled(tmp_path):
+    environment = os.environ | {
+        "GRC_BLOCKS_PATH": str(ROOT / "grc"),
+        "QT_QPA_PLATFORM": "offscreen",
+        "HOME": str(tmp_path),
+    }
+
+    def compiled(name):
+        subprocess.run(
+            [sys.executable, shutil.which("grcc"), "-o", tmp_path, ROOT / f"apps/{name}.grc"],
+            env=environment,
+            check=True,
+        )
+        return {"cwd": tmp_path, "env": environment}
+
+    return compiled
+
+
+@pytest.mark.parametrize("name", [name for name in EXAMPLES if not name.startswith("remote")])
+def test_qt_example(compiled, name):
+    result = subprocess.run(
+        [sys.executable, "-c", DRIVER, name], **compiled(name), capture_output=True, text=True, timeout=150
+    )
+    assert result.returncode == 0, result.stderr
+    assert ":error:" not in result.stdout + result.stderr
+    assert "ignored a message" not in result.stdout + result.stderr
+    seen = json.loads(result.stdout.splitlines()[-1])
+    assert 0 < seen["level"] < 1000
+    assert seen["points"] > 20 or name == "fixed_taps"
+
+
+def test_the_headless_script():
+    example = runpy.run_path(str(ROOT / "apps/headless_filter.py"))
+    assert np.mean(np.square(example["errors"].data()[100_000:])) == pytest.approx(0.991, rel=0.06)
+
+
+def free_address():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return f"tcp://127.0.0.1:{probe.getsockname()[1]}"
+
+
+def test_the_stream_outlives_a_remote_solver_and_finds_it_again(compiled, tmp_path):
+    options, _, spectra, taps = compiled("remote_solver"), compiled("remote_radio"), free_address(), free_address()
+    radio = runpy.run_path(str(tmp_path / "remote_radio.py"))["remote_radio"](
+        spectra_address=spectra, taps_address=taps
+    )
+    probe = blocks.probe_signal_f()
+    radio.connect(radio.fir, probe)
+
+    def solver_until_new_taps():
+        old = radio.fir.taps()
+        command = [sys.executable, "remote_solver.py", "--spectra-address", spectra, "--taps-address", taps]
+        with subprocess.Popen(command, **options) as solver:
+            try:
+                wait_until(lambda: not np.array_equal(radio.fir.taps(), old), 150)
+            finally:
+                solver.kill()
+
+    def stream_runs_on(count):
+        position = radio.fir.nitems_written(0)
+        wait_until(lambda: radio.fir.nitems_written(0) > position + count)
+
+    radio.start()
+    try:
+        for _ in range(2):
+            solver_until_new_taps()
+            stream_runs_on(24_000)
+            last = radio.fir.taps()
+            stream_runs_on(72_000)
+            assert np.array_equal(radio.fir.taps(), last)
+            assert abs(np.polyval(last[::-1], np.exp(-2j * np.pi / 48))) == pytest.approx(1, abs=0.15)
+            assert probe.level() != 0
+    finally:
+        radio.stop()
+        radio.wait()

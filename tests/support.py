@@ -1,0 +1,77 @@
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pmt
+import pytest
+from gnuradio import blocks, gr
+
+from benchmarks.problems import SHARED, shared_json
+
+ROOT = Path(__file__).resolve().parents[1]
+needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the reference data in ../shared is absent")
+COMMAND = [sys.executable, "-m", "gnuradio.wiener"]
+
+
+def shared_cases(name, label, keep=lambda case: True):
+    cases = [pytest.param(case, id=label.format(**case)) for case in shared_json(name) if keep(case)]
+    return cases or [pytest.param(None, marks=needs_shared)]
+
+
+def command(*args, **options):
+    return subprocess.run([*COMMAND, *map(str, args)], capture_output=True, timeout=200, **options)
+
+
+def white(count, dtype=float, seed=0):
+    values = np.random.default_rng(seed).standard_normal(2 * count).astype(np.float32).astype(float)
+    return values.view(complex) if dtype is complex else values[:count]
+
+
+def tag(offset, key, value):
+    return gr.tag_utils.python_to_tag((offset, pmt.intern(key), pmt.to_pmt(value)))
+
+
+def post(block, port, message):
+    block.to_basic_block()._post(
+        pmt.intern(port), message if isinstance(message, pmt.pmt_base) else pmt.to_pmt(message)
+    )
+
+
+def stored(debug):
+    return [pmt.to_python(debug.get_message(i)) for i in range(debug.num_messages())]
+
+
+def wait_until(condition, seconds=60):
+    """A generous bound on a hang, not a measure of speed."""
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.01)
+    return result
+
+
+class Running:
+    """An endless, throttled graph around `block`."""
+
+    def __init__(self, block, *inputs, rate=1e5):
+        self.graph, self.sink, self.block = gr.top_block(), blocks.vector_sink_f(), block
+        self.feeds = [blocks.throttle(4, rate) for _ in inputs]
+        for port, (samples, feed) in enumerate(zip(inputs, self.feeds, strict=True)):
+            self.graph.connect(blocks.vector_source_f(samples.tolist(), True), feed, (block, port))
+        self.graph.connect(block, self.sink)
+
+    def __enter__(self):
+        self.graph.start(2048)
+        return self
+
+    def __exit__(self, *exception):
+        self.graph.stop()
+        self.graph.wait()
+
+    def latest(self, count=4096):
+        """Samples that are made after this call."""
+        seen = len(self.sink.data()) + 8192
+        wait_until(lambda: len(self.sink.data()) > seen + count)
+        return np.array(self.sink.data()[-count:])
