@@ -1,4 +1,4 @@
-"""Errors with the default settings, beside the optimum and beside tuned peers. Needs the reference data in ../shared."""
+"""Errors with the default settings, beside the optimum and tuned peers. Needs the reference data in ../shared."""
 
 import argparse
 from typing import Any

@@ -22,6 +22,7 @@ SEGMENT, OVERLAP = 2048, 0.85
 TOTAL = PAPER.signal + PAPER.noise
 FREQS = np.geomspace(0.25, 250, 600)
 COLOURS = {"recorded": "#e69f00", "real-time": "#009e73", "non-causal": "#cc79a7", "analytic": "#0072b2"}
+COLOURS |= {"lattice": "#d55e00", "lattice, preconditioned": "#000000"}
 
 
 def welch(samples: Any) -> tuple[Any, Any]:
@@ -34,9 +35,9 @@ def draw_responses(axes: Any, curves: dict[str, tuple[Any, Any]]) -> None:
     """Squared gain in full lines, phase in dashes."""
     phases = axes.twinx()
     for name, (freqs, response) in curves.items():
-        (line,) = axes.loglog(freqs, np.abs(response) ** 2, label=name, color=COLOURS.get(name))
+        (line,) = axes.loglog(freqs, np.abs(response) ** 2, label=name, color=COLOURS[name])
         phases.semilogx(freqs, np.degrees(np.angle(response)), "--", color=line.get_color(), linewidth=1)
-    axes.set(xlabel="frequency (Hz)", ylabel="|h|²", ylim=(1e-4, 2))
+    axes.set(xlabel="frequency (Hz)", ylabel="|h|²", ylim=(1e-4, 30))
     phases.set(ylabel="phase (degrees, dashed)", ylim=(-100, 260), yticks=[-90, 0, 90])
     axes.legend(fontsize="small", loc="upper left")
 

@@ -34,7 +34,7 @@ def butterworth_error(scenario: Scenario, peaks: list[Any]) -> float:
     for order in (1, 2, 3):
 
         def band_pass(params: Any, delay: Any, order: int = order) -> Any:
-            s, center, width = (1 - delay) / (1 + delay), *np.exp(params)
+            s, center, width = (1 - delay) / (1 + delay), np.exp(params[0]), np.exp(params[1])
             return 1 / np.polyval(np.poly(scipy.signal.buttap(order)[1]), (s * s + center**2) / (s * width))
 
         def shifted(params: Any, delay: Any, order: int = order) -> Any:

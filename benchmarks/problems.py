@@ -83,7 +83,7 @@ class Scenario:
 
     def grid(self, size: int = 2**18) -> tuple[Any, Any, Any]:
         """Midpoint angles around the circle, and the two spectra there, per unit of angle/2π."""
-        angles = 2 * np.pi * (np.fft.fftfreq(size) + 0.5 / size)
+        angles = 2 * np.pi * (np.fft.fftfreq(size, 1) + 0.5 / size)
         freqs = angles * self.samp_rate / (2 * np.pi)
         freqs = freqs if self.dtype is complex else np.abs(freqs)
         return angles, self.samp_rate * self.signal(freqs), self.samp_rate * self.noise(freqs)

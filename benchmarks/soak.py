@@ -58,9 +58,8 @@ def swaps() -> None:
 
     schedule(0)
     follow("`hot_swap_fir`, swapping", graph, sink, schedule)
-    print(
-        f"| samples out, swaps made, samples wrong | | {sink.nitems_read(0)}, {tags.num_tags()}, {sum(totals.data()):.0f} |"
-    )
+    tally = f"{sink.nitems_read(0)}, {tags.num_tags()}, {sum(totals.data()):.0f}"
+    print(f"| its samples out, swaps made, and samples wrong | | {tally} |")
 
 
 def live() -> None:

@@ -80,7 +80,7 @@ def test_nan_and_inf_are_held_over():
 
 
 def test_setters_on_other_threads_never_shift_the_stream():
-    """Each set of taps is a whole gain with a varying tail of zeros, so every output must be a multiple of its input."""
+    """Each set of taps is a whole gain and a tail of zeros, so every output must be a multiple of its input."""
     ramp = 1.0 + np.arange(997)
 
     def swap_often(gain):

@@ -201,3 +201,13 @@ def test_the_command_port_reaches_the_solver_and_the_estimator():
 def test_bad_arguments_are_named(options, message):
     with pytest.raises(ValueError, match=message):
         live(PAPER, **options)
+
+
+@pytest.mark.parametrize("known", ["noise", None])
+@pytest.mark.parametrize("seed", range(3))
+def test_steep_drift_is_never_taken_for_signal(known, seed):
+    noise = wiener.PowerLaw(level=30, alpha=3.2) + wiener.White(level=0.01)
+    scenario = replace(PAPER, noise=noise, zeros=2)
+    measured, target = scenario.simulate(2**17, seed)
+    output = run_block(live(scenario, segment_length=4096, **({known: noise} if known else {})), measured)
+    assert scenario.excess(output, measured, target) < 1.05

@@ -27,7 +27,7 @@ module = importlib.import_module(name)
 graph = getattr(module, name)()
 if name != "sdr_iq":
     graph.throttle.set_sample_rate(20_000)
-filtered = next(getattr(graph, each) for each in ("live", "fir", "forecaster", "canceller", "stock") if hasattr(graph, each))
+filtered = next(vars(graph)[key] for key in ("live", "fir", "forecaster", "canceller", "stock") if key in vars(graph))
 probe = blocks.probe_signal_c() if name == "sdr_iq" else blocks.probe_signal_f()
 graph.connect(filtered, probe)
 graph.start()

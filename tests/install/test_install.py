@@ -84,7 +84,8 @@ def test_install(tmp_path, install):
     grcc = Path(shutil.which("grcc"))
     ordinary_python = grcc.read_text().splitlines()[0].removeprefix("#!").split()
     call(grcc, "-o", tmp_path, ROOT / "apps/fixed_taps.grc", **options)
-    build = "from PyQt5 import Qt; app = Qt.QApplication([]); from fixed_taps import *; print(len(fixed_taps().optimal), wiener.__file__)"
+    build = "from PyQt5 import Qt; app = Qt.QApplication([]); from fixed_taps import *; "
+    build += "print(len(fixed_taps().optimal), wiener.__file__)"
     ntaps, location = call(*ordinary_python, "-c", build, **options).split()[-2:]
     assert ntaps == "256"
     assert location.startswith(str(tmp_path))
@@ -97,7 +98,8 @@ def test_kernels_are_cached_outside_an_install_that_cannot_be_written(tmp_path):
     package = tmp_path / "site/gnuradio/wiener"
     shutil.copytree(ROOT / "python/gnuradio/wiener", package, ignore=shutil.ignore_patterns("__pycache__"))
     (package / "streaming/__pycache__").touch()
-    code = "from gnuradio.wiener.streaming.direct import _accumulate as kernel; print(len(kernel.stats.cache_hits), len(kernel.signatures))"
+    code = "from gnuradio.wiener.streaming.direct import _accumulate as kernel; "
+    code += "print(len(kernel.stats.cache_hits), len(kernel.signatures))"
 
     def hits(cache):
         environment = os.environ | {"PYTHONPATH": str(tmp_path / "site"), "XDG_CACHE_HOME": str(cache)}

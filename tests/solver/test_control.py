@@ -16,7 +16,7 @@ def rumble(f):
 @pytest.mark.parametrize("effort", [0.01, 1.0])
 @pytest.mark.parametrize("zero", [0.3, -1.6])
 def test_lqg_on_a_rational_plant(effort, zero):
-    """The plant is (z⁻¹ + zero·z⁻²)/(1 − 0.7 z⁻¹), not minimum phase if |zero| > 1. Its state is known from the drive."""
+    """The plant is (z⁻¹ + zero·z⁻²)/(1 − 0.7 z⁻¹), not minimum phase if |zero| > 1."""
     a, b, c = np.array([[0.7, zero, 0], [0, 0, 0], [0, 0, 0.95]]), np.array([[1.0], [1], [0]]), np.array([[1.0, 0, 1]])
     riccati = scipy.linalg.solve_discrete_are(a, b, c.T @ c, effort)
     gain = np.linalg.solve(effort + b.T @ riccati @ b, b.T @ riccati @ a)

@@ -78,6 +78,10 @@ def test_taps_keep_the_zeros_at_dc(alpha, zeros):
     assert moments[-1] > 1e-6
 
 
+def test_an_exponent_set_by_hand_brings_its_zero_at_dc():
+    assert abs(design(replace(PAPER, noise=wiener.White(level=0.01)), exponents=(0.9, 0)).taps.sum()) < 1e-12
+
+
 @pytest.mark.parametrize("horizon", [0, 3])
 @pytest.mark.parametrize("pole", [0.9, 1.0])
 def test_steady_state_kalman_filter(pole, horizon):

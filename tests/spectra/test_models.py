@@ -28,6 +28,11 @@ def test_table_is_straight_on_log_axes_and_held_beyond():
     assert wiener.Table(freqs=[-1, 1], values=[1, 9])([-1, 1]) == pytest.approx([1, 9])
 
 
+def test_a_table_of_drifting_noise_goes_on_rising():
+    table = wiener.Table(freqs=[0, 1, 2, 3, 4, 50], values=[0.1, 1, 1 / 4, 1 / 9, 1 / 16, 1 / 16])
+    assert table([0.01, -0.5, 2, 99]) == pytest.approx([1e4, 4, 1 / 4, 1 / 16])
+
+
 def test_table_takes_welch_and_amplitude_densities():
     freqs, density = scipy.signal.welch(np.random.default_rng(0).standard_normal(2**17), fs=100)
     assert wiener.Table(freqs=freqs, values=density, one_sided=True)(freqs[3:-1]).mean() == pytest.approx(

@@ -23,8 +23,7 @@ def number(
     name: str, value: Any, *, above: float | None = None, least: float = -math.inf, most: float = math.inf
 ) -> float:
     """Return `value` as a finite float in the range given."""
-    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool) and abs(value) < math.inf
-    if is_number and abs(value) < 1e308 and least <= value <= most and (above is None or value > above):
+    if _is_real(value) and abs(value) < 1e308 and least <= value <= most and (above is None or value > above):
         return float(value)
     limits = [f"> {above:g}"] if above is not None else []
     limits += [f"{sign} {edge:g}" for sign, edge in ((">=", least), ("<=", most)) if math.isfinite(edge)]
@@ -33,9 +32,13 @@ def number(
 
 def integer(name: str, value: Any, least: int, most: int) -> int:
     """Return `value` as an int from `least` to `most`. A whole float passes, since sliders give those."""
-    if isinstance(value, numbers.Real) and not isinstance(value, bool) and least <= value <= most and value % 1 == 0:  # type: ignore[operator]
-        return int(value)  # type: ignore[call-overload]
+    if _is_real(value) and least <= value <= most and value % 1 == 0:
+        return int(value)
     raise ValueError(f"{name} must be an integer from {least} to {most}, got {reprlib.repr(value)}")
+
+
+def _is_real(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
 
 
 def flag(name: str, value: Any) -> bool:

@@ -18,7 +18,7 @@ _NAP = 0.0005
 _address_of = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
     ("PyCapsule_GetPointer", ctypes.pythonapi)
 )
-_Memory = ctypes.c_char * (2**31 - 1)
+_Memory: Any = ctypes.c_char * (2**31 - 1)
 
 
 def item_type(is_complex: bool) -> Any:

@@ -1,8 +1,8 @@
 """Keeping Python blocks alive for as long as their flowgraph.
 
 GNU Radio's C++ side points at a Python block without owning it, so a block built inline in ``connect`` would be
-collected and crash the graph. ``connect`` announces itself only by calling ``to_basic_block``, so that call looks up the
-stack for the graph and hands it a reference. The block is then freed with the graph, and no sooner.
+collected and crash the graph. ``connect`` announces itself only by calling ``to_basic_block``, so that call looks up
+the stack for the graph and hands it a reference. The block is then freed with the graph, and no sooner.
 """
 
 import inspect

@@ -86,10 +86,10 @@ class _View(QtWidgets.QWidget):
         layout.addWidget(canvas, stretch=1)
         panels = [canvas.addPlot(0, 0, rowspan=2), canvas.addPlot(0, 1), canvas.addPlot(1, 1)]
         panels[0].addLegend(offset=(10, -10), labelTextColor="k", brush=(255, 255, 255, 200))
-        for panel, label in zip(panels, ("density (units²/Hz)", "gain", "phase (degrees)"), strict=True):
+        for panel, quantity in zip(panels, ("density (units²/Hz)", "gain", "phase (degrees)"), strict=True):
             panel.setLogMode(x=True, y=panel is not panels[2])
             panel.showGrid(x=True, y=True, alpha=0.15)
-            for side, text in (("left", label), ("bottom", "frequency (Hz)")):
+            for side, text in (("left", quantity), ("bottom", "frequency (Hz)")):
                 panel.getAxis(side).setTextPen("k")
                 panel.getAxis(side).enableAutoSIPrefix(False)
                 panel.setLabel(side, text, color="k")

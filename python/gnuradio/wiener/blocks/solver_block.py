@@ -69,7 +69,7 @@ class SolverBlock(Block):
         """What the ``status`` port says, as a dictionary."""
         solved, latest, failure = self._solved, self._latest, self._failure
         state = "frozen" if self._frozen else "failed" if failure else "running" if solved else "waiting"
-        status = {"state": state, **self._tally, "warnings": []}
+        status: dict[str, Any] = {"state": state, **self._tally, "warnings": []}
         status |= {name: latest.get(name, 0) for name in ("position", *messages.COUNTERS)}
         if solved:
             report, measurement = solved[0].design.report, solved[1]
@@ -80,7 +80,7 @@ class SolverBlock(Block):
                 "samples": measurement.samples,
                 "samp_rate": measurement.samp_rate,
             }
-        status["warnings"] = [*status["warnings"], *filter(None, [failure, self._outrun and _OUTRUN])]
+        status["warnings"] = status["warnings"] + ([failure] if failure else []) + [_OUTRUN] * self._outrun
         return status
 
     def _checked_horizon(self, horizon: float) -> float:

@@ -42,10 +42,8 @@ def run(args: argparse.Namespace) -> None:
     streams = truth, _, estimate = [np.array(sink.data()) for sink in sinks]
     error = np.mean((estimate - truth)[count // 2 :] ** 2)
     limits = design(s_xy=SIGNAL, s_yy=SIGNAL + NOISE, samp_rate=SAMP_RATE).report
-    print(
-        f"A 10 Hz resonance in 1/f^1.8 noise, {_SECONDS} s at {SAMP_RATE} Hz. The filter is told only the signal's spectrum."
-    )
-    print("Mean squared error:")
+    print(f"A 10 Hz resonance in 1/f^1.8 noise, {_SECONDS} s at {SAMP_RATE} Hz.")
+    print("Told only the signal's spectrum, the filter learns the noise. Mean squared error:")
     print(f"  no output at all    {np.mean(truth**2):.3f}")
     print(f"  live filter         {error:.3f}   (measured over the second half)")
     print(f"  causal limit        {limits['causal_error']:.3f}")

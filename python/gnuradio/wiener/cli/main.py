@@ -115,8 +115,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         # A block may be stuck reading a pipe, and an orderly exit would wait for it.
         os._exit(130)
     except (ValueError, OSError, ImportError) as error:
-        has_name = isinstance(error, OSError) and error.filename and error.strerror
-        cause = f"{error.filename}: {error.strerror}" if has_name else error  # type: ignore[attr-defined]
+        cause = f"{error.filename}: {error.strerror}" if isinstance(error, OSError) and error.filename else error
         print(f"gr-wiener: error: {cause}", file=sys.stderr)
         return 1
     return 0

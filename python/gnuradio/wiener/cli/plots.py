@@ -62,7 +62,7 @@ def draw_run(
     axes = figure.subplot_mosaic([["time", "time"], ["spectra", "gain"], ["error", "phase"]])
     figure.suptitle("\n".join([title, *report.get("warnings", [])]), parse_math=False)
     _draw_excerpt(axes["time"], given, result, truth)
-    curves = [
+    curves: list[tuple[str, Array, Array, str, str | None]] = [
         ("spectra", given.freqs, given.density, _GREY, "input"),
         ("spectra", result.freqs, result.density, _ORANGE, "output"),
     ]

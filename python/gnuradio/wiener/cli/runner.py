@@ -100,16 +100,16 @@ class Run:
         if status.get("rejected"):
             say(f"note: {status['rejected']} samples with spikes, clipping or dropouts were not learnt from")
         if status and not status["solves"]:
-            say(
-                f"warning: nothing was learnt, which takes {FRAME} samples that vary; the output is not filtered as asked"
-            )
+            say(f"warning: nothing was learnt, which takes {FRAME} samples that vary; the job was not done")
         for warning in status.get("warnings", []):
             say(f"warning: {warning}")
         if not self._args.quiet:
             say(_summary(status, self._count))
         if self._args.report:
-            views = [trace.view(self.scale, offset) for trace, offset in zip(self._traces, self._offsets, strict=True)]
-            plots.draw_run(self._args.report, title, *views, report or status)
+            given, result = [
+                trace.view(self.scale, offset) for trace, offset in zip(self._traces, self._offsets, strict=True)
+            ]
+            plots.draw_run(self._args.report, title, given, result, report or status)
 
 
 def _summary(status: Mapping[str, Any], count: int) -> str:

@@ -47,7 +47,7 @@ def _read_pipe(stream: BinaryIO, name: str | None, decimal: str | None, stack: c
     if name in raw.ENCODINGS:
         return raw.read_raw_stream(stream, str(name))
     # The other formats must be read out of order, or twice.
-    spool = stack.enter_context(tempfile.NamedTemporaryFile(suffix=".sigmf" if name == "sigmf" else ""))
+    spool = stack.enter_context(tempfile.NamedTemporaryFile(suffix=".sigmf" if name == "sigmf" else ""))  # noqa: SIM115
     spool.write(head := stream.read(2**12))
     name = name or _sniff(head)
     shutil.copyfileobj(stream, spool)

@@ -37,7 +37,7 @@ class Encoding:
         return self.part.itemsize > (4 if self.part.kind == "f" else 2)
 
     def decode(self, data: bytes) -> Array:
-        values = np.frombuffer(data, self.part).astype(np.float64 if self.is_double else np.float32)
+        values: Array = np.frombuffer(data, self.part).astype(np.float64 if self.is_double else np.float32)
         if self.full_scale != 1:
             values = (values - self.zero) / values.dtype.type(self.full_scale)
         return values.view(np.result_type(values, np.complex64)) if self.is_complex else values

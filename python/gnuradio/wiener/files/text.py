@@ -165,6 +165,7 @@ def write_text(path: Path, like: Recording, delimiter: str) -> Iterator[Callable
     name = like.channels[0]
     # A spreadsheet would run a name that starts like a formula.
     name = f"'{name}" if name[:1] in "=+-@" else "value" if name.isdecimal() else name
+    times: Iterator[float]
     if "times" in like.metadata:
         times = itertools.chain.from_iterable(block.tolist() for block in like.metadata["times"]())
     else:

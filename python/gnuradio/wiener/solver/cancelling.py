@@ -54,7 +54,7 @@ class Cancel(Job):
         return Posed(problem, {"witness_shares": shares}, warnings)
 
     def to_fir(self, taps: Array, measurement: Measurement, horizon: float) -> tuple[Array, complex]:
-        """A witness's mean is either slow noise, which must cancel, or a sensor's offset, which must not get through."""
+        """A witness's mean is slow noise, which must cancel, or a sensor's offset, which must not get through."""
         rows = np.vstack([np.zeros(taps.shape[1]), -taps * self._scales[:, None]])
         if self._actuator is None:
             rows[0, round(-horizon)] = 1

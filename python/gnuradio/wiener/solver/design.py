@@ -103,7 +103,7 @@ def design(
         known_band=known_band,
     )
     problem, warnings = _limit_claim(problem, signal_is_known=s_xx is not None)
-    return solve_exactly(problem, choices, {"warnings": warnings})
+    return solve_exactly(choices.applied_to(problem), choices, {"warnings": warnings})
 
 
 def solve_exactly(problem: Problem, choices: Choices, findings: Mapping[str, Any]) -> Design:

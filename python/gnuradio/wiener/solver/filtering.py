@@ -14,6 +14,8 @@ from .jobs import Job, Posed, extend, nodes, offset_as_drift, scalar_problem
 
 # The claim is questioned once the measurement refutes this share of its power.
 _REFUTED_SHARE = 0.15
+_LEAKY_BINS = 6.5
+_EXCESS_EVIDENCE = 20.0
 
 
 def tabulate_model(name: str, model: Density, samp_rate: float, is_complex: bool) -> tuple[Array, Array]:
@@ -82,12 +84,21 @@ class KnownNoise(_ModelJob):
         super().__init__("noise", model)
 
     def pose(self, measurement: Measurement, horizon: float, ntaps: int, *, afresh: bool) -> Posed:
+        # Drift leaks into the lowest bins, and would pass for an enormous signal.
+        lowest = measurement.band[0]
+        first, later = evaluate("noise", self._model, np.array([lowest, 4 * lowest]))
+        if first > 3 * later:
+            measurement = measurement.above(_LEAKY_BINS * lowest)
         freqs, noise, expected = self._tabulate(measurement)
         expected = np.maximum(expected, 1e-12 * measurement.power)
         if afresh:
             self._fit = fit_peaks(measurement, expected)
-        excess = refine(measurement, _density(self._fit.peaks, measurement.freqs) + 1e-6 * expected, expected)
-        signal = np.interp(freqs, measurement.freqs, np.maximum(excess - 1e-5 * expected, 0))
+        # Corrections are factors, so they need something to start from.
+        seed = 1e-6 * np.minimum(expected, np.median(expected))
+        guess = _density(self._fit.peaks, measurement.freqs) + seed
+        # Here a false alarm is not a ripple in the noise but a signal, as strong as the noise is there.
+        excess = refine(measurement, guess, expected, evidence=_EXCESS_EVIDENCE)
+        signal = np.interp(freqs, measurement.freqs, np.maximum(excess - 10 * seed, 0))
         total = signal + np.maximum(noise, 1e-12 * np.interp(freqs, measurement.freqs, measurement.power))
         total += offset_as_drift(measurement, freqs, total, ntaps)
         warnings = {} if signal.any() else {"empty": "the stream holds nothing above the noise model; the output is 0"}

@@ -47,7 +47,7 @@ class Learner:
         # Taps longer than the record would reach back to before the stream began.
         usable = min(most, max(int(measurement.samples), int(1 - 2 * horizon), 8))
         posed = self._job.pose(measurement, horizon, usable, afresh=last is None)
-        problem = posed.problem
+        problem = choices.applied_to(posed.problem)
         if last is not None and last.fir.frame.zeros == problem.zeros:
             frame, start = last.solution.system.frame, grid_size(2.5 * last.solution.order, 32)
         else:

@@ -55,6 +55,8 @@ class Problem:
     averages_per_hz: Array | None = None
     # True if S_yy was zero somewhere, and has been given a floor.
     vanishes: bool = False
+    # A slope at DC that the user vouches for, whatever the spectra show.
+    least_slope: float = 0.0
 
     @property
     def inputs(self) -> int:
@@ -121,7 +123,7 @@ class Problem:
     @property
     def zeros(self) -> int:
         """How many zeros at DC the error needs to stay finite."""
-        return max(0, math.floor((self.slopes.beta_y + 1 + _SLOPE_SLACK) / 2))
+        return max(0, math.floor((max(self.slopes.beta_y, self.least_slope) + 1 + _SLOPE_SLACK) / 2))
 
     @cached_property
     def drift_gain(self) -> Array:

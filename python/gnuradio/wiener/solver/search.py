@@ -30,6 +30,9 @@ class Choices:
     exponents: tuple[float, float] | None = None
     corner: float | None = None
 
+    def applied_to(self, problem: Problem) -> Problem:
+        return problem if self.exponents is None else replace(problem, least_slope=2 * self.exponents[0])
+
     def checked(self, samp_rate: float = math.inf) -> "Choices":
         def below_nyquist(name: str, value: float | None) -> float | None:
             return None if value is None else _checks.number(name, value, above=0, most=0.499 * samp_rate)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -83,6 +84,8 @@ class _Bands:
         """Fit the `free` parameters, and return all of them with the robust deviance."""
         low, high = np.full(len(params), -120.0), np.full(len(params), 120.0)
         low[1], high[1], high[3] = 0, _MAX_SLOPE, 0
+        # A floor that sank out of sight would have no gradient to come back by.
+        low[2] = np.log(1e-3 * self.power.min())
         for first in range(4, len(params), 3):
             low[first], high[first] = self.freqs[0], self.freqs[-1]
             low[first + 1] = np.log(np.interp(params[first], self.freqs, self.steps) / 4)
@@ -156,29 +159,44 @@ def fit_peaks(measurement: Measurement, known: Array | None = None) -> Fit:
             smooth[bins] = density[bins] = beside
     bands = _Bands(replace(measurement, density=density), known, smooth)
     if known is None:
-        params, deviance = bands.fit_background(free_gain=False)
+        # With every band given about the same say, a strong peak cannot drag the first background off the slope.
+        level = copy.copy(bands)
+        level.averages = np.minimum(bands.averages, 20)
+        params = level.fit_background(free_gain=False)[0]
     else:
-        params, deviance = bands.optimise(np.array([-120.0, 0, -120, 0]), np.zeros(4, bool))
-    free = np.array([known is None] * 3 + [False])
+        params = np.array([-120.0, 0, -120, 0])
+    deviance = bands.optimise(params, np.zeros(4, bool))[1]
+    fits_background = known is None
+
+    def optimise(params: Array) -> tuple[Array, float]:
+        return bands.optimise(params, np.array([fits_background] * 3 + [False] + [True] * (len(params) - 4)))
+
     open_bands = np.ones(len(bands.freqs), bool)
-    for _ in range(_MAX_PEAKS):
+    for _ in range(_MAX_PEAKS + 4):
         model = bands.model(params)[0]
-        strength = np.convolve(bands.misfit(model), [0.4, 0.8, 0.4], "same") * open_bands
-        at = int(strength.argmax())
-        if strength[at] < 3.5:
+        significant = open_bands & (np.convolve(bands.misfit(model), [0.4, 0.8, 0.4], "same") > 3.5)
+        if not significant.any() or len(params) == 4 + 3 * _MAX_PEAKS:
             break
+        # The tallest first: a wide band is measured so well that the slightest misfit there is the most significant.
+        at = int(np.where(significant, bands.power / model, 0).argmax())
         start = _first_guess(bands, np.maximum(bands.power - model, 1e-3 * model), at)
-        trial, trial_deviance = bands.optimise(np.append(params, start), np.append(free, [True] * 3))
+        trial, trial_deviance = optimise(np.append(params, start))
         if trial_deviance < deviance - _PEAK_EVIDENCE:
-            params, deviance, free, start = trial, trial_deviance, np.append(free, [True] * 3), trial[-3:]
-        open_bands &= np.abs(bands.freqs - start[0]) > max(2 * np.exp(start[1]), 4 * bands.steps[at])
+            params, deviance = trial, trial_deviance
+        else:
+            open_bands &= np.abs(bands.freqs - start[0]) > np.exp(start[1])
         open_bands[at] = False
-    return replace(bands.to_fit(params), lines=tuple(lines))
+    # A peak may have been credited with what was really a better fit of the rest.
+    for first in range(len(params) - 3, 3, -3):
+        trial, trial_deviance = optimise(np.delete(params, slice(first, first + 3)))
+        if trial_deviance < deviance + _PEAK_EVIDENCE:
+            params, deviance = trial, trial_deviance
+    return replace(bands.to_fit(optimise(params)[0]), lines=tuple(lines))
 
 
-def _first_guess(bands: _Bands, excess: Array, at: int) -> list[float]:
+def _first_guess(bands: _Bands, excess: Array, at: int) -> Array:
     """The centre, log half width and log height of the hump around band `at`."""
     below = np.flatnonzero(excess < excess[at] / 2)
     left, right = max(below[below < at], default=0), min(below[below > at], default=len(excess) - 1)
     half_width = max((bands.freqs[right] - bands.freqs[left]) / 2.5, bands.steps[at])
-    return [bands.freqs[at], np.log(half_width), np.log(excess[at])]
+    return np.array([bands.freqs[at], np.log(half_width), np.log(excess[at])])

@@ -47,7 +47,9 @@ class Spectrum(ABC):
 
     def __radd__(self, other: Density | int) -> Spectrum:
         # sum() starts from the integer 0.
-        return self if isinstance(other, int) and other == 0 else self.__add__(other)  # type: ignore[arg-type]
+        if isinstance(other, int):
+            return self if other == 0 else NotImplemented
+        return self + other
 
     def __mul__(self, factor: float) -> Spectrum:
         return _Scaled(_checks.number("a model's factor", factor, least=0), self)
@@ -121,7 +123,10 @@ class Band(Spectrum):
 
 
 class Table(Spectrum):
-    """Tabulated values, joined by straight lines on log axes and held beyond the ends.
+    """Tabulated values, joined by straight lines on log axes.
+
+    The ends are held, except that a table which rises towards DC over its lowest two octaves goes on rising: held
+    flat, 1/f noise would not drift, and the filter would let the real drift through.
 
     `one_sided` values, as `scipy.signal.welch` gives for real data, are halved. `amplitude` values, in units per √Hz,
     are squared first. A table with no negative frequency is mirrored; one with both signs has a linear frequency axis.
@@ -143,8 +148,17 @@ class Table(Spectrum):
         if _checks.flag("one_sided", one_sided) and freqs.min() < 0:
             raise ValueError(f"freqs of a one-sided table must be >= 0, got {freqs.min():g}")
         self._values = values[order] ** (2 if _checks.flag("amplitude", amplitude) else 1) / (2 if one_sided else 1)
+        self._low_slope = _slope_towards_dc(self._freqs, self._values)
 
     def _density(self, freqs: Array) -> Array:
+        if not self._low_slope:
+            return self._interpolate(freqs)
+        lowest = self._freqs[self._freqs > 0][0]
+        with np.errstate(divide="ignore"):
+            rise = np.minimum(np.abs(freqs) / lowest, 1) ** -self._low_slope
+        return self._interpolate(np.maximum(np.abs(freqs), lowest)) * rise
+
+    def _interpolate(self, freqs: Array) -> Array:
         known = self._freqs
         if known[0] >= 0:
             # Logarithmic above the first positive frequency, yet able to hold a row at 0 Hz.
@@ -156,6 +170,17 @@ class Table(Spectrum):
 
     def __repr__(self) -> str:
         return f"Table(freqs={self._freqs.tolist()}, values={self._values.tolist()})"
+
+
+def _slope_towards_dc(freqs: Array, values: Array) -> float:
+    """0 unless at least three rows agree on a clear rise."""
+    if freqs[0] < 0 or freqs[-1] == 0:
+        return 0.0
+    low = (freqs > 0) & (freqs <= 4.01 * freqs[freqs > 0][0])
+    if low.sum() < 3 or not values[low].all():
+        return 0.0
+    slope = -float(np.polyfit(np.log(freqs[low]), np.log(values[low]), 1)[0])
+    return min(slope, 8.0) if slope > 0.5 else 0.0
 
 
 @dataclass(frozen=True)

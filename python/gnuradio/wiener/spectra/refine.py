@@ -10,20 +10,30 @@ from .measurement import Measurement
 _SWEEPS = 4
 # A line is this many times as high as the bins three away from it.
 _LINE = 12.0
+# Its height times its averages must reach this, which chance does not in a million bins.
+_LINE_EVIDENCE = 40.0
 
 
-def refine(measurement: Measurement, guess: Array, known: Array | None = None, *, only_down: bool = False) -> Array:
+def refine(
+    measurement: Measurement,
+    guess: Array,
+    known: Array | None = None,
+    *,
+    only_down: bool = False,
+    evidence: float = 2.0,
+) -> Array:
     """Correct `guess` until ``known + guess`` explains the measurement.
 
     Bands from the whole spectrum down to single bins are tested in turn. A band is rescaled only if its misfit is
-    significant, so noise in the estimate is dropped while real lines and slopes are kept.
+    significant, so noise in the estimate is dropped while real lines and slopes are kept. `evidence` is the deviance
+    that a band needs beyond what the largest of so many would reach by chance.
     """
     power = measurement.power
     scale = np.median(power) or power.max()
     power, free = np.maximum(power / scale, 1e-30), np.maximum(guess / scale, 1e-30)
     fixed = np.zeros(len(power)) if known is None else known / scale
     for _ in range(_SWEEPS):
-        if not _sweep(power, np.ascontiguousarray(measurement.averages), fixed, free, only_down):
+        if not _sweep(power, np.ascontiguousarray(measurement.averages), fixed, free, only_down, evidence):
             break
     for line in [] if only_down else find_lines(measurement, fixed + free):
         # A line is no noisy average of something smoother, so it stands as measured.
@@ -34,9 +44,9 @@ def refine(measurement: Measurement, guess: Array, known: Array | None = None, *
 def find_lines(measurement: Measurement, smooth: Array) -> list[slice]:
     """The bins of each peak that is too narrow to be resolved, down to where the window's skirts end."""
     inner, power = smooth[3:-3], measurement.power
-    stands_out = (inner > _LINE * np.maximum(smooth[:-6], smooth[6:])) & (
-        power[3:-3] >= np.maximum(power[2:-4], power[4:-2])
-    )
+    beside = np.maximum(smooth[:-6], smooth[6:])
+    stands_out = (inner > _LINE * beside) & (power[3:-3] >= np.maximum(power[2:-4], power[4:-2]))
+    stands_out &= power[3:-3] * measurement.averages[3:-3] > _LINE_EVIDENCE * beside
     # The two flanks of a power law meet at DC, in the middle of a complex spectrum, and are no line.
     stands_out &= np.abs(measurement.freqs[3:-3]) > 3.5 * measurement.band[0]
     lines = []
@@ -61,8 +71,8 @@ def as_measured(measurement: Measurement, freqs: Array, values: Array) -> Array:
     return blurred
 
 
-@kernel("b1(f8[::1], f8[::1], f8[::1], f8[::1], b1)")
-def _sweep(power: Array, averages: Array, known: Array, free: Array, only_down: bool) -> bool:
+@kernel("b1(f8[::1], f8[::1], f8[::1], f8[::1], b1, f8)")
+def _sweep(power: Array, averages: Array, known: Array, free: Array, only_down: bool, evidence: float) -> bool:
     """One pass of Fisher scoring on the Whittle likelihood, under triangles of halving width."""
     bins = len(power)
     scores, information, weight = np.empty(bins), np.empty(bins), np.empty(bins)
@@ -83,7 +93,7 @@ def _sweep(power: Array, averages: Array, known: Array, free: Array, only_down: 
                 scores[i], information[i] = weight[i] * (ratio - 1), weight[i] * share
         knots = (bins - 1) // width + 2
         # The more bands are tested, the more of them fail by chance.
-        threshold = 2 * np.log(knots) + 2
+        threshold = 2 * np.log(knots) + evidence
         factors, stale = np.ones(knots), False
         for knot in range(knots):
             score = slope = variance = count = 0.0

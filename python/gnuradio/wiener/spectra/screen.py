@@ -48,13 +48,13 @@ def _difference(samples: Array, last: float, out: Array) -> tuple[float, float, 
     following, rest = samples[1:], out[1:]
     for i in range(len(rest)):
         rest[i] = following[i] - samples[i]
-    energy = total = 0.0
+    energy = total = np.float64(0)
     flats = np.int32(0)
     for i in range(len(out)):
         energy += np.float64(out[i]) * np.float64(out[i])
         total += np.float64(samples[i])
         flats += np.int32(out[i] == 0)
-    return energy, total, flats / len(out)
+    return float(energy), float(total), int(flats) / len(out)
 
 
 @kernel("b1(f8[::1], f8, f8)")

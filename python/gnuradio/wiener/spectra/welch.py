@@ -66,7 +66,7 @@ class Stage:
         self._totals = np.zeros((channels, channels, 2, window.length))
         self._backlog = Backlog(channels * (2 if is_complex else 1))
         # The frequency of each bin, in cycles per sample.
-        self.cycles = (np.fft.fftfreq if is_complex else np.fft.rfftfreq)(window.length)
+        self.cycles = np.fft.fftfreq(window.length, 1) if is_complex else np.fft.rfftfreq(window.length, 1)
         # `recent` stands apart until it has been compared with `settled`, and `suspect` if the two differed.
         self.sums = self.settled, self.suspect, self.recent = [Sum(len(self.cycles), channels) for _ in range(3)]
 

@@ -1,4 +1,4 @@
-"""Convolution in direct form: fastest for short taps and small chunks, and the same to the bit however it is chunked."""
+"""Convolution in direct form: fastest for short taps and small chunks, and the same to the bit in any chunks."""
 
 import numpy as np
 
