@@ -5,17 +5,18 @@ from typing import Any
 
 import numpy as np
 from gnuradio import blocks, gr, wiener
+from gnuradio.wiener.blocks.base import Block
 
 from .problems import synthesise
 
 SECONDS = 20
 
 
-class Radio(gr.sync_block):
+class Radio(Block):
     """Delivers a packet each time the clock says that one is full."""
 
     def __init__(self, samples: Any, rate: float, packet: int) -> None:
-        super().__init__("radio", None, [np.float32])
+        super().__init__("radio", outputs=1)
         self._samples, self._rate, self._packet = samples, rate, packet
         self.due: list[float] = []
 
@@ -31,9 +32,9 @@ class Radio(gr.sync_block):
         return self._packet
 
 
-class Stopwatch(gr.sync_block):
+class Stopwatch(Block):
     def __init__(self) -> None:
-        super().__init__("stopwatch", [np.float32], None)
+        super().__init__("stopwatch", inputs=1)
         self.arrivals: list[tuple[int, float]] = []
 
     def work(self, inputs: Any, outputs: Any) -> int:

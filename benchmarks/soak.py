@@ -21,6 +21,16 @@ def resident_megabytes() -> float:
     return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 1e6
 
 
+class SwapCounter(gr.sync_block):
+    def __init__(self) -> None:
+        super().__init__("swap counter", [np.float32], None)
+        self.swaps = 0
+
+    def work(self, inputs: Any, outputs: Any) -> int:
+        self.swaps += len(self.get_tags_in_window(0, 0, len(inputs[0])))
+        return len(inputs[0])
+
+
 def follow(label: str, graph: Any, last: Any, between: Any = lambda position: None) -> None:
     """Run to the end, and report after a tenth of the samples and after all."""
     began, marks = time.perf_counter(), []
@@ -40,15 +50,12 @@ def swaps() -> None:
     source = blocks.vector_source_f(rng.standard_normal(100_003).tolist(), True)
     graph, head, fir, miss = gr.top_block(), blocks.head(4, SAMPLES), wiener.hot_swap_fir(crossfade=64), blocks.sub_ff()
     magnitude, wrong, counted = blocks.abs_ff(), blocks.threshold_ff(1e-3, 1e-3), blocks.integrate_ff(10**4)
-    totals, sink, tags = blocks.vector_sink_f(), blocks.null_sink(4), blocks.tag_debug(4, "", "wiener_swap")
-    tags.set_display(False)
-    tags.set_save_all(True)
+    totals, sink = blocks.vector_sink_f(), SwapCounter()
     for block in (source, head, fir):
         block.set_min_output_buffer(0, 2**18)
     graph.connect(source, head, fir, miss, magnitude, wrong, counted, totals)
     graph.connect(head, (miss, 1))
     graph.connect(fir, sink)
-    graph.connect(fir, tags)
     waiting = sorted(rng.choice(SAMPLES, SWAPS, replace=False), reverse=True)
 
     def schedule(position: int) -> None:
@@ -58,7 +65,7 @@ def swaps() -> None:
 
     schedule(0)
     follow("`hot_swap_fir`, swapping", graph, sink, schedule)
-    tally = f"{sink.nitems_read(0)}, {tags.num_tags()}, {sum(totals.data()):.0f}"
+    tally = f"{sink.nitems_read(0)}, {sink.swaps}, {sum(totals.data()):.0f}"
     print(f"| its samples out, swaps made, and samples wrong | | {tally} |")
 
 
@@ -71,16 +78,19 @@ def live() -> None:
 
 
 def files() -> None:
-    samples, marks = PAPER.simulate(2_500_000)[0].astype(np.float32), []
+    marks = []
     # The command's own peak, which its parent's memory would otherwise hide.
     code = "import sys; from gnuradio.wiener.cli.main import main; assert not main(sys.argv[1:]); "
     code += "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
-    for copies in (10, 100):
+    for count in (25_000_000, 250_000_000):
         with tempfile.TemporaryDirectory() as folder:
             given, result = Path(folder, "in.f32"), Path(folder, "out.f32")
-            with given.open("wb") as file:
-                for copy in range(copies):
-                    file.write(samples[:: (-1) ** copy].tobytes())
+            # The paper's example, played fast.
+            graph, file = gr.top_block(), blocks.file_sink(4, str(given))
+            source = wiener.spectrum_source(spectrum=PAPER.signal + PAPER.noise, samp_rate=512, seed=0)
+            graph.connect(source, blocks.head(4, count), file)
+            graph.run()
+            file.close()
             command = ["filter", str(given), str(result), "--rate", "1e6", "--quiet"]
             signal = "Lorentzian(center=19531, half_width=1953, peak=0.00046)"
             began = time.perf_counter()

@@ -5,6 +5,7 @@ import subprocess
 import sys
 import time
 import weakref
+from pathlib import Path
 
 import numpy as np
 import pmt
@@ -57,6 +58,17 @@ def test_blocks_are_freed_with_their_graph(name):
     del block, parts
     gc.collect()
     assert not any(reference() for reference in references)
+
+
+def test_dropped_graphs_give_their_buffers_back():
+    def mappings():
+        gc.collect()
+        return sum(line.split()[1].endswith("s") for line in Path("/proc/self/maps").read_text().splitlines())
+
+    before = mappings()
+    for _ in range(10):
+        run_block(MAKERS["live"](), white(10))
+    assert mappings() <= before
 
 
 @pytest.mark.parametrize("replay", [False, True])

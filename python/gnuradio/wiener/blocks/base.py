@@ -14,7 +14,7 @@ from .._checks import Array
 from .lifetime import entrust_to_graph
 
 _SECONDS_BETWEEN_REPEATS = 60.0
-_NAP = 0.0005
+_NAP = 0.001
 _address_of = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
     ("PyCapsule_GetPointer", ctypes.pythonapi)
 )

@@ -1,5 +1,6 @@
 """Estimator, solver and FIR wired into one block: the body of every live job."""
 
+import weakref
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from .solver_block import SolverBlock
 BUFFER = 2**18
 # Enough to see the slope far below anything that the taps resolve.
 STAGES = 5
-_ESTIMATOR_CPU_SHARE = 0.1
+_ESTIMATOR_CPU_SHARE = 0.04
 
 
 class Chain(gr.hier_block2):
@@ -57,6 +58,9 @@ class Chain(gr.hier_block2):
         for port in ("taps", "status"):
             self.message_port_register_hier_out(port)
             self.msg_connect(solver, port, self, port)
+        weakref.finalize(
+            self, _release_buffers, self._impl, [self._fir.gateway, self._estimator.gateway]
+        ).atexit = False
 
     def to_basic_block(self) -> Any:
         entrust_to_graph(self)
@@ -85,3 +89,10 @@ class Chain(gr.hier_block2):
     def status(self) -> dict[str, Any]:
         """What the ``status`` port says, as a dictionary."""
         return self._solver.status()
+
+
+def _release_buffers(hierarchy: Any, readers: list[Any]) -> None:
+    """In C++, a hierarchical block with message ports holds itself for ever, and so its parts and their buffers."""
+    hierarchy.disconnect_all()
+    for reader in readers:
+        reader.set_detail(None)

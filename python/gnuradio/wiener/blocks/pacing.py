@@ -6,7 +6,7 @@ import time
 _BURST = 0.004
 _SAVINGS = 0.05
 # Spectra come no faster than this once the first few are out, however fast the stream.
-_SECONDS_BETWEEN_SPECTRA = 0.2
+_SECONDS_BETWEEN_SPECTRA = 0.3
 
 
 class Pacer:

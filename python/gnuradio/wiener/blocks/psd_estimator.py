@@ -7,7 +7,6 @@ import pmt
 
 from .. import _checks
 from .._checks import Array
-from ..spectra.cascade import SPAN_IN_SEGMENTS
 from ..spectra.estimator import Estimator
 from ..spectra.screen import FRAME
 from . import codec, messages
@@ -15,6 +14,7 @@ from .base import Block, handler
 from .pacing import Pacer
 
 _SPECTRA = pmt.intern("spectra")
+_MOST_SEGMENTS_PER_SPECTRUM = 32
 
 
 class EstimatorBlock(Block):
@@ -128,7 +128,7 @@ class EstimatorBlock(Block):
         if self._interval is not None:
             step = min(self._interval * rate, 2**40)
         else:
-            step = min(self._estimator.age / 8, max(length, min(rate, SPAN_IN_SEGMENTS * length)))
+            step = min(self._estimator.age / 8, max(length, min(rate, _MOST_SEGMENTS_PER_SPECTRUM * length)))
             if not self._estimator.age:
                 # A dead stream has nothing to report, and must not be reported on every frame.
                 step = min(self._estimator.rejected / 8, length)

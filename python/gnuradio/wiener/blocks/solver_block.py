@@ -1,6 +1,7 @@
 """The message-only block that turns spectra into taps, for any job."""
 
 import math
+import sys
 import threading
 import time
 from collections.abc import Callable, Mapping
@@ -23,6 +24,7 @@ _SPECTRA, _TAPS, _STATUS, _COMMAND = map(pmt.intern, ("spectra", "taps", "status
 _DROPS_WORTH_A_WARNING = 16
 # On a shorter record, "nothing found" is no news.
 _SAMPLES_WORTH_A_WARNING = 8192
+_SECONDS_PER_TURN = 0.0003
 _OUTRUN = "the stream outruns the solver, so its taps come late; for a file or a simulation, set replay=True"
 
 
@@ -114,6 +116,8 @@ class SolverBlock(Block):
                 self._answer(self._latest, self._measurement(self._latest))
 
     def _on_start(self) -> None:
+        # Between its kernels a solve runs Python, and by default would keep every other block waiting 5 ms per call.
+        sys.setswitchinterval(min(sys.getswitchinterval(), _SECONDS_PER_TURN))
         if self._runs > 1:
             self._discard_messages("spectra")
             self._discard_messages("system")
