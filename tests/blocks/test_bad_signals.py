@@ -1,5 +1,6 @@
 """What real streams do, through every live job."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -104,8 +105,6 @@ def test_a_stream_with_no_noise_at_all_stays_tame(samples):
 
 @pytest.mark.parametrize("factor", [0.01, 0.3, 3, 100])
 def test_a_real_change_of_level_is_learnt_within_24_segments(factor):
-    from dataclasses import replace
-
     later = replace(PAPER, noise=factor**2 * PAPER.noise)
     before, (after, target) = PAPER.simulate(COUNT)[0], later.simulate(2 * 24 * 1024, seed=1)
     block = wiener.live_filter(signal=PAPER.signal, replay=True, **PAPER.options)

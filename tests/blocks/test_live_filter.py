@@ -1,10 +1,11 @@
 from dataclasses import replace
 
 import numpy as np
+import pmt
 import pytest
 from gnuradio import blocks, gr, wiener
 
-from benchmarks.problems import PAPER, Scenario, convolve, run_block, synthesise
+from benchmarks.problems import PAPER, Scenario, convolve, late_error, run_block, synthesise
 from tests.support import Running, post, shared_cases, stored, wait_until
 
 
@@ -168,8 +169,6 @@ def test_setters_and_commands_change_the_running_output():
 
 
 def test_the_command_port_reaches_the_solver_and_the_estimator():
-    import pmt
-
     block = live(PAPER, signal=PAPER.signal, replay=False)
     running, taps = Running(block, PAPER.simulate(2**15)[0]), blocks.message_debug()
     running.graph.msg_connect(
@@ -211,3 +210,13 @@ def test_steep_drift_is_never_taken_for_signal(known, seed):
     measured, target = scenario.simulate(2**17, seed)
     output = run_block(live(scenario, segment_length=4096, **({known: noise} if known else {})), measured)
     assert scenario.excess(output, measured, target) < 1.05
+
+
+@pytest.mark.parametrize("known", ["signal", "noise"])
+def test_a_signal_that_drifts_is_followed_as_by_a_kalman_filter(known):
+    rng, step = np.random.default_rng(0), 0.05
+    walk = np.cumsum(step * rng.standard_normal(2**16))
+    models = {"signal": lambda f: (step / 2 / np.sin(np.pi * f)) ** 2, "noise": wiener.White(level=1)}
+    block = wiener.live_filter(samp_rate=1, replay=True, **{known: models[known]})
+    error = late_error(run_block(block, walk + rng.standard_normal(2**16)), walk)
+    assert error == pytest.approx(step * (np.sqrt(step**2 + 4) - step) / 2, rel=0.15)

@@ -101,7 +101,7 @@ def test_swaps_resume_after_lock_and_after_stop(name, replay):
         seen = len(running.sink.tags())
         wait_until(lambda: len(running.sink.tags()) > seen + 2)
 
-    with Running(block, *inputs, rate=2e4) as running:
+    with Running(block, *inputs, rate=1e5) as running:
         for _ in range(2):
             swaps_go_on()
             running.graph.lock()

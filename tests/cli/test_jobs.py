@@ -8,6 +8,7 @@ import sys
 import numpy as np
 import pytest
 import soundfile
+from gnuradio import gr
 from gnuradio.wiener._host import diagnose
 from gnuradio.wiener.cli.main import main
 
@@ -21,7 +22,6 @@ SIGNAL = repr(PAPER.signal)
 @pytest.fixture
 def cli(tmp_path, monkeypatch, capsys):
     """Runs in this process, for speed, and puts back what the command changes in it."""
-    from gnuradio import gr
 
     def cli(*args):
         status = main(list(map(str, args)))

@@ -67,7 +67,8 @@ def test_install(tmp_path, install):
     clean = {
         key: value for key, value in os.environ.items() if key not in ("PYTHONPATH", "GRC_BLOCKS_PATH", "VIRTUAL_ENV")
     }
-    options = {"cwd": tmp_path, "env": clean | {"HOME": str(home), "QT_QPA_PLATFORM": "offscreen"}}
+    clean |= {"HOME": str(home), "QT_QPA_PLATFORM": "offscreen"}
+    options = {"cwd": tmp_path, "env": clean}
     command = install(environment_without_us(tmp_path / "venv"), tmp_path)
 
     measured, target = PAPER.simulate(2**14)

@@ -2,6 +2,7 @@ import itertools
 
 import numpy as np
 import pytest
+import scipy.signal
 from gnuradio.wiener.streaming.fir import Fir, Taps
 
 from benchmarks.problems import SHARED, convolve
@@ -65,8 +66,6 @@ def test_a_swap_during_a_crossfade_starts_from_the_mix():
 
 @needs_shared
 def test_ligo_keeps_its_124_decibels():
-    import scipy.signal
-
     strain = np.load(SHARED / "recordings/ligo_h1_gw150914.npy")
     taps = scipy.signal.firwin(4095, [100, 200], pass_zero=False, window=("kaiser", 16), fs=4096)
     expected = convolve(strain, taps)[4096:]

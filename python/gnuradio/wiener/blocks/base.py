@@ -14,7 +14,8 @@ from .._checks import Array
 from .lifetime import entrust_to_graph
 
 _SECONDS_BETWEEN_REPEATS = 60.0
-_NAP = 0.001
+# A stream is fast if it brings this many items within a nap.
+_NAP, _FAST_CHUNK = 0.001, 1000
 _address_of = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
     ("PyCapsule_GetPointer", ctypes.pythonapi)
 )
@@ -96,7 +97,7 @@ class Block(gr.sync_block):
             return -1
         if done > 0:
             self.gateway.consume_each(done)
-        if count < self._worthwhile_chunk:
+        if _FAST_CHUNK < count < self._worthwhile_chunk:
             self._let_samples_gather()
         return int(done)
 

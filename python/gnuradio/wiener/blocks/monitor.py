@@ -64,7 +64,7 @@ def _headline(status: Mapping[str, Any]) -> str:
         limit = f" (non-causal limit {status['noncausal_error']:.4g})" if status["noncausal_error"] else ""
         parts.append(f"predicted error {status['predicted_error']:.4g}{limit}")
         parts.append(f"{status['ntaps']} taps")
-    parts += [f"peak at {center:.4g} Hz" for center in status.get("peak_centers", [])]
+    parts += [f"peak at {center:.6g} Hz" for center in status.get("peak_centers", [])]
     parts += [f"{status[key]} samples {key}" for key in ("nonfinite", "rejected", "skipped") if status.get(key)]
     return "  ·  ".join(parts)
 

@@ -71,7 +71,7 @@ def design_controller(
     >>> rumble = wiener.Lorentzian(center=0, half_width=1, peak=1)
     >>> controller = wiener.design_controller(plant=[0, 0, 1], disturbance=rumble, samp_rate=100, effort=0.01)
     >>> round(controller.variance, 1)
-    0.7
+    0.6
     """
     samp_rate, choices = _checks.number("samp_rate", samp_rate, above=0), Choices(ntaps=ntaps).checked()
     response = as_response("plant", plant, samp_rate, is_complex=False)

@@ -1,5 +1,6 @@
 """The filtering jobs: given the signal's spectrum, given the noise's, or given neither."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from .._checks import Array
 from ..spectra import grid
 from ..spectra.fit import Fit, fit_background, fit_peaks
 from ..spectra.measurement import Measurement
-from ..spectra.models import Density, Lorentzian, evaluate
+from ..spectra.models import Density, Lorentzian, PowerLaw, evaluate
 from ..spectra.refine import as_measured, find_lines, refine
 from .jobs import Job, Posed, extend, nodes, offset_as_drift, scalar_problem
 
@@ -87,18 +88,26 @@ class KnownNoise(_ModelJob):
         # Drift leaks into the lowest bins, and would pass for an enormous signal.
         lowest = measurement.band[0]
         first, later = evaluate("noise", self._model, np.array([lowest, 4 * lowest]))
-        if first > 3 * later:
+        if noise_drifts := first > 3 * later:
             measurement = measurement.above(_LEAKY_BINS * lowest)
         freqs, noise, expected = self._tabulate(measurement)
         expected = np.maximum(expected, 1e-12 * measurement.power)
         if afresh:
-            self._fit = fit_peaks(measurement, expected)
+            # Beside noise that does not drift, a power law can only be signal.
+            slope = fit_background(measurement, expected).power_law
+            slope = slope if slope.alpha > 0.3 and not noise_drifts else PowerLaw(level=0, alpha=0)
+            self._fit = replace(fit_peaks(measurement, expected + slope(measurement.freqs)), power_law=slope)
         # Corrections are factors, so they need something to start from.
         seed = 1e-6 * np.minimum(expected, np.median(expected))
-        guess = _density(self._fit.peaks, measurement.freqs) + seed
+        guess = _density(self._fit.peaks, measurement.freqs) + self._fit.power_law(measurement.freqs) + seed
         # Here a false alarm is not a ripple in the noise but a signal, as strong as the noise is there.
         excess = refine(measurement, guess, expected, evidence=_EXCESS_EVIDENCE)
-        signal = np.interp(freqs, measurement.freqs, np.maximum(excess - 10 * seed, 0))
+        signal = (
+            np.interp(freqs, measurement.freqs, excess)
+            if noise_drifts
+            else extend(measurement, excess, freqs, self._fit)
+        )
+        signal = np.maximum(signal - 10 * np.interp(freqs, measurement.freqs, seed), 0)
         total = signal + np.maximum(noise, 1e-12 * np.interp(freqs, measurement.freqs, measurement.power))
         total += offset_as_drift(measurement, freqs, total, ntaps)
         warnings = {} if signal.any() else {"empty": "the stream holds nothing above the noise model; the output is 0"}

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._checks import Array
 from ..spectra.fit import Fit
-from ..spectra.grid import LOWEST_FRACTION
+from ..spectra.grid import LOWEST_FRACTION, trapezoid_weights
 from ..spectra.measurement import Measurement
 from .problem import Problem
 
@@ -68,11 +68,14 @@ def extend(measurement: Measurement, values: Array, freqs: Array, fit: Fit) -> A
 def offset_as_drift(measurement: Measurement, freqs: Array, s_yy: Array, ntaps: int) -> Array:
     """A density that makes the filter deal with the stream's mean, if that is worth a zero at DC.
 
-    A zero gives up a band about one tap-resolution wide. It pays once the mean holds more power than that band.
+    A zero gives up a band about one tap-resolution wide. It pays once the mean holds more power than that band,
+    unless the spectra already account for such a mean.
     """
     resolution = measurement.samp_rate / ntaps
     level = np.interp(resolution / 4, freqs, s_yy)
-    if abs(measurement.mean[0]) ** 2 <= level * resolution:
+    slowest = np.abs(freqs) < measurement.samp_rate / measurement.samples
+    expected = (trapezoid_weights(freqs) * s_yy)[slowest].sum()
+    if abs(measurement.mean[0]) ** 2 <= max(level * resolution, 10 * expected):
         return np.zeros(len(freqs))
     return level * np.maximum((resolution / freqs) ** 2 - 4**2, 0) / 50**2
 

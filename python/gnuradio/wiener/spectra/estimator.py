@@ -8,6 +8,7 @@ import numpy as np
 
 from .. import _checks
 from .._checks import Array
+from .._pairs import separate
 from .cascade import SPAN_IN_SEGMENTS, Cascade
 from .measurement import Measurement
 from .screen import FRAME, Screen
@@ -70,12 +71,16 @@ class Estimator:
         # The memory fades a block at a time, so blocks must be short beside it.
         block = _BLOCK if self.memory is None else int(min(_BLOCK, self.memory * self.samp_rate / 8))
         block = max(FRAME, block // FRAME * FRAME)
-        planes = [part for each in channels for part in ((each.real, each.imag) if self.is_complex else (each,))]
-        done = 0
-        while done < len(planes[0]):
-            count = min(max(block - self._filled, 0), len(planes[0]) - done)
-            for pending, plane in zip(self._pending, planes, strict=True):
-                pending[self._filled : self._filled + count] = plane[done : done + count]
+        done, length = 0, len(channels[0])
+        while done < length:
+            count = min(max(block - self._filled, 0), length - done)
+            for index, channel in enumerate(channels):
+                planes = self._pending[index * self._parts :, self._filled : self._filled + count]
+                if self.is_complex:
+                    pairs = np.ascontiguousarray(channel[done : done + count], np.complex64).view(np.float32)
+                    separate(pairs, planes[0], planes[1])
+                else:
+                    planes[0] = channel[done : done + count]
             self._filled += count
             done += count
             if self._filled >= block:

@@ -35,7 +35,7 @@ def refine(
     for _ in range(_SWEEPS):
         if not _sweep(power, np.ascontiguousarray(measurement.averages), fixed, free, only_down, evidence):
             break
-    for line in [] if only_down else find_lines(measurement, fixed + free):
+    for line in [] if only_down else find_lines(measurement, (fixed + free) * scale):
         # A line is no noisy average of something smoother, so it stands as measured.
         free[line] = np.maximum(power[line] - fixed[line], 0.1 * free[line])
     return free * scale

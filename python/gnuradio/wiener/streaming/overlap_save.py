@@ -10,6 +10,7 @@ from .. import _fftw
 from .._checks import Array
 from .._fftw import execute
 from .._jit import kernel
+from .._pairs import interleave, separate
 from .butterflies import join, scrambled, split, twiddles
 
 # FFTW gets transforms up to this size whole, and larger ones in pieces of 512 or 1024 points.
@@ -56,20 +57,6 @@ def _copy(source: Array, target: Array) -> None:
     target[len(source) :] = 0
 
 
-@kernel("void(f4[::1], f4[::1], f4[::1])")
-def _separate(pairs: Array, real: Array, imag: Array) -> None:
-    count = min(len(pairs) // 2, len(real))
-    for i in range(count):
-        real[i], imag[i] = pairs[2 * i], pairs[2 * i + 1]
-    real[count:] = imag[count:] = 0
-
-
-@kernel("void(f4[::1], f4[::1], f4[::1])")
-def _interleave(real: Array, imag: Array, pairs: Array) -> None:
-    for i in range(min(len(pairs) // 2, len(real))):
-        pairs[2 * i], pairs[2 * i + 1] = real[i], imag[i]
-
-
 @kernel("void(f4[::1], f4[::1], f4[::1], f4[::1], i8, i8)")
 def _filter_piece(source: Array, target: Array, real: Array, imag: Array, forward: int, inverse: int) -> None:
     """Circular convolution with the response whose parts are `real` and `imag`. It destroys `source`."""
@@ -103,15 +90,15 @@ def _convolve(
             if is_complex:
                 _copy(window[at:], one)
             else:
-                _interleave(window[at : at + size], window[at + hop :], one)
+                interleave(window[at : at + size], window[at + hop :], one)
             _filter_piece(one, other, response[0], response[1], forward, inverse)
             if is_complex:
                 _copy(other[2 * (size - hop) :], out[at : at + 2 * hop])
             else:
-                _separate(other[2 * (size - hop) :], out[at : at + hop], out[at + hop : at + 2 * hop])
+                separate(other[2 * (size - hop) :], out[at : at + hop], out[at + hop : at + 2 * hop])
             continue
         if is_complex:
-            _separate(window[at:], real, imag)
+            separate(window[at:], real, imag)
         else:
             _copy(window[at:], real)
             _copy(window[at + hop :], imag)
@@ -121,15 +108,15 @@ def _convolve(
                 split(real[first : first + length], imag[first : first + length], factors[level])
         for first in range(0, size, piece):
             end = first + piece
-            _interleave(real[first:end], imag[first:end], one)
+            interleave(real[first:end], imag[first:end], one)
             _filter_piece(one, other, response[0, first:end], response[1, first:end], forward, inverse)
-            _separate(other, real[first:end], imag[first:end])
+            separate(other, real[first:end], imag[first:end])
         for level in range(len(factors) - 1, -1, -1):
             length = size >> 2 * level
             for first in range(0, size, length):
                 join(real[first : first + length], imag[first : first + length], factors[level])
         if is_complex:
-            _interleave(real[size - hop :], imag[size - hop :], out[at:])
+            interleave(real[size - hop :], imag[size - hop :], out[at:])
         else:
             _copy(real[size - hop :], out[at : at + hop])
             _copy(imag[size - hop :], out[at + hop : at + 2 * hop])
