@@ -14,7 +14,7 @@ from .measurement import Measurement
 from .screen import FRAME, Screen
 from .windows import Window
 
-_BLOCK = 2**17
+_BLOCK = 2**18
 _MAX_STAGES = 12
 _FLOOR = 1e-10
 
