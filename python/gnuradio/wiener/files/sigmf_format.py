@@ -24,7 +24,7 @@ def read_sigmf(path: Path) -> Recording:
             warnings.simplefilter("always", UserWarning)
             meta = sigmf.fromfile(str(path))
         described = dtype_info(meta.get_global_field("core:datatype"))
-        captures, channels, count = meta.get_captures(), meta.get_num_channels(), meta.sample_count
+        captures, channels, count = meta.get_captures(), meta.num_channels, meta.sample_count
     except (sigmf.error.SigMFError, jsonschema.ValidationError, tarfile.TarError, ValueError) as error:
         raise ValueError(f"it is not valid SigMF: {str(error).splitlines()[0]}") from None
     except (KeyError, TypeError, AttributeError, ZeroDivisionError) as error:
