@@ -83,10 +83,9 @@ class live_filter(Chain):
         choices = Choices(ntaps=ntaps, order=order, f0=f0, exponents=exponents, corner=corner).checked(samp_rate)
         if band is not None:
             low, high = _checks.interval("band", band)
-            if low >= samp_rate / 2 or high <= -samp_rate / 2 * is_complex:
-                raise ValueError(
-                    f"band must overlap {-samp_rate / 2 * is_complex + 0:g} to {samp_rate / 2:g} Hz, got {band}"
-                )
+            lowest, highest = -samp_rate / 2 if is_complex else 0, samp_rate / 2
+            if low >= highest or high <= lowest:
+                raise ValueError(f"band must overlap {lowest:g} to {highest:g} Hz, got {band}")
         taps = np.zeros(1) if initial is None else _initial_taps(initial, samp_rate)
         warm_up = 0 if initial is None else _WARM_UP_LENGTHS * max(len(taps), 256)
         solver = FilterSolver(filtering_job(signal, noise, band), choices, horizon, warm_up=warm_up)
@@ -133,7 +132,7 @@ def _initial_taps(initial: Design | str | os.PathLike[str], samp_rate: float) ->
 
 def _segment_length(signal: Model | None, samp_rate: float, is_complex: bool, ntaps: int | None) -> int:
     if ntaps is not None:
-        return min(max(grid_size(4 * ntaps, 1024) if ntaps <= 1024 else ntaps, 1024), _checks.MAX_SEGMENT)
+        return grid_size(4 * ntaps, 1024) if ntaps <= 1024 else ntaps
     model = None if signal is None else as_model("signal", signal)
     if not isinstance(model, Spectrum):
         return 4096

@@ -12,6 +12,7 @@ from ..spectra.measurement import Measurement
 from ..spectra.models import Density, Lorentzian, PowerLaw, evaluate
 from ..spectra.refine import as_measured, find_lines, refine
 from .jobs import Job, Posed, extend, nodes, offset_as_drift, scalar_problem
+from .problem import Problem
 
 # The claim is questioned once the measurement refutes this share of its power.
 _REFUTED_SHARE = 0.15
@@ -63,13 +64,12 @@ class KnownSignal(_ModelJob):
                     tones[bins] = np.maximum(noise[bins] - noise[bins.stop], 0)
             signal, noise = signal + np.interp(freqs, measurement.freqs, tones), noise - tones
             share = min(share + _power_share(measurement, tones, stated), 1.0)
-        total = signal + extend(measurement, noise, freqs, self._fit)
-        total += offset_as_drift(measurement, freqs, total, ntaps)
+        noise = extend(measurement, noise, freqs, self._fit)
         warnings = {}
         if share < 1 - _REFUTED_SHARE:
             warnings["claim"] = f"the stream holds at most {share:.2%} of the modelled signal; the claim was lowered"
         findings = {"signal_share": share, "slope": self._fit.power_law.alpha}
-        return Posed(scalar_problem(measurement, freqs, signal, total, horizon), findings, warnings)
+        return Posed(_in_noise(measurement, freqs, signal, noise, horizon, ntaps), findings, warnings)
 
     def _fit_beside(self, measurement: Measurement, claimed: Array) -> Fit:
         """Trust the model's level unless the stream holds less: on real noise, a free level would absorb misfit."""
@@ -94,8 +94,9 @@ class KnownNoise(_ModelJob):
         expected = np.maximum(expected, 1e-12 * measurement.power)
         if afresh:
             # Beside noise that does not drift, a power law can only be signal.
-            slope = fit_background(measurement, expected).power_law
-            slope = slope if slope.alpha > 0.3 and not noise_drifts else PowerLaw(level=0, alpha=0)
+            slope = PowerLaw(level=0, alpha=0)
+            if not noise_drifts and (fitted := fit_background(measurement, expected).power_law).alpha > 0.3:
+                slope = fitted
             self._fit = replace(fit_peaks(measurement, expected + slope(measurement.freqs)), power_law=slope)
         # Corrections are factors, so they need something to start from.
         seed = 1e-6 * np.minimum(expected, np.median(expected))
@@ -108,11 +109,10 @@ class KnownNoise(_ModelJob):
             else extend(measurement, excess, freqs, self._fit)
         )
         signal = np.maximum(signal - 10 * np.interp(freqs, measurement.freqs, seed), 0)
-        total = signal + np.maximum(noise, 1e-12 * np.interp(freqs, measurement.freqs, measurement.power))
-        total += offset_as_drift(measurement, freqs, total, ntaps)
+        noise = np.maximum(noise, 1e-12 * np.interp(freqs, measurement.freqs, measurement.power))
         warnings = {} if signal.any() else {"empty": "the stream holds nothing above the noise model; the output is 0"}
         return Posed(
-            scalar_problem(measurement, freqs, signal, total, horizon),
+            _in_noise(measurement, freqs, signal, noise, horizon, ntaps),
             _describe(self._fit.peaks + self._fit.lines),
             warnings,
         )
@@ -139,12 +139,11 @@ class Peaks(Job):
         share = np.where(near, np.maximum(1 - rest / smooth, 0), peaks / np.maximum(smooth, rest + peaks))
         freqs = nodes(measurement)
         signal = np.interp(freqs, bins, share * smooth)
-        total = signal + extend(measurement, np.maximum(1 - share, 1e-12) * smooth, freqs, fit)
-        total += offset_as_drift(measurement, freqs, total, ntaps)
+        noise = extend(measurement, np.maximum(1 - share, 1e-12) * smooth, freqs, fit)
         where = "" if self._band is None else " from {:g} to {:g} Hz".format(*self._band)
         warnings = {} if wanted else {"empty": f"no peak stands above the noise{where}; the output is 0"}
         findings = {"slope": fit.power_law.alpha, **_describe(wanted)}
-        return Posed(scalar_problem(measurement, freqs, signal, total, horizon), findings, warnings)
+        return Posed(_in_noise(measurement, freqs, signal, noise, horizon, ntaps), findings, warnings)
 
     def _is_wanted(self, peak: Lorentzian, measurement: Measurement) -> bool:
         if self._band is not None and not self._band[0] <= peak.center <= self._band[1]:
@@ -152,6 +151,16 @@ class Peaks(Job):
         # A hump that reaches DC or the band's edge is a bend in the background, and a low one is a ripple in it.
         room = min(abs(peak.center), np.inf if measurement.is_complex else measurement.samp_rate / 2 - peak.center)
         return bool(peak.half_width < 0.6 * room and peak.peak > 0.5 * self._fit.background(peak.center))
+
+
+def _in_noise(
+    measurement: Measurement, freqs: Array, signal: Array, noise: Array, horizon: float, ntaps: int
+) -> Problem:
+    """When filtering, an offset that the spectra do not account for is noise."""
+    total = signal + noise
+    return scalar_problem(
+        measurement, freqs, signal, total + offset_as_drift(measurement, freqs, total, ntaps), horizon
+    )
 
 
 def _power_share(measurement: Measurement, part: Array, whole: Array) -> float:

@@ -56,9 +56,11 @@ def extend(measurement: Measurement, values: Array, freqs: Array, fit: Fit) -> A
     signs = (1, -1) if measurement.is_complex else (1,)
     ends = lowest * np.array([1, 4])
     first, second = np.array([np.interp(sign * ends, measurement.freqs, values) for sign in signs]).T
-    falls = np.log(first / second).mean(), -np.diff(np.log(fit.background(ends)))[0]
+    fall = np.log(first / second).mean()
     # A fit that is far above the data here was made for some other part of the spectrum.
-    slope = np.clip(max(falls[: 1 + (fit.background(lowest) < 30 * first.max())]) / np.log(4), 0, _STEEPEST)
+    if fit.background(lowest) < 30 * first.max():
+        fall = max(fall, -np.diff(np.log(fit.background(ends)))[0])
+    slope = np.clip(fall / np.log(4), 0, _STEEPEST)
     for sign, level in zip(signs, first, strict=True):
         below = (sign * freqs > 0) & (sign * freqs < lowest)
         result[below] = level * (sign * freqs[below] / lowest) ** -slope
