@@ -12,9 +12,13 @@ import numpy as np
 from numba import types
 
 from ._checks import Array
+from ._jit import inlined
 
-FORWARD, INVERSE = -1, 1
+_FORWARD = -1
 _DESTROY_INPUT, _CONSERVE_MEMORY, _ESTIMATE = 1, 4, 64
+# An estimated plan is ready at once, and so never stalls a stream. FFTW would prefer a plan that a stock block has
+# measured, which rounds differently from run to run, so we ask with a flag that nobody measures with.
+_FLAGS = _ESTIMATE | _DESTROY_INPUT | _CONSERVE_MEMORY
 
 
 def _load(name: str) -> ctypes.CDLL:
@@ -32,11 +36,17 @@ _library = _load("fftw3f")
 _threads = _load("fftw3f_threads")
 _threads.fftwf_init_threads()
 _threads.fftwf_make_planner_thread_safe()
-_library.fftwf_plan_dft_1d.restype = ctypes.c_ssize_t
-llvmlite.binding.add_symbol("fftwf_execute_dft", ctypes.cast(_library.fftwf_execute_dft, ctypes.c_void_p).value)
+_library.fftwf_plan_dft_1d.restype = _library.fftwf_plan_guru_split_dft.restype = ctypes.c_ssize_t
+
+
+def _for_kernels(name: str, arrays: int) -> types.ExternalFunction:
+    llvmlite.binding.add_symbol(name, ctypes.cast(getattr(_library, name), ctypes.c_void_p).value)
+    return types.ExternalFunction(name, types.void(types.intp, *[types.uintp] * arrays))
+
 
 # execute(plan, source.ctypes.data, target.ctypes.data), on distinct `aligned` arrays. It destroys the source.
-execute = types.ExternalFunction("fftwf_execute_dft", types.void(types.intp, types.uintp, types.uintp))
+execute = _for_kernels("fftwf_execute_dft", 2)
+_execute_split = _for_kernels("fftwf_execute_split_dft", 4)
 
 
 def aligned(rows: int, size: int) -> Array:
@@ -47,16 +57,49 @@ def aligned(rows: int, size: int) -> Array:
     return memory[-memory.ctypes.data % 64 // 8 :][: rows * stride].reshape(rows, stride)
 
 
-@cache
-def plan(size: int, direction: int) -> int:
-    """An estimated plan, which is ready at once and so never stalls a stream.
+def planes(length: int) -> Array:
+    """A row for real parts and a row for imaginary parts, laid out as by `aligned`."""
+    return aligned(2, length // 2).view(np.float32)
 
-    FFTW would prefer a plan that a stock block has measured, which rounds
-    differently from run to run, so we ask with a flag that nobody measures with.
-    """
+
+def _addresses(*rows: Array) -> list[ctypes.c_void_p]:
+    return [ctypes.c_void_p(row.ctypes.data) for row in rows]
+
+
+@cache
+def plan(size: int) -> int:
+    """For a forward transform by `execute`."""
     buffers = aligned(2, size)
-    source, target = (ctypes.c_void_p(row.ctypes.data) for row in buffers)
     _threads.fftwf_plan_with_nthreads(1)
-    return int(
-        _library.fftwf_plan_dft_1d(size, source, target, direction, _ESTIMATE | _DESTROY_INPUT | _CONSERVE_MEMORY)
+    return int(_library.fftwf_plan_dft_1d(size, *_addresses(*buffers), _FORWARD, _FLAGS))
+
+
+@cache
+def plans_within(length: int, size: int) -> tuple[int, int]:
+    """For `forward` and `inverse` transforms of `size` points, from one part of `planes(length)` to another."""
+    rows, shape = planes(length), (ctypes.c_int * 3)(size, 1, 1)
+    _threads.fftwf_plan_with_nthreads(1)
+    forward, inverse = (
+        _library.fftwf_plan_guru_split_dft(1, shape, 0, None, *_addresses(*parts, *parts[:, size:]), _FLAGS)
+        for parts in (rows, rows[::-1])
     )
+    return forward, inverse
+
+
+@inlined
+def _execute_parts(plan: int, real: Array, imag: Array, source: int, target: int) -> None:
+    _execute_split(
+        plan, real[source:].ctypes.data, imag[source:].ctypes.data, real[target:].ctypes.data, imag[target:].ctypes.data
+    )
+
+
+@inlined
+def forward(plans: tuple[int, int], planes: Array, source: int, target: int) -> None:
+    """Transform the points from `source` on, which it destroys, into those from `target` on."""
+    _execute_parts(plans[0], planes[0], planes[1], source, target)
+
+
+@inlined
+def inverse(plans: tuple[int, int], planes: Array, source: int, target: int) -> None:
+    """With the parts exchanged, a forward transform is an inverse one."""
+    _execute_parts(plans[1], planes[1], planes[0], source, target)

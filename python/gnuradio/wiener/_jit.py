@@ -8,13 +8,14 @@ import numba
 Kernel = Callable[..., Any]
 
 
-def kernel(*signatures: str, reorder: bool = False) -> Callable[[Kernel], Kernel]:
+def kernel(*signatures: str, reorder: bool = False, allocates: bool = True) -> Callable[[Kernel], Kernel]:
     """Compile on import, so that no stream ever waits for the compiler, and release the GIL.
 
-    `reorder` lets sums be vectorised, which changes their rounding.
+    `reorder` lets sums be vectorised, which changes their rounding. A kernel that never `allocates` an array needs
+    no reference counts, whose atomic updates wait for all earlier stores to reach memory.
     """
     fastmath = {"contract", "reassoc", "nsz"} if reorder else {"contract"}
-    options = {"nogil": True, "fastmath": fastmath, "error_model": "numpy"}
+    options = {"nogil": True, "fastmath": fastmath, "error_model": "numpy", "_nrt": allocates}
 
     def compiled(function: Kernel) -> Kernel:
         try:
@@ -24,3 +25,8 @@ def kernel(*signatures: str, reorder: bool = False) -> Callable[[Kernel], Kernel
             return numba.njit(list(signatures), **options)(function)
 
     return compiled
+
+
+def inlined(function: Kernel) -> Kernel:
+    """A part of a kernel, which is compiled and cached inside each kernel that calls it."""
+    return numba.njit(forceinline=True, error_model="numpy", _nrt=False)(function)

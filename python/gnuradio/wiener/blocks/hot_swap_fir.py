@@ -79,18 +79,26 @@ class FirBlock(Block):
         self._give_up_at = time.monotonic() + _SECONDS_FOR_FIRST_MESSAGE
 
     def work(self, inputs: list[Array], outputs: list[Array]) -> int:
+        count = len(outputs[0])
+        if self._replay or self._next or self._scheduled:
+            count = self._filter_between_swaps(inputs, outputs[0])
+        else:
+            self._fir.filter(inputs, outputs[0])
+        if self._fir.nonfinite > self._reported_nonfinite:
+            self._reported_nonfinite = self._fir.nonfinite
+            self._warn("nonfinite", f"held the last good value in place of {self._fir.nonfinite} NaN or Inf so far")
+        return count
+
+    def _filter_between_swaps(self, inputs: list[Array], out: Array) -> int:
         position = self.gateway.nitems_written(0)
-        count = min(len(outputs[0]), self._until - position) if self._replay else len(outputs[0])
+        count = min(len(out), self._until - position) if self._replay else len(out)
         if count <= 0:
             return self._wait_for_taps()
         done = 0
         while done < count:
             end = min(count, self._swap_if_due(position + done) - position)
-            self._fir.filter([each[done:end] for each in inputs], outputs[0][done:end])
+            self._fir.filter([each[done:end] for each in inputs], out[done:end])
             done = end
-        if self._fir.nonfinite > self._reported_nonfinite:
-            self._reported_nonfinite = self._fir.nonfinite
-            self._warn("nonfinite", f"held the last good value in place of {self._fir.nonfinite} NaN or Inf so far")
         return count
 
     def _wait_for_taps(self) -> int:

@@ -60,7 +60,7 @@ class Stage:
     def __init__(self, window: Window, channels: int, is_complex: bool) -> None:
         self.window = window
         self._taper = window.samples.astype(np.float32)
-        self._plan = _fftw.plan(window.length, _fftw.FORWARD)
+        self._plan = _fftw.plan(window.length)
         # A segment, then its spectrum for each channel.
         self._scratch = _fftw.aligned(1 + channels, window.length).view(np.float32)
         self._totals = np.zeros((channels, channels, 2, window.length))

@@ -2,24 +2,36 @@
 
 FFTW is three times slower per point once a transform outgrows the first-level cache. Convolution does not care in
 what order the bins come, so these passes, in place and with no reordering, let FFTW work on small pieces only.
+They work on planes: a row of real parts and a row of imaginary parts.
 """
+
+from functools import lru_cache
 
 import numpy as np
 
+from .. import _fftw
 from .._checks import Array
-from .._jit import kernel
+from .._jit import inlined
+from .lanes import LANES, Lanes, conjugate, load, store, times_i
 
-_SIGNATURE = "void(f4[::1], f4[::1], f4[:, ::1])"
+Four = tuple[Lanes, Lanes, Lanes, Lanes]
 
 
-def twiddles(size: int, passes: int) -> Array:
-    """For each pass, the real and then the imaginary parts of the three twiddle factors."""
-    table = np.zeros((passes, 6, size // 4 + 80), np.float32)
-    for level in range(passes):
-        length = size // 4**level
-        factors = np.exp(-2j * np.pi * np.outer([1, 2, 3], np.arange(length // 4)) / length)
-        table[level, :, : length // 4] = np.concatenate([factors.real, factors.imag])
-    return table
+def as_planes(values: Array) -> Array:
+    planes = _fftw.planes(len(values))
+    planes[0, : len(values)], planes[1, : len(values)] = values.real, values.imag
+    return planes
+
+
+@lru_cache(maxsize=8)
+def twiddles(size: int, piece: int) -> Array:
+    """The factors for quarters of length q lie from q to 4q, in the order in which a pass needs them."""
+    table, quarter = np.zeros(size, complex), piece
+    while quarter < size:
+        powers = np.arange(quarter).reshape(-1, 1, LANES) * np.array([[1], [2], [3]])
+        table[quarter : 4 * quarter] = np.exp(-0.5j * np.pi / quarter * powers.ravel())
+        quarter *= 4
+    return as_planes(table)
 
 
 def scrambled(spectrum: Array, passes: int) -> Array:
@@ -27,35 +39,69 @@ def scrambled(spectrum: Array, passes: int) -> Array:
     return spectrum.reshape(-1, *[4] * passes).T.ravel()
 
 
-@kernel(_SIGNATURE)
-def split(real: Array, imag: Array, factors: Array) -> None:
-    """One pass of decimation in frequency. Capitals are imaginary parts."""
-    w1, w2, w3, W1, W2, W3 = factors[0], factors[1], factors[2], factors[3], factors[4], factors[5]
-    q = len(real) // 4
-    a, b, c, d = real[:q], real[q:], real[2 * q :], real[3 * q :]
-    A, B, C, D = imag[:q], imag[q:], imag[2 * q :], imag[3 * q :]
-    for i in range(q):
-        s, t, u, v = a[i] + c[i], a[i] - c[i], b[i] + d[i], b[i] - d[i]
-        S, T, U, V = A[i] + C[i], A[i] - C[i], B[i] + D[i], B[i] - D[i]
-        x, X, y, Y, z, Z = t + V, T - v, s - u, S - U, t - V, T + v
-        a[i], A[i] = s + u, S + U
-        b[i], B[i] = x * w1[i] - X * W1[i], X * w1[i] + x * W1[i]
-        c[i], C[i] = y * w2[i] - Y * W2[i], Y * w2[i] + y * W2[i]
-        d[i], D[i] = z * w3[i] - Z * W3[i], Z * w3[i] + z * W3[i]
+@inlined
+def get(planes: Array, at: int) -> Lanes:
+    return load(planes, at, at + planes.shape[1])
 
 
-@kernel(_SIGNATURE)
-def join(real: Array, imag: Array, factors: Array) -> None:
+@inlined
+def put(planes: Array, at: int, value: Lanes) -> None:
+    store(planes, at, at + planes.shape[1], value)
+
+
+@inlined
+def get_four(planes: Array, at: int, step: int) -> Four:
+    return get(planes, at), get(planes, at + step), get(planes, at + 2 * step), get(planes, at + 3 * step)
+
+
+@inlined
+def put_four(planes: Array, at: int, step: int, values: Four) -> None:
+    put(planes, at, values[0])
+    put(planes, at + step, values[1])
+    put(planes, at + 2 * step, values[2])
+    put(planes, at + 3 * step, values[3])
+
+
+@inlined
+def _factors(table: Array, quarter: int, index: int) -> tuple[Lanes, Lanes, Lanes]:
+    at = quarter + 3 * index
+    return get(table, at), get(table, at + LANES), get(table, at + 2 * LANES)
+
+
+@inlined
+def split(values: Four, table: Array, quarter: int, index: int) -> Four:
+    """Decimation in frequency, for the values at `index` of each quarter."""
+    (a, b, c, d), (w1, w2, w3) = values, _factors(table, quarter, index)
+    s, t, u, v = a + c, a - c, b + d, times_i(b - d)
+    return s + u, (t - v) * w1, (s - u) * w2, (t + v) * w3
+
+
+@inlined
+def join(values: Four, table: Array, quarter: int, index: int) -> Four:
     """Undo `split`, but for a factor of 4."""
-    w1, w2, w3, W1, W2, W3 = factors[0], factors[1], factors[2], factors[3], factors[4], factors[5]
-    q = len(real) // 4
-    a, b, c, d = real[:q], real[q:], real[2 * q :], real[3 * q :]
-    A, B, C, D = imag[:q], imag[q:], imag[2 * q :], imag[3 * q :]
-    for i in range(q):
-        x, X = b[i] * w1[i] + B[i] * W1[i], B[i] * w1[i] - b[i] * W1[i]
-        y, Y = c[i] * w2[i] + C[i] * W2[i], C[i] * w2[i] - c[i] * W2[i]
-        z, Z = d[i] * w3[i] + D[i] * W3[i], D[i] * w3[i] - d[i] * W3[i]
-        s, S, u, U = a[i] + y, A[i] + Y, a[i] - y, A[i] - Y
-        t, T, v, V = x + z, X + Z, Z - X, x - z
-        a[i], A[i], b[i], B[i] = s + t, S + T, u + v, U + V
-        c[i], C[i], d[i], D[i] = s - t, S - T, u - v, U - V
+    (a, b, c, d), (w1, w2, w3) = values, _factors(table, quarter, index)
+    b, c, d = b * conjugate(w1), c * conjugate(w2), d * conjugate(w3)
+    s, t, u, v = a + c, a - c, b + d, times_i(b - d)
+    return s + u, t + v, s - u, t - v
+
+
+@inlined
+def split_from(planes: Array, first: int, largest: int, piece: int, table: Array) -> None:
+    """Split each span that begins at `first`, from quarters of `largest` down to one piece."""
+    quarter = largest
+    while quarter >= piece:
+        if first & (4 * quarter - 1) == 0:
+            for i in range(0, quarter, LANES):
+                put_four(planes, first + i, quarter, split(get_four(planes, first + i, quarter), table, quarter, i))
+        quarter //= 4
+
+
+@inlined
+def join_up_to(planes: Array, end: int, largest: int, piece: int, table: Array) -> None:
+    """Join each span that ends at `end`, while it is still in the cache."""
+    quarter = piece
+    while quarter <= largest and end & (4 * quarter - 1) == 0:
+        first = end - 4 * quarter
+        for i in range(0, quarter, LANES):
+            put_four(planes, first + i, quarter, join(get_four(planes, first + i, quarter), table, quarter, i))
+        quarter *= 4

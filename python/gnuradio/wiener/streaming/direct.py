@@ -9,9 +9,11 @@ _UNROLL = 8
 _TILE = 1024
 
 
-def cost(ntaps: int, count: int, is_complex: bool) -> float:
-    """Roughly, in nanoseconds."""
-    return (ntaps + _UNROLL) * (count + 24) * (0.16 if is_complex else 0.04)
+def cost(ntaps: int, floats: int, has_imag: bool) -> float:
+    """Roughly, in nanoseconds, for so many floats of output."""
+    sweep = 0.04 * (ntaps + -ntaps % _UNROLL) * (floats + 24)
+    # Imaginary taps take a second sweep, over a turned copy of the input.
+    return 2 * sweep + 0.2 * floats + 1000 if has_imag else sweep
 
 
 class DirectForm:

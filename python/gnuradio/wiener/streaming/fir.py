@@ -17,21 +17,22 @@ class _Row:
 
     def __init__(self, taps: Array) -> None:
         self.taps = taps[: 1 + np.flatnonzero(taps).max(initial=0)]
+        self._has_imag = bool(self.taps.imag.any())
         self._by_fft: dict[int, OverlapSave] = {}
 
     @cached_property
-    def _direct(self) -> direct.DirectForm:
+    def direct(self) -> direct.DirectForm:
         return direct.DirectForm(self.taps)
 
-    def run(self, history: History, behind: int, out: Array, *, exact: bool) -> None:
+    def by_fft(self, out: Array) -> OverlapSave | None:
+        """The fastest way to fill `out`, unless that is the direct form."""
         ntaps, is_complex = len(self.taps), out.itemsize == 8
-        cost, size = cheapest_size(ntaps, -(-len(out) // 1024) * 1024, is_complex)
-        if exact or direct.cost(ntaps, len(out), is_complex) < cost:
-            self._direct.run(history.window(behind, self._direct.reach, len(out)), out)
-            return
+        cost, size = cheapest_size(ntaps, -(-len(out) // 256) * 256, is_complex)
+        if direct.cost(ntaps, out.nbytes // 4, self._has_imag) < cost:
+            return None
         if size not in self._by_fft:
             self._by_fft[size] = OverlapSave(self.taps, size)
-        self._by_fft[size].run(history.window(behind, ntaps - 1, len(out)), out)
+        return self._by_fft[size]
 
 
 class Taps:
@@ -41,7 +42,15 @@ class Taps:
         self.array, self.bias = rows, bias
         self.rows = [_Row(row) for row in rows]
         self.length = rows.shape[1]
-        self.largest_gain = float(np.abs(rows).sum())
+        # Inside a transform, values may be larger by its size.
+        self._safe_peak = 1e31 / max(float(np.abs(rows).sum()), 1)
+
+    def finish(self, out: Array, peak: float) -> None:
+        """Add the bias, and mend any overflow that inputs as large as `peak` may have caused."""
+        if self.bias:
+            out += self.bias
+        if peak > self._safe_peak:
+            np.nan_to_num(out, copy=False)
 
     def blended(self, other: "Taps", share: float) -> "Taps":
         rows = np.zeros((len(self.rows), max(self.length, other.length)), self.array.dtype)
@@ -62,10 +71,7 @@ class Fir:
         self._fading_from = taps
         self._fade_length = self._faded = 0
         self._later_cuts: list[int] = []
-
-    @property
-    def nonfinite(self) -> int:
-        return sum(history.nonfinite for history in self._histories)
+        self.nonfinite = 0
 
     def swap(self, taps: Taps, crossfade: int = 0) -> None:
         """Use `taps` from the next sample, mixing them in linearly over `crossfade` samples."""
@@ -76,10 +82,23 @@ class Fir:
         self.taps, self._fade_length, self._faded = taps, crossfade, 0
 
     def filter(self, inputs: Sequence[Array], out: Array) -> None:
-        for first in range(0, len(out), MAX_CHUNK):
-            self._filter_chunk([each[first : first + MAX_CHUNK] for each in inputs], out[first : first + MAX_CHUNK])
+        if len(out) > MAX_CHUNK:
+            for first in range(0, len(out), MAX_CHUNK):
+                self.filter([each[first : first + MAX_CHUNK] for each in inputs], out[first : first + MAX_CHUNK])
+        elif len(out) and not self._filter_in_one_sweep(inputs, out):
+            self._filter_in_pieces(inputs, out)
 
-    def _filter_chunk(self, inputs: Sequence[Array], out: Array) -> None:
+    def _filter_in_one_sweep(self, inputs: Sequence[Array], out: Array) -> bool:
+        """The usual case on a fast stream, kept short. Returns False, and changes nothing, in any other."""
+        if len(inputs) > 1 or self._exact or self._later_cuts or self._faded < self._fade_length:
+            return False
+        form, history = self.taps.rows[0].by_fft(out), self._histories[0]
+        if form is None or not form.append_and_run(history, inputs[0], out):
+            return False
+        self.taps.finish(out, history.peak)
+        return True
+
+    def _filter_in_pieces(self, inputs: Sequence[Array], out: Array) -> None:
         count = len(out)
         # An FFT spreads the rounding error of a spike over its whole block, past and future. So the chunk is cut
         # where a spike enters the taps and where it leaves them.
@@ -87,6 +106,7 @@ class Fir:
         for history, chunk in zip(self._histories, inputs, strict=True):
             for jump in history.append(chunk):
                 cuts += [jump, jump + self.taps.length]
+        self.nonfinite = sum(history.nonfinite for history in self._histories)
         self._later_cuts = [cut - count for cut in cuts if cut > count][-64:]
         cuts.append(self._fade_length - self._faded)
         for first, end in itertools.pairwise(sorted({0, count, *(cut for cut in cuts if 0 < cut < count)})):
@@ -106,13 +126,10 @@ class Fir:
         """Fill `out`, whose first sample lies `behind` the newest in the histories."""
         target = out
         for row, history in zip(taps.rows, self._histories, strict=True):
-            row.run(history, behind, target, exact=self._exact)
+            form = (None if self._exact else row.by_fft(out)) or row.direct
+            form.run(history.window(behind, form.reach, len(out)), target)
             if target is not out:
                 out += target
             elif len(taps.rows) > 1:
                 target = np.empty_like(out)
-        if taps.bias:
-            out += taps.bias
-        # Inside a transform, values may be larger by its size.
-        if max(taps.largest_gain, 1) * max(history.peak for history in self._histories) > 1e31:
-            np.nan_to_num(out, copy=False)
+        taps.finish(out, max(history.peak for history in self._histories))

@@ -3,8 +3,9 @@
 import numpy as np
 
 from .._checks import MAX_FIR_TAPS, Array
-from .._jit import kernel
+from .._jit import inlined, kernel
 from ..spectra.screen import LARGEST_SAMPLE
+from .lanes import LANES, load, store_past_cache
 
 MAX_CHUNK = 2**17
 # The direct form reads a few samples further back than its taps reach.
@@ -15,39 +16,38 @@ _MAGNITUDE = 0x7FFFFFFF
 _TOO_LARGE = int(np.float32(LARGEST_SAMPLE).view(np.int32))
 # Ten doublings.
 _JUMP = 10 << 23
+# In `History.peaks`.
+_LATEST, _LARGEST = 0, 1
 
 
 class History:
     def __init__(self, is_complex: bool) -> None:
         self._parts = 2 if is_complex else 1
         # Long enough that the old past is overwritten only once no taps can reach it.
-        self._samples = np.zeros(3 * _KEPT + 2 * MAX_CHUNK, np.complex64 if is_complex else np.float32)
+        # Written at once, since np.zeros would leave its page faults to the stream.
+        self._samples = np.full(3 * _KEPT + 2 * MAX_CHUNK, 0, np.complex64 if is_complex else np.float32)
         self._end = _KEPT
         # After a wrap, the past is moved to the front only as far back as some taps ask for it.
         self._valid_from = self._wrapped_by = 0
-        # The bits of the latest peak, the bits of the largest ever, and the count of values replaced.
-        self._state = np.zeros(3, np.int64)
+        self.peaks = np.zeros(2, np.int32)
+        self._peaks_as_floats = self.peaks.view(np.float32)
         self._jumps = np.empty(64, np.int64)
+        self.nonfinite = 0
 
     @property
     def peak(self) -> float:
-        return float(np.int32(self._state[1]).view(np.float32))
-
-    @property
-    def nonfinite(self) -> int:
-        return int(self._state[2])
+        return self._peaks_as_floats.item(_LARGEST)
 
     def append(self, chunk: Array) -> list[int]:
         """Add at most MAX_CHUNK samples, holding the last good value in place of NaN and Inf.
 
         Returns where in the chunk the level jumps a thousandfold.
         """
-        if self._end + len(chunk) > len(self._samples):
-            self._wrapped_by, self._valid_from, self._end = self._end - _KEPT, _KEPT, _KEPT
-            self.window(0, 1, 0)
+        self._make_room(len(chunk))
         bits, start = self._samples.view(np.int32), self._end * self._parts
-        found = _copy(chunk.view(np.int32), bits, start, self._parts, self._state, self._jumps)
+        found, replaced = _copy(chunk.view(np.int32), bits, start, self._parts, self.peaks, self._jumps)
         self._end += len(chunk)
+        self.nonfinite += replaced
         return self._jumps[:found].tolist() if found else []
 
     def window(self, behind: int, reach: int, count: int) -> Array:
@@ -58,27 +58,79 @@ class History:
             self._samples[start : self._valid_from], self._valid_from = self._samples[missing], start
         return self._samples[start : start + reach + count]
 
+    def open_window(self, reach: int, count: int) -> Array:
+        """The newest `reach` samples, then room for `copy_while_calm` to fill. `accept` makes that part of the past."""
+        self._make_room(count)
+        return self.window(0, reach, count)
 
-@kernel("i8(i4[::1], i4[::1], i8, i8, i8[::1], i8[::1])")
-def _copy(source: Array, store: Array, start: int, parts: int, state: Array, jumps: Array) -> int:
-    found, level = 0, state[0]
+    def accept(self, count: int) -> None:
+        self._end += count
+
+    def _make_room(self, count: int) -> None:
+        if self._end + count > len(self._samples):
+            self._wrapped_by, self._valid_from, self._end = self._end - _KEPT, _KEPT, _KEPT
+            self.window(0, 1, 0)
+
+
+@inlined
+def _peak(bits: Array, first: int, end: int) -> np.int32:
+    peak = np.int32(0)
+    # Unsigned, or the check for negative indices would keep the loop from vectorising.
+    for i in range(np.uintp(first), np.uintp(end)):
+        peak = max(peak, np.int32(bits[i] & _MAGNITUDE))
+    return peak
+
+
+@inlined
+def _is_calm(peak: int, level: int) -> bool:
+    return peak < _TOO_LARGE and peak <= level + _JUMP
+
+
+@inlined
+def copy_while_calm(source: Array, room: Array, done: int, needed: int, level: int, peaks: Array) -> tuple[int, int]:
+    """Carry a copy on from `done` to `needed` or a little beyond, and return where it ended and the level there.
+
+    It ends at -1 if it meets what only `History.append` can deal with. The level is saved only once the whole source
+    is copied, so that `append` can then start afresh.
+    """
+    level = level if done else peaks[_LATEST]
+    while done < min(needed, len(source)):
+        end = min(done + _GROUP - (int(np.intp(room.ctypes.data)) // 4 + done) % _GROUP, len(source))
+        peak = _peak(source, done, end)
+        if not _is_calm(peak, level):
+            return -1, level
+        level, peaks[_LARGEST] = peak, max(peak, peaks[_LARGEST])
+        if end - done == _GROUP:
+            for i in range(done, end, 2 * LANES):
+                store_past_cache(room, i, i + LANES, load(source, i, i + LANES))
+        else:
+            for k in range(np.uintp(done), np.uintp(end)):
+                room[k] = source[k]
+        done = end
+    if done == len(source):
+        peaks[_LATEST] = level
+    return done, level
+
+
+@kernel("UniTuple(i8, 2)(i4[::1], i4[::1], i8, i8, i4[::1], i8[::1])")
+def _copy(source: Array, store: Array, start: int, parts: int, peaks: Array, jumps: Array) -> tuple[int, int]:
+    """Returns the number of jumps, and of values replaced."""
+    found = replaced = 0
     for first in range(0, len(source), _GROUP):
-        group, target = source[first : first + _GROUP], store[start + first :]
-        peak = np.int32(0)
+        group, target, level = source[first : first + _GROUP], store[start + first :], peaks[_LATEST]
         for i in range(len(group)):
             target[i] = group[i]
-            peak = max(peak, np.int32(group[i] & _MAGNITUDE))
-        if peak >= _TOO_LARGE or peak > level + _JUMP:
+        peak = _peak(group, 0, len(group))
+        if not _is_calm(peak, level):
             peak = np.int32(0)
             for i in range(len(group)):
                 if group[i] & _MAGNITUDE >= _TOO_LARGE:
                     target[i] = store[start + first + i - parts]
-                    state[2] += 1
+                    replaced += 1
                 size = np.int32(target[i] & _MAGNITUDE)
                 if size > max(level, peak) + _JUMP and found < len(jumps):
                     jumps[found] = (first + i) // parts
                     found += 1
                 peak = max(peak, size)
-        level, state[1] = peak, max(state[1], peak)
-    state[0] = level
-    return found
+        peaks[_LATEST], peaks[_LARGEST] = peak, max(peak, peaks[_LARGEST])
+    return found, replaced

@@ -8,14 +8,32 @@ import scipy.fft
 
 from .. import _fftw
 from .._checks import Array
-from .._fftw import execute
-from .._jit import kernel
-from .._pairs import interleave, separate
-from .butterflies import join, scrambled, split, twiddles
+from .._jit import inlined, kernel
+from .butterflies import (
+    as_planes,
+    get,
+    get_four,
+    join,
+    join_up_to,
+    put,
+    put_four,
+    scrambled,
+    split,
+    split_from,
+    twiddles,
+)
+from .history import History, copy_while_calm
+from .lanes import LANES, Lanes, from_pairs, load, prefetch, store, to_pairs
 
-# FFTW gets transforms up to this size whole, and larger ones in pieces of 512 or 1024 points.
-_LARGEST_WHOLE = 2048
-_PIECE = 512
+# FFTW gets pieces of this size or twice it, where it is fastest.
+_PIECE = 256
+# Between a block and the spectrum of its piece, so that the two do not compete for the same cache sets.
+_GAP = 9 * LANES
+_NO_FLOATS, _NO_PEAKS = np.zeros(0, np.float32), np.zeros(2, np.int32)
+
+
+def _hop(ntaps: int, size: int) -> int:
+    return (size - ntaps + 1) // LANES * LANES
 
 
 @lru_cache(maxsize=4096)
@@ -23,33 +41,55 @@ def cheapest_size(ntaps: int, count: int, is_complex: bool) -> tuple[float, int]
     """The rough cost in nanoseconds of `count` outputs, and the transform size that gives it."""
 
     def cost(power: int) -> float:
-        blocks = math.ceil(count / (2**power - ntaps + 1) / (1 if is_complex else 2))
-        per_point = 0.5 + 0.2 * power + 0.8 * (2**power > _LARGEST_WHOLE) + 0.25 * max(power - 14, 0)
-        return blocks * (2**power * per_point + 200)
+        blocks = math.ceil(count / _hop(ntaps, 2**power) / (1 if is_complex else 2))
+        return 500 + blocks * 2**power * (0.18 * power + 0.15 * max(power - 12, 0))
 
-    least = max(ntaps.bit_length(), _PIECE.bit_length() - 1)
+    least = max(ntaps + LANES, 2 * _PIECE).bit_length()
     return min((cost(power), 2**power) for power in range(least, least + 5))
-
-
-_twiddles = lru_cache(maxsize=8)(twiddles)
 
 
 class OverlapSave:
     def __init__(self, taps: Array, size: int) -> None:
-        passes = int(math.log2(size // _PIECE)) // 2 if size > _LARGEST_WHOLE else 0
-        piece, response = size // 4**passes, scrambled(scipy.fft.fft(taps, size) / size, passes)
-        self._hop = size - len(taps) + 1
-        self._response = np.array([response.real, response.imag], np.float32)
-        self._block, self._pieces = (_fftw.aligned(2, points).view(np.float32) for points in (size // 2, piece))
-        self._tables = _twiddles(size, passes), _fftw.plan(piece, _fftw.FORWARD), _fftw.plan(piece, _fftw.INVERSE)
+        passes = int(math.log2(size // _PIECE)) // 2
+        piece, hop = size // 4**passes, _hop(len(taps), size)
+        # Advanced, so that the outputs that did not wrap around come first.
+        advanced = np.roll(np.pad(taps, (0, size - len(taps))), 1 - len(taps))
+        response = as_planes(scrambled(scipy.fft.fft(advanced) / size, passes))
+        block, edge = _fftw.planes(size + _GAP + piece), _fftw.planes(2 * size)
+        plans = _fftw.plans_within(size + _GAP + piece, piece)
+        self._setup = response, twiddles(size, piece), block, edge, size, piece, hop, plans
+        self.reach = len(taps) - 1
 
     def run(self, window: Array, out: Array) -> None:
-        """Write to `out` the outputs for the end of `window`, which also holds the past that the taps reach."""
-        floats = window.view(np.float32), out.view(np.float32)
-        _convolve(*floats, out.itemsize == 8, self._hop, self._response, self._block, self._pieces, *self._tables)
+        """Write to `out` the outputs for the end of `window`, which also holds `reach` samples of the past."""
+        _convolve(window.view(np.float32), _NO_FLOATS, _NO_PEAKS, out.view(np.float32), out.itemsize == 8, *self._setup)
+
+    def append_and_run(self, history: History, chunk: Array, out: Array) -> bool:
+        """Both in one sweep through memory. If the chunk is not calm, it returns False and appends nothing."""
+        floats = history.open_window(self.reach, len(out)).view(np.float32), chunk.view(np.float32)
+        if not _convolve(*floats, history.peaks, out.view(np.float32), out.itemsize == 8, *self._setup):
+            return False
+        history.accept(len(out))
+        return True
 
 
-@kernel("void(f4[::1], f4[::1])")
+@inlined
+def _read(floats: Array, at: int, hop: int, is_complex: bool) -> Lanes:
+    """A real stream puts two blocks in each transform, as its real and imaginary parts."""
+    return from_pairs(load(floats, 2 * at, 2 * at + LANES)) if is_complex else load(floats, at, at + hop)
+
+
+@inlined
+def _write(floats: Array, at: int, hop: int, is_complex: bool, value: Lanes) -> None:
+    if at >= hop:
+        return
+    if is_complex:
+        store(floats, 2 * at, 2 * at + LANES, to_pairs(value))
+    else:
+        store(floats, at, at + hop, value)
+
+
+@inlined
 def _copy(source: Array, target: Array) -> None:
     """As much as fits, and then zeros."""
     for i in range(min(len(source), len(target))):
@@ -57,66 +97,74 @@ def _copy(source: Array, target: Array) -> None:
     target[len(source) :] = 0
 
 
-@kernel("void(f4[::1], f4[::1], f4[::1], f4[::1], i8, i8)")
-def _filter_piece(source: Array, target: Array, real: Array, imag: Array, forward: int, inverse: int) -> None:
-    """Circular convolution with the response whose parts are `real` and `imag`. It destroys `source`."""
-    execute(forward, source.ctypes.data, target.ctypes.data)
-    for i in range(len(real)):
-        a, b = target[2 * i], target[2 * i + 1]
-        source[2 * i], source[2 * i + 1] = a * real[i] - b * imag[i], a * imag[i] + b * real[i]
-    execute(inverse, source.ctypes.data, target.ctypes.data)
+@inlined
+def _split_in(source: Array, hop: int, is_complex: bool, block: Array, size: int, table: Array) -> None:
+    """The first pass, which also loads the block."""
+    quarter = size // 4
+    for i in range(0, quarter, LANES):
+        a, b = _read(source, i, hop, is_complex), _read(source, i + quarter, hop, is_complex)
+        c, d = _read(source, i + 2 * quarter, hop, is_complex), _read(source, i + 3 * quarter, hop, is_complex)
+        put_four(block, i, quarter, split((a, b, c, d), table, quarter, i))
 
 
-@kernel("void(f4[::1], f4[::1], b1, i8, f4[:, ::1], f4[:, ::1], f4[:, ::1], f4[:, :, ::1], i8, i8)")
+@inlined
+def _join_out(target: Array, hop: int, is_complex: bool, block: Array, size: int, table: Array) -> None:
+    """The last pass, which also delivers the outputs."""
+    quarter = size // 4
+    for i in range(0, quarter, LANES):
+        a, b, c, d = join(get_four(block, i, quarter), table, quarter, i)
+        _write(target, i, hop, is_complex, a)
+        _write(target, i + quarter, hop, is_complex, b)
+        _write(target, i + 2 * quarter, hop, is_complex, c)
+        _write(target, i + 3 * quarter, hop, is_complex, d)
+
+
+@kernel(
+    "b1(f4[::1], f4[::1], i4[::1], f4[::1], b1, f4[:, ::1], f4[:, ::1], f4[:, ::1], f4[:, ::1], i8, i8, i8,"
+    " UniTuple(i8, 2))",
+    allocates=False,
+)
 def _convolve(
     window: Array,
+    chunk: Array,
+    peaks: Array,
     out: Array,
     is_complex: bool,
-    hop: int,
     response: Array,
+    table: Array,
     block: Array,
-    pieces: Array,
-    factors: Array,
-    forward: int,
-    inverse: int,
-) -> None:
-    """A real stream puts two blocks in each transform, as its real and imaginary parts."""
-    size = response.shape[1]
-    piece = size >> 2 * len(factors)
-    real, imag, one, other = block[0, :size], block[1, :size], pieces[0, : 2 * piece], pieces[1, : 2 * piece]
+    edge: Array,
+    size: int,
+    piece: int,
+    hop: int,
+    plans: tuple[int, int],
+) -> bool:
+    """A `chunk` that is not empty is copied to the end of `window` on the way. Returns whether it was calm."""
+    past, span, spectrum = len(window) - len(chunk), 2 * size if is_complex else size + hop, size + _GAP
+    bits, room, copied, level = chunk.view(np.int32), window[past:].view(np.int32), 0, 0
     for at in range(0, len(out), 2 * hop):
-        if piece == size and at + 2 * hop <= len(out):
-            # Without passes, a whole block need not be separated into parts.
-            if is_complex:
-                _copy(window[at:], one)
-            else:
-                interleave(window[at : at + size], window[at + hop :], one)
-            _filter_piece(one, other, response[0], response[1], forward, inverse)
-            if is_complex:
-                _copy(other[2 * (size - hop) :], out[at : at + 2 * hop])
-            else:
-                separate(other[2 * (size - hop) :], out[at : at + hop], out[at + hop : at + 2 * hop])
-            continue
-        if is_complex:
-            separate(window[at:], real, imag)
-        else:
-            _copy(window[at:], real)
-            _copy(window[at + hop :], imag)
-        for level in range(len(factors)):
-            length = size >> 2 * level
-            for first in range(0, size, length):
-                split(real[first : first + length], imag[first : first + length], factors[level])
+        copied, level = copy_while_calm(bits, room, copied, at + span - past, level, peaks)
+        if copied < 0:
+            return False
+        # The copy has gone past the cache, so the chunk itself is nearer.
+        source, target = window[at:] if at < past else chunk[at - past :], out[at:]
+        is_short = len(source) < span
+        if is_short:
+            _copy(source, edge[0, :span])
+            source, target = edge[0], edge[1]
+        _split_in(source, hop, is_complex, block, size, table)
         for first in range(0, size, piece):
-            end = first + piece
-            interleave(real[first:end], imag[first:end], one)
-            _filter_piece(one, other, response[0, first:end], response[1, first:end], forward, inverse)
-            separate(other, real[first:end], imag[first:end])
-        for level in range(len(factors) - 1, -1, -1):
-            length = size >> 2 * level
-            for first in range(0, size, length):
-                join(real[first : first + length], imag[first : first + length], factors[level])
-        if is_complex:
-            interleave(real[size - hop :], imag[size - hop :], out[at:])
-        else:
-            _copy(real[size - hop :], out[at : at + hop])
-            _copy(imag[size - hop :], out[at + hop : at + 2 * hop])
+            split_from(block, first, size // 16, piece, table)
+            _fftw.forward(plans, block, first, spectrum)
+            for i in range(0, piece, LANES):
+                put(block, spectrum + i, get(block, spectrum + i) * get(response, first + i))
+                # Spread among the transforms, the wait for the next input and for the output's lines is hidden.
+                if first + i < hop:
+                    prefetch(source, span + 2 * (first + i))
+                    prefetch(target, 2 * (first + i))
+            _fftw.inverse(plans, block, spectrum, first)
+            join_up_to(block, first + piece, size // 16, piece, table)
+        _join_out(target, hop, is_complex, block, size, table)
+        if is_short:
+            _copy(target, out[at : at + 2 * hop])
+    return True
