@@ -35,10 +35,11 @@ class Radio(Block):
 class Stopwatch(Block):
     def __init__(self) -> None:
         super().__init__("stopwatch", inputs=1)
-        self.arrivals: list[tuple[int, float]] = []
+        # Flat, since a tuple for each arrival would in time set off a full garbage collection.
+        self.arrivals: list[float] = []
 
     def work(self, inputs: Any, outputs: Any) -> int:
-        self.arrivals.append((self.nitems_read(0) + len(inputs[0]), time.perf_counter()))
+        self.arrivals += self.nitems_read(0) + len(inputs[0]), time.perf_counter()
         return len(inputs[0])
 
 
@@ -47,7 +48,7 @@ def row(label: str, block: Any, rate: float, packet: int, spectrum: Any) -> None
     graph, stopwatch = gr.top_block(), Stopwatch()
     graph.connect(radio, block, stopwatch)
     graph.run()
-    counts, times = np.array(stopwatch.arrivals).T
+    counts, times = np.reshape(stopwatch.arrivals, (-1, 2)).T
     delays = 1e3 * (times[np.searchsorted(counts, packet * np.arange(1, len(radio.due) + 1))] - radio.due)
     solve = f"{1e3 * block.status()['solve_seconds']:.0f}" if isinstance(block, gr.hier_block2) else ""
     figures = " | ".join(f"{value:.1f}" for value in (*np.percentile(delays, [50, 99]), 1e3 * np.diff(times).max()))

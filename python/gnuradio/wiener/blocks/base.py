@@ -1,9 +1,12 @@
 """What all our Python blocks share: cheap calls, no escaping exceptions, and a log that does not flood."""
 
 import ctypes
+import gc
+import sys
 import threading
 import time
 from collections.abc import Callable, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -26,8 +29,15 @@ def item_type(is_complex: bool) -> Any:
     return np.complex64 if is_complex else np.float32
 
 
+@cache
+def _collect_after_imports(modules: int) -> None:
+    """Imports bring a full garbage collection near, and in a stream it would stop all Python blocks for 70 ms."""
+    gc.collect()
+
+
 class Block(gr.sync_block):
     def __init__(self, name: str, *, is_complex: bool = False, inputs: int = 0, outputs: int = 0) -> None:
+        _collect_after_imports(len(sys.modules))
         self._item = np.dtype(item_type(is_complex))
         super().__init__(name, [self._item] * inputs, [self._item] * outputs)
         self._handlers: dict[str, Callable[[Any], None]] = {}
