@@ -107,19 +107,21 @@ class Block(gr.sync_block):
             return -1
         if done > 0:
             self.gateway.consume_each(done)
-        if _FAST_CHUNK < count < self._worthwhile_chunk:
-            self._let_samples_gather()
+        if self._worthwhile_chunk and count > _FAST_CHUNK:
+            self._let_samples_gather(count)
         return int(done)
 
     def _prefer_chunks_of(self, count: int) -> None:
         """For a block whose input buffer holds several times `count` items."""
         self._worthwhile_chunk = count
 
-    def _let_samples_gather(self) -> None:
+    def _let_samples_gather(self, count: int) -> None:
         """On a fast stream, calls for every small chunk would take a whole core. A slow stream is never held up."""
-        if time.perf_counter() - self._last_call < _NAP:
-            time.sleep(_NAP)
-        self._last_call = time.perf_counter()
+        now = time.perf_counter()
+        period, self._last_call = now - self._last_call, now
+        if period < _NAP and count < self._worthwhile_chunk:
+            # No longer than a worthwhile chunk takes to arrive, or the buffer would fill and stop the source.
+            time.sleep(min(_NAP, period * (self._worthwhile_chunk / count - 1)))
 
     def _wrap(self, capsule: Any, count: int) -> Array:
         return np.frombuffer(_Memory.from_address(_address_of(capsule, None)), self._item, count)

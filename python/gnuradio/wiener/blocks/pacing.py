@@ -4,7 +4,7 @@ import time
 
 # Estimation runs in bursts of at least this many seconds, because the slow stages need unbroken stretches.
 _BURST = 0.004
-_SAVINGS = 0.05
+_SAVINGS = 0.02
 # Spectra come no faster than this once the first few are out, however fast the stream.
 _SECONDS_BETWEEN_SPECTRA = 0.3
 
@@ -15,7 +15,7 @@ class Pacer:
     def __init__(self, share: float) -> None:
         self._share = share
         self._started = self._updated = self._next_spectrum = time.monotonic()
-        self._allowance, self._resting, self._spectra = _SAVINGS, False, 0
+        self._allowance, self._resting, self._pause = _SAVINGS, False, 0.0
 
     def may_work(self) -> bool:
         now = time.monotonic()
@@ -31,8 +31,9 @@ class Pacer:
         now = time.monotonic()
         if now < self._next_spectrum:
             return False
-        self._spectra += 1
-        self._next_spectrum = now + min(0.01 * self._spectra, _SECONDS_BETWEEN_SPECTRA)
+        # An estimator that has to rest learns slowly, and the stream needs the time that the solves would take.
+        self._pause = min((2 if self._resting else 1) * self._pause + 0.01, _SECONDS_BETWEEN_SPECTRA)
+        self._next_spectrum = now + self._pause
         return True
 
     def is_outrun(self, stream_seconds: float) -> bool:
