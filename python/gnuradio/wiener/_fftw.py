@@ -75,31 +75,23 @@ def plan(size: int) -> int:
 
 
 @cache
-def plans_within(length: int, size: int) -> tuple[int, int]:
-    """For `forward` and `inverse` transforms of `size` points, from one part of `planes(length)` to another."""
-    rows, shape = planes(length), (ctypes.c_int * 3)(size, 1, 1)
+def plan_within(length: int, size: int, ways: int) -> int:
+    """For `execute_within` on `planes(length)`: `ways` transforms of `size` points, with the inverse's sign.
+
+    Transform j takes every `ways`-th point from j on, and the results follow one another.
+    """
+    # FFTW has only forward transforms of planes, which are inverse ones if the parts are exchanged.
+    parts, dimension = planes(length)[::-1], ctypes.c_int * 3
+    addresses = _addresses(*parts, *parts[:, ways * size :])
     _threads.fftwf_plan_with_nthreads(1)
-    forward, inverse = (
-        _library.fftwf_plan_guru_split_dft(1, shape, 0, None, *_addresses(*parts, *parts[:, size:]), _FLAGS)
-        for parts in (rows, rows[::-1])
-    )
-    return forward, inverse
+    shape, batch = dimension(size, ways, 1), dimension(ways, 1, size)
+    return int(_library.fftwf_plan_guru_split_dft(1, shape, 1, batch, *addresses, _FLAGS))
 
 
 @inlined
-def _execute_parts(plan: int, real: Array, imag: Array, source: int, target: int) -> None:
-    _execute_split(
-        plan, real[source:].ctypes.data, imag[source:].ctypes.data, real[target:].ctypes.data, imag[target:].ctypes.data
-    )
-
-
-@inlined
-def forward(plans: tuple[int, int], planes: Array, source: int, target: int) -> None:
+def execute_within(plan: int, planes: Array, source: int, target: int) -> None:
     """Transform the points from `source` on, which it destroys, into those from `target` on."""
-    _execute_parts(plans[0], planes[0], planes[1], source, target)
-
-
-@inlined
-def inverse(plans: tuple[int, int], planes: Array, source: int, target: int) -> None:
-    """With the parts exchanged, a forward transform is an inverse one."""
-    _execute_parts(plans[1], planes[1], planes[0], source, target)
+    real, imag = planes[0], planes[1]
+    _execute_split(
+        plan, imag[source:].ctypes.data, real[source:].ctypes.data, imag[target:].ctypes.data, real[target:].ctypes.data
+    )

@@ -1,65 +1,41 @@
-"""Radix-4 passes that split a large transform into four small ones, and join them again.
+"""The passes around FFTW's transforms.
 
-FFTW is three times slower per point once a transform outgrows the first-level cache. Convolution does not care in
-what order the bins come, so these passes, in place and with no reordering, let FFTW work on small pieces only.
-They work on planes: a row of real parts and a row of imaginary parts.
+FFTW's estimated plans are three times slower per point once a transform outgrows the first-level cache, and Debian
+builds it with neither fused multiply-adds nor the widest vectors. So radix-4 passes cut a block into pieces, in place
+and with no reordering, since convolution does not care in what order the bins come. FFTW transforms each piece in
+eight parts, and a radix-8 pass merges those.
 """
 
 from functools import lru_cache
 
 import numpy as np
 
-from .. import _fftw
 from .._checks import Array
 from .._jit import inlined
-from .lanes import LANES, Lanes, conjugate, load, store, times_i
+from .lanes import LANES, Lanes, conjugate, times_i
+from .planes import Four, as_planes, get, get_four, put_four
 
-Four = tuple[Lanes, Lanes, Lanes, Lanes]
-
-
-def as_planes(values: Array) -> Array:
-    planes = _fftw.planes(len(values))
-    planes[0, : len(values)], planes[1, : len(values)] = values.real, values.imag
-    return planes
+PARTS = 8
 
 
 @lru_cache(maxsize=8)
 def twiddles(size: int, piece: int) -> Array:
-    """The factors for quarters of length q lie from q to 4q, in the order in which a pass needs them."""
-    table, quarter = np.zeros(size, complex), piece
-    while quarter < size:
+    """The factors for quarters of length q lie from q to 4q, in the order in which a pass needs them.
+
+    That leaves the second half of the first piece for the last step of `merge`.
+    """
+    table = np.zeros(size, complex)
+    table[piece // 2 : piece] = np.exp(2j * np.pi * np.arange(piece // 2) / piece)
+    for quarter in (piece // PARTS, *(piece << k for k in range(0, (size // piece).bit_length() - 1, 2))):
         powers = np.arange(quarter).reshape(-1, 1, LANES) * np.array([[1], [2], [3]])
         table[quarter : 4 * quarter] = np.exp(-0.5j * np.pi / quarter * powers.ravel())
-        quarter *= 4
     return as_planes(table)
 
 
 def scrambled(spectrum: Array, passes: int) -> Array:
-    """A spectrum in the order in which the passes, and then the small transforms, leave its bins."""
-    return spectrum.reshape(-1, *[4] * passes).T.ravel()
-
-
-@inlined
-def get(planes: Array, at: int) -> Lanes:
-    return load(planes, at, at + planes.shape[1])
-
-
-@inlined
-def put(planes: Array, at: int, value: Lanes) -> None:
-    store(planes, at, at + planes.shape[1], value)
-
-
-@inlined
-def get_four(planes: Array, at: int, step: int) -> Four:
-    return get(planes, at), get(planes, at + step), get(planes, at + 2 * step), get(planes, at + 3 * step)
-
-
-@inlined
-def put_four(planes: Array, at: int, step: int, values: Four) -> None:
-    put(planes, at, values[0])
-    put(planes, at + step, values[1])
-    put(planes, at + 2 * step, values[2])
-    put(planes, at + 3 * step, values[3])
+    """A spectrum in the order in which `split`, and then transforms with the inverse's sign, leave its bins."""
+    pieces = spectrum.reshape(-1, *[4] * passes).T
+    return pieces[..., -np.arange(pieces.shape[-1])].ravel()
 
 
 @inlined
@@ -83,6 +59,16 @@ def join(values: Four, table: Array, quarter: int, index: int) -> Four:
     b, c, d = b * conjugate(w1), c * conjugate(w2), d * conjugate(w3)
     s, t, u, v = a + c, a - c, b + d, times_i(b - d)
     return s + u, t + v, s - u, t - v
+
+
+@inlined
+def merge(planes: Array, first: int, part: int, table: Array, index: int) -> tuple[Lanes, ...]:
+    """From the transforms of eight parts that begin at `first`, the bins at `index` of each eighth of the whole."""
+    a, b, c, d = join(get_four(planes, first + index, 2 * part), table, part, index)
+    e, f, g, h = join(get_four(planes, first + part + index, 2 * part), table, part, index)
+    w0, w1, w2, w3 = get_four(table, 4 * part + index, part)
+    e, f, g, h = e * w0, f * w1, g * w2, h * w3
+    return a + e, b + f, c + g, d + h, a - e, b - f, c - g, d - h
 
 
 @inlined

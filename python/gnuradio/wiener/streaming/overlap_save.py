@@ -9,23 +9,12 @@ import scipy.fft
 from .. import _fftw
 from .._checks import Array
 from .._jit import inlined, kernel
-from .butterflies import (
-    as_planes,
-    get,
-    get_four,
-    join,
-    join_up_to,
-    put,
-    put_four,
-    scrambled,
-    split,
-    split_from,
-    twiddles,
-)
+from .butterflies import PARTS, join, join_up_to, merge, scrambled, split, split_from, twiddles
 from .history import History, copy_while_calm
 from .lanes import LANES, Lanes, from_pairs, load, prefetch, store, to_pairs
+from .planes import as_planes, get, get_four, put_exchanged, put_four
 
-# FFTW gets pieces of this size or twice it, where it is fastest.
+# A piece has this many points, or twice as many.
 _PIECE = 256
 # Between a block and the spectrum of its piece, so that the two do not compete for the same cache sets.
 _GAP = 9 * LANES
@@ -42,7 +31,7 @@ def cheapest_size(ntaps: int, count: int, is_complex: bool) -> tuple[float, int]
 
     def cost(power: int) -> float:
         blocks = math.ceil(count / _hop(ntaps, 2**power) / (1 if is_complex else 2))
-        return 500 + blocks * 2**power * (0.18 * power + 0.15 * max(power - 12, 0))
+        return 500 + blocks * 2**power * (0.7 + 0.08 * power + 0.1 * max(power - 13, 0) ** 2)
 
     least = max(ntaps + LANES, 2 * _PIECE).bit_length()
     return min((cost(power), 2**power) for power in range(least, least + 5))
@@ -56,8 +45,8 @@ class OverlapSave:
         advanced = np.roll(np.pad(taps, (0, size - len(taps))), 1 - len(taps))
         response = as_planes(scrambled(scipy.fft.fft(advanced) / size, passes))
         block, edge = _fftw.planes(size + _GAP + piece), _fftw.planes(2 * size)
-        plans = _fftw.plans_within(size + _GAP + piece, piece)
-        self._setup = response, twiddles(size, piece), block, edge, size, piece, hop, plans
+        plan = _fftw.plan_within(size + _GAP + piece, piece // PARTS, PARTS)
+        self._setup = response, twiddles(size, piece), block, edge, size, piece, hop, plan
         self.reach = len(taps) - 1
 
     def run(self, window: Array, out: Array) -> None:
@@ -108,6 +97,35 @@ def _split_in(source: Array, hop: int, is_complex: bool, block: Array, size: int
 
 
 @inlined
+def _filter_piece(
+    block: Array,
+    first: int,
+    piece: int,
+    spectrum: int,
+    response: Array,
+    table: Array,
+    plan: int,
+    soon: Array,
+    out: Array,
+) -> None:
+    """Circular convolution: one transform twice, with real and imaginary exchanged around the second to reverse it.
+
+    It prefetches its share of the input that is needed `soon` and of `out`, thinly enough to hide the wait.
+    """
+    part = piece // PARTS
+    _fftw.execute_within(plan, block, first, spectrum)
+    for i in range(0, part, LANES):
+        for k, bins in enumerate(merge(block, spectrum, part, table, i)):
+            put_exchanged(block, spectrum + i + k * part, bins * get(response, first + i + k * part))
+            prefetch(soon, 2 * (first + PARTS * i + k * LANES))
+    _fftw.execute_within(plan, block, spectrum, first)
+    for i in range(0, part, LANES):
+        for k, values in enumerate(merge(block, first, part, table, i)):
+            put_exchanged(block, first + i + k * part, values)
+            prefetch(out, 2 * (first + PARTS * i + k * LANES))
+
+
+@inlined
 def _join_out(target: Array, hop: int, is_complex: bool, block: Array, size: int, table: Array) -> None:
     """The last pass, which also delivers the outputs."""
     quarter = size // 4
@@ -120,8 +138,7 @@ def _join_out(target: Array, hop: int, is_complex: bool, block: Array, size: int
 
 
 @kernel(
-    "b1(f4[::1], f4[::1], i4[::1], f4[::1], b1, f4[:, ::1], f4[:, ::1], f4[:, ::1], f4[:, ::1], i8, i8, i8,"
-    " UniTuple(i8, 2))",
+    "b1(f4[::1], f4[::1], i4[::1], f4[::1], b1, f4[:, ::1], f4[:, ::1], f4[:, ::1], f4[:, ::1], i8, i8, i8, i8)",
     allocates=False,
 )
 def _convolve(
@@ -137,10 +154,10 @@ def _convolve(
     size: int,
     piece: int,
     hop: int,
-    plans: tuple[int, int],
+    plan: int,
 ) -> bool:
     """A `chunk` that is not empty is copied to the end of `window` on the way. Returns whether it was calm."""
-    past, span, spectrum = len(window) - len(chunk), 2 * size if is_complex else size + hop, size + _GAP
+    past, span = len(window) - len(chunk), 2 * size if is_complex else size + hop
     bits, room, copied, level = chunk.view(np.int32), window[past:].view(np.int32), 0, 0
     for at in range(0, len(out), 2 * hop):
         copied, level = copy_while_calm(bits, room, copied, at + span - past, level, peaks)
@@ -155,14 +172,7 @@ def _convolve(
         _split_in(source, hop, is_complex, block, size, table)
         for first in range(0, size, piece):
             split_from(block, first, size // 16, piece, table)
-            _fftw.forward(plans, block, first, spectrum)
-            for i in range(0, piece, LANES):
-                put(block, spectrum + i, get(block, spectrum + i) * get(response, first + i))
-                # Spread among the transforms, the wait for the next input and for the output's lines is hidden.
-                if first + i < hop:
-                    prefetch(source, span + 2 * (first + i))
-                    prefetch(target, 2 * (first + i))
-            _fftw.inverse(plans, block, spectrum, first)
+            _filter_piece(block, first, piece, size + _GAP, response, table, plan, source[span:], target)
             join_up_to(block, first + piece, size // 16, piece, table)
         _join_out(target, hop, is_complex, block, size, table)
         if is_short:

@@ -1,0 +1,41 @@
+"""Complex arrays as a row of real parts and a row of imaginary parts, which vectorise with no shuffling."""
+
+from .. import _fftw
+from .._checks import Array
+from .._jit import inlined
+from .lanes import Lanes, load, store
+
+Four = tuple[Lanes, Lanes, Lanes, Lanes]
+
+
+def as_planes(values: Array) -> Array:
+    planes = _fftw.planes(len(values))
+    planes[0, : len(values)], planes[1, : len(values)] = values.real, values.imag
+    return planes
+
+
+@inlined
+def get(planes: Array, at: int) -> Lanes:
+    return load(planes, at, at + planes.shape[1])
+
+
+@inlined
+def put(planes: Array, at: int, value: Lanes) -> None:
+    store(planes, at, at + planes.shape[1], value)
+
+
+@inlined
+def put_exchanged(planes: Array, at: int, value: Lanes) -> None:
+    """With the real and imaginary parts in each other's place."""
+    store(planes, at + planes.shape[1], at, value)
+
+
+@inlined
+def get_four(planes: Array, at: int, step: int) -> Four:
+    return get(planes, at), get(planes, at + step), get(planes, at + 2 * step), get(planes, at + 3 * step)
+
+
+@inlined
+def put_four(planes: Array, at: int, step: int, values: Four) -> None:
+    for k in range(4):
+        put(planes, at + k * step, values[k])
