@@ -1,12 +1,17 @@
 """These kernels check no bounds, so every array lies between guards, at any alignment."""
 
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from gnuradio.wiener.streaming.history import History
+from gnuradio.wiener.streaming.lanes import LANES
 from gnuradio.wiener.streaming.overlap_save import OverlapSave, cheapest_size
 
 from benchmarks.problems import convolve
-from tests.support import white
+from tests.support import ROOT, white
 
 GUARD = 70
 
@@ -23,7 +28,7 @@ def between_nans(values, shift=0):
 def test_every_count_near_a_block_edge_stays_inside_its_arrays(dtype, size):
     rng = np.random.default_rng(size)
     for ntaps in (1, 17, size // 4 + 2, size - 15):
-        taps, hop = white(ntaps, dtype, 1) / np.sqrt(ntaps), (size - ntaps + 1) // 16 * 16
+        taps, hop = white(ntaps, dtype, 1) / np.sqrt(ntaps), (size - ntaps + 1) // LANES * LANES
         form, samples = OverlapSave(taps, size), white(ntaps + 4 * hop + 20, dtype)
         expected = convolve(samples, taps)[ntaps - 1 :]
         for count in {1, *(blocks * hop + more for blocks in (1, 2, 4) for more in (-1, 0, 1, 15, 16))}:
@@ -61,4 +66,12 @@ def test_a_sweep_turns_away_a_chunk_that_is_not_calm(bad, at):
 
 def test_the_chosen_size_has_room_for_outputs():
     for ntaps in (power + more for power in 2 ** np.arange(5, 19) for more in range(-17, 2)):
-        assert cheapest_size(int(ntaps), 256, False)[1] - ntaps + 1 >= 16
+        assert cheapest_size(int(ntaps), 256, False)[1] - ntaps + 1 >= LANES
+
+
+@pytest.mark.skipif(LANES == 8, reason="this CPU's own vectors are narrow")
+def test_narrow_vectors_pass_too(tmp_path):
+    environment = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(tmp_path)}
+    run = subprocess.run([sys.executable, "-m", "pytest", __file__], cwd=ROOT, env=environment, capture_output=True)
+    assert run.returncode == 0, run.stdout.decode()
+    assert b"1 skipped" in run.stdout

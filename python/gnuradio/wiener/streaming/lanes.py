@@ -1,4 +1,4 @@
-"""Sixteen complex numbers as one value inside a kernel, with +, - and *.
+"""Several complex numbers as one value inside a kernel, with +, - and *.
 
 numba vectorises a plain loop only if it can prove much about it, which fails for butterflies. LLVM maps these values
 to whatever vector registers the CPU has. Nothing here checks bounds.
@@ -8,12 +8,15 @@ import operator
 from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
-from llvmlite import ir
-from numba import types
+from llvmlite import binding, ir
+from numba import config, types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
-LANES = 16
+# The features that numba compiles for, and keys its cache by.
+_FEATURES = binding.get_host_cpu_features().flatten() if config.CPU_FEATURES is None else config.CPU_FEATURES
+# With narrower registers, a butterfly of 16 would not fit in them.
+LANES = 16 if "+avx512f" in _FEATURES else 8
 Lanes: TypeAlias = Any
 
 _INT = ir.IntType(32)
@@ -112,7 +115,7 @@ def store(typing: Any, floats: Any, real_at: Any, imag_at: Any, value: Lanes) ->
 
 @intrinsic
 def store_past_cache(typing: Any, floats: Any, real_at: Any, imag_at: Any, value: Lanes) -> Any:
-    """For values that will not be read soon. Both addresses must be multiples of 64 bytes."""
+    """For values that will not be read soon. Both addresses must be multiples of a vector's size."""
     return _store(floats, cached=False)
 
 

@@ -17,7 +17,7 @@ from .planes import as_planes, get, get_four, put_exchanged, put_four
 # A piece has this many points, or twice as many.
 _PIECE = 256
 # Between a block and the spectrum of its piece, so that the two do not compete for the same cache sets.
-_GAP = 9 * LANES
+_GAP = 144
 _NO_FLOATS, _NO_PEAKS = np.zeros(0, np.float32), np.zeros(2, np.int32)
 
 
