@@ -23,21 +23,22 @@ def measure(*channels, samp_rate=1, **options):
 @pytest.mark.parametrize(
     ("window", "scipy_window", "overlap"), [("hann", "hann", 0.5), ("slepian", ("dpss", 4), 0.875)]
 )
-def test_one_stage_is_scipys_welch_of_the_differences(dtype, window, scipy_window, overlap):
-    first, second = white(256 * 41, dtype), white(256 * 41, dtype, seed=1)
+@pytest.mark.parametrize("length", [512, 1024, 1200, 2048, 4096, 16384])
+def test_one_stage_is_scipys_welch_of_the_differences(dtype, window, scipy_window, overlap, length):
+    first, second = white(256 * 83, dtype), white(256 * 83, dtype, seed=1)
     second += np.roll(first, 3)
-    result = measure(first, second, samp_rate=50, segment_length=512, window=window, overlap=overlap, stages=1)
+    result = measure(first, second, samp_rate=50, segment_length=length, window=window, overlap=overlap, stages=1)
     differences = [np.diff(each, prepend=each[0]) for each in (first, second)]
     away_from_dc = np.abs(result.freqs) > 5
-    bins = np.rint(result.freqs[away_from_dc] / 50 * 512).astype(int)
+    bins = np.rint(result.freqs[away_from_dc] / 50 * length).astype(int)
     for i, j in ((0, 0), (0, 1), (1, 0), (1, 1)):
         freqs, density = scipy.signal.csd(
             differences[i],
             differences[j],
             50,
             scipy_window,
-            512,
-            int(512 * overlap),
+            length,
+            int(length * overlap),
             detrend=False,
             return_onesided=False,
         )

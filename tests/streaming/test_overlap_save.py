@@ -7,8 +7,8 @@ import sys
 import numpy as np
 import pytest
 from gnuradio.wiener.streaming.history import History
-from gnuradio.wiener.streaming.lanes import LANES
 from gnuradio.wiener.streaming.overlap_save import OverlapSave, cheapest_size
+from gnuradio.wiener.transforms.lanes import LANES
 
 from benchmarks.problems import convolve
 from tests.support import ROOT, white

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from .. import _fftw
 from .._checks import Array
-from .._fftw import execute
-from .._jit import kernel
+from .._jit import inlined, kernel
+from .segments import SETUP, Setup, prepare, transform
 from .windows import Window
 
 
@@ -58,11 +57,8 @@ class Stage:
     """
 
     def __init__(self, window: Window, channels: int, is_complex: bool) -> None:
-        self.window = window
-        self._taper = window.samples.astype(np.float32)
-        self._plan = _fftw.plan(window.length)
-        # A segment, then its spectrum for each channel.
-        self._scratch = _fftw.aligned(1 + channels, window.length).view(np.float32)
+        self.window, self._is_complex = window, is_complex
+        self._setup, self._spectra, self._places = prepare(window.samples, channels)
         self._totals = np.zeros((channels, channels, 2, window.length))
         self._backlog = Backlog(channels * (2 if is_complex else 1))
         # The frequency of each bin, in cycles per sample.
@@ -84,8 +80,9 @@ class Stage:
         ready = (self._backlog.count - self.window.length) // hop + 1
         if ready <= 0:
             return
-        _sum_periodograms(self._backlog.buffer, hop, ready, self._taper, self._scratch, self._plan, self._totals)
-        _collect(self._totals, self.recent.total.view(float))
+        floats, row = self._backlog.buffer.ravel(), self._backlog.buffer.shape[1]
+        _sum_periodograms(floats, row, self._is_complex, hop, ready, self._setup, self._spectra, self._totals)
+        _collect(self._totals, self._places, self.recent.total.view(float))
         self.recent.count += ready
         self._backlog.drop(ready * hop)
 
@@ -102,54 +99,48 @@ class Stage:
         return sum(each.total for each in self.sums) / (self.counts * self.window.power)[:, None, None]
 
 
-@kernel("void(f4[::1], f4[::1], f8[:, ::1], b1)")
+@inlined
 def _add_product(left: Array, right: Array, total: Array, same: bool) -> None:
     """In double precision, since strain of 1e-21 would underflow in single."""
-    real, imag = total[0], total[1]
+    real, imag, a, b, c, d = total[0], total[1], left[0], left[1], right[0], right[1]
     if same:
         for i in range(len(real)):
-            a, b = np.float64(left[2 * i]), np.float64(left[2 * i + 1])
-            real[i] += a * a + b * b
+            real[i] += np.float64(a[i]) * a[i] + np.float64(b[i]) * b[i]
     else:
         for i in range(len(real)):
-            a, b = np.float64(left[2 * i]), np.float64(left[2 * i + 1])
-            real[i] += a * right[2 * i] + b * right[2 * i + 1]
-            imag[i] += a * right[2 * i + 1] - b * right[2 * i]
+            real[i] += np.float64(a[i]) * c[i] + np.float64(b[i]) * d[i]
+            imag[i] += np.float64(a[i]) * d[i] - np.float64(b[i]) * c[i]
 
 
-@kernel("void(f4[:, ::1], i8, i8, f4[::1], f4[:, ::1], i8, f8[:, :, :, ::1])")
+@kernel(f"void(f4[::1], i8, b1, i8, i8, {SETUP}, f4[:, :, ::1], f8[:, :, :, ::1])", allocates=False)
 def _sum_periodograms(
-    planes: Array, hop: int, count: int, taper: Array, scratch: Array, plan: int, totals: Array
+    floats: Array, row: int, is_complex: bool, hop: int, count: int, setup: Setup, spectra: Array, totals: Array
 ) -> None:
-    """Fill the upper triangle of `totals`, whose axes are two channels, real and imaginary, and the bin."""
-    channels, segment, spectra = len(totals), scratch[0], scratch[1:]
-    is_complex = len(planes) > channels
+    """Fill the upper triangle of `totals`, whose axes are two channels, real and imaginary, and the bin's place.
+
+    `floats` holds the stream's planes, each `row` long.
+    """
     totals[:] = 0
     for index in range(0, count, 1 if is_complex else 2):
-        for channel in range(channels):
-            if is_complex:
-                real, imag = planes[2 * channel, index * hop :], planes[2 * channel + 1, index * hop :]
-            else:
-                real = planes[channel, index * hop :]
-                imag = real[hop:] if index + 1 < count else np.zeros_like(taper)
-            for i in range(len(taper)):
-                segment[2 * i], segment[2 * i + 1] = real[i] * taper[i], imag[i] * taper[i]
-            execute(plan, segment.ctypes.data, spectra[channel].ctypes.data)
+        for channel in range(len(totals)):
+            at = index * hop + channel * (2 * row if is_complex else row)
+            imag_at = at + row if is_complex else at + hop if index + 1 < count else -1
+            transform(floats, at, imag_at, setup, spectra[channel])
             for other in range(channel + 1):
                 _add_product(spectra[other], spectra[channel], totals[other, channel], other == channel)
 
 
-@kernel("void(f8[:, :, :, ::1], f8[:, :, ::1])")
-def _collect(totals: Array, matrices: Array) -> None:
+@kernel("void(f8[:, :, :, ::1], i8[::1], f8[:, :, ::1])")
+def _collect(totals: Array, places: Array, matrices: Array) -> None:
     """Add `totals` to a Hermitian matrix for each bin, seen as floats. Fewer bins mean a real stream, to be folded."""
     channels, length = len(totals), totals.shape[3]
     parts, folded = matrices.shape[2] // channels, len(matrices) < length
     for i in range(channels):
         for j in range(i, channels):
             for n in range(len(matrices)):
-                real, imag = totals[i, j, 0, n], totals[i, j, 1, n]
+                real, imag = totals[i, j, 0, places[n]], totals[i, j, 1, places[n]]
                 if folded:
-                    real, imag = (real + totals[i, j, 0, -n]) / 2, (imag - totals[i, j, 1, -n]) / 2
+                    real, imag = (real + totals[i, j, 0, places[-n]]) / 2, (imag - totals[i, j, 1, places[-n]]) / 2
                 matrices[n, i, parts * j] += real
                 if j > i:
                     matrices[n, i, 2 * j + 1] += imag

@@ -5,7 +5,7 @@ import numpy as np
 from .._checks import MAX_FIR_TAPS, Array
 from .._jit import inlined, kernel
 from ..spectra.screen import LARGEST_SAMPLE
-from .lanes import LANES, load, store_past_cache
+from ..transforms.lanes import LANES, load, store_past_cache
 
 MAX_CHUNK = 2**17
 # The direct form reads a few samples further back than its taps reach.

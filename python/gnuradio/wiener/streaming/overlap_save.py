@@ -6,18 +6,25 @@ from functools import lru_cache
 import numpy as np
 import scipy.fft
 
-from .. import _fftw
 from .._checks import Array
 from .._jit import inlined, kernel
-from .butterflies import PARTS, join, join_up_to, merge, scrambled, split, split_from, twiddles
+from ..transforms import fftw
+from ..transforms.butterflies import (
+    PARTS,
+    SMALLEST,
+    join,
+    join_up_to,
+    merge,
+    piece_of,
+    scrambled,
+    split,
+    split_from,
+    twiddles,
+)
+from ..transforms.lanes import LANES, Lanes, from_pairs, load, prefetch, store, to_pairs
+from ..transforms.planes import GAP, as_planes, get, get_four, put_exchanged, put_four
 from .history import History, copy_while_calm
-from .lanes import LANES, Lanes, from_pairs, load, prefetch, store, to_pairs
-from .planes import as_planes, get, get_four, put_exchanged, put_four
 
-# A piece has this many points, or twice as many.
-_PIECE = 256
-# Between a block and the spectrum of its piece, so that the two do not compete for the same cache sets.
-_GAP = 144
 _NO_FLOATS, _NO_PEAKS = np.zeros(0, np.float32), np.zeros(2, np.int32)
 
 
@@ -33,19 +40,18 @@ def cheapest_size(ntaps: int, count: int, is_complex: bool) -> tuple[float, int]
         blocks = math.ceil(count / _hop(ntaps, 2**power) / (1 if is_complex else 2))
         return 500 + blocks * 2**power * (0.7 + 0.08 * power + 0.1 * max(power - 13, 0) ** 2)
 
-    least = max(ntaps + LANES, 2 * _PIECE).bit_length()
+    least = max(ntaps + LANES, SMALLEST - 1).bit_length()
     return min((cost(power), 2**power) for power in range(least, least + 5))
 
 
 class OverlapSave:
     def __init__(self, taps: Array, size: int) -> None:
-        passes = int(math.log2(size // _PIECE)) // 2
-        piece, hop = size // 4**passes, _hop(len(taps), size)
+        piece, hop = piece_of(size), _hop(len(taps), size)
         # Advanced, so that the outputs that did not wrap around come first.
         advanced = np.roll(np.pad(taps, (0, size - len(taps))), 1 - len(taps))
-        response = as_planes(scrambled(scipy.fft.fft(advanced) / size, passes))
-        block, edge = _fftw.planes(size + _GAP + piece), _fftw.planes(2 * size)
-        plan = _fftw.plan_within(size + _GAP + piece, piece // PARTS, PARTS)
+        response = as_planes(scrambled(scipy.fft.fft(advanced) / size, piece))
+        block, edge = fftw.planes(size + GAP + piece), fftw.planes(2 * size)
+        plan = fftw.plan_within(size + GAP + piece, piece // PARTS, PARTS)
         self._setup = response, twiddles(size, piece), block, edge, size, piece, hop, plan
         self.reach = len(taps) - 1
 
@@ -113,12 +119,12 @@ def _filter_piece(
     It prefetches its share of the input that is needed `soon` and of `out`, thinly enough to hide the wait.
     """
     part = piece // PARTS
-    _fftw.execute_within(plan, block, first, spectrum)
+    fftw.execute_within(plan, block, first, spectrum)
     for i in range(0, part, LANES):
         for k, bins in enumerate(merge(block, spectrum, part, table, i)):
             put_exchanged(block, spectrum + i + k * part, bins * get(response, first + i + k * part))
             prefetch(soon, 2 * (first + PARTS * i + k * LANES))
-    _fftw.execute_within(plan, block, spectrum, first)
+    fftw.execute_within(plan, block, spectrum, first)
     for i in range(0, part, LANES):
         for k, values in enumerate(merge(block, first, part, table, i)):
             put_exchanged(block, first + i + k * part, values)
@@ -172,7 +178,7 @@ def _convolve(
         _split_in(source, hop, is_complex, block, size, table)
         for first in range(0, size, piece):
             split_from(block, first, size // 16, piece, table)
-            _filter_piece(block, first, piece, size + _GAP, response, table, plan, source[span:], target)
+            _filter_piece(block, first, piece, size + GAP, response, table, plan, source[span:], target)
             join_up_to(block, first + piece, size // 16, piece, table)
         _join_out(target, hop, is_complex, block, size, table)
         if is_short:

@@ -1,15 +1,17 @@
 """Complex arrays as a row of real parts and a row of imaginary parts, which vectorise with no shuffling."""
 
-from .. import _fftw
 from .._checks import Array
 from .._jit import inlined
+from . import fftw
 from .lanes import Lanes, load, store
 
 Four = tuple[Lanes, Lanes, Lanes, Lanes]
+# Between two parts of the same planes, so that they do not compete for the same cache sets.
+GAP = 144
 
 
 def as_planes(values: Array) -> Array:
-    planes = _fftw.planes(len(values))
+    planes = fftw.planes(len(values))
     planes[0, : len(values)], planes[1, : len(values)] = values.real, values.imag
     return planes
 

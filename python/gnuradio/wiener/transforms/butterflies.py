@@ -2,8 +2,8 @@
 
 FFTW's estimated plans are three times slower per point once a transform outgrows the first-level cache, and Debian
 builds it with neither fused multiply-adds nor the widest vectors. So radix-4 passes cut a block into pieces, in place
-and with no reordering, since convolution does not care in what order the bins come. FFTW transforms each piece in
-eight parts, and a radix-8 pass merges those.
+and with no reordering, since neither convolution nor averaging cares in what order the bins come. FFTW transforms
+each piece in eight parts, and a radix-8 pass merges those.
 """
 
 from functools import lru_cache
@@ -16,6 +16,16 @@ from .lanes import LANES, Lanes, conjugate, times_i
 from .planes import Four, as_planes, get, get_four, put_four
 
 PARTS = 8
+# The passes take any power of two from this on.
+SMALLEST = 1024
+
+
+def piece_of(size: int) -> int:
+    return 256 if size.bit_length() % 2 else 512
+
+
+def _passes(size: int, piece: int) -> int:
+    return (size // piece).bit_length() // 2
 
 
 @lru_cache(maxsize=8)
@@ -26,16 +36,16 @@ def twiddles(size: int, piece: int) -> Array:
     """
     table = np.zeros(size, complex)
     table[piece // 2 : piece] = np.exp(2j * np.pi * np.arange(piece // 2) / piece)
-    for quarter in (piece // PARTS, *(piece << k for k in range(0, (size // piece).bit_length() - 1, 2))):
+    for quarter in (piece // PARTS, *(piece * 4**k for k in range(_passes(size, piece)))):
         powers = np.arange(quarter).reshape(-1, 1, LANES) * np.array([[1], [2], [3]])
         table[quarter : 4 * quarter] = np.exp(-0.5j * np.pi / quarter * powers.ravel())
     return as_planes(table)
 
 
-def scrambled(spectrum: Array, passes: int) -> Array:
+def scrambled(spectrum: Array, piece: int) -> Array:
     """A spectrum in the order in which `split`, and then transforms with the inverse's sign, leave its bins."""
-    pieces = spectrum.reshape(-1, *[4] * passes).T
-    return pieces[..., -np.arange(pieces.shape[-1])].ravel()
+    pieces = spectrum.reshape(piece, *[4] * _passes(len(spectrum), piece)).T
+    return pieces[..., -np.arange(piece)].ravel()
 
 
 @inlined

@@ -63,6 +63,12 @@ def times_i(typing: Any, value: Lanes) -> Any:
 
 
 @intrinsic
+def times_partwise(typing: Any, left: Lanes, right: Lanes) -> Any:
+    """Real parts times real parts, and imaginary times imaginary."""
+    return _arithmetic(lambda builder, a, b, c, d: (builder.fmul(a, c), builder.fmul(b, d)), left, right)
+
+
+@intrinsic
 def conjugate(typing: Any, value: Lanes) -> Any:
     return _arithmetic(lambda builder, real, imag: (real, builder.fneg(imag)), value)
 

@@ -1,0 +1,1 @@
+"""Fourier transforms inside kernels: FFTW, and the vectorised passes around it. Internal."""
