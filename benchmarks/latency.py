@@ -47,17 +47,23 @@ def row(label: str, block: Any, rate: float, packet: int, spectrum: Any) -> None
     radio = Radio(synthesise(spectrum, rate, int(SECONDS * rate), np.random.default_rng(0)), rate, packet)
     graph, stopwatch = gr.top_block(), Stopwatch()
     graph.connect(radio, block, stopwatch)
-    graph.run()
+    graph.start()
+    solves = []
+    # The public status would also work out a report, which takes longer than a solve.
+    for _ in range(20 * SECONDS if isinstance(block, gr.hier_block2) else 0):
+        time.sleep(0.05)
+        solves.append(block._solver._tally["solve_seconds"])
+    graph.wait()
     counts, times = np.reshape(stopwatch.arrivals, (-1, 2)).T
     delays = 1e3 * (times[np.searchsorted(counts, packet * np.arange(1, len(radio.due) + 1))] - radio.due)
-    solve = f"{1e3 * block.status()['solve_seconds']:.0f}" if isinstance(block, gr.hier_block2) else ""
+    solve = f"{1e3 * max(solves):.0f}" if solves else ""
     figures = " | ".join(f"{value:.1f}" for value in (*np.percentile(delays, [50, 99]), 1e3 * np.diff(times).max()))
     print(f"| {rate:g} | {1e3 * packet / rate:.1f} | {label} | {solve} | {figures} |", flush=True)
 
 
 def main() -> None:
     gr.logging().set_default_level(gr.log_levels.err)
-    print("| Rate, S/s | Packet | Block | Last solve | Median latency | 99th percentile | Longest gap |")
+    print("| Rate, S/s | Packet | Block | Longest solve | Median latency | 99th percentile | Longest gap |")
     print("|---|---|---|---|---|---|---|")
     for rate, packet in ((512, 1), (48_000, 96)):
         signal = wiener.Lorentzian(center=rate / 50, half_width=rate / 500, peak=1)

@@ -139,7 +139,7 @@ def main() -> None:
     parts = {"fir": fir_rows, "live": live_rows, "welch": welch_rows, "solve": solve_rows}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts, action="append")
-    parser.add_argument("--rounds", type=int, default=7)
+    parser.add_argument("--rounds", type=int, default=15)
     args = parser.parse_args()
     gr.logging().set_default_level(gr.log_levels.err)
     print("| Case | Ours | Peer | Ratio |\n|---|---|---|---|")
