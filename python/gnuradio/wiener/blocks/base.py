@@ -31,7 +31,10 @@ def item_type(is_complex: bool) -> Any:
 
 @cache
 def _collect_after_imports(modules: int) -> None:
-    """Imports bring a full garbage collection near, and in a stream it would stop all Python blocks for 70 ms."""
+    """Imports bring a full garbage collection near, and in a stream it would stop all Python blocks for 70 ms.
+
+    The number of `modules` is only the cache's key, so that it collects again after further imports.
+    """
     gc.collect()
 
 

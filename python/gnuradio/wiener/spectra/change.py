@@ -72,6 +72,7 @@ def _differ(before: Array, after: Array, averages_before: Array, averages_after:
                 pooled = (n_old[i] * old[i] + n_new[i] * new[i]) / (n_old[i] + n_new[i])
                 # Whitened, so that one strong bin does not speak for the wider bands that it joins.
                 old[i], new[i] = old[i] / pooled, new[i] / pooled
+            # A loop of its own, since its rare branch would keep the divisions above from vectorising.
             for i in range(bands):
                 if max(old[i], new[i]) > factor * min(old[i], new[i]):
                     # Neighbouring bins share data, so a narrow band is worth more than its share of a wide one.
