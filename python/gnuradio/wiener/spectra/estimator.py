@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import _checks
 from .._checks import Array
-from .._jit import kernel
+from ..transforms.planes import separate
 from .cascade import SPAN_IN_SEGMENTS, Cascade
 from .measurement import Measurement
 from .screen import FRAME, Screen
@@ -78,7 +78,7 @@ class Estimator:
                 planes = self._pending[index * self._parts :, self._filled : self._filled + count]
                 if self.is_complex:
                     pairs = np.ascontiguousarray(channel[done : done + count], np.complex64).view(np.float32)
-                    _separate(pairs, planes[0], planes[1])
+                    separate(pairs, planes[0], planes[1])
                 else:
                     planes[0] = channel[done : done + count]
             self._filled += count
@@ -147,10 +147,3 @@ class Estimator:
             segment_length=self.window.length,
             epoch=self.relearned,
         )
-
-
-@kernel("void(f4[::1], f4[::1], f4[::1])")
-def _separate(pairs: Array, real: Array, imag: Array) -> None:
-    """Several times faster than NumPy's strided copies."""
-    for i in range(len(real)):
-        real[i], imag[i] = pairs[2 * i], pairs[2 * i + 1]

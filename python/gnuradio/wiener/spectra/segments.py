@@ -5,14 +5,26 @@ import numpy as np
 from .._checks import Array
 from .._jit import inlined
 from ..transforms import fftw
-from ..transforms.butterflies import PARTS, SMALLEST, merge, piece_of, scrambled, split, split_from, twiddles
+from ..transforms.butterflies import (
+    GAP,
+    PARTS,
+    SMALLEST,
+    blocks_and_plan,
+    merge,
+    piece_of,
+    scrambled,
+    split,
+    split_from,
+    twiddles,
+)
 from ..transforms.fftw import execute
 from ..transforms.lanes import LANES, Lanes, load, times_partwise
-from ..transforms.planes import GAP, put, put_four
+from ..transforms.planes import put, put_four, separate
 
-# The tapers, the twiddle factors, scratch space, the size of a piece, and the plan.
-Setup = tuple[Array, Array, Array, int, int]
-SETUP = "Tuple((f4[:, ::1], f4[:, ::1], f4[:, ::1], i8, i8))"
+# The tapers, the twiddle factors, the size of a piece, and the plan. For a segment that FFTW takes whole, scratch space
+# stands in place of the factors, and the size is 0.
+Setup = tuple[Array, Array, int, int]
+SETUP = "Tuple((f4[:, ::1], f4[:, ::1], i8, i8))"
 
 
 def prepare(taper: Array, channels: int) -> tuple[Setup, Array, Array]:
@@ -21,12 +33,9 @@ def prepare(taper: Array, channels: int) -> tuple[Setup, Array, Array]:
     tapers = np.array([taper, np.zeros(length)], np.float32)
     if length < SMALLEST or length.bit_count() > 1:
         scratch = fftw.aligned(2, length).view(np.float32)
-        return (tapers, scratch, scratch, 0, fftw.plan(length)), np.zeros((channels, 2, length), np.float32), bins
-    piece = piece_of(length)
-    room = length + GAP + piece
-    table, spectra = twiddles(length, piece), fftw.aligned(2 * channels, room // 2).view(np.float32)
-    setup = tapers, table, table, piece, fftw.plan_within(room, piece // PARTS, PARTS)
-    return setup, spectra.reshape(channels, 2, -1), np.argsort(scrambled(bins, piece))
+        return (tapers, scratch, 0, fftw.plan(length)), np.zeros((channels, 2, length), np.float32), bins
+    spectra, plan = blocks_and_plan(length, channels)
+    return (tapers, twiddles(length), piece_of(length), plan), spectra, np.argsort(scrambled(bins))
 
 
 @inlined
@@ -38,7 +47,7 @@ def _tapered(floats: Array, real_at: int, imag_at: int, tapers: Array, i: int) -
 
 @inlined
 def _in_pieces(floats: Array, real_at: int, imag_at: int, setup: Setup, spectrum: Array) -> None:
-    tapers, table, _, piece, plan = setup
+    tapers, table, piece, plan = setup
     length = tapers.shape[1]
     quarter, part, parts_at = length // 4, piece // PARTS, length + GAP
     for i in range(0, quarter, LANES):
@@ -57,21 +66,19 @@ def _in_pieces(floats: Array, real_at: int, imag_at: int, setup: Setup, spectrum
 
 @inlined
 def _whole(floats: Array, real_at: int, imag_at: int, setup: Setup, spectrum: Array) -> None:
-    tapers, _, scratch, _, plan = setup
+    tapers, scratch, _, plan = setup
     pairs, bins, real, taper = scratch[0], scratch[1], floats[real_at:], tapers[0]
     imag = tapers[1] if imag_at < 0 else floats[imag_at:]
     for i in range(len(taper)):
         pairs[2 * i], pairs[2 * i + 1] = real[i] * taper[i], imag[i] * taper[i]
     execute(plan, pairs.ctypes.data, bins.ctypes.data)
-    real, imag = spectrum[0], spectrum[1]
-    for i in range(len(real)):
-        real[i], imag[i] = bins[2 * i], bins[2 * i + 1]
+    separate(bins, spectrum[0], spectrum[1])
 
 
 @inlined
 def transform(floats: Array, real_at: int, imag_at: int, setup: Setup, spectrum: Array) -> None:
     """Of the segment whose parts begin at those places in `floats`. With `imag_at` negative, it is real."""
-    if setup[3]:
+    if setup[2]:
         _in_pieces(floats, real_at, imag_at, setup, spectrum)
     else:
         _whole(floats, real_at, imag_at, setup, spectrum)

@@ -10,8 +10,10 @@ from .._checks import Array
 from .._jit import inlined, kernel
 from ..transforms import fftw
 from ..transforms.butterflies import (
+    GAP,
     PARTS,
     SMALLEST,
+    blocks_and_plan,
     join,
     join_up_to,
     merge,
@@ -22,7 +24,7 @@ from ..transforms.butterflies import (
     twiddles,
 )
 from ..transforms.lanes import LANES, Lanes, from_pairs, load, prefetch, store, to_pairs
-from ..transforms.planes import GAP, as_planes, get, get_four, put_exchanged, put_four
+from ..transforms.planes import as_planes, get, get_four, put_exchanged, put_four
 from .history import History, copy_while_calm
 
 _NO_FLOATS, _NO_PEAKS = np.zeros(0, np.float32), np.zeros(2, np.int32)
@@ -46,13 +48,12 @@ def cheapest_size(ntaps: int, count: int, is_complex: bool) -> tuple[float, int]
 
 class OverlapSave:
     def __init__(self, taps: Array, size: int) -> None:
-        piece, hop = piece_of(size), _hop(len(taps), size)
         # Advanced, so that the outputs that did not wrap around come first.
         advanced = np.roll(np.pad(taps, (0, size - len(taps))), 1 - len(taps))
-        response = as_planes(scrambled(scipy.fft.fft(advanced) / size, piece))
-        block, edge = fftw.planes(size + GAP + piece), fftw.planes(2 * size)
-        plan = fftw.plan_within(size + GAP + piece, piece // PARTS, PARTS)
-        self._setup = response, twiddles(size, piece), block, edge, size, piece, hop, plan
+        response = as_planes(scrambled(scipy.fft.fft(advanced) / size))
+        (block,), plan = blocks_and_plan(size, 1)
+        edge, hop = fftw.planes(2 * size), _hop(len(taps), size)
+        self._setup = response, twiddles(size), block, edge, size, piece_of(size), hop, plan
         self.reach = len(taps) - 1
 
     def run(self, window: Array, out: Array) -> None:

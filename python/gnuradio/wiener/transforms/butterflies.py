@@ -12,40 +12,50 @@ import numpy as np
 
 from .._checks import Array
 from .._jit import inlined
+from . import fftw
 from .lanes import LANES, Lanes, conjugate, times_i
 from .planes import Four, as_planes, get, get_four, put_four
 
 PARTS = 8
 # The passes take any power of two from this on.
 SMALLEST = 1024
+# Between a block and the parts of a piece, so that the two do not compete for the same cache sets.
+GAP = 144
 
 
 def piece_of(size: int) -> int:
     return 256 if size.bit_length() % 2 else 512
 
 
-def _passes(size: int, piece: int) -> int:
-    return (size // piece).bit_length() // 2
+def _passes(size: int) -> int:
+    return (size // piece_of(size)).bit_length() // 2
+
+
+def blocks_and_plan(size: int, count: int) -> tuple[Array, int]:
+    """Planes for `count` blocks, with room for the parts of a piece at `size + GAP`, and the plan that fits them."""
+    piece = piece_of(size)
+    length = size + GAP + piece
+    return fftw.planes(length, count).reshape(count, 2, -1), fftw.plan_within(length, piece // PARTS, PARTS)
 
 
 @lru_cache(maxsize=8)
-def twiddles(size: int, piece: int) -> Array:
+def twiddles(size: int) -> Array:
     """The factors for quarters of length q lie from q to 4q, in the order in which a pass needs them.
 
     That leaves the second half of the first piece for the last step of `merge`.
     """
-    table = np.zeros(size, complex)
+    table, piece = np.zeros(size, complex), piece_of(size)
     table[piece // 2 : piece] = np.exp(2j * np.pi * np.arange(piece // 2) / piece)
-    for quarter in (piece // PARTS, *(piece * 4**k for k in range(_passes(size, piece)))):
+    for quarter in (piece // PARTS, *(piece * 4**k for k in range(_passes(size)))):
         powers = np.arange(quarter).reshape(-1, 1, LANES) * np.array([[1], [2], [3]])
         table[quarter : 4 * quarter] = np.exp(-0.5j * np.pi / quarter * powers.ravel())
     return as_planes(table)
 
 
-def scrambled(spectrum: Array, piece: int) -> Array:
+def scrambled(spectrum: Array) -> Array:
     """A spectrum in the order in which `split`, and then transforms with the inverse's sign, leave its bins."""
-    pieces = spectrum.reshape(piece, *[4] * _passes(len(spectrum), piece)).T
-    return pieces[..., -np.arange(piece)].ravel()
+    pieces = spectrum.reshape(-1, *[4] * _passes(len(spectrum))).T
+    return pieces[..., -np.arange(pieces.shape[-1])].ravel()
 
 
 @inlined

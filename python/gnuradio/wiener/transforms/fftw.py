@@ -57,9 +57,9 @@ def aligned(rows: int, size: int) -> Array:
     return memory[-memory.ctypes.data % 64 // 8 :][: rows * stride].reshape(rows, stride)
 
 
-def planes(length: int) -> Array:
-    """A row for real parts and a row for imaginary parts, laid out as by `aligned`."""
-    return aligned(2, length // 2).view(np.float32)
+def planes(length: int, count: int = 1) -> Array:
+    """A row for real parts and a row for imaginary parts, `count` times over, laid out as by `aligned`."""
+    return aligned(2 * count, length // 2).view(np.float32)
 
 
 def _addresses(*rows: Array) -> list[ctypes.c_void_p]:

@@ -1,19 +1,24 @@
 """Complex arrays as a row of real parts and a row of imaginary parts, which vectorise with no shuffling."""
 
 from .._checks import Array
-from .._jit import inlined
+from .._jit import inlined, kernel
 from . import fftw
 from .lanes import Lanes, load, store
 
 Four = tuple[Lanes, Lanes, Lanes, Lanes]
-# Between two parts of the same planes, so that they do not compete for the same cache sets.
-GAP = 144
 
 
 def as_planes(values: Array) -> Array:
     planes = fftw.planes(len(values))
     planes[0, : len(values)], planes[1, : len(values)] = values.real, values.imag
     return planes
+
+
+@kernel("void(f4[::1], f4[::1], f4[::1])", allocates=False)
+def separate(pairs: Array, real: Array, imag: Array) -> None:
+    """Several times faster than NumPy's strided copies."""
+    for i in range(len(real)):
+        real[i], imag[i] = pairs[2 * i], pairs[2 * i + 1]
 
 
 @inlined
