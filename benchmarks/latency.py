@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from gnuradio import blocks, gr, wiener
-from gnuradio.wiener.blocks.base import Block
+from gnuradio.wiener.runtime.base import Block
 
 from .problems import synthesise
 

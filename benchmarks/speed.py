@@ -14,10 +14,10 @@ import numpy as np
 import scipy.linalg
 import scipy.signal
 from gnuradio import blocks, filter, gr, wiener
-from gnuradio.wiener.solver.filtering import KnownSignal
-from gnuradio.wiener.solver.learner import Learner
+from gnuradio.wiener.estimation.estimator import Estimator
+from gnuradio.wiener.jobs.filtering import KnownSignal
+from gnuradio.wiener.jobs.learner import Learner
 from gnuradio.wiener.solver.search import Choices
-from gnuradio.wiener.spectra.estimator import Estimator
 
 LARGE = 2**18
 SIGNAL = wiener.Lorentzian(center=1e5, half_width=1e4, peak=1e-5)

@@ -7,6 +7,7 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr
+from gnuradio.wiener.estimation.estimator import Estimator
 
 from benchmarks.problems import SHARED, shared_json
 
@@ -75,3 +76,11 @@ class Running:
         seen = len(self.sink.data()) + 8192
         wait_until(lambda: len(self.sink.data()) > seen + count)
         return np.array(self.sink.data()[-count:])
+
+
+def measure(*channels, samp_rate=1, **options):
+    estimator = Estimator(
+        samp_rate=samp_rate, is_complex=np.iscomplexobj(channels[0]), channels=len(channels), **options
+    )
+    estimator.push(channels)
+    return estimator.measure()

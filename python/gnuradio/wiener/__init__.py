@@ -10,10 +10,10 @@ from typing import Any
 __version__ = "1.0.0"
 
 _PUBLIC = {
-    "spectra.models": ("Spectrum", "Lorentzian", "PowerLaw", "White", "Band", "Table", "Custom"),
+    "models.spectra": ("Spectrum", "Lorentzian", "PowerLaw", "White", "Band", "Table", "Custom"),
     "solver.design": ("design", "Design"),
     "solver.continuous": ("design_continuous",),
-    "solver.control": ("design_controller",),
+    "jobs.control": ("design_controller",),
     "files.designs": ("save_design", "load_design"),
     "files.spectrum_tables": ("read_spectrum",),
     "blocks.psd_estimator": ("psd_estimator",),

@@ -6,9 +6,8 @@ import reprlib
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[Any]
+from ._types import Array
 
 MAX_FIR_TAPS = 2**18
 MAX_DESIGN_TAPS = 2**16

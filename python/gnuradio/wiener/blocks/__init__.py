@@ -1,1 +1,1 @@
-"""GNU Radio wrappers and the message codec. Internal: import from ``gnuradio.wiener``."""
+"""The public blocks, their chain and their messages. Internal: import from ``gnuradio.wiener``."""

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
-from ..solver.cancelling import Cancel
-from ..solver.response import ResponseLike, as_response
+from ..estimation.estimator import Estimator
+from ..jobs.cancelling import Cancel
+from ..jobs.response import ResponseLike, as_response
 from ..solver.search import Choices
-from ..spectra.estimator import Estimator
 from . import messages
 from .chain import BUFFER, STAGES, Chain
 from .solver_block import SolverBlock

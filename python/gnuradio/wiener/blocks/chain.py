@@ -7,12 +7,12 @@ import numpy as np
 from gnuradio import blocks, gr
 
 from .. import _checks
+from ..estimation.estimator import Estimator
+from ..runtime.base import item_type
+from ..runtime.lifetime import entrust_to_graph
 from ..solver.design import Design
-from ..spectra.estimator import Estimator
 from ..streaming.fir import Taps
-from .base import item_type
 from .hot_swap_fir import FirBlock
-from .lifetime import entrust_to_graph
 from .psd_estimator import EstimatorBlock
 from .solver_block import SolverBlock
 

@@ -1,9 +1,9 @@
 """The forecasting block."""
 
 from .. import _checks
-from ..solver.forecasting import Forecast
+from ..estimation.estimator import Estimator
+from ..jobs.forecasting import Forecast
 from ..solver.search import Choices, grid_size
-from ..spectra.estimator import Estimator
 from . import messages
 from .chain import BUFFER, STAGES, Chain
 from .solver_block import SolverBlock

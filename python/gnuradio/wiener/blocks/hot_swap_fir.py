@@ -10,10 +10,10 @@ import pmt
 from numpy.typing import ArrayLike
 
 from .. import _checks
-from .._checks import Array
+from .._types import Array
+from ..runtime.base import Block, handler
 from ..streaming.fir import Fir, Taps
 from . import messages
-from .base import Block, handler
 
 _MAX_CROSSFADE = 2**24
 _MAX_WAITING_SWAPS = 4096

@@ -6,14 +6,15 @@ import os
 import numpy as np
 
 from .. import _checks
+from .._types import Array
+from ..estimation.estimator import Estimator
 from ..files.designs import load_design
+from ..jobs.filtering import tabulate_model
+from ..models.grid import trapezoid_weights
+from ..models.parse import as_model
+from ..models.spectra import Spectrum
 from ..solver.design import Design
-from ..solver.filtering import tabulate_model
 from ..solver.search import Choices, grid_size
-from ..spectra.estimator import Estimator
-from ..spectra.grid import trapezoid_weights
-from ..spectra.models import Spectrum
-from ..spectra.parse import as_model
 from . import messages
 from .chain import BUFFER, STAGES, Chain
 from .tap_solver import FilterSolver, Model, filtering_job
@@ -121,7 +122,7 @@ class live_filter(Chain):
         self._solver.set_horizon(horizon)
 
 
-def _initial_taps(initial: Design | str | os.PathLike[str], samp_rate: float) -> _checks.Array:
+def _initial_taps(initial: Design | str | os.PathLike[str], samp_rate: float) -> Array:
     if not isinstance(initial, Design | str | os.PathLike):
         raise ValueError(f"initial must be a Design or the path of a saved one, got a {type(initial).__name__}")
     design = initial if isinstance(initial, Design) else load_design(initial)

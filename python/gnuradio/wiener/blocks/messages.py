@@ -7,9 +7,9 @@ import numpy as np
 import pmt
 
 from .. import _checks
-from ..spectra.measurement import Measurement
+from ..estimation.measurement import Measurement
+from ..runtime import codec
 from ..streaming.fir import Taps
-from . import codec
 
 MAX_POSITION = 2**63 - 1
 COUNTERS = ("nonfinite", "rejected", "skipped", "relearned")

@@ -10,8 +10,8 @@ from PyQt5 import QtCore, QtWidgets  # isort: skip
 import pyqtgraph  # isort: skip
 
 from .. import _checks
-from . import codec
-from .base import Block, handler
+from ..runtime import codec
+from ..runtime.base import Block, handler
 
 _GREY, _BLUE, _GREEN, _ORANGE = "#a0a0a0", "#0072b2", "#009e73", "#d55e00"
 # Status key: panel, colour and legend.

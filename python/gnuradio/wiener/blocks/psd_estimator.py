@@ -6,12 +6,13 @@ from typing import Any
 import pmt
 
 from .. import _checks
-from .._checks import Array
-from ..spectra.estimator import Estimator
-from ..spectra.screen import FRAME
-from . import codec, messages
-from .base import Block, handler
-from .pacing import Pacer
+from .._types import Array
+from ..estimation.estimator import Estimator
+from ..estimation.screen import FRAME
+from ..runtime import codec
+from ..runtime.base import Block, handler
+from ..runtime.pacing import Pacer
+from . import messages
 
 _SPECTRA = pmt.intern("spectra")
 _MOST_SEGMENTS_PER_SPECTRUM = 32

@@ -11,13 +11,14 @@ import numpy as np
 import pmt
 
 from .. import _checks
+from ..estimation.measurement import Measurement
+from ..jobs.job import Job
+from ..jobs.learner import Learner, Lesson
+from ..runtime import codec
+from ..runtime.base import Block, handler
 from ..solver.design import Design, check_horizon
-from ..solver.jobs import Job
-from ..solver.learner import Learner, Lesson
 from ..solver.search import Choices
-from ..spectra.measurement import Measurement
-from . import codec, messages
-from .base import Block, handler
+from . import messages
 
 _SPECTRA, _TAPS, _STATUS, _COMMAND = map(pmt.intern, ("spectra", "taps", "status", "command"))
 # A few spectra are dropped in any start-up, when they come thick and the first solves are cold.

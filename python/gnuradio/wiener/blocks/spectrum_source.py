@@ -5,11 +5,11 @@ import threading
 import numpy as np
 
 from .. import _checks
-from .._checks import Array
-from ..spectra.models import Density
-from ..spectra.parse import as_model
+from .._types import Array
+from ..models.parse import as_model
+from ..models.spectra import Density
+from ..runtime.base import Block
 from ..streaming.synthesis import Synthesiser
-from .base import Block
 
 
 class spectrum_source(Block):

@@ -4,11 +4,11 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from .. import _checks
-from ..solver.filtering import KnownNoise, KnownSignal, Peaks
-from ..solver.jobs import Job
+from ..jobs.filtering import KnownNoise, KnownSignal, Peaks
+from ..jobs.job import Job
+from ..models.parse import as_model
+from ..models.spectra import Density
 from ..solver.search import Choices
-from ..spectra.models import Density
-from ..spectra.parse import as_model
 from .solver_block import SolverBlock
 
 Model = Density | str

@@ -9,8 +9,8 @@ from gnuradio import blocks, gr
 from .. import _checks
 from ..blocks.live_filter import live_filter
 from ..blocks.spectrum_source import spectrum_source
+from ..models.spectra import Lorentzian, PowerLaw, White
 from ..solver.design import design
-from ..spectra.models import Lorentzian, PowerLaw, White
 from . import plots
 from .flowgraph import silence_log
 

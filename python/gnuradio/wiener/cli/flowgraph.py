@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from gnuradio import gr
 
-from .._checks import Array
-from ..blocks.base import Block
+from .._types import Array
+from ..runtime.base import Block
 
 _BUFFER = 2**17
 

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from .. import _checks
-from .._checks import Array
+from .._types import Array
 from ..files import formats
 from ..files.recording import Recording
 

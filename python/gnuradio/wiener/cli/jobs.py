@@ -10,21 +10,23 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
+from .._types import Array
 from ..blocks.canceller import canceller
 from ..blocks.forecaster import forecaster
 from ..blocks.hot_swap_fir import hot_swap_fir
 from ..blocks.live_filter import live_filter
+from ..estimation.screen import FRAME
 from ..files import formats
 from ..files.designs import load_design, save_design
 from ..files.plain_taps import read_taps, write_taps
 from ..files.recording import Recording
 from ..files.spectrum_tables import read_spectrum
+from ..models.parse import parse_model
+from ..models.spectra import Spectrum
 from ..solver.design import Design
-from ..solver.report import Report, in_units
-from ..spectra.models import Spectrum
-from ..spectra.parse import parse_model
-from ..spectra.screen import FRAME
+from ..solver.report import Report
 from .inputs import open_input, say, select, side_by_side
+from .levels import in_units
 from .runner import Run, refuse_overlap
 
 
@@ -60,7 +62,7 @@ def _apply_taps(args: argparse.Namespace) -> None:
         run.conclude(f"filter {args.input}", saved.report if saved else _response_of(taps, rate, run.dtype))
 
 
-def _response_of(taps: _checks.Array, rate: float, dtype: type) -> dict[str, Any]:
+def _response_of(taps: Array, rate: float, dtype: type) -> dict[str, Any]:
     freqs = np.geomspace(rate / len(taps) / 20, rate / 2, 1024)
     freqs = np.append(-freqs[::-1], freqs) if dtype is complex else freqs
     response = Design(taps, rate, 0, Report({})).response(freqs)

@@ -2,12 +2,13 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from .._checks import Array
+from .._types import Array
 
 _FIRST_LOOK = 256
 # An offset this many times the stream's own spread would leave it only a dozen bits.
@@ -49,3 +50,10 @@ def _judge(samples: Array) -> tuple[complex, float]:
     size = spread or abs(middle)
     scale = 1.0 if _SAFE_SPREAD[0] < size < _SAFE_SPREAD[1] else 2.0 ** round(math.log2(size))
     return middle if abs(middle) > _LARGE_OFFSET * spread else 0.0, scale
+
+
+def in_units(report: Mapping[str, Any], scale: float) -> dict[str, Any]:
+    """A report, or a status, as it would read for a stream `scale` times as large."""
+    powers = {"predicted_error", "causal_error", "noncausal_error", "truncation_bound", "peak_heights"}
+    powers |= {"s_yy", "s_xy", "error_spectrum", "measured"}
+    return {key: np.multiply(value, scale**2) if key in powers else value for key, value in report.items()}

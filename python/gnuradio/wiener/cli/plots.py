@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Array
+from .._types import Array
+from ..estimation.estimator import Estimator
 from ..files.atomic import atomic
-from ..spectra.estimator import Estimator
 
 _EXCERPT = 1024
 _SUFFIXES = (".png", ".pdf", ".svg")

@@ -12,15 +12,14 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
-from .._checks import Array
+from .._types import Array
+from ..estimation.screen import FRAME
 from ..files import formats
 from ..files.recording import Recording
-from ..solver.report import in_units
-from ..spectra.screen import FRAME
 from . import plots
 from .flowgraph import silence_log, stream
 from .inputs import checked_format, say
-from .levels import measure_levels
+from .levels import in_units, measure_levels
 
 
 class Run:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
+from .._types import Array
 from ..solver.design import Design
 from ..solver.report import Report
 from .atomic import atomic
@@ -57,7 +58,7 @@ def load_design(path: str | os.PathLike[str]) -> Design:
 
 
 def _from_document(document: dict[str, Any]) -> Design:
-    def part(key: str) -> _checks.Array:
+    def part(key: str) -> Array:
         return _checks.vector(key, document.get(key), most=_checks.MAX_FIR_TAPS, allow_complex=False)
 
     taps = part("taps")

@@ -10,10 +10,12 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import BinaryIO
 
-from .._checks import Array
-from . import npy, raw, text, text_cells
+from .._types import Array
+from . import npy, raw
 from .atomic import atomic
 from .recording import Recording
+from .text import cells
+from .text import recordings as text
 
 NAMES = ("npy", "wav", "sigmf", "text", *raw.ENCODINGS)
 _SUFFIXES = {name: name for name in NAMES} | {"fc32": "cf32", "cfile": "cf32", "c64": "cf32", "sc16": "cs16"}
@@ -76,7 +78,7 @@ def _read_file(path: Path, name: str | None, decimal: str | None) -> Recording:
 def _sniff(head: bytes) -> str:
     if head[:4] in _MAGIC:
         return _MAGIC[head[:4]]
-    decoded = head.decode(text_cells.encoding_of(head), errors="ignore")
+    decoded = head.decode(cells.encoding_of(head), errors="ignore")
     if "\n" in decoded.replace("\r", "\n") and all(each.isprintable() or each.isspace() for each in decoded):
         return "text"
     raise ValueError(f"its format is not clear from its name or contents; pass --format with one of {', '.join(NAMES)}")

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from numpy.lib import format as npy_format
 
-from .._checks import Array
+from .._types import Array
 from .raw import Encoding, frames_at
 from .recording import Recording, numbered
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from .. import _checks
-from .._checks import Array
+from .._types import Array
 from .atomic import atomic
 from .formats import create_recording, format_of, open_recording
 from .recording import Recording

@@ -7,7 +7,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from .._checks import Array
+from .._types import Array
 from .recording import BLOCK, Recording
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from .._checks import Array
+from .._types import Array
 
 BLOCK = 2**16
 

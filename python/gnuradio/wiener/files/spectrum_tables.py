@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ..spectra.models import Table
-from . import text_cells
+from ..models.spectra import Table
 from .formats import format_of, open_recording
-from .text_table import read_table
+from .text import cells
+from .text.table import read_table
 
 
 def read_spectrum(
@@ -35,12 +35,12 @@ def read_spectrum(
             f"{path} must have two columns, frequency and density, but has {len(blocks[0]) if blocks else 0}"
         )
     freqs, values = np.concatenate(blocks, axis=1)
-    if text_cells.hertz_in(text_cells.unit_of(names[1])) and "/" not in names[1] and "Hz" not in names[0]:
+    if cells.hertz_in(cells.unit_of(names[1])) and "/" not in names[1] and "Hz" not in names[0]:
         freqs, values, names = values, freqs, names[::-1]
     if "dB" in names[1]:
         # Decibels are of power, whether the quantity behind them is a power or an amplitude.
         values, amplitude = 10 ** (values / 10), False
-    unit = text_cells.hertz_in(text_cells.unit_of(names[0])) or 1.0
+    unit = cells.hertz_in(cells.unit_of(names[0])) or 1.0
     try:
         return Table(freqs=freqs * unit, values=values, one_sided=one_sided, amplitude=amplitude)
     except ValueError as error:

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-from .._checks import Array
+from .._types import Array
 from .recording import BLOCK, Recording, numbered
 
 _RIFF_LIMIT = 2**32 - 2**16

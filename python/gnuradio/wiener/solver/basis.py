@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._checks import Array
 from .._jit import kernel
+from .._types import Array
 
 
 def pole(freq: float, samp_rate: float) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse.linalg
 
-from .._checks import Array
+from .._types import Array
 from .problem import Problem
 from .search import Solution
 from .system import System

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
-from .._checks import Array
-from ..spectra.models import Density, evaluate
+from .._types import Array
+from ..models.spectra import Density, evaluate
 from .bounds import failed_conditions
 from .design import EXACT_GRID
 from .problem import tabulate

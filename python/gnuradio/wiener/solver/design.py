@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
-from .._checks import Array
-from ..spectra.grid import LOWEST_FRACTION
-from ..spectra.models import Density
+from .._types import Array
+from ..models.grid import LOWEST_FRACTION
+from ..models.spectra import Density
 from .basis import fourier_series
 from .problem import Problem, tabulate
 from .report import Report, make_report

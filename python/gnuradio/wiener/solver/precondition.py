@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.fft
 
-from .._checks import Array
+from .._types import Array
 from .basis import pole
 from .problem import Problem
 

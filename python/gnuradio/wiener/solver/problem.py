@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import Array
-from ..spectra import grid
-from ..spectra.models import Density, evaluate
+from .._types import Array
+from ..models import grid
+from ..models.spectra import Density, evaluate
 
 # Lets a slope of exactly 1 or 3 count as such when it is measured a hair lower.
 _SLOPE_SLACK = 0.01

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import Array
+from .._types import Array
 from . import bounds
 from .problem import Problem, quadratic
 from .search import Solution
@@ -72,13 +72,6 @@ class Report(Mapping[str, Any]):
     def __str__(self) -> str:
         rows = [f"{label:<44}{_format(self[key])}" for key, label in _LABELS.items() if key in self]
         return "\n".join(rows + [f"warning: {warning}" for warning in self.get("warnings", [])])
-
-
-def in_units(report: Mapping[str, Any], scale: float) -> dict[str, Any]:
-    """A report, or a status, as it would read for a stream `scale` times as large."""
-    powers = {"predicted_error", "causal_error", "noncausal_error", "truncation_bound", "peak_heights"}
-    powers |= {"s_yy", "s_xy", "error_spectrum", "measured"}
-    return {key: np.multiply(value, scale**2) if key in powers else value for key, value in report.items()}
 
 
 def _format(value: Any) -> str:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .. import _checks
-from .._checks import Array
+from .._types import Array
 from .basis import Basis
 from .precondition import Preconditioner
 from .problem import Problem

@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 import scipy.fft
 
-from .._checks import Array
-from ..spectra.grid import rebin, trapezoid_weights
+from .._types import Array
+from ..models.grid import rebin, trapezoid_weights
 from .basis import Basis, fourier_series
 from .precondition import Preconditioner, binomial_series
 from .problem import Problem, divide, quadratic

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from .._checks import Array
+from .._types import Array
 from .basis import Basis
 from .precondition import Preconditioner, binomial_series, convolve_causal
 from .problem import Problem

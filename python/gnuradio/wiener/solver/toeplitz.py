@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._checks import Array
 from .._jit import kernel
+from .._types import Array
 
 # Keeps the recursion stable when S_yy spans more than double precision can hold.
 _RIDGE = 1e-14

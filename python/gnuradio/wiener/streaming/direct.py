@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._checks import Array
 from .._jit import kernel
+from .._types import Array
 
 _UNROLL = 8
 _TILE = 1024

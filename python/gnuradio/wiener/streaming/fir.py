@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._checks import Array
+from .._types import Array
 from . import direct
 from .history import MAX_CHUNK, History
 from .overlap_save import OverlapSave, cheapest_size

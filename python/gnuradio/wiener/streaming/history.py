@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from .._checks import MAX_FIR_TAPS, Array
+from .._checks import MAX_FIR_TAPS
 from .._jit import inlined, kernel
-from ..spectra.screen import LARGEST_SAMPLE
+from .._types import Array
+from ..estimation.screen import LARGEST_SAMPLE
 from ..transforms.lanes import LANES, load, store_past_cache
 
 MAX_CHUNK = 2**17

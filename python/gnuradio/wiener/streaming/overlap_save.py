@@ -6,8 +6,8 @@ from functools import lru_cache
 import numpy as np
 import scipy.fft
 
-from .._checks import Array
 from .._jit import inlined, kernel
+from .._types import Array
 from ..transforms import fftw
 from ..transforms.butterflies import (
     GAP,

@@ -12,9 +12,9 @@ import numpy as np
 import scipy.fft
 import scipy.signal
 
-from .._checks import Array
-from ..spectra import grid
-from ..spectra.models import Density, evaluate
+from .._types import Array
+from ..models import grid
+from ..models.spectra import Density, evaluate
 
 _LENGTH = 2**17
 # In cycles per sample: half-decade steps down from 16 bins of the FIR.

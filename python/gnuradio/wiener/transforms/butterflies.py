@@ -10,8 +10,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from .._checks import Array
 from .._jit import inlined
+from .._types import Array
 from . import fftw
 from .lanes import LANES, Lanes, conjugate, times_i
 from .planes import Four, as_planes, get, get_four, put_four

@@ -11,8 +11,8 @@ import llvmlite.binding
 import numpy as np
 from numba import types
 
-from .._checks import Array
 from .._jit import inlined
+from .._types import Array
 
 _FORWARD = -1
 _DESTROY_INPUT, _CONSERVE_MEMORY, _ESTIMATE = 1, 4, 64

@@ -1,7 +1,7 @@
 """Complex arrays as a row of real parts and a row of imaginary parts, which vectorise with no shuffling."""
 
-from .._checks import Array
 from .._jit import inlined, kernel
+from .._types import Array
 from . import fftw
 from .lanes import Lanes, load, store
 

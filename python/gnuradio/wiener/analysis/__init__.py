@@ -1,0 +1,1 @@
+"""What a measured spectrum consists of. Internal: import from ``gnuradio.wiener``."""

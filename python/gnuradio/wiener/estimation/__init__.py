@@ -1,0 +1,1 @@
+"""From samples to a measured spectrum. Internal: import from ``gnuradio.wiener``."""

@@ -1,0 +1,124 @@
+"""Welch stages at many resolutions, merged into one spectrum.
+
+Short segments give a first estimate early and retire once longer ones have caught up. Each further stage runs at a
+quarter of the rate before it, so all of them together cost a third more than the first.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._jit import kernel
+from .._types import Array
+from .change import review
+from .welch import Backlog, Stage
+from .windows import Window
+
+_RATIO = 4
+_SHORTEST = 128
+# The share of a decimated stage's rate that is free of aliases and droop.
+_CLEAN_BAND = 0.25
+# The spectrum is checked for changes after each span of this many segment lengths.
+SPAN_IN_SEGMENTS = 8
+_TAP_TIMES = np.arange(64) - 31.5
+_LOW_PASS = (np.sinc(_TAP_TIMES / _RATIO) * np.kaiser(64, 12.3) / _RATIO).astype(np.float32)
+
+
+class Cascade:
+    """Takes the first differences of a stream, which keep drift from leaking through the window."""
+
+    def __init__(self, window: Window, channels: int, is_complex: bool, stages: int) -> None:
+        self._window, self._channels, self._is_complex, self._depth = window, channels, is_complex, stages
+        # Cross-spectra from few segments fit noise, the more so the more channels there are.
+        self._enough = 4 * channels
+        lengths = [window.length // _RATIO**k for k in range(1, 8) if stages > 1]
+        self._early = [self._new_stage(replace(window, length=n)) for n in lengths if n >= _SHORTEST]
+        self._stages = [self._new_stage(window)]
+        self._undecimated = [Backlog(channels * (2 if is_complex else 1)) for _ in range(stages - 1)]
+        self._unreviewed = 0
+
+    def _new_stage(self, window: Window) -> Stage:
+        return Stage(window, self._channels, self._is_complex)
+
+    def push(self, planes: Array) -> None:
+        self._unreviewed += planes.shape[1]
+        for stage in self._early:
+            stage.push(planes)
+        self._stages[0].push(planes)
+        for level in range(1, self._depth):
+            planes = self._decimate(level - 1, planes)
+            if not planes.size:
+                break
+            if level == len(self._stages):
+                self._stages.append(self._new_stage(self._window))
+            self._stages[level].push(planes)
+        for finer, stage in enumerate([self._stages[0], *self._early][:-1]):
+            if stage.count >= self._enough:
+                del self._early[finer:]
+                break
+
+    def _decimate(self, level: int, planes: Array) -> Array:
+        backlog = self._undecimated[level]
+        backlog.append(planes)
+        count = max(0, (backlog.count - len(_LOW_PASS)) // _RATIO + 1)
+        decimated = np.empty((len(planes), count), np.float32)
+        _filter_every_fourth(backlog.buffer, _LOW_PASS, decimated)
+        backlog.drop(count * _RATIO)
+        return decimated
+
+    def interrupt(self) -> None:
+        for backlog in self._undecimated:
+            backlog.count = 0
+        for stage in self._early + self._stages:
+            stage.interrupt()
+
+    def fade(self, factor: float) -> None:
+        for stage in self._early + self._stages:
+            stage.fade(factor)
+
+    def forget_changes(self) -> float:
+        """Once a span of fresh segments is in, drop the past where it differs. Returns the share of bins changed."""
+        top = self._stages[0]
+        if self._unreviewed < SPAN_IN_SEGMENTS * top.window.length or not top.recent.count.any():
+            return 0.0
+        self._unreviewed = 0
+        changed, upset = review(top)
+        lowest = np.abs(top.cycles[changed | upset]).min(initial=1.0)
+        for level, stage in enumerate(self._stages):
+            if level and lowest <= _CLEAN_BAND / _RATIO**level:
+                stage.fade(0.0)
+                stage.interrupt()
+        return float(changed.mean())
+
+    def spectrum(self) -> tuple[Array, Array, Array] | None:
+        """Frequencies in cycles per sample, densities and averages, each from the finest stage that has it."""
+        decimated = [(stage, _RATIO**level) for level, stage in enumerate(self._stages) if level][::-1]
+        usable = [(stage, ratio) for stage, ratio in decimated if stage.count >= self._enough]
+        full_rate = [stage for stage in (self._stages[0], *self._early) if stage.count]
+        if not full_rate:
+            return None
+        usable.append((next((stage for stage in full_rate if stage.count >= self._enough), full_rate[-1]), 1))
+        pieces, covered = [], 0.0
+        for stage, ratio in usable:
+            window, bins = stage.window, stage.cycles
+            highest = _CLEAN_BAND if ratio > 1 else 0.5
+            keep = (np.abs(bins) > covered * ratio + 0.5 / window.length) & (np.abs(bins) <= highest)
+            cycles, blur = bins[keep] / ratio, window.spread * (2 * np.pi / window.length / ratio) ** 2
+            # The gain of the first difference, as seen through the window.
+            gain = 4 * np.sin(np.pi * cycles) ** 2 + blur * np.cos(2 * np.pi * cycles)
+            averages = stage.counts[keep] * window.independence
+            pieces.append((cycles, stage.mean()[keep] * (ratio / gain)[:, None, None], averages))
+            covered = highest / ratio
+        freqs, density, averages = (np.concatenate(column) for column in zip(*pieces, strict=True))
+        order = np.argsort(freqs, kind="stable")
+        return freqs[order], density[order], averages[order]
+
+
+@kernel("void(f4[:, ::1], f4[::1], f4[:, ::1])", reorder=True)
+def _filter_every_fourth(planes: Array, taps: Array, decimated: Array) -> None:
+    for plane in range(len(planes)):
+        for n in range(decimated.shape[1]):
+            samples, total = planes[plane, _RATIO * n :], np.float32(0)
+            for k in range(len(taps)):
+                total += taps[k] * samples[k]
+            decimated[plane, n] = total

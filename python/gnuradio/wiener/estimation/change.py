@@ -1,0 +1,97 @@
+"""Telling a changed spectrum from a noisy one, and forgetting the past only where it no longer holds."""
+
+import numpy as np
+
+from .._jit import kernel
+from .._types import Array
+from .welch import Stage, Sum
+
+# A band has changed if its power moved by this factor, and by this many standard deviations.
+_FACTOR = 2.0
+_SIGMAS = 6.5
+# Between channels it is the coupling that is learnt, and that outlasts ordinary swings in level.
+_FACTOR_WITH_WITNESSES = 30.0
+# An upset this much larger still would never be averaged away.
+_GROSS = 4.0
+
+
+def review(stage: Stage) -> tuple[Array, Array]:
+    """Settle the stage's recent segments. Returns the bins that changed for good, and those that had a passing upset.
+
+    Real streams have their moods, so it takes two differing spans in a row to count as a change.
+    """
+    independence, suspected = stage.window.independence, stage.suspect.count > 0
+    differs, upset = np.zeros((2, len(suspected)), bool)
+    if stage.settled.count.any():
+        differs = _changed(stage.settled, stage.recent, independence, 1.0)
+    if not (suspected.any() or differs.any()):
+        stage.settled.absorb(stage.recent)
+        return differs, upset
+    if suspected.any():
+        upset = suspected & ~differs & _changed(stage.settled, stage.suspect, independence, _GROSS)
+    changed = differs & suspected
+    if changed.mean() > 0.5:
+        changed = np.ones(len(changed), bool)
+    stage.settled.scale(~changed)
+    stage.suspect.scale(~(changed | upset))
+    stage.settled.absorb(stage.suspect)
+    stage.settled.absorb(stage.recent, where=changed | ~differs)
+    stage.suspect.absorb(stage.recent)
+    return changed, upset
+
+
+def _changed(past: Sum, recent: Sum, independence: float, margin: float) -> Array:
+    before, after = (np.einsum("nii->ni", each.mean()).real for each in (past, recent))
+    averages = past.count * independence, recent.count * independence
+    witnesses = before.shape[1] - 1
+    if not witnesses:
+        return _differ(before, after, *averages, margin * _FACTOR)
+    # Does the past coupling leave far more of the recent primary than the recent coupling does? Couplings fitted to
+    # few segments flatter those segments, and fit others that much worse.
+    past_trust, recent_trust = (np.maximum(1 - witnesses / np.maximum(each.count, 1), 0.1) for each in (past, recent))
+    stale = _residual(recent, past) * past_trust
+    fresh = np.minimum(_residual(recent, recent) / recent_trust, stale)
+    recoupled = _differ(fresh[:, None], stale[:, None], *averages, margin * _FACTOR * (1 + witnesses / 4))
+    return recoupled | _differ(before, after, *averages, margin * _FACTOR_WITH_WITNESSES)
+
+
+@kernel("b1[::1](f8[:, :], f8[:, :], f8[::1], f8[::1], f8)")
+def _differ(before: Array, after: Array, averages_before: Array, averages_after: Array, factor: float) -> Array:
+    """Compare the columns in bands of doubling width, given the averages behind each bin."""
+    found = np.zeros(len(before), np.bool_)
+    # The bins beside DC follow drift, which never settles. They go with their neighbours.
+    first, end = 3, len(before) - 2
+    for column in range(before.shape[1]):
+        # Below this, a band holds only the rounding of single precision.
+        floor = 1e-13 * max(before[:, column].max(), after[:, column].max()) + 1e-300
+        old, new = before[first:end, column] + floor, after[first:end, column] + floor
+        n_old, n_new = averages_before[first:end] + 1e-9, averages_after[first:end] + 1e-9
+        bands, width = len(old), 1
+        while bands:
+            for i in range(bands):
+                pooled = (n_old[i] * old[i] + n_new[i] * new[i]) / (n_old[i] + n_new[i])
+                # Whitened, so that one strong bin does not speak for the wider bands that it joins.
+                old[i], new[i] = old[i] / pooled, new[i] / pooled
+            # A loop of its own, since its rare branch would keep the divisions above from vectorising.
+            for i in range(bands):
+                if max(old[i], new[i]) > factor * min(old[i], new[i]):
+                    # Neighbouring bins share data, so a narrow band is worth more than its share of a wide one.
+                    deviance = -2 * (width + 0.6) * (n_old[i] * np.log(old[i]) + n_new[i] * np.log(new[i]))
+                    if deviance > _SIGMAS**2:
+                        found[first + max(i - 1, 0) * width : first + (i + 2) * width] = True
+            bands, width = bands // 2, 2 * width
+            for values in (old, new, n_old, n_new):
+                for i in range(bands):
+                    values[i] = (values[2 * i] + values[2 * i + 1]) / 2
+    found[:first], found[end:] = found[first], found[end - 1]
+    return found
+
+
+def _residual(spectra: Sum, fitted_to: Sum) -> Array:
+    """What is left of the first channel of `spectra` by the coupling that is best for `fitted_to`."""
+    identity = np.eye(fitted_to.total.shape[1] - 1)
+    witnesses = fitted_to.total[:, 1:, 1:] * (1 + 1e-9 * identity) + 1e-300 * identity
+    coupling = np.linalg.solve(witnesses, fitted_to.total[:, 1:, :1])[..., 0]
+    mix = np.column_stack([np.ones(len(coupling)), -coupling])
+    power = np.einsum("ni,nij,nj->n", mix.conj(), spectra.total, mix).real
+    return np.maximum(power, 1e-6 * spectra.total[:, 0, 0].real)

@@ -1,0 +1,149 @@
+"""The streaming spectrum estimator: screen, cascade and memory."""
+
+import itertools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from .. import _checks
+from .._types import Array
+from ..transforms.planes import separate
+from .cascade import SPAN_IN_SEGMENTS, Cascade
+from .measurement import Measurement
+from .screen import FRAME, Screen
+from .windows import Window
+
+_BLOCK = 2**18
+_MAX_STAGES = 12
+_FLOOR = 1e-10
+
+
+class Estimator:
+    """Takes samples in pieces of any size. The result depends on where `measure` is called, never on the pieces."""
+
+    def __init__(
+        self,
+        *,
+        samp_rate: float,
+        is_complex: bool,
+        channels: int = 1,
+        segment_length: int = 4096,
+        window: str = "hann",
+        overlap: float = 0.5,
+        stages: int = 8,
+        memory: float | None = None,
+    ) -> None:
+        self.samp_rate = _checks.number("samp_rate", samp_rate, above=0)
+        self.window = Window(
+            window, _checks.integer("segment_length", segment_length, 32, _checks.MAX_SEGMENT), overlap
+        )
+        self._stages = _checks.integer("stages", stages, 1, _MAX_STAGES)
+        self.is_complex, self.channels, self._parts = is_complex, channels, 2 if is_complex else 1
+        self.memory = self.checked_memory(memory)
+        self._pending = np.empty((channels * self._parts, _BLOCK), np.float32)
+        self._earlier_nonfinite = self.rejected = self.skipped = self.relearned = 0
+        self._start()
+
+    def checked_memory(self, memory: float | None) -> float | None:
+        return None if memory is None else _checks.number("memory", memory, least=FRAME / self.samp_rate)
+
+    def _start(self) -> None:
+        self._screen = Screen(len(self._pending), self._parts, _BLOCK)
+        self._cascade = Cascade(self.window, self.channels, self.is_complex, self._stages)
+        self._sums = np.zeros(len(self._pending))
+        self._filled = 0
+        self._samples = 0.0
+        # Samples used since the last fresh start, however short the memory.
+        self.age = 0
+
+    def reset(self) -> None:
+        self._digest()
+        self._earlier_nonfinite = self.nonfinite
+        self.relearned += 1
+        self._start()
+
+    @property
+    def nonfinite(self) -> int:
+        return self._earlier_nonfinite + self._screen.nonfinite
+
+    def push(self, channels: Sequence[Array]) -> None:
+        # The memory fades a block at a time, so blocks must be short beside it.
+        block = _BLOCK if self.memory is None else int(min(_BLOCK, self.memory * self.samp_rate / 8))
+        block = max(FRAME, block // FRAME * FRAME)
+        done, length = 0, len(channels[0])
+        while done < length:
+            count = min(max(block - self._filled, 0), length - done)
+            for index, channel in enumerate(channels):
+                planes = self._pending[index * self._parts :, self._filled : self._filled + count]
+                if self.is_complex:
+                    pairs = np.ascontiguousarray(channel[done : done + count], np.complex64).view(np.float32)
+                    separate(pairs, planes[0], planes[1])
+                else:
+                    planes[0] = channel[done : done + count]
+            self._filled += count
+            done += count
+            if self._filled >= block:
+                self._digest()
+
+    def skip(self, count: int) -> None:
+        """Account for samples that are passed over."""
+        self._digest()
+        self.skipped += count + self._filled
+        self._filled = 0
+        self._screen.interrupt()
+        self._cascade.interrupt()
+
+    def _digest(self) -> None:
+        whole = self._filled // FRAME * FRAME
+        if not whole:
+            return
+        differences, usable, sums = self._screen(self._pending[:, :whole])
+        self._pending[:, : self._filled - whole] = self._pending[:, whole : self._filled]
+        self._filled -= whole
+        used = int(usable.sum()) * FRAME
+        self.rejected += whole - used
+        if self.memory is not None:
+            factor = math.exp(-used / (self.memory * self.samp_rate))
+            self._cascade.fade(factor)
+            self._sums *= factor
+            self._samples *= factor
+        edges = [0, *(np.flatnonzero(np.diff(usable)) + 1), len(usable)]
+        for first, end in itertools.pairwise(edges):
+            if usable[first]:
+                self._cascade.push(differences[:, first * FRAME : end * FRAME])
+            else:
+                self._cascade.interrupt()
+        self._sums += sums[:, usable].sum(axis=1)
+        self._samples += used
+        self.age += used
+        changed = self._cascade.forget_changes()
+        self.relearned += changed > 0
+        if changed == 1:
+            self.age = SPAN_IN_SEGMENTS * self.window.length
+            self._samples = min(self._samples, self.age)
+            self._sums = sums[:, usable].sum(axis=1) * (self._samples / used)
+
+    def measure(self) -> Measurement | None:
+        """The estimate from all whole frames so far, or None before the first segment."""
+        self._digest()
+        if (spectrum := self._cascade.spectrum()) is None:
+            return None
+        cycles, density, averages = spectrum
+        # A noiseless stream would leave the filter free to have any gain where there is nothing. The floor is set by
+        # the second differences, which drift does not swell.
+        shape = 16 * np.sin(np.pi * cycles) ** 4 * np.gradient(cycles)
+        density += _FLOOR * np.diag(np.einsum("n,nii->i", shape, density).real)
+        mean = self._sums / self._samples
+        return Measurement(
+            samp_rate=self.samp_rate,
+            is_complex=self.is_complex,
+            freqs=cycles * self.samp_rate,
+            density=density / self.samp_rate,
+            averages=averages,
+            bandwidth=self.window.bandwidth,
+            mean=mean.view(complex) if self.is_complex else mean,
+            samples=self._samples,
+            segment_length=self.window.length,
+            epoch=self.relearned,
+        )

@@ -1,0 +1,100 @@
+"""The estimator's front door: it differences the stream and turns away frames that would poison an average."""
+
+import numpy as np
+
+from .._jit import kernel
+from .._types import Array
+
+FRAME = 256
+# Beyond this, sums of samples overflow single precision; such samples are treated as infinite.
+LARGEST_SAMPLE = 1e33
+# A frame is loud at this multiple of the usual energy.
+_LOUD = 30.0
+# After this many loud or flat frames in a row, they are the new normal.
+_LOUD_PATIENCE = 8
+_FLAT_PATIENCE = 256
+# The columns of the state kept for each plane.
+_LAST, _SEEN, _LOG_ENERGY, _FLATS, _LOUD_RUN, _FLAT_RUN = range(6)
+
+
+class Screen:
+    """Spikes make a frame loud. Clipping, dropouts and a stuck converter make it flat."""
+
+    def __init__(self, planes: int, primary_planes: int, capacity: int) -> None:
+        self._differences = np.empty((planes, capacity), np.float32)
+        self._state = np.zeros((planes, 6))
+        self._primary_planes = primary_planes
+        self.nonfinite = 0
+        self.interrupt()
+
+    def interrupt(self) -> None:
+        self._state[:, _LAST] = np.nan
+
+    def __call__(self, planes: Array) -> tuple[Array, Array, Array]:
+        """Return the first differences, and for each frame whether it is fit to use and the sum of each plane."""
+        frames = planes.shape[1] // FRAME
+        differences = self._differences[:, : frames * FRAME]
+        sums, usable = np.empty((len(planes), frames)), np.ones(frames, bool)
+        moving = np.zeros((len(planes), frames), bool)
+        for plane, state in enumerate(self._state):
+            self.nonfinite += _screen(planes[plane], state, differences[plane], sums[plane], usable, moving[plane])
+        # A dead witness is harmless, but a dead primary says nothing about the stream.
+        return differences, usable & moving[: self._primary_planes].any(axis=0), sums
+
+
+@kernel("UniTuple(f8, 3)(f4[::1], f4, f4[::1])", reorder=True)
+def _difference(samples: Array, last: float, out: Array) -> tuple[float, float, float]:
+    out[0] = samples[0] - last
+    following, rest = samples[1:], out[1:]
+    for i in range(len(rest)):
+        rest[i] = following[i] - samples[i]
+    energy = total = np.float64(0)
+    flats = np.int32(0)
+    for i in range(len(out)):
+        energy += np.float64(out[i]) * np.float64(out[i])
+        total += np.float64(samples[i])
+        flats += np.int32(out[i] == 0)
+    return float(energy), float(total), int(flats) / len(out)
+
+
+@kernel("b1(f8[::1], f8, f8)")
+def _is_usual(state: Array, energy: float, flats: float) -> bool:
+    log_energy = np.log(energy) if energy > 0 else state[_LOG_ENERGY]
+    loud = state[_SEEN] > 0 and log_energy > state[_LOG_ENERGY] + np.log(_LOUD)
+    flat = state[_SEEN] > 0 and flats > 2 * state[_FLATS] + 0.08
+    state[_LOUD_RUN] = state[_LOUD_RUN] + 1 if loud else 0
+    state[_FLAT_RUN] = state[_FLAT_RUN] + 1 if flat else 0
+    if state[_LOUD_RUN] > _LOUD_PATIENCE or state[_FLAT_RUN] > _FLAT_PATIENCE:
+        state[_SEEN] = 0
+    elif loud or flat:
+        return False
+    if energy > 0:
+        state[_SEEN] += 1
+        rate = max(1 / state[_SEEN], 1 / 32)
+        state[_LOG_ENERGY] += rate * (log_energy - state[_LOG_ENERGY])
+        state[_FLATS] += rate * (flats - state[_FLATS])
+    return True
+
+
+@kernel("i8(f4[::1], f8[::1], f4[::1], f8[::1], b1[::1], b1[::1])")
+def _screen(samples: Array, state: Array, differences: Array, sums: Array, usable: Array, moving: Array) -> int:
+    repaired = 0
+    for frame in range(len(usable)):
+        these, out = samples[frame * FRAME : (frame + 1) * FRAME], differences[frame * FRAME : (frame + 1) * FRAME]
+        last = np.float32(state[_LAST])
+        if np.isnan(last):
+            last = these[0] if abs(these[0]) < LARGEST_SAMPLE else np.float32(0)
+        energy, sums[frame], flats = _difference(these, last, out)
+        if not energy < LARGEST_SAMPLE**2:
+            # Held as the FIR holds them, so that the spectrum is that of the stream it filters.
+            held = last
+            for i in range(FRAME):
+                if not abs(these[i]) < LARGEST_SAMPLE:
+                    these[i] = held
+                    repaired += 1
+                held = these[i]
+            energy, sums[frame], flats = _difference(these, last, out)
+        state[_LAST] = these[-1]
+        moving[frame] = energy > 0
+        usable[frame] &= _is_usual(state, energy, flats)
+    return repaired

@@ -1,0 +1,57 @@
+"""Welch windows that know their own power, bandwidth and overlap."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .. import _checks
+from .._types import Array
+
+NAMES = ("hann", "slepian", "nuttall", "blackmanharris", "blackman", "hamming", "boxcar")
+# Time-bandwidth product of the Slepian window: side lobes near -94 dB.
+_SLEPIAN_NW = 4
+
+
+@dataclass(frozen=True)
+class Window:
+    name: str
+    length: int
+    overlap: float
+
+    def __post_init__(self) -> None:
+        if self.name not in NAMES:
+            raise ValueError(f"window must be one of {', '.join(NAMES)}, got {self.name!r}")
+        _checks.number("overlap", self.overlap, least=0, most=0.95)
+
+    @cached_property
+    def samples(self) -> Array:
+        from scipy.signal import get_window  # Slow to import, and only estimators need it.
+
+        return get_window(("dpss", _SLEPIAN_NW) if self.name == "slepian" else self.name, self.length)
+
+    @cached_property
+    def hop(self) -> int:
+        return max(1, self.length - round(self.overlap * self.length))
+
+    @cached_property
+    def power(self) -> float:
+        return float((self.samples**2).sum())
+
+    @cached_property
+    def bandwidth(self) -> float:
+        """The equivalent noise bandwidth, in bins."""
+        return self.length * self.power / float(self.samples.sum()) ** 2
+
+    @cached_property
+    def spread(self) -> float:
+        """The variance of the blur that the window gives a spectrum, in bins²."""
+        slopes = np.diff(self.samples, prepend=0, append=0)
+        return float((slopes**2).sum()) / self.power * (self.length / (2 * np.pi)) ** 2
+
+    @cached_property
+    def independence(self) -> float:
+        """The independent values that one bin of one segment adds to a wide band, given that neighbours share data."""
+        squares = self.samples**2
+        shared = sum(2 * (squares[shift:] * squares[:-shift]).sum() for shift in range(self.hop, self.length, self.hop))
+        return self.power**2 / (self.length * float((squares**2).sum() + shared))

@@ -1,0 +1,1 @@
+"""Tables in text, read from their layout. Internal: import from ``gnuradio.wiener``."""

@@ -1,0 +1,148 @@
+"""Working out, from its first lines, how a text table is laid out."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from . import cells
+
+_COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|//|!|;\s*[A-Za-z]{2}|'[^\d+.-])")
+_LOOKS_NUMERIC = re.compile(r"['$€£(<>~]?\s*[-+\N{MINUS SIGN}]?\.?\d")
+_DATE = re.compile(r"\d{1,4}[-/.]\w{1,3}[-/.]\d{2,4}")
+_UNIT = re.compile(
+    r"|[(\[].*[)\]]|-|%|°\w?|(?:[pnuµμmkMG]?(?:s|V|A|W|Hz|Pa|m|g|T|K|N|Ohm)|dB\w*)(?:/\S+)?"
+    r"|(?i:(?:milli|micro|nano)?(?:sec|second|volt|amp|ampere|watt|hertz|count|deg|degree|rad|min|hour)s?|sequence)"
+)
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """A `delimiter` of None is any run of white space."""
+
+    delimiter: str | None
+    decimal: str
+
+    def split(self, line: str) -> list[str]:
+        if " #" in line or "\t#" in line:
+            line = re.sub(r"\s#(?!N/A|[A-Z/0]+[!?]).*", "", line)
+        if '"' in line:
+            parts = next(csv.reader([line.strip(" \r\n")], delimiter=self.delimiter or " ", skipinitialspace=True), [])
+        else:
+            parts = line.split(self.delimiter)
+        return [part.strip() for part in parts]
+
+    def kind(self, cell: str) -> str:
+        """One of number, clock, missing, garbled (a number that cannot be read) and text."""
+        if cells.number(cell, self.decimal) is not None:
+            return "number"
+        if cells.is_missing(cell):
+            return "missing"
+        if cells.clock(cell):
+            return "clock"
+        return "garbled" if _LOOKS_NUMERIC.match(cell) and not _DATE.fullmatch(cell) else "text"
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`first` is the index of the first line of data, and `kinds` and `names` go by column."""
+
+    dialect: Dialect
+    first: int
+    kinds: list[str]
+    names: list[str]
+
+
+def is_comment(line: str) -> bool:
+    return bool(_COMMENT.match(line))
+
+
+def detect(lines: Sequence[str], decimal: str | None) -> Layout:
+    body = [line for line in lines if line.strip(" \t\r\n,;\x1a") and not is_comment(line)]
+    # Titles and settings come first, so the later lines show what the data looks like.
+    bulk = body[len(body) // 2 :][-400:] if len(body) > 8 else body[-max(len(body) - 2, 1) :]
+    dialects = [Dialect(each, mark) for each in (";", "\t", "|", ",", None) for mark in decimal or ".,"]
+    # Commas can be both marks only between quotes.
+    dialects = [each for each in dialects if each != Dialect(",", ",") or any('"' in line for line in bulk)]
+    dialect = max(dialects, key=lambda each: _fitness(each, bulk))
+    rows = [dialect.split(line) for line in bulk]
+    width = Counter(map(len, rows)).most_common(1)[0][0] if rows else 0
+    kinds = [_column_kind(dialect, [row[i] for row in rows if i < len(row)]) for i in range(width)]
+    if "number" not in kinds:
+        raise ValueError("no column of numbers was found")
+    first = next((i for i, line in enumerate(lines) if _starts_data(dialect, kinds, line)), None)
+    if first is None:
+        raise ValueError(f"no row can be read as numbers, for example {bulk[-1].strip()[:60]!r}")
+    names = _names(dialect, kinds, lines[:first])
+    if decimal is None and _may_be_one_column(dialect, rows) and not (len(names) == 2 and any(names)):
+        # Whole numbers are not written with a leading zero, nor left out of a table.
+        if any(len(row) == 1 or re.match(r"0\d", row[1]) for row in rows):
+            return detect(lines, ",")
+        raise ValueError(f"{bulk[0].strip()!r} may be one number or two; say which with --decimal , or --decimal .")
+    if decimal is None and dialect.decimal == "," and dialect.delimiter != ";":
+        with_commas = [cell for row in rows for cell in row if "," in cell and dialect.kind(cell) == "number"]
+        if with_commas and all(map(_GROUPED.fullmatch, with_commas)):
+            raise ValueError(
+                f"the comma in {with_commas[0]!r} may mark decimals or thousands; if decimals, pass --decimal ,"
+            )
+    return Layout(dialect, first, kinds, names)
+
+
+def _fitness(dialect: Dialect, lines: Sequence[str]) -> float:
+    """The share of the characters that make sense as numbers and times. Ties go to the first dialect."""
+    good = total = count = 0
+    for line in lines[-100:]:
+        for cell in dialect.split(line):
+            understood = dialect.kind(cell) in ("number", "clock")
+            good, total, count = good + understood * len(cell), total + len(cell), count + understood
+    return good / max(total, 1) + 1e-9 * count * (dialect.delimiter is not None)
+
+
+def _column_kind(dialect: Dialect, column: list[str]) -> str:
+    kinds = Counter(dialect.kind(cell) for cell in column)
+    # A column of numbers that cannot be read must stop the reading, not be passed over.
+    kinds["number"] += kinds.pop("garbled", 0)
+    del kinds["missing"]
+    return kinds.most_common(1)[0][0] if kinds.total() else "missing"
+
+
+def _starts_data(dialect: Dialect, kinds: list[str], line: str) -> bool:
+    if is_comment(line):
+        return False
+    row = dialect.split(line)
+    found = [dialect.kind(cell) for cell, kind in zip(row, kinds, strict=False) if kind in ("number", "clock")]
+    wanted = [kind for kind in kinds if kind in ("number", "clock")]
+    if len(found) < len(wanted):
+        return False
+    # A damaged first cell must not turn a row of data into a header. Channels may be named 1 and 2, but not 0.5.
+    first = row[kinds.index(wanted[0])]
+    is_damaged = found[0] in ("missing", "garbled") or bool(re.search(r"\d[.,]\d", first))
+    return found[0] == wanted[0] or (is_damaged and set(found[1:]) == {"number"})
+
+
+def _names(dialect: Dialect, kinds: list[str], header: Sequence[str]) -> list[str]:
+    """From the last header row that spans the table, or from the one before if the last holds units."""
+    used = [i for i, kind in enumerate(kinds) if kind in ("number", "clock")]
+    rows = []
+    for line in [line for line in header if line.strip()][-3:]:
+        line = line.lstrip("#%/! ") if is_comment(line) else line
+        row = dialect.split(line)
+        if dialect.delimiter is None and len(row) > len(kinds):
+            row = re.split(r"\s+(?![\s(\[])", line.strip())
+        spans = len(row) > used[-1] and (len(row) == len(kinds) or dialect.delimiter is not None)
+        if spans and sum(bool(row[i]) for i in used) > (len(used) - 1) / 2:
+            rows.append((row + [""] * len(kinds))[: len(kinds)])
+    if len(rows) > 1 and sum(bool(_UNIT.fullmatch(rows[-1][i])) for i in used) >= len(used) / 2:
+        units = [unit.strip("()[]") for unit in rows[-1]]
+        return [f"{name} ({unit})" if unit else name for name, unit in zip(rows[-2], units, strict=True)]
+    return rows[-1] if rows else [""] * len(kinds)
+
+
+def _may_be_one_column(dialect: Dialect, rows: list[list[str]]) -> bool:
+    """Whether rows such as 1,5 were split in two."""
+    pattern = r"[-+]?\d+(,\d+([eE][-+]?\d+)?)?"
+    joined = [",".join(row) for row in rows]
+    is_split = dialect == Dialect(",", ".") and any(len(row) == 2 for row in rows)
+    return is_split and all(re.fullmatch(pattern, row) for row in joined)

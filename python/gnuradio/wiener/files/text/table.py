@@ -1,0 +1,162 @@
+"""Reading a text table into a temporary binary file, so that memory stays flat. It never guesses at a cell."""
+
+import csv
+import itertools
+import math
+import os
+import tempfile
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+
+from ..._types import Array
+from . import cells
+from .layout import Layout, detect, is_comment
+
+_SNIFFED_LINES = 3000
+_LONGEST_LINE = 2**15
+_ROWS_AT_A_TIME = 2**14
+
+
+@dataclass
+class TextTable:
+    """The columns of numbers and clock times. A clock time is in seconds from the first."""
+
+    names: list[str]
+    is_clock: list[bool]
+    rows: int
+    header: list[str]
+    layout: Layout
+    notes: list[str]
+    _spool: IO[bytes]
+
+    def blocks(self) -> Iterator[Array]:
+        """Arrays of columns by rows."""
+        width = len(self.names)
+        for first in range(0, self.rows, _ROWS_AT_A_TIME):
+            count = min(_ROWS_AT_A_TIME, self.rows - first)
+            # By position, since two readers may take turns.
+            data = os.pread(self._spool.fileno(), 8 * width * count, 8 * width * first)
+            yield np.frombuffer(data).reshape(count, width).T
+
+
+def read_table(path: Path, decimal: str | None = None) -> TextTable:
+    with path.open("rb") as file:
+        encoding = cells.encoding_of(file.read(2**16))
+    try:
+        with path.open(encoding=encoding, errors="replace") as file:
+            lines = _lines(file)
+            head = list(itertools.islice(lines, _SNIFFED_LINES))
+            layout = detect(head, decimal)
+            parser, spool = _Parser(layout), tempfile.TemporaryFile()  # noqa: SIM115
+            rows = parser.rows(itertools.chain(head[layout.first :], lines))
+            while batch := list(itertools.islice(rows, _ROWS_AT_A_TIME)):
+                spool.write(np.array(batch).tobytes())
+    except (csv.Error, UnicodeError) as error:
+        raise ValueError(f"it is not a text table: {error}") from None
+    spool.flush()
+    names, is_clock = [layout.names[i] for i in parser.columns], [layout.kinds[i] == "clock" for i in parser.columns]
+    return TextTable(names, is_clock, parser.complete, head[: layout.first], layout, parser.notes(), spool)
+
+
+def _lines(file: IO[str]) -> Iterator[str]:
+    for count, line in enumerate(iter(lambda: file.readline(_LONGEST_LINE), ""), 1):
+        if len(line) == _LONGEST_LINE:
+            raise ValueError(f"line {count} is longer than {_LONGEST_LINE} characters; samples must run down the rows")
+        yield line.rstrip("\x1a\x00")
+
+
+class _Parser:
+    def __init__(self, layout: Layout) -> None:
+        self._layout = layout
+        self.columns = [i for i, kind in enumerate(layout.kinds) if kind in ("number", "clock")]
+        # The rows up to the last that has a value.
+        self.complete = 0
+        self._count = self._missing = self._missing_when_complete = self._first_missing = self._blanks = 0
+        self._footer: tuple[int, str] | None = None
+        self._clocks: dict[int, _Clock] = {i: _Clock() for i in self.columns if layout.kinds[i] == "clock"}
+
+    def rows(self, lines: Iterable[str]) -> Iterator[list[float]]:
+        dialect, width, blanks = self._layout.dialect, len(self._layout.kinds), 0
+        is_plain = dialect.decimal == "." and len(self.columns) == width and not self._clocks
+        for line_number, line in enumerate(lines, self._layout.first + 1):
+            values = _plain_row(line, dialect.delimiter, width) if is_plain else None
+            has_value = True
+            if values is None:
+                row = [] if is_comment(line) else dialect.split(line)
+                if not any(row):
+                    blanks += not is_comment(line)
+                    continue
+                if dialect.kind((row + [""] * width)[self.columns[0]]) == "text" or len(row) <= self.columns[0]:
+                    self._footer = self._footer or (line_number, line.strip()[:40])
+                    continue
+                before = self._missing
+                values = self._careful_row(row, line_number)
+                has_value = self._missing - before < max(len(self.columns) - 1, 1)
+            if self._footer:
+                raise ValueError("line {} holds text among the data: {!r}".format(*self._footer))
+            self._count += 1
+            if has_value:
+                self.complete, self._missing_when_complete, self._blanks = self._count, self._missing, blanks
+            yield values
+
+    def _careful_row(self, row: list[str], line_number: int) -> list[float]:
+        width = len(self._layout.kinds)
+        if any(row[width:]):
+            raise ValueError(f"line {line_number} has {len(row)} cells, but the table has {width} columns")
+        values = []
+        for column in self.columns:
+            cell = row[column] if column < len(row) else ""
+            clock = self._clocks.get(column)
+            value = clock.seconds(cell) if clock else cells.number(cell, self._layout.dialect.decimal)
+            if value is None and not cells.is_missing(cell):
+                wanted = "time" if clock else f"plain number with the decimal mark {self._layout.dialect.decimal!r}"
+                raise ValueError(f"line {line_number}, column {column + 1}: {cell[:40]!r} is not a {wanted}")
+            if value is None:
+                self._missing += 1
+                self._first_missing = self._first_missing or line_number
+            values.append(math.nan if value is None else value)
+        return values
+
+    def notes(self) -> list[str]:
+        layout, notes = self._layout, []
+        for i, (kind, name) in enumerate(zip(layout.kinds, layout.names, strict=True)):
+            if kind == "text" or (kind == "missing" and name and i < self.columns[-1]):
+                notes.append(f"column {i + 1}{f' ({name!r})' if name else ''} holds no numbers, and is left out")
+        if self._missing_when_complete:
+            notes.append(f"{self._missing_when_complete} cells have no value, the first on line {self._first_missing}")
+        if self._count > self.complete:
+            notes.append(f"the last {self._count - self.complete} rows have no values, and are left out")
+        if self._blanks and len(self.columns) == 1:
+            notes.append(f"{self._blanks} blank lines among the values are passed over")
+        if self._footer:
+            notes.append("the text from line {} on is left out: {!r}".format(*self._footer))
+        return notes
+
+
+def _plain_row(line: str, delimiter: str | None, width: int) -> list[float] | None:
+    """The quick way, for a row of nothing but numbers."""
+    parts = line.split(delimiter)
+    try:
+        return list(map(float, parts)) if len(parts) == width and "_" not in line else None
+    except ValueError:
+        return None
+
+
+class _Clock:
+    """Turns clock times into seconds from the first. Without a clear date, a step back of hours is midnight."""
+
+    def __init__(self) -> None:
+        self._origin: tuple[int, float] | None = None
+        self._day, self._last = 0, 0.0
+
+    def seconds(self, cell: str) -> float | None:
+        if (parsed := cells.clock(cell)) is None:
+            return None
+        day, seconds = parsed
+        self._day = self._day + (seconds < self._last - cells.DAY / 2) if day is None else day
+        self._last, self._origin = seconds, self._origin or (self._day, seconds)
+        return (self._day - self._origin[0]) * cells.DAY + seconds - self._origin[1]

@@ -1,0 +1,74 @@
+"""Solving again and again on a live stream, and searching only when the spectrum has moved on."""
+
+from dataclasses import dataclass
+
+from .._types import Array
+from ..estimation.measurement import Measurement
+from ..solver.design import Design, assemble
+from ..solver.search import Choices, Solution, choose_frame, grid_size, solve
+from ..solver.taps import Fir, make_shortest_taps, make_taps
+from .job import Job
+
+_LIVE_GRID = 2**13
+# The search is repeated when the record has grown by this factor, and at least after this many solves.
+_GROWTH = 1.4
+_SOLVES_PER_SEARCH = 16
+
+
+@dataclass(frozen=True, eq=False)
+class Lesson:
+    """A design, and the FIR that carries it out: a row of taps for each stream, and a constant to add."""
+
+    design: Design
+    rows: Array
+    bias: complex
+    warnings: dict[str, str]
+
+
+@dataclass(frozen=True)
+class _Last:
+    solution: Solution
+    fir: Fir
+    searched: Measurement
+    solves: int
+
+
+class Learner:
+    def __init__(self, job: Job, choices: Choices, horizon: float) -> None:
+        self._job, self._choices, self._horizon = job, choices, horizon
+        self._last: _Last | None = None
+
+    def learn(self, measurement: Measurement) -> Lesson:
+        choices, horizon = self._choices.checked(measurement.samp_rate), self._horizon
+        last = self._last if self._is_warm(measurement) else None
+        # If this solve fails, the next one starts afresh.
+        self._last = None
+        most = choices.ntaps or max(measurement.segment_length, grid_size(-2 * horizon, 32))
+        # Taps longer than the record would reach back to before the stream began.
+        usable = min(most, max(int(measurement.samples), int(1 - 2 * horizon), 8))
+        posed = self._job.pose(measurement, horizon, usable, afresh=last is None)
+        problem = choices.applied_to(posed.problem)
+        if last is not None and last.fir.frame.zeros == problem.zeros:
+            frame, start = last.solution.system.frame, grid_size(2.5 * last.solution.order, 32)
+        else:
+            frame, start, last = choose_frame(problem, choices), 256, None
+        solution = solve(problem, frame, choices.order, start=start, least_grid=_LIVE_GRID)
+        if last is not None:
+            ntaps = usable if choices.ntaps else last.fir.taps.shape[1]
+            fir = make_taps(solution, ntaps, least_grid=_LIVE_GRID, reuse=last.fir.frame)
+        elif choices.ntaps:
+            fir = make_taps(solution, usable, least_grid=_LIVE_GRID)
+        else:
+            fir = make_shortest_taps(solution, usable, least_grid=_LIVE_GRID)
+        if choices.ntaps:
+            fir = fir.padded(choices.ntaps)
+        design = assemble(solution, fir, {**posed.findings, "warnings": list(posed.warnings.values())})
+        self._last = _Last(solution, fir, last.searched if last else measurement, last.solves + 1 if last else 1)
+        return Lesson(design, *self._job.to_fir(fir.taps, measurement, horizon), posed.warnings)
+
+    def _is_warm(self, measurement: Measurement) -> bool:
+        if self._last is None or self._last.solves >= _SOLVES_PER_SEARCH:
+            return False
+        searched = self._last.searched
+        stream, searched_stream = ((each.samp_rate, each.is_complex, each.epoch) for each in (measurement, searched))
+        return stream == searched_stream and 1 / _GROWTH < measurement.samples / searched.samples < _GROWTH

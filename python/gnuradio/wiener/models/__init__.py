@@ -1,0 +1,1 @@
+"""Spectrum models, their parser and their grid. Internal: import from ``gnuradio.wiener``."""

@@ -1,0 +1,1 @@
+"""All that leans on GNU Radio's insides. Internal: import from ``gnuradio.wiener``."""

@@ -1,0 +1,142 @@
+"""What all our Python blocks share: cheap calls, no escaping exceptions, and a log that does not flood."""
+
+import ctypes
+import gc
+import sys
+import threading
+import time
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import gr
+
+from .._types import Array
+from .lifetime import entrust_to_graph
+
+_SECONDS_BETWEEN_REPEATS = 60.0
+# A stream is fast if it brings this many items within a nap.
+_NAP, _FAST_CHUNK = 0.001, 1000
+_address_of = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
+    ("PyCapsule_GetPointer", ctypes.pythonapi)
+)
+_Memory: Any = ctypes.c_char * (2**31 - 1)
+
+
+def item_type(is_complex: bool) -> Any:
+    return np.complex64 if is_complex else np.float32
+
+
+@cache
+def _collect_after_imports(modules: int) -> None:
+    """Imports bring a full garbage collection near, and in a stream it would stop all Python blocks for 70 ms.
+
+    The number of `modules` is only the cache's key, so that it collects again after further imports.
+    """
+    gc.collect()
+
+
+class Block(gr.sync_block):
+    def __init__(self, name: str, *, is_complex: bool = False, inputs: int = 0, outputs: int = 0) -> None:
+        _collect_after_imports(len(sys.modules))
+        self._item = np.dtype(item_type(is_complex))
+        super().__init__(name, [self._item] * inputs, [self._item] * outputs)
+        self._handlers: dict[str, Callable[[Any], None]] = {}
+        self._logged: dict[str, float] = {}
+        self._thread_state = threading.local()
+        self._runs = self._worthwhile_chunk = 0
+        self._last_call = 0.0
+        # What ended the stream early, if anything did.
+        self.failure: Exception | None = None
+
+    def to_basic_block(self) -> Any:
+        entrust_to_graph(self)
+        return super().to_basic_block()
+
+    def _listen(self, port: str, method: str) -> None:
+        """Have the method of that name handle a message port. It must be decorated with `handler`."""
+        if port != "system":
+            self.message_port_register_in(pmt.intern(port))
+        self.set_msg_handler_pybind(pmt.intern(port), method)
+
+    def _discard_messages(self, port: str) -> None:
+        while self.nmsgs(pmt.intern(port)):
+            self.delete_head_nowait(pmt.intern(port))
+
+    def _warn(self, cause: str, text: str) -> None:
+        """Log `text`, unless the same cause was logged within the last minute."""
+        now = time.monotonic()
+        if now >= self._logged.get(cause, now):
+            self._logged[cause] = now + _SECONDS_BETWEEN_REPEATS
+            self.logger.warn(text[:500])
+
+    def start(self) -> bool:
+        # Without a hold on it, Python builds and frees a thread state for every call from the scheduler, which is
+        # most of what a call costs. Both hooks run in the block's own thread.
+        self._thread_state.token = ctypes.pythonapi.PyGILState_Ensure()
+        self._runs += 1
+        self._on_start()
+        return True
+
+    def stop(self) -> bool:
+        try:
+            self._on_stop()
+        except Exception as error:  # One that escaped would abort the process.
+            self._warn("stop", f"while stopping: {error}")
+        if (token := vars(self._thread_state).pop("token", None)) is not None:
+            ctypes.pythonapi.PyGILState_Release(token)
+        return True
+
+    def _on_start(self) -> None:
+        """Runs at each start, and again after each ``unlock``, before any block of the graph works."""
+
+    def _on_stop(self) -> None:
+        """Runs when the block is done or the graph stops."""
+
+    def handle_forecast(self, count: int, inputs: int) -> list[int]:
+        return [count] * inputs
+
+    def handle_general_work(self, count: int, available: Any, inputs: Sequence[Any], outputs: Sequence[Any]) -> int:
+        """As in GNU Radio's gateway, which however defines a new class to wrap each buffer."""
+        try:
+            done = self.work(
+                [self._wrap(each, count) for each in inputs], [self._wrap(each, count) for each in outputs]
+            )
+        except Exception as error:  # One that escaped would leave the rest of the graph waiting.
+            self.failure = error
+            self.logger.error(f"ending the stream: {error}")
+            return -1
+        if done > 0:
+            self.gateway.consume_each(done)
+        if self._worthwhile_chunk and count > _FAST_CHUNK:
+            self._let_samples_gather(count)
+        return int(done)
+
+    def _prefer_chunks_of(self, count: int) -> None:
+        """For a block whose input buffer holds several times `count` items."""
+        self._worthwhile_chunk = count
+
+    def _let_samples_gather(self, count: int) -> None:
+        """On a fast stream, calls for every small chunk would take a whole core. A slow stream is never held up."""
+        now = time.perf_counter()
+        period, self._last_call = now - self._last_call, now
+        if period < _NAP and count < self._worthwhile_chunk:
+            # No longer than a worthwhile chunk takes to arrive, or the buffer would fill and stop the source.
+            time.sleep(min(_NAP, period * (self._worthwhile_chunk / count - 1)))
+
+    def _wrap(self, capsule: Any, count: int) -> Array:
+        return np.frombuffer(_Memory.from_address(_address_of(capsule, None)), self._item, count)
+
+
+def handler(method: Callable[[Any, Any], None]) -> Callable[[Any, Any], None]:
+    """Log a bad message and carry on: an exception in a handler would kill the block's thread."""
+
+    def guarded(self: Block, message: Any) -> None:
+        try:
+            method(self, message)
+        except Exception as error:
+            self._warn(method.__name__, f"ignored a message: {error}")
+
+    return guarded

@@ -1,1 +1,0 @@
-"""Spectrum models, streaming estimation and fits. Internal: import from ``gnuradio.wiener``."""

@@ -1,0 +1,61 @@
+import numpy as np
+import pytest
+import scipy.signal
+from gnuradio import wiener
+
+from benchmarks.problems import synthesise
+from tests.support import measure, white
+
+
+@pytest.mark.parametrize("dtype", [float, complex])
+@pytest.mark.parametrize(
+    ("window", "scipy_window", "overlap"), [("hann", "hann", 0.5), ("slepian", ("dpss", 4), 0.875)]
+)
+@pytest.mark.parametrize("length", [512, 1024, 1200, 2048, 4096, 16384])
+def test_one_stage_is_scipys_welch_of_the_differences(dtype, window, scipy_window, overlap, length):
+    first, second = white(256 * 83, dtype), white(256 * 83, dtype, seed=1)
+    second += np.roll(first, 3)
+    result = measure(first, second, samp_rate=50, segment_length=length, window=window, overlap=overlap, stages=1)
+    differences = [np.diff(each, prepend=each[0]) for each in (first, second)]
+    away_from_dc = np.abs(result.freqs) > 5
+    bins = np.rint(result.freqs[away_from_dc] / 50 * length).astype(int)
+    for i, j in ((0, 0), (0, 1), (1, 0), (1, 1)):
+        freqs, density = scipy.signal.csd(
+            differences[i],
+            differences[j],
+            50,
+            scipy_window,
+            length,
+            int(length * overlap),
+            detrend=False,
+            return_onesided=False,
+        )
+        expected = density[bins] / (4 * np.sin(np.pi * freqs[bins] / 50) ** 2)
+        assert result.density[away_from_dc, i, j] == pytest.approx(expected, rel=2e-3)
+
+
+@pytest.mark.parametrize("alpha", [0, 1, 2.6])
+def test_the_cascade_covers_many_decades(alpha):
+    model = wiener.PowerLaw(level=1, alpha=alpha)
+    result = measure(synthesise(model, 1, 2**20, np.random.default_rng(0)), segment_length=1024)
+    assert result.freqs[0] < 1e-5
+    assert len(result.freqs) < 2000
+    for low in (1e-4, 1e-3, 1e-2, 1e-1):
+        band = (result.freqs > low) & (result.freqs < 4 * low)
+        assert np.mean(result.power[band] / model(result.freqs[band])) == pytest.approx(1, rel=0.15)
+
+
+def test_a_first_estimate_comes_long_before_a_whole_segment():
+    assert measure(white(255), segment_length=16384) is None
+    assert measure(white(256), segment_length=16384).power.mean() == pytest.approx(1, rel=0.4)
+
+
+def test_strain_does_not_underflow():
+    assert measure(1e-23 * white(2**15)).power.mean() / 1e-46 == pytest.approx(1, rel=0.1)
+
+
+def test_memory_follows_a_small_change_that_forever_averages():
+    samples = np.concatenate([white(2**18), 1.2 * white(2**18, seed=1)])
+    forever, brief = (measure(samples, memory=memory, stages=1, segment_length=256) for memory in (None, 2**15))
+    assert forever.power.mean() == pytest.approx(1.22, rel=0.02)
+    assert brief.power.mean() == pytest.approx(1.44, rel=0.03)

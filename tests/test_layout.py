@@ -1,0 +1,37 @@
+"""Imports point one way, down the stages that a sample passes."""
+
+import ast
+from importlib.util import resolve_name
+
+import pytest
+
+from tests.support import ROOT
+
+PACKAGE = ROOT / "python/gnuradio/wiener"
+STAGES = "cli blocks runtime jobs files streaming analysis estimation solver models transforms".split()  # noqa: SIM905
+WITH_GNU_RADIO = STAGES[:3]
+
+
+def imports_of(stage):
+    for path in (PACKAGE / stage).rglob("*.py"):
+        package = ".".join(path.relative_to(PACKAGE.parents[1]).parts[:-1])
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Import):
+                yield from (alias.name for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                module = resolve_name("." * node.level + (node.module or ""), package)
+                yield from (f"{module}.{alias.name}" for alias in node.names)
+
+
+def test_every_folder_is_a_stage():
+    assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} == set(STAGES)
+
+
+@pytest.mark.parametrize("stage", STAGES)
+def test_imports_point_down(stage):
+    names = set(imports_of(stage))
+    ours = {name for name in names if name.startswith("gnuradio.wiener.")}
+    used = {name.split(".")[2] for name in ours}
+    assert {name for name in used if not name.startswith("_")} <= set(STAGES[STAGES.index(stage) :])
+    outside = {name.split(".")[0] for name in names - ours}
+    assert stage in WITH_GNU_RADIO or not outside & {"gnuradio", "pmt"}
