@@ -1,9 +1,21 @@
-"""The one way kernels are compiled."""
+"""The one way kernels are compiled.
 
-from collections.abc import Callable
+numba renews a cached kernel only when the kernel's own file changes, although it also builds in the constants and
+helpers of other files. A stale kernel that checks no bounds corrupts memory. So each kernel is cached under a name that
+holds a digest of its file and of every file of ours that it imports, however indirectly.
+"""
+
+import ast
+import contextlib
+import hashlib
+import sys
+from collections.abc import Callable, Iterator
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core import event
 
 Kernel = Callable[..., Any]
 
@@ -18,11 +30,17 @@ def kernel(*signatures: str, reorder: bool = False, allocates: bool = True) -> C
     options = {"nogil": True, "fastmath": fastmath, "error_model": "numpy", "_nrt": allocates}
 
     def compiled(function: Kernel) -> Kernel:
-        try:
-            return numba.njit(list(signatures), cache=True, **options)(function)
-        except (RuntimeError, OSError):
-            # Neither the install nor the user's cache folder can be written.
-            return numba.njit(list(signatures), **options)(function)
+        source = Path(function.__code__.co_filename)
+        function.__qualname__ = f"{function.__name__}.{_digest(source)}"
+        with event.install_listener("numba:compile", _NOTICE):
+            try:
+                result = numba.njit(list(signatures), cache=True, **options)(function)
+            except (RuntimeError, OSError):
+                # Neither the install nor the user's cache folder can be written.
+                return numba.njit(list(signatures), **options)(function)
+        if result.stats.cache_misses:
+            _remove_outdated(Path(result.stats.cache_path), source)
+        return result
 
     return compiled
 
@@ -30,3 +48,48 @@ def kernel(*signatures: str, reorder: bool = False, allocates: bool = True) -> C
 def inlined(function: Kernel) -> Kernel:
     """A part of a kernel, which is compiled and cached inside each kernel that calls it."""
     return numba.njit(forceinline=True, error_model="numpy", _nrt=False)(function)
+
+
+class _Notice(event.Listener):
+    """Compiling looks like a hang, so the user is told, once."""
+
+    given = False
+
+    def on_start(self, _: Any) -> None:
+        if not self.given:
+            self.given = True
+            print("gr-wiener: compiling kernels, once for each version; this can take a minute", file=sys.stderr)
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+_NOTICE = _Notice()
+
+
+@cache
+def _digest(source: Path) -> str:
+    found, waiting = {source}, [source]
+    while waiting:
+        new = set(_imported_files(waiting.pop())) - found
+        found |= new
+        waiting += new
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(found))).hexdigest()[:16]
+
+
+@cache
+def _imported_files(source: Path) -> tuple[Path, ...]:
+    def candidates() -> Iterator[Path]:
+        for node in ast.parse(source.read_bytes()).body:
+            if isinstance(node, ast.ImportFrom) and node.level:
+                base = source.parents[node.level - 1].joinpath(*(node.module or "").split("."))
+                yield from (base.with_suffix(".py"), *(base / f"{alias.name}.py" for alias in node.names))
+
+    return tuple(path for path in candidates() if path.is_file())
+
+
+def _remove_outdated(folder: Path, source: Path) -> None:
+    for path in folder.glob(f"{source.stem}.*.nb[ci]"):
+        if _digest(source) not in path.name:
+            with contextlib.suppress(OSError):
+                path.unlink()
