@@ -63,10 +63,10 @@ parameters:
     default: '0'
     hide: part
 -   id: buffer_items
-    label: Buffer (items)
+    label: Buffer (items, 0 = automatic)
     category: Advanced
     dtype: int
-    default: '262144'
+    default: '0'
     hide: part
 
 inputs:
@@ -98,7 +98,7 @@ asserts:
 - ${ memory == 0 or memory * samp_rate >= 256 }
 - ${ segment_length == 0 or 32 <= segment_length <= 262144 }
 - ${ 0 <= crossfade <= 16777216 }
-- ${ 4096 <= buffer_items <= 16777216 }
+- ${ buffer_items == 0 or 4096 <= buffer_items <= 16777216 }
 
 templates:
     imports: from gnuradio import wiener
@@ -114,7 +114,7 @@ templates:
             memory=${memory} or None,
             segment_length=${segment_length} or None,
             crossfade=${crossfade},
-            buffer=${buffer_items},
+            buffer=${buffer_items} or None,
         )
     callbacks:
     - set_memory(${memory} or None)

@@ -13,7 +13,7 @@
     memory=$(memory) or None,
     segment_length=$(segment_length) or None,
     crossfade=$(crossfade),
-    buffer=$(buffer_items),
+    buffer=$(buffer_items) or None,
 )</make>
   <callback>set_horizon($horizon)</callback>
   <callback>set_memory($(memory) or None)</callback>
@@ -77,9 +77,9 @@
     <tab>Advanced</tab>
   </param>
   <param>
-    <name>Buffer (items)</name>
+    <name>Buffer (items, 0 = automatic)</name>
     <key>buffer_items</key>
-    <value>262144</value>
+    <value>0</value>
     <type>int</type>
     <hide>part</hide>
     <tab>Advanced</tab>
@@ -90,7 +90,7 @@
   <check>$memory == 0 or $memory * $samp_rate &gt;= 256</check>
   <check>$segment_length == 0 or 32 &lt;= $segment_length &lt;= 262144</check>
   <check>0 &lt;= $crossfade &lt;= 16777216</check>
-  <check>4096 &lt;= $buffer_items &lt;= 16777216</check>
+  <check>$buffer_items == 0 or 4096 &lt;= $buffer_items &lt;= 16777216</check>
   <sink><name>in</name><type>$type</type></sink>
   <sink><name>command</name><type>message</type><optional>1</optional></sink>
   <source><name>out</name><type>$type</type></source>

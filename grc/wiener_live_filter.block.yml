@@ -130,10 +130,10 @@ parameters:
     default: '0'
     hide: part
 -   id: buffer_items
-    label: Buffer (items)
+    label: Buffer (items, 0 = automatic)
     category: Advanced
     dtype: int
-    default: '262144'
+    default: '0'
     hide: part
 
 inputs:
@@ -165,7 +165,7 @@ asserts:
 - ${ f0 >= 0 }
 - ${ corner >= 0 }
 - ${ 0 <= crossfade <= 16777216 }
-- ${ 4096 <= buffer_items <= 16777216 }
+- ${ buffer_items == 0 or 4096 <= buffer_items <= 16777216 }
 
 templates:
     imports: from gnuradio import wiener
@@ -189,7 +189,7 @@ templates:
             exponents=${exponents},
             corner=${corner} or None,
             crossfade=${crossfade},
-            buffer=${buffer_items},
+            buffer=${buffer_items} or None,
         )
     callbacks:
     - set_${mode.keyword}(${signal_model if mode == 'signal' else noise_model if mode

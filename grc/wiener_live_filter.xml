@@ -23,7 +23,7 @@
     exponents=$(exponents),
     corner=$(corner) or None,
     crossfade=$(crossfade),
-    buffer=$(buffer_items),
+    buffer=$(buffer_items) or None,
 )</make>
   <callback>set_$(mode.keyword)($(signal_model if mode == 'signal' else noise_model if mode == 'noise' else band if mode == 'band' else None))</callback>
   <callback>set_horizon($horizon)</callback>
@@ -199,9 +199,9 @@
     <tab>Advanced</tab>
   </param>
   <param>
-    <name>Buffer (items)</name>
+    <name>Buffer (items, 0 = automatic)</name>
     <key>buffer_items</key>
-    <value>262144</value>
+    <value>0</value>
     <type>int</type>
     <hide>part</hide>
     <tab>Advanced</tab>
@@ -218,7 +218,7 @@
   <check>$f0 &gt;= 0</check>
   <check>$corner &gt;= 0</check>
   <check>0 &lt;= $crossfade &lt;= 16777216</check>
-  <check>4096 &lt;= $buffer_items &lt;= 16777216</check>
+  <check>$buffer_items == 0 or 4096 &lt;= $buffer_items &lt;= 16777216</check>
   <sink><name>in</name><type>$type</type></sink>
   <sink><name>command</name><type>message</type><optional>1</optional></sink>
   <source><name>out</name><type>$type</type></source>

@@ -1,3 +1,4 @@
+import json
 import subprocess
 import sys
 import time
@@ -9,16 +10,19 @@ import pytest
 from gnuradio import blocks, gr
 from gnuradio.wiener.estimation.estimator import Estimator
 
-from benchmarks.problems import SHARED, shared_json
-
 ROOT = Path(__file__).resolve().parents[1]
+SHARED = ROOT.parent / "shared"
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the reference data in ../shared is absent")
 COMMAND = [sys.executable, "-m", "gnuradio.wiener"]
 
 
-def shared_cases(name, label, keep=lambda case: True):
-    cases = [pytest.param(case, id=label.format(**case)) for case in shared_json(name) if keep(case)]
-    return cases or [pytest.param(None, marks=needs_shared)]
+def shared_cases(read, label):
+    cases = read(SHARED) if SHARED.is_dir() else []
+    return [pytest.param(case, id=label.format(**case)) for case in cases] or [pytest.param(None, marks=needs_shared)]
+
+
+def shared_json(name):
+    return lambda folder: json.loads((folder / name).read_text())
 
 
 def command(*args, **options):
@@ -30,14 +34,16 @@ def white(count, dtype=float, seed=0):
     return values.view(complex) if dtype is complex else values[:count]
 
 
+def as_pmt(value):
+    return value if isinstance(value, pmt.pmt_base) else pmt.to_pmt(value)
+
+
 def tag(offset, key, value):
-    return gr.tag_utils.python_to_tag((offset, pmt.intern(key), pmt.to_pmt(value)))
+    return gr.tag_utils.python_to_tag((offset, pmt.intern(key), as_pmt(value)))
 
 
 def post(block, port, message):
-    block.to_basic_block()._post(
-        pmt.intern(port), message if isinstance(message, pmt.pmt_base) else pmt.to_pmt(message)
-    )
+    block.to_basic_block()._post(pmt.intern(port), as_pmt(message))
 
 
 def stored(debug):

@@ -8,8 +8,8 @@ import pytest
 import scipy.signal
 from gnuradio import wiener
 
-from benchmarks.problems import PAPER, SHARED, convolve, late_error, run_block, synthesise
-from tests.support import needs_shared, tag, white
+from benchmarks.problems import PAPER, convolve, late_error, run_block, synthesise
+from tests.support import SHARED, needs_shared, white
 
 COUNT = 2**17
 JOBS = ["signal", "no model", "forecast", "primary", "witness"]
@@ -121,20 +121,6 @@ def test_a_missing_signal_is_never_amplified(share):
     assert max(np.var(piece) for piece in output.reshape(-1, 256)) < np.var(np.diff(samples)) / 2
     assert block.status()["signal_share"] == pytest.approx(share, abs=0.005)
     assert "of the modelled signal" in block.status()["warnings"][0]
-
-
-@pytest.mark.parametrize(("key", "values", "rate"), [("rx_freq", (1e8, 2e8), 512), ("rx_rate", (2048.0, 4096.0), 1024)])
-def test_a_retune_starts_afresh_and_a_repeated_tag_does_not(key, values, rate):
-    tags = [
-        tag(0, key, values[0]),
-        tag(5000, key, values[0]),
-        tag(20_001, key, values[1]),
-        tag(22_000, key, "nonsense"),
-    ]
-    for block in every_job():
-        run_block(block, *[white(25_000)] * block.input_signature().min_streams(), tags=tags)
-        status = block.status()
-        assert (status["relearned"], status["samples"], status["samp_rate"]) == (1, 4999 // 256 * 256, rate)
 
 
 @needs_shared

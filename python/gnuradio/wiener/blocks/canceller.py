@@ -11,7 +11,7 @@ from ..jobs.cancelling import Cancel
 from ..jobs.response import ResponseLike, as_response
 from ..solver.search import Choices
 from . import messages
-from .chain import BUFFER, STAGES, Chain
+from .chain import STAGES, Chain
 from .solver_block import SolverBlock
 
 
@@ -25,7 +25,8 @@ class canceller(Chain):
     """Subtracts from input 0, the primary, all that the other inputs, the witnesses, predict of it.
 
     Correlated, duplicate and dead witnesses are harmless, and so are offsets on them. Until the first solve the primary
-    passes unchanged. The stream ends with the shortest input. Ports are as in `live_filter`.
+    passes unchanged. The stream ends with the shortest input. Only the primary's tags pass. Ports are as in
+    `live_filter`.
 
     Parameters
     ----------
@@ -54,7 +55,7 @@ class canceller(Chain):
         memory: float | None = None,
         segment_length: int | None = None,
         crossfade: int = 0,
-        buffer: int = BUFFER,
+        buffer: int | None = None,
     ) -> None:
         samp_rate, is_complex = _checks.number("samp_rate", samp_rate, above=0), _checks.is_complex(dtype)
         channels = 1 + _checks.integer("witnesses", witnesses, 1, _checks.MAX_WITNESSES)
@@ -82,4 +83,6 @@ class canceller(Chain):
         rows = np.zeros((channels, delay + 1))
         rows[0, delay] = actuator is None
         first = messages.checked_taps(rows.ravel(), channels, is_complex)
-        super().__init__("canceller", estimator, solver, first, crossfade=crossfade, replay=replay, buffer=buffer)
+        super().__init__(
+            "canceller", estimator, solver, first, crossfade=crossfade, replay=replay, buffer=buffer, tag_delay=delay
+        )

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from gnuradio import blocks, gr
 
-from .. import _checks
 from ..estimation.estimator import Estimator
 from ..runtime.base import item_type
+from ..runtime.buffers import buffer_items, size_output
 from ..runtime.lifetime import entrust_to_graph
 from ..solver.design import Design
 from ..streaming.fir import Taps
@@ -16,7 +16,6 @@ from .hot_swap_fir import FirBlock
 from .psd_estimator import EstimatorBlock
 from .solver_block import SolverBlock
 
-BUFFER = 2**18
 # Enough to see the slope far below anything that the taps resolve.
 STAGES = 5
 _ESTIMATOR_CPU_SHARE = 0.04
@@ -32,23 +31,26 @@ class Chain(gr.hier_block2):
         *,
         crossfade: int,
         replay: bool,
-        buffer: int,
+        buffer: int | None,
+        tag_delay: int = 0,
     ) -> None:
-        buffer = _checks.integer("buffer", buffer, 2**12, 2**24)
+        buffer = buffer_items(buffer, estimator.samp_rate)
         streams, size = estimator.channels, np.dtype(item_type(estimator.is_complex)).itemsize
         super().__init__(name, gr.io_signature(streams, streams, size), gr.io_signature(1, 1, size))
         self._solver = solver
         self._estimator = EstimatorBlock(estimator, interval=None, replay=replay, cpu_share=_ESTIMATOR_CPU_SHARE)
-        self._fir = FirBlock(name, first, is_complex=estimator.is_complex, crossfade=crossfade, replay=replay)
+        self._fir = FirBlock(
+            name, first, is_complex=estimator.is_complex, crossfade=crossfade, replay=replay, tag_delay=tag_delay
+        )
         for stream in range(streams):
             # A Python block needs large chunks to be fast, and we may not resize the buffer of the block upstream.
             inlet = blocks.copy(size)
-            inlet.set_min_output_buffer(0, buffer)
+            size_output(inlet, buffer, size)
             self.connect((self, stream), inlet, (self._fir, stream))
             self.connect(inlet, (self._estimator, stream))
         for reader in (self._fir, self._estimator):
             reader._prefer_chunks_of(buffer // 4)
-        self._fir.set_min_output_buffer(0, buffer)
+        size_output(self._fir, buffer, size)
         self.connect(self._fir, self)
         self.msg_connect(self._estimator, "spectra", solver, "spectra")
         self.msg_connect(solver, "taps", self._fir, "taps")

@@ -5,7 +5,7 @@ from ..estimation.estimator import Estimator
 from ..jobs.forecasting import Forecast
 from ..solver.search import Choices, grid_size
 from . import messages
-from .chain import BUFFER, STAGES, Chain
+from .chain import STAGES, Chain
 from .solver_block import SolverBlock
 
 
@@ -39,7 +39,7 @@ class forecaster(Chain):
         memory: float | None = None,
         segment_length: int | None = None,
         crossfade: int = 0,
-        buffer: int = BUFFER,
+        buffer: int | None = None,
     ) -> None:
         is_complex = _checks.is_complex(dtype)
         solver = _ForecastSolver(Forecast(), Choices(ntaps=ntaps), horizon)

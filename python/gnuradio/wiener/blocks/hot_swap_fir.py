@@ -7,6 +7,7 @@ import time
 from typing import Any, NamedTuple
 
 import pmt
+from gnuradio import gr
 from numpy.typing import ArrayLike
 
 from .. import _checks
@@ -29,13 +30,21 @@ class _Swap(NamedTuple):
 
 
 class FirBlock(Block):
-    """Filters each input with its own row of taps and adds the results. All rows swap at the same sample."""
+    """Filters each input with its own row of taps and adds the results. All rows swap at the same sample.
 
-    def __init__(self, name: str, taps: Taps, *, is_complex: bool, crossfade: int, replay: bool) -> None:
+    Only the first input's tags pass, `tag_delay` samples later.
+    """
+
+    def __init__(
+        self, name: str, taps: Taps, *, is_complex: bool, crossfade: int, replay: bool, tag_delay: int = 0
+    ) -> None:
         self._crossfade = _checks.integer("crossfade", crossfade, 0, _MAX_CROSSFADE)
         self._replay, self._is_complex, self._streams = _checks.flag("replay", replay), is_complex, len(taps.rows)
         super().__init__(name, is_complex=is_complex, inputs=self._streams, outputs=1)
         self._fir = Fir(taps, is_complex, exact=self._replay)
+        self._tag_delay = tag_delay
+        if self._streams > 1:
+            self.set_tag_propagation_policy(gr.TPP_DONT)
         self._lock = threading.Lock()
         self._next: _Swap | None = None
         self._scheduled: list[_Swap] = []
@@ -84,6 +93,9 @@ class FirBlock(Block):
             count = self._filter_between_swaps(inputs, outputs[0])
         else:
             self._fir.filter(inputs, outputs[0])
+        if self._streams > 1 and count:
+            for tag in self.gateway.get_tags_in_window(0, 0, count):
+                self.add_item_tag(0, tag.offset + self._tag_delay, tag.key, tag.value, tag.srcid)
         if self._fir.nonfinite > self._reported_nonfinite:
             self._reported_nonfinite = self._fir.nonfinite
             self._warn("nonfinite", f"held the last good value in place of {self._fir.nonfinite} NaN or Inf so far")

@@ -16,7 +16,7 @@ from ..models.spectra import Spectrum
 from ..solver.design import Design
 from ..solver.search import Choices, grid_size
 from . import messages
-from .chain import BUFFER, STAGES, Chain
+from .chain import STAGES, Chain
 from .tap_solver import FilterSolver, Model, filtering_job
 
 # A saved design runs until the stream has been measured for this many times its length.
@@ -50,7 +50,7 @@ class live_filter(Chain):
     crossfade
         As in `hot_swap_fir`.
     buffer
-        Items in each of the block's two buffers. Lower it if a slow sink makes controls feel late.
+        Items in each of the block's two buffers. By default about 0.1 s, from 4096 to 262144 items.
     """
 
     _solver: FilterSolver
@@ -78,7 +78,7 @@ class live_filter(Chain):
         exponents: tuple[float, float] | None = None,
         corner: float | None = None,
         crossfade: int = 0,
-        buffer: int = BUFFER,
+        buffer: int | None = None,
     ) -> None:
         samp_rate, is_complex = _checks.number("samp_rate", samp_rate, above=0), _checks.is_complex(dtype)
         choices = Choices(ntaps=ntaps, order=order, f0=f0, exponents=exponents, corner=corner).checked(samp_rate)

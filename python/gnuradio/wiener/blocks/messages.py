@@ -12,7 +12,7 @@ from ..runtime import codec
 from ..streaming.fir import Taps
 
 MAX_POSITION = 2**63 - 1
-COUNTERS = ("nonfinite", "rejected", "skipped", "relearned")
+COUNTERS = ("nonfinite", "rejected", "skipped", "relearned", "gaps")
 _COMMANDS = ("signal", "noise", "band", "horizon", "frozen", "reset", "memory")
 _MAX_BINS = 2**20
 

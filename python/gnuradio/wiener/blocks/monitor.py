@@ -66,6 +66,7 @@ def _headline(status: Mapping[str, Any]) -> str:
         parts.append(f"{status['ntaps']} taps")
     parts += [f"peak at {center:.6g} Hz" for center in status.get("peak_centers", [])]
     parts += [f"{status[key]} samples {key}" for key in ("nonfinite", "rejected", "skipped") if status.get(key)]
+    parts += [f"{status['gaps']} gaps"] if status.get("gaps") else []
     return "  ·  ".join(parts)
 
 

@@ -12,6 +12,7 @@ from ..estimation.screen import FRAME
 from ..runtime import codec
 from ..runtime.base import Block, handler
 from ..runtime.pacing import Pacer
+from ..runtime.tags import Radio, first_reading
 from . import messages
 
 _SPECTRA = pmt.intern("spectra")
@@ -27,7 +28,7 @@ class EstimatorBlock(Block):
         self._interval = None if interval is None else _checks.number("interval", interval, above=0)
         super().__init__("psd_estimator", is_complex=estimator.is_complex, inputs=estimator.channels)
         self._reset_wanted = self._outrun = False
-        self._tuning: dict[str, float] = {}
+        self._radios = [Radio() for _ in range(estimator.channels)]
         self.message_port_register_out(_SPECTRA)
         self._listen("command", "_on_command")
 
@@ -59,7 +60,7 @@ class EstimatorBlock(Block):
         if self._reset_wanted:
             self._reset_wanted = False
             self._relearn()
-        count = self._until_retune(len(inputs[0]))
+        count = self._heed_tags(len(inputs[0]))
         if self._replay:
             if self._position == self._due:
                 self._publish()
@@ -88,25 +89,22 @@ class EstimatorBlock(Block):
         if not self._replay:
             self._due = self._position + FRAME
 
-    def _until_retune(self, count: int) -> int:
-        """Act on a retune at the first sample, and return how many samples come before the next."""
-        for tag in sorted(self.gateway.get_tags_in_window(0, 0, count), key=lambda tag: tag.offset):
-            key = pmt.symbol_to_string(tag.key) if pmt.is_symbol(tag.key) else ""
-            if key not in ("rx_freq", "rx_rate") or not (pmt.is_real(tag.value) or pmt.is_integer(tag.value)):
-                continue
-            value, old = pmt.to_double(tag.value), self._tuning.get(key)
-            # Radios repeat their settings after an overflow.
-            if value == old or not abs(value) < 1e18 or (key == "rx_rate" and value <= 0):
-                continue
-            if ahead := tag.offset - self.gateway.nitems_read(0):
-                return int(ahead)
-            self._tuning[key] = value
-            if old is None and self._position == 0:
-                continue
+    def _heed_tags(self, count: int) -> int:
+        """Act on the radios' tags at the first sample, and return how many samples come before the next such tag."""
+        estimator, first, news = self._estimator, self.gateway.nitems_read(0), {}
+        for port, radio in enumerate(self._radios):
+            reading = first_reading(self.gateway.get_tags_in_window(port, 0, count))
+            if reading and reading.offset == first:
+                news[port] = radio.hear(reading, estimator.samp_rate)
+                reading = first_reading(self.gateway.get_tags_in_window(port, 1, count))
+            if reading:
+                count = reading.offset - first
+        if any(each.retuned for each in news.values()):
             self._relearn()
-            if key == "rx_rate":
-                # A resampler upstream does not correct the tag, so only its ratio to the last one can be trusted.
-                self._estimator.samp_rate = value if old is None else self._estimator.samp_rate * value / old
+            # A resampler upstream does not correct the tag, so only its ratio to the last one can be trusted.
+            estimator.samp_rate *= news[0].rate_ratio if 0 in news else 1
+        elif any(each.gap for each in news.values()):
+            estimator.note_gap()
         return count
 
     def _publish(self, *, end: bool = False) -> None:
@@ -140,7 +138,7 @@ class psd_estimator(EstimatorBlock):
     """Measures a stream's spectrum by Welch's method at many resolutions, and publishes it on the port ``spectra``.
 
     It turns away spikes, clipping and dropouts, and forgets the past in any band that changes. An ``rx_freq`` or
-    ``rx_rate`` tag with a new value makes it start afresh.
+    ``rx_rate`` tag with a new value makes it start afresh, and no segment spans an overflow that a radio has tagged.
 
     Parameters
     ----------

@@ -16,6 +16,7 @@ from .._types import Array
 from ..estimation.screen import FRAME
 from ..files import formats
 from ..files.recording import Recording
+from ..runtime.buffers import FASTEST
 from . import plots
 from .flowgraph import silence_log, stream
 from .inputs import checked_format, say
@@ -42,6 +43,7 @@ class Run:
             "ntaps": args.ntaps,
             "memory": args.memory,
             "replay": True,
+            "buffer": FASTEST,
         }
         self._traces = [plots.Trace(recording.samp_rate, recording.is_complex) for _ in range(2)] if args.report else []
         self._count = self._nonfinite = 0

@@ -42,7 +42,7 @@ class Estimator:
         self.is_complex, self.channels, self._parts = is_complex, channels, 2 if is_complex else 1
         self.memory = self.checked_memory(memory)
         self._pending = np.empty((channels * self._parts, _BLOCK), np.float32)
-        self._earlier_nonfinite = self.rejected = self.skipped = self.relearned = 0
+        self._earlier_nonfinite = self.rejected = self.skipped = self.relearned = self.gaps = 0
         self._start()
 
     def checked_memory(self, memory: float | None) -> float | None:
@@ -93,6 +93,11 @@ class Estimator:
         self._filled = 0
         self._screen.interrupt()
         self._cascade.interrupt()
+
+    def note_gap(self) -> None:
+        """Samples are missing before the next one, so no segment may reach across."""
+        self.skip(0)
+        self.gaps += 1
 
     def _digest(self) -> None:
         whole = self._filled // FRAME * FRAME

@@ -1,0 +1,30 @@
+"""Sizing stream buffers.
+
+A Python block needs large chunks to be fast. But all that waits in a buffer delays the controls, and is lost at
+``lock``. So a buffer holds a fixed time, within limits.
+"""
+
+import math
+from typing import Any
+
+from .. import _checks
+
+_SECONDS = 0.1
+_SMALLEST = 2**12
+# Larger buffers are no faster.
+FASTEST = 2**18
+_DEFAULT_BYTES = 2**16
+
+
+def buffer_items(buffer: int | None, samp_rate: float) -> int:
+    if buffer is not None:
+        return _checks.integer("buffer", buffer, _SMALLEST, 2**24)
+    return 2 ** round(math.log2(min(max(_SECONDS * samp_rate, _SMALLEST), FASTEST)))
+
+
+def size_output(block: Any, items: int, item_bytes: int) -> None:
+    """GNU Radio starts from its default size, and heeds either an upper or a lower bound on it, never both."""
+    if items * item_bytes <= _DEFAULT_BYTES:
+        block.set_max_output_buffer(0, items)
+    else:
+        block.set_min_output_buffer(0, items)
