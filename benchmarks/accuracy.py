@@ -1,6 +1,8 @@
-"""Errors with the default settings, beside the optimum and tuned peers. Needs the reference data in ../shared."""
+"""Errors with the default settings, beside the optimum and tuned peers."""
 
 import argparse
+from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -8,8 +10,12 @@ import scipy.signal
 from gnuradio import gr, wiener
 
 from . import peers
-from .problems import PAPER, SHARED, Scenario, convolve, late_error, run_block, shared_json
-from .real_tasks import task_error
+from .problems import PAPER, Scenario, convolve, late_error, run_block
+from .real_tasks import read_tasks, task_error
+from .scenarios import SCENARIOS, resonances
+
+# Frequencies on which the unit of error is computed.
+_FINE_GRID = 2**21
 
 
 def print_row(*cells: Any) -> None:
@@ -43,8 +49,8 @@ def scenarios() -> None:
     print_header(
         "Case", "`design`", "Live, signal known", "Live, no model", "Butterworth", "Kalman, white noise", "Sample FIR"
     )
-    for case in shared_json("scenarios.json"):
-        scenario, best = Scenario.from_json(case), case["mse_best_fir"]
+    for name, scenario in SCENARIOS.items():
+        best, peaks = scenario.error(scenario.best_fir(_FINE_GRID), _FINE_GRID), resonances(scenario.signal)
         measured, target = scenario.simulate(512 * max(scenario.ntaps, 256))
         best_here = late_error(convolve(measured, scenario.best_fir()), target)
         options = scenario.options | {"ntaps": None, "replay": True}
@@ -53,14 +59,14 @@ def scenarios() -> None:
             return late_error(run_block(wiener.live_filter(**options, **known), measured), target) / best_here  # noqa: B023
 
         # With no model, a line in the noise is rightly taken for a signal.
-        has_lines = any(term["kind"] == "lorentzian" for term in case["noise"])
+        has_lines = bool(resonances(scenario.noise))
         print_row(
-            f"`{case['name']}`",
+            f"`{name}`",
             f"{worst_design(scenario) / best:.4f}",
             live(signal=scenario.signal),
             "n/a" if has_lines else live(),
-            peers.butterworth_error(scenario, case["signal"]) / best,
-            peers.white_kalman_error(scenario, case["signal"]) / best,
+            peers.butterworth_error(scenario, peaks) / best,
+            peers.white_kalman_error(scenario, peaks) / best,
             peers.sample_fir_error(scenario, measured, target) / best_here,
         )
 
@@ -74,9 +80,12 @@ def quick_start() -> None:
     print(f"\nSeconds 10 to 20 of `reference`, 41 runs: median {np.median(ratios):.3f}, worst {max(ratios):.3f}")
 
 
-def recordings() -> None:
+def recordings(tasks: list[dict[str, Any]]) -> None:
+    if not tasks:
+        print("\nReal recordings are left out; --recordings FOLDER adds them.")
+        return
     print_header("Job", "Recording", "gr-wiener", "NLMS", "Doing nothing")
-    for task in shared_json("real_tasks.json"):
+    for task in tasks:
         unit = task["mse_least_squares"]
         nlms = task["mse_nlms"] / unit if "mse_nlms" in task else ""
         print_row(task["job"], f"`{task['recording']}`", task_error(task) / unit, nlms, task["mse_nothing"] / unit)
@@ -115,12 +124,20 @@ def adaptive_filters() -> None:
 
 
 def main() -> None:
-    parts = {each.__name__: each for each in (scenarios, quick_start, recordings, adaptive_filters)}
+    parts: dict[str, Callable[[], None]] = {
+        "scenarios": scenarios,
+        "quick_start": quick_start,
+        "recordings": lambda: recordings(tasks),
+        "adaptive_filters": adaptive_filters,
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts, action="append")
+    parser.add_argument("--recordings", type=Path, metavar="FOLDER", help="holds real_tasks.json and recordings/")
     args = parser.parse_args()
-    if not SHARED.is_dir():
-        parser.error(f"the reference data is not in {SHARED}")
+    try:
+        tasks = read_tasks(args.recordings) if args.recordings else []
+    except (OSError, ValueError) as error:
+        parser.error(f"cannot read the jobs in {args.recordings}: {error}")
     gr.logging().set_default_level(gr.log_levels.err)
     for name in args.only or parts:
         parts[name]()

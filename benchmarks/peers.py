@@ -44,7 +44,7 @@ def butterworth_error(scenario: Scenario, peaks: list[Any]) -> float:
             )
             return low_pass * (1 - delay)
 
-        centers = [np.tan(np.pi * abs(peak["center"]) / scenario.samp_rate) for peak in peaks]
+        centers = [np.tan(np.pi * abs(peak.center) / scenario.samp_rate) for peak in peaks]
         starts = [np.log([center, center * share]) for center in centers for share in (0.01, 0.03, 0.1, 0.3, 1, 3)]
         errors += [_tuned(scenario, each, starts) for each in (band_pass, shifted)[: 1 + (scenario.dtype is complex)]]
     return min(errors)
@@ -55,8 +55,8 @@ def white_kalman_error(scenario: Scenario, peaks: list[Any]) -> float:
 
     In 1/f noise its error grows with the length of the record. The grid stops it at about 2^15 samples.
     """
-    poles = [np.exp(2 * np.pi * (1j * peak["center"] - peak["half_width"]) / scenario.samp_rate) for peak in peaks]
-    drives = [peak["peak"] * scenario.samp_rate * (1 - abs(pole)) ** 2 for peak, pole in zip(peaks, poles, strict=True)]
+    poles = [np.exp(2 * np.pi * (1j * peak.center - peak.half_width) / scenario.samp_rate) for peak in peaks]
+    drives = [peak.peak * scenario.samp_rate * (1 - abs(pole)) ** 2 for peak, pole in zip(peaks, poles, strict=True)]
     if scenario.dtype is float:
         poles, drives = poles + [pole.conjugate() for pole in poles], drives * 2
     # A negative horizon is a fixed-lag smoother, whose state also holds the past of the signal.

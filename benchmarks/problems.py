@@ -1,22 +1,12 @@
 """Test problems and yardsticks that owe nothing to the solver. The tests use them too."""
 
-import json
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import scipy.linalg
 import scipy.signal
 from gnuradio import blocks, gr, wiener
-
-SHARED = Path(__file__).resolve().parents[2] / "shared"
-_KINDS = {"lorentzian": "Lorentzian", "power_law": "PowerLaw", "white": "White"}
-
-
-def shared_json(name: str) -> list[dict[str, Any]]:
-    """Empty where the reference data is absent."""
-    return json.loads((SHARED / name).read_text()) if (SHARED / name).exists() else []
 
 
 def synthesise(spectrum: Any, samp_rate: float, count: int, rng: Any, dtype: type = float) -> Any:
@@ -64,19 +54,6 @@ class Scenario:
     dtype: type = float
     zeros: int = 1
 
-    @classmethod
-    def from_json(cls, case: dict[str, Any]) -> "Scenario":
-        def model(terms: list[dict[str, Any]]) -> Any:
-            return sum(
-                getattr(wiener, _KINDS[term["kind"]])(**{k: term[k] for k in term if k != "kind"}) for term in terms
-            )
-
-        zeros = int((max(term.get("alpha", 0) for term in case["noise"]) + 1) // 2)
-        dtype = complex if case.get("complex") else float
-        return cls(
-            model(case["signal"]), model(case["noise"]), case["samp_rate"], case["ntaps"], case["horizon"], dtype, zeros
-        )
-
     @property
     def options(self) -> dict[str, Any]:
         return {"samp_rate": self.samp_rate, "ntaps": self.ntaps, "horizon": self.horizon, "dtype": self.dtype}
@@ -88,16 +65,16 @@ class Scenario:
         freqs = freqs if self.dtype is complex else np.abs(freqs)
         return angles, self.samp_rate * self.signal(freqs), self.samp_rate * self.noise(freqs)
 
-    def error(self, taps: Any) -> float:
-        angles, signal, noise = self.grid()
+    def error(self, taps: Any, size: int = 2**18) -> float:
+        angles, signal, noise = self.grid(size)
         gain = np.fft.fft(taps * np.exp(-1j * np.pi * np.arange(len(taps)) / len(angles)), len(angles))
         return float(
             np.mean(signal * np.abs(gain - np.exp(1j * angles * self.horizon)) ** 2 + noise * np.abs(gain) ** 2)
         )
 
-    def best_fir(self) -> Any:
+    def best_fir(self, size: int = 2**18) -> Any:
         """By scipy's Levinson recursion on the differenced stream."""
-        angles, signal, noise = self.grid()
+        angles, signal, noise = self.grid(size)
         difference, count = (1 - np.exp(-1j * angles)) ** self.zeros, self.ntaps - self.zeros
 
         def lags(density: Any) -> Any:

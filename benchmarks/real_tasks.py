@@ -1,5 +1,6 @@
 """The jobs on real recordings, run through the command line with its defaults."""
 
+import json
 import subprocess
 import sys
 import tempfile
@@ -10,12 +11,18 @@ import numpy as np
 import scipy.signal
 from gnuradio import wiener
 
-from .problems import SHARED, late_error
+from .problems import late_error
+
+
+def read_tasks(folder: Path) -> list[dict[str, Any]]:
+    """As ``docs/accuracy.md`` describes them, each with the `path` of its recording."""
+    tasks = json.loads((folder / "real_tasks.json").read_text())
+    return [task | {"path": folder / "recordings" / f"{task['recording']}.npy"} for task in tasks]
 
 
 def task_error(task: dict[str, Any]) -> float:
     rate = task["samp_rate"]
-    samples = np.load(SHARED / "recordings" / f"{task['recording']}.npy").astype(float)
+    samples = np.load(task["path"]).astype(float)
     if task["job"] == "filter":
         model = wiener.Lorentzian(center=task["center"], half_width=task["half_width"], peak=task["peak"])
         white = np.fft.rfft(np.random.RandomState(1).standard_normal(len(samples)))

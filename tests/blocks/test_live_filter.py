@@ -5,26 +5,25 @@ import pmt
 import pytest
 from gnuradio import blocks, gr, wiener
 
-from benchmarks.problems import PAPER, Scenario, convolve, late_error, run_block, synthesise
-from tests.support import Running, post, shared_cases, stored, wait_until
+from benchmarks.problems import PAPER, convolve, late_error, run_block, synthesise
+from benchmarks.scenarios import SCENARIOS
+from tests.support import Running, post, stored, wait_until
 
 
 def live(scenario, **options):
     return wiener.live_filter(**{"replay": True, **scenario.options, **options})
 
 
-@pytest.mark.parametrize("case", shared_cases("scenarios.json", "{name}"))
-def test_reference_figures_given_the_signal(case):
-    scenario = Scenario.from_json(case)
+@pytest.mark.parametrize("name", SCENARIOS)
+def test_reference_figures_given_the_signal(name):
+    scenario = SCENARIOS[name]
     measured, target = scenario.simulate(512 * max(scenario.ntaps, 256))
     assert scenario.excess(run_block(live(scenario, signal=scenario.signal), measured), measured, target) < 1.03
 
 
-@pytest.mark.parametrize(
-    "case", shared_cases("scenarios.json", "{name}", lambda case: case["name"] in ("flicker", "turbulence"))
-)
-def test_reference_figures_given_nothing(case):
-    scenario = Scenario.from_json(case)
+@pytest.mark.parametrize("name", ["flicker", "turbulence"])
+def test_reference_figures_given_nothing(name):
+    scenario = SCENARIOS[name]
     measured, target = scenario.simulate(2**17)
     assert scenario.excess(run_block(live(scenario, ntaps=None), measured), measured, target) < 1.15
 

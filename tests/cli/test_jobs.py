@@ -13,7 +13,7 @@ from gnuradio.wiener._host import diagnose
 from gnuradio.wiener.cli.main import main
 
 from benchmarks.problems import PAPER, convolve, late_error
-from benchmarks.real_tasks import task_error
+from benchmarks.real_tasks import read_tasks, task_error
 from tests.support import COMMAND, command, shared_cases, wait_until, white
 
 SIGNAL = repr(PAPER.signal)
@@ -34,7 +34,7 @@ def cli(tmp_path, monkeypatch, capsys):
     gr.logging().set_default_level(level)
 
 
-@pytest.mark.parametrize("task", shared_cases("real_tasks.json", "{job}-{recording}"))
+@pytest.mark.parametrize("task", shared_cases(read_tasks, "{job}-{recording}"))
 def test_real_recordings(task):
     error = task_error(task)
     assert error < (1.1 if task["job"] == "cancel" else 1.05) * task["mse_least_squares"]

@@ -9,8 +9,7 @@ import soundfile
 from gnuradio.wiener.files.formats import create_recording, open_recording
 from gnuradio.wiener.files.recording import Recording
 
-from benchmarks.problems import SHARED
-from tests.support import needs_shared, white
+from tests.support import SHARED, needs_shared, white
 
 
 def read(path, name=None):

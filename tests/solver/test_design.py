@@ -11,7 +11,8 @@ from gnuradio.wiener.solver.basis import Basis
 from gnuradio.wiener.solver.toeplitz import solve_toeplitz
 
 from benchmarks.problems import PAPER, Scenario
-from tests.support import shared_cases
+from benchmarks.scenarios import SCENARIOS
+from tests.support import shared_cases, shared_json
 
 
 def design(scenario, scale=1.0, **options):
@@ -27,9 +28,9 @@ def autoregressive(pole):
     return lambda f: 1 / np.abs(1 - pole * np.exp(-2j * np.pi * f)) ** 2
 
 
-@pytest.mark.parametrize("case", shared_cases("scenarios.json", "{name}"))
+@pytest.mark.parametrize("case", shared_cases(shared_json("scenarios.json"), "{name}"))
 def test_reference_figures_at_any_scale(case):
-    scenario = Scenario.from_json(case)
+    scenario = SCENARIOS[case["name"]]
     for scale in (1e-45, 1, 1e30):
         result = design(scenario, scale)
         assert scenario.error(result.taps) == pytest.approx(case["mse_best_fir"], rel=0.005)

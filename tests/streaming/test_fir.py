@@ -5,8 +5,8 @@ import pytest
 import scipy.signal
 from gnuradio.wiener.streaming.fir import Fir, Taps
 
-from benchmarks.problems import SHARED, convolve
-from tests.support import needs_shared, white
+from benchmarks.problems import convolve
+from tests.support import SHARED, needs_shared, white
 
 
 def run(fir, samples, edges, swaps=()):

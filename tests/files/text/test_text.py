@@ -6,8 +6,7 @@ import pytest
 from gnuradio import wiener
 from gnuradio.wiener.files.formats import open_recording
 
-from benchmarks.problems import SHARED
-from tests.support import needs_shared
+from tests.support import SHARED, needs_shared
 
 
 @pytest.fixture
