@@ -4,7 +4,7 @@ project(gr-wiener LANGUAGES NONE)
 if(NOT PYTHON_EXECUTABLE)
     # The first that has GNU Radio, which need not be the first on PATH.
     find_program(path_python python3)
-    foreach(candidate "$ENV{VIRTUAL_ENV}/bin/python" "${PROJECT_SOURCE_DIR}/.venv/bin/python" "${path_python}" /usr/bin/python3)
+    foreach(candidate "$ENV{VIRTUAL_ENV}/bin/python" "${path_python}" /usr/bin/python3)
         execute_process(COMMAND "${candidate}" -c "from gnuradio import gr" RESULT_VARIABLE failed OUTPUT_QUIET ERROR_QUIET)
         if(NOT failed)
             set(PYTHON_EXECUTABLE "${candidate}" CACHE FILEPATH "The interpreter that imports GNU Radio")
@@ -17,11 +17,11 @@ if(NOT PYTHON_EXECUTABLE)
 endif()
 message(STATUS "Python: ${PYTHON_EXECUTABLE}")
 
-execute_process(COMMAND "${PYTHON_EXECUTABLE}" -c "import matplotlib, numba, scipy, sigmf, soundfile, tqdm"
-                RESULT_VARIABLE failed OUTPUT_QUIET ERROR_QUIET)
+execute_process(COMMAND "${PYTHON_EXECUTABLE}" "${PROJECT_SOURCE_DIR}/cmake/check_python.py"
+                RESULT_VARIABLE failed ERROR_VARIABLE cure)
 if(failed)
-    message(WARNING "${PYTHON_EXECUTABLE} lacks some of matplotlib, numba, scipy, sigmf, soundfile and tqdm. Install them, "
-                    "or run './run --version' to make a .venv that has them and configure again in a fresh folder.")
+    unset(PYTHON_EXECUTABLE CACHE)
+    message(FATAL_ERROR "${cure}")
 endif()
 
 execute_process(
@@ -34,11 +34,17 @@ configure_file(cmake/gr-wiener.in gr-wiener @ONLY)
 
 install(DIRECTORY python/gnuradio/wiener DESTINATION "${GR_PYTHON_DIR}/gnuradio" PATTERN __pycache__ EXCLUDE)
 install(PROGRAMS "${PROJECT_BINARY_DIR}/gr-wiener" DESTINATION bin)
-# The second copy is for gr-wiener install-grc, under a prefix that Companion does not search.
+# The second copies are for gr-wiener install-grc, under a prefix that Companion does not search.
 foreach(destination share/gnuradio/grc/blocks "${GR_PYTHON_DIR}/gnuradio/wiener/grc")
     install(DIRECTORY grc/ DESTINATION "${destination}" FILES_MATCHING PATTERN *.block.yml PATTERN __pycache__ EXCLUDE)
 endforeach()
-install(DIRECTORY apps/ DESTINATION share/gnuradio/examples/wiener PATTERN __pycache__ EXCLUDE)
+foreach(destination share/gnuradio/examples/wiener "${GR_PYTHON_DIR}/gnuradio/wiener/apps")
+    install(DIRECTORY apps/ DESTINATION "${destination}" PATTERN __pycache__ EXCLUDE)
+endforeach()
+install(CODE [[message(STATUS "Run 'gr-wiener install-grc' as yourself, so that Companion finds the Python packages too.")]])
+
+configure_file(cmake/uninstall.cmake.in uninstall.cmake @ONLY)
+add_custom_target(uninstall COMMAND "${CMAKE_COMMAND}" -P "${PROJECT_BINARY_DIR}/uninstall.cmake")
 
 enable_testing()
 file(GLOB_RECURSE test_files RELATIVE "${PROJECT_SOURCE_DIR}" CONFIGURE_DEPENDS tests/test_*.py)

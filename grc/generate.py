@@ -3,6 +3,8 @@
 import io
 from pathlib import Path
 
+# From GNU Radio 3.10.9 on, the converter hits a circular import unless this comes first.
+import gnuradio.grc.core.blocks  # noqa: F401
 from gnuradio.grc.converter import block
 
 

@@ -4,8 +4,7 @@ from pathlib import Path
 
 import pytest
 import yaml
-from gnuradio import wiener
-from gnuradio.grc import converter
+from gnuradio import grc, wiener
 from lxml import etree
 
 from tests.support import ROOT
@@ -18,7 +17,7 @@ BLOCKS = [
 
 @pytest.mark.parametrize("source", SOURCES, ids=lambda path: path.stem)
 def test_the_yaml_is_what_valid_xml_converts_to(source):
-    etree.DTD(str(Path(converter.__file__).with_name("block.dtd"))).assertValid(etree.parse(str(source)))
+    etree.DTD(str(Path(grc.__file__).parent / "converter/block.dtd")).assertValid(etree.parse(str(source)))
     converted = runpy.run_path(str(ROOT / "grc/generate.py"))["to_yaml"](source)
     assert yaml.safe_load(converted) == yaml.safe_load(source.with_suffix(".block.yml").read_text()), (
         "run grc/generate.py"

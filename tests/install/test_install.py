@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from benchmarks.problems import PAPER
-from tests.support import ROOT
+from tests.support import COMMAND, ROOT
 
 
 def call(*args, **options):
@@ -92,6 +92,74 @@ def test_install(tmp_path, install):
     assert location.startswith(str(tmp_path))
     call(command, "install-grc", "--undo", **options)
     assert not any("wiener" in path for path in home_files())
+    examples = Path(said.split("The examples are in ")[1].strip())
+    assert examples.is_relative_to(tmp_path)
+    assert (examples / "paper_example.grc").exists()
+    if install is by_cmake:
+        call("cmake", "--build", tmp_path / "build", "--target", "uninstall")
+        assert [path for path in (tmp_path / "prefix").rglob("*") if path.is_file() or path.name == "wiener"] == []
+
+
+def test_cmake_stops_with_the_cure_rather_than_install_what_cannot_work(tmp_path):
+    python = environment_without_us(tmp_path / "venv")
+    for each in (tmp_path / "venv").glob("lib/*/site-packages/numba*"):
+        each.unlink()
+    faults = {python: "lacks numba"}
+    if Path(sys.prefix).is_relative_to(ROOT):
+        faults[sys.executable] = "inside the checkout"
+    for interpreter, fault in faults.items():
+        configure = ["cmake", "-S", ROOT, "-B", tmp_path / "build", f"-DPYTHON_EXECUTABLE={interpreter}"]
+        result = subprocess.run(configure, capture_output=True, text=True)
+        assert result.returncode
+        assert fault in " ".join(result.stderr.split())
+        assert "-m venv --system-site-packages" in result.stderr
+
+
+def test_install_grc_needs_no_block_folder_from_companion(tmp_path):
+    """As on GNU Radio's main branch. The real grcc must then find the blocks through the user's settings."""
+    change = "from gnuradio.grc.core.Config import Config\ndel Config.hier_block_lib_dir, Config.__init__\n"
+    (tmp_path / "sitecustomize.py").write_text(change)
+    settings = tmp_path / ".gnuradio/config.conf"
+    settings.parent.mkdir()
+    settings.write_text(own := "# Mine\n[grc]\nlocal_blocks_path = /my/blocks\n")
+    environment = {"HOME": str(tmp_path), "PATH": os.environ["PATH"], "QT_QPA_PLATFORM": "offscreen"}
+    for _ in range(2):
+        call(*COMMAND, "install-grc", env=environment | {"PYTHONPATH": str(tmp_path)})
+    assert settings.read_text().count("/my/blocks:") == 1
+    call(shutil.which("grcc"), "-o", tmp_path, ROOT / "apps/remote_solver.grc", env=environment)
+    assert "wiener.tap_solver" in (tmp_path / "remote_solver.py").read_text()
+    call(*COMMAND, "install-grc", "--undo", env=environment | {"PYTHONPATH": str(tmp_path)})
+    assert settings.read_text() == own
+
+
+def test_a_kernel_is_recompiled_when_a_file_that_it_draws_on_changes(tmp_path):
+    package = tmp_path / "gnuradio/wiener"
+    shutil.copytree(ROOT / "python/gnuradio/wiener", package, ignore=shutil.ignore_patterns("__pycache__"))
+    (package / "transforms/near.py").write_text("from ..models.far import VALUE")
+    kernel = "from .._jit import kernel\nfrom ..transforms import near\n@kernel('i8()')\ndef get(): return near.VALUE"
+    (package / "streaming/probe.py").write_text(kernel)
+
+    def value_and_notice(value):
+        (package / "models/far.py").write_text(f"VALUE = {value}")
+        code = "from gnuradio.wiener.streaming.probe import get; print(get())"
+        environment = os.environ | {"PYTHONPATH": str(tmp_path)}
+        result = subprocess.run([sys.executable, "-B", "-c", code], env=environment, capture_output=True, text=True)
+        return int(result.stdout), "compiling" in result.stderr
+
+    assert [value_and_notice(value) for value in (1, 1, 2)] == [(1, True), (1, False), (2, True)]
+    assert len(list(package.glob("streaming/__pycache__/probe.*.nbi"))) == 1
+
+
+def test_an_old_gnu_radio_is_refused_before_anything_is_installed(tmp_path):
+    for name in ("run", "pyproject.toml"):
+        shutil.copy(ROOT / name, tmp_path)
+    (tmp_path / "sitecustomize.py").write_text("from gnuradio import gr\ngr.version = lambda: '3.10.1.1'")
+    environment = os.environ | {"PYTHONPATH": str(tmp_path)}
+    for start in ([tmp_path / "run", "demo"], [sys.executable, "-c", "from gnuradio.wiener import live_filter"]):
+        result = subprocess.run(start, env=environment, capture_output=True, text=True)
+        assert result.returncode == 1
+        assert "needs GNU Radio 3.10.5 or later" in result.stderr
+    assert not (tmp_path / ".venv").exists()
 
 
 def test_kernels_are_cached_outside_an_install_that_cannot_be_written(tmp_path):

@@ -7,16 +7,28 @@ import io
 import re
 import sys
 
+# Python blocks got their logger in this version. ./run checks for the same.
+_OLDEST = (3, 10, 5)
+
 
 def require_gnuradio() -> None:
-    if "gnuradio.gr" in sys.modules:
-        return
     try:
         # NumPy prints a page of its own about a mismatch.
         with contextlib.redirect_stderr(io.StringIO()) as noise:
-            importlib.import_module("gnuradio.gr")
+            gr = importlib.import_module("gnuradio.gr")
     except (ImportError, AttributeError) as error:
         raise ImportError(diagnose(f"{error}\n{noise.getvalue()}", _installed_copies())) from error
+    check_version(gr.version())
+
+
+def check_version(version: str) -> None:
+    """A build from git may report only its commit, and gets the benefit of the doubt."""
+    numbers = re.match(r"v?(\d+)\.(\d+)\.(\d+)", version)
+    if numbers and tuple(map(int, numbers.groups())) < _OLDEST:
+        raise ImportError(
+            f"gr-wiener needs GNU Radio 3.10.5 or later, but this is {version}. Debian 12 and 13 have such a version, "
+            "and so has Ubuntu from 24.04 on; Ubuntu 22.04 does not."
+        )
 
 
 def _installed_copies() -> list[str]:
@@ -36,7 +48,7 @@ def diagnose(failure: str, copies: list[str]) -> str:
     if "No module named" not in failure:
         return f"GNU Radio is installed but does not load: {failure.strip()}"
     if not copies:
-        return "GNU Radio is not installed. On Debian or Ubuntu: sudo apt install gnuradio"
+        return "GNU Radio is not installed. On Debian 12 or later, or Ubuntu 24.04 or later: sudo apt install gnuradio"
     interpreter = re.sub(r"/lib[^/]*/python3.*", "/bin/python3", copies[0])
     return (
         f"GNU Radio is installed for {interpreter}, but {sys.executable} cannot see it. Make a virtual environment "

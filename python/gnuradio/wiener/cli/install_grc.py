@@ -7,6 +7,8 @@ nothing until that name is imported, and so changes no other program.
 
 import argparse
 import json
+import os
+import re
 import shlex
 import shutil
 import subprocess
@@ -30,19 +32,31 @@ _spec.loader.exec_module(sys.modules[__name__])
 """
 _PROBE = """
 import json, site, sys
+from gnuradio import gr
 from gnuradio.grc.core.Config import Config
-print(json.dumps({"version": sys.version_info[:2], "path": sys.path, "site": site.getusersitepackages(),
-                  "blocks": Config("3.10.0").hier_block_lib_dir}))
+print(json.dumps({
+    "version": sys.version_info[:2], "path": sys.path, "site": site.getusersitepackages(),
+    "blocks": getattr(Config, "hier_block_lib_dir", None),
+    "settings": str(gr.paths.userconf() if hasattr(gr, "paths") else gr.userconf_path()),
+    "searched": gr.prefs().get_string("grc", "local_blocks_path", ""),
+}))
 """
+# A later setting overrides an earlier one, so the user's own lines need not be touched.
+_SETTING = "\n# The next two lines are from gr-wiener install-grc.\n[grc]\nlocal_blocks_path = {}\n"
+_ANY_SETTING = re.compile(re.escape(_SETTING).replace(r"\{\}", ".*"))
 
 
 def run(args: argparse.Namespace) -> None:
     companion = _ask_companion()
-    folder, stub = Path(companion["blocks"]) / "wiener", Path(companion["site"]) / "gnuradio/wiener/__init__.py"
+    settings = Path(companion["settings"]) / "config.conf"
+    folder = Path(companion["blocks"] or settings.with_name("grc_blocks")) / "wiener"
+    stub = Path(companion["site"]) / "gnuradio/wiener/__init__.py"
     stub_is_foreign = stub.exists() and not stub.read_text().startswith(_MARK)
     old = [*sorted(folder.glob("wiener_*.block.yml")), *sorted(folder.glob("variable_wiener_*.block.yml"))]
     if args.undo:
         _remove(old + ([stub] if stub.exists() and not stub_is_foreign else []), [folder, stub.parent, stub.parents[1]])
+        if (own := _own_settings(settings)) != _read(settings):
+            _write(settings, own)
         return
     if tuple(companion["version"]) != sys.version_info[:2]:
         raise ValueError(
@@ -51,30 +65,47 @@ def run(args: argparse.Namespace) -> None:
         )
     if stub_is_foreign and stub.resolve().parent != _PACKAGE:
         raise ValueError(f"another gr-wiener is installed in {stub.parent}; uninstall it first")
-    files = {folder / each.name: each.read_text(encoding="utf-8") for each in _definitions()}
+    files = {folder / each.name: each.read_text(encoding="utf-8") for each in _shipped("grc").glob("*.block.yml")}
     if not stub_is_foreign:
         unseen = [path for path in sys.path if path not in companion["path"] and _holds_packages(Path(path))]
         files[stub] = _STUB.format(mark=_MARK, paths=unseen, init=str(_PACKAGE / "__init__.py"))
+    if not companion["blocks"]:
+        # This Companion does not tell of a block folder of the user's, so ours is added to those that it searches.
+        searched = dict.fromkeys(filter(None, [*companion["searched"].split(os.pathsep), str(folder)]))
+        files[settings] = _own_settings(settings) + _SETTING.format(os.pathsep.join(searched))
     for path, content in files.items():
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with atomic(path) as partial:
-            partial.write_text(content, encoding="utf-8")
-        print(f"wrote {path}")
+        _write(path, content)
     if outdated := [path for path in old if path not in files]:
         _remove(outdated, [])
     print("Restart Companion, and look under Wiener. To undo: gr-wiener install-grc --undo")
+    print(f"The examples are in {_shipped('apps')}")
+
+
+def _read(path: Path) -> str:
+    return path.read_text(encoding="utf-8", errors="surrogateescape") if path.exists() else ""
+
+
+def _own_settings(path: Path) -> str:
+    return _ANY_SETTING.sub("", _read(path))
+
+
+def _write(path: Path, content: str) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with atomic(path) as partial:
+        partial.write_text(content, encoding="utf-8", errors="surrogateescape")
+    print(f"wrote {path}")
 
 
 def _holds_packages(path: Path) -> bool:
     return path.is_absolute() and any(path.glob("*.dist-info"))
 
 
-def _definitions() -> list[Path]:
+def _shipped(name: str) -> Path:
     # Inside the package when installed, and at the top of the tree in a checkout.
-    for folder in (_PACKAGE / "grc", _PACKAGE.parents[2] / "grc"):
-        if found := sorted(folder.glob("*.block.yml")):
-            return found
-    raise ValueError(f"the block definitions are missing from {_PACKAGE}; install gr-wiener again")
+    for folder in (_PACKAGE / name, _PACKAGE.parents[2] / name):
+        if folder.is_dir():
+            return folder
+    raise ValueError(f"the folder {name} is missing from {_PACKAGE}; install gr-wiener again")
 
 
 def _ask_companion() -> dict[str, Any]:
