@@ -98,6 +98,14 @@ def sample_fir_error(scenario: Scenario, measured: Any, target: Any) -> float:
     return min(errors)
 
 
+def trained_fir(measured: Any, truth: Any, ntaps: int = 256, lag: int = 0) -> Any:
+    """The output of a least-squares filter that is given the true signal of the first half."""
+    half = len(measured) // 2
+    seen, wanted = measured[:half], np.roll(truth, lag)[:half]
+    own, cross = (scipy.signal.correlate(each, seen)[half - 1 :][:ntaps] for each in (seen, wanted))
+    return convolve(measured, scipy.linalg.solve_toeplitz(own, cross))
+
+
 @numba.njit
 def nlms(primary: Any, witness: Any, ntaps: int, step: float) -> Any:
     taps, out = np.zeros(ntaps), primary.copy()

@@ -15,7 +15,7 @@ import scipy.linalg
 import scipy.signal
 from gnuradio import blocks, filter, gr, wiener
 from gnuradio.wiener.estimation.estimator import Estimator
-from gnuradio.wiener.jobs.filtering import KnownSignal
+from gnuradio.wiener.jobs.known_signal import KnownSignal
 from gnuradio.wiener.jobs.learner import Learner
 from gnuradio.wiener.solver.search import Choices
 

@@ -40,6 +40,16 @@ parameters:
     dtype: raw
     default: (5, 20)
     hide: ${ ('none' if mode == 'band' else 'all') }
+-   id: keep
+    label: Keep
+    dtype: string
+    default: humps,lines
+    options: ['humps,lines', humps, lines, 'drift,humps,floor', 'humps,lines,floor',
+        'humps,floor', drift]
+    option_labels: ['Channels, resonances and tones', 'Channels, without spurs', Tones
+            only, All but tones and hum, All but drift, All but hum and drift, A slow
+            quantity]
+    hide: ${ ('none' if mode in ('peaks', 'band') else 'all') }
 -   id: ntaps
     label: Taps (0 = automatic)
     dtype: int
@@ -173,6 +183,7 @@ templates:
         wiener.live_filter(
             samp_rate=${samp_rate},
             ${mode.keyword}=${signal_model if mode == 'signal' else noise_model if mode == 'noise' else band if mode == 'band' else None},
+            keep=${keep if mode in ('peaks', 'band') else ('humps', 'lines')},
             ntaps=${ntaps} or None,
             horizon=${horizon},
             dtype=${type},
@@ -194,6 +205,8 @@ templates:
     callbacks:
     - set_${mode.keyword}(${signal_model if mode == 'signal' else noise_model if mode
         == 'noise' else band if mode == 'band' else None})
+    - ${'set_keep' if mode in ('peaks', 'band') else 'status'}(${keep if mode in ('peaks',
+        'band') else ''})
     - set_horizon(${horizon})
     - set_memory(${memory} or None)
     - (self.${id}.freeze if ${frozen} else self.${id}.resume)()
@@ -203,7 +216,7 @@ documentation: |-
 
     Input:
     in: signal plus noise
-    command: a dictionary or pair with frozen, reset, memory, horizon, signal, noise or band
+    command: a dictionary or pair with frozen, reset, memory, horizon, signal, noise, band or keep
 
     Output:
     out: the estimate of the signal; 0 for the first 256 samples
@@ -211,7 +224,8 @@ documentation: |-
     status: the report and warnings, for a Wiener Monitor
 
     Parameters:
-    Known: Nothing keeps every peak above a power law and a floor. Signal band keeps the peaks in that band. With a noise spectrum, the signal is the excess over it. Spectra are two-sided, per Hz; a Wiener Spectrum variable makes one.
+    Keep: with no spectrum given, the parts that are signal: any of humps, lines, drift and floor, with commas between.
+    Known: with Nothing, the signal is what Keep names, and with Signal band only what lies in that band. With a noise spectrum, the signal is the excess over it. Spectra are two-sided, per Hz; a Wiener Spectrum variable makes one.
     Horizon: output t estimates the signal at t + horizon. Negative trades delay for accuracy.
     Memory: how long the spectrum is averaged. A clear change is relearnt in any case.
     Replay: for files and unthrottled simulations. The stream waits for each solve, so every run gives the same output.

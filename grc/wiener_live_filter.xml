@@ -7,6 +7,7 @@
   <make>wiener.live_filter(
     samp_rate=$(samp_rate),
     $(mode.keyword)=$(signal_model if mode == 'signal' else noise_model if mode == 'noise' else band if mode == 'band' else None),
+    keep=$(keep if mode in ('peaks', 'band') else ('humps', 'lines')),
     ntaps=$(ntaps) or None,
     horizon=$(horizon),
     dtype=$(type),
@@ -26,6 +27,7 @@
     buffer=$(buffer_items) or None,
 )</make>
   <callback>set_$(mode.keyword)($(signal_model if mode == 'signal' else noise_model if mode == 'noise' else band if mode == 'band' else None))</callback>
+  <callback>$('set_keep' if mode in ('peaks', 'band') else 'status')($(keep if mode in ('peaks', 'band') else ''))</callback>
   <callback>set_horizon($horizon)</callback>
   <callback>set_memory($(memory) or None)</callback>
   <callback>(self.$(id).freeze if $(frozen) else self.$(id).resume)()</callback>
@@ -74,6 +76,20 @@
     <value>(5, 20)</value>
     <type>raw</type>
     <hide>('none' if $mode == 'band' else 'all')</hide>
+  </param>
+  <param>
+    <name>Keep</name>
+    <key>keep</key>
+    <value>humps,lines</value>
+    <type>string</type>
+    <hide>('none' if $mode in ('peaks', 'band') else 'all')</hide>
+    <option><name>Channels, resonances and tones</name><key>humps,lines</key></option>
+    <option><name>Channels, without spurs</name><key>humps</key></option>
+    <option><name>Tones only</name><key>lines</key></option>
+    <option><name>All but tones and hum</name><key>drift,humps,floor</key></option>
+    <option><name>All but drift</name><key>humps,lines,floor</key></option>
+    <option><name>All but hum and drift</name><key>humps,floor</key></option>
+    <option><name>A slow quantity</name><key>drift</key></option>
   </param>
   <param>
     <name>Taps (0 = automatic)</name>
@@ -229,7 +245,7 @@ Learns the spectrum of a stream and keeps the best causal filter running on it, 
 
 Input:
 in: signal plus noise
-command: a dictionary or pair with frozen, reset, memory, horizon, signal, noise or band
+command: a dictionary or pair with frozen, reset, memory, horizon, signal, noise, band or keep
 
 Output:
 out: the estimate of the signal; 0 for the first 256 samples
@@ -237,7 +253,8 @@ taps: each new set of taps
 status: the report and warnings, for a Wiener Monitor
 
 Parameters:
-Known: Nothing keeps every peak above a power law and a floor. Signal band keeps the peaks in that band. With a noise spectrum, the signal is the excess over it. Spectra are two-sided, per Hz; a Wiener Spectrum variable makes one.
+Keep: with no spectrum given, the parts that are signal: any of humps, lines, drift and floor, with commas between.
+Known: with Nothing, the signal is what Keep names, and with Signal band only what lies in that band. With a noise spectrum, the signal is the excess over it. Spectra are two-sided, per Hz; a Wiener Spectrum variable makes one.
 Horizon: output t estimates the signal at t + horizon. Negative trades delay for accuracy.
 Memory: how long the spectrum is averaged. A clear change is relearnt in any case.
 Replay: for files and unthrottled simulations. The stream waits for each solve, so every run gives the same output.

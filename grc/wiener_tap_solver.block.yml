@@ -28,6 +28,16 @@ parameters:
     dtype: raw
     default: (5, 20)
     hide: ${ ('none' if mode == 'band' else 'all') }
+-   id: keep
+    label: Keep
+    dtype: string
+    default: humps,lines
+    options: ['humps,lines', humps, lines, 'drift,humps,floor', 'humps,lines,floor',
+        'humps,floor', drift]
+    option_labels: ['Channels, resonances and tones', 'Channels, without spurs', Tones
+            only, All but tones and hum, All but drift, All but hum and drift, A slow
+            quantity]
+    hide: ${ ('none' if mode in ('peaks', 'band') else 'all') }
 -   id: ntaps
     label: Taps (0 = automatic)
     dtype: int
@@ -88,6 +98,7 @@ templates:
     make: |-
         wiener.tap_solver(
             ${mode.keyword}=${signal_model if mode == 'signal' else noise_model if mode == 'noise' else band if mode == 'band' else None},
+            keep=${keep if mode in ('peaks', 'band') else ('humps', 'lines')},
             ntaps=${ntaps} or None,
             horizon=${horizon},
             order=${order} or None,
@@ -98,6 +109,8 @@ templates:
     callbacks:
     - set_${mode.keyword}(${signal_model if mode == 'signal' else noise_model if mode
         == 'noise' else band if mode == 'band' else None})
+    - ${'set_keep' if mode in ('peaks', 'band') else 'status'}(${keep if mode in ('peaks',
+        'band') else ''})
     - set_horizon(${horizon})
 
 documentation: |-
@@ -105,14 +118,15 @@ documentation: |-
 
     Input:
     spectra: from a Wiener PSD Estimator
-    command: a dictionary or pair with frozen, horizon, signal, noise or band
+    command: a dictionary or pair with frozen, horizon, signal, noise, band or keep
 
     Output:
     taps: each new set of taps
     status: the report and warnings, for a Wiener Monitor
 
     Parameters:
-    Known: Nothing keeps every peak above a power law and a floor. Signal band keeps the peaks in that band. With a noise spectrum, the signal is the excess over it. Spectra are two-sided, per Hz; a Wiener Spectrum variable makes one.
+    Keep: with no spectrum given, the parts that are signal: any of humps, lines, drift and floor, with commas between.
+    Known: with Nothing, the signal is what Keep names, and with Signal band only what lies in that band. With a noise spectrum, the signal is the excess over it. Spectra are two-sided, per Hz; a Wiener Spectrum variable makes one.
     Horizon: output t estimates the signal at t + horizon. Negative trades delay for accuracy.
 
 file_format: 1

@@ -6,6 +6,7 @@
   <import>from gnuradio import wiener</import>
   <make>wiener.tap_solver(
     $(mode.keyword)=$(signal_model if mode == 'signal' else noise_model if mode == 'noise' else band if mode == 'band' else None),
+    keep=$(keep if mode in ('peaks', 'band') else ('humps', 'lines')),
     ntaps=$(ntaps) or None,
     horizon=$(horizon),
     order=$(order) or None,
@@ -14,6 +15,7 @@
     corner=$(corner) or None,
 )</make>
   <callback>set_$(mode.keyword)($(signal_model if mode == 'signal' else noise_model if mode == 'noise' else band if mode == 'band' else None))</callback>
+  <callback>$('set_keep' if mode in ('peaks', 'band') else 'status')($(keep if mode in ('peaks', 'band') else ''))</callback>
   <callback>set_horizon($horizon)</callback>
   <param>
     <name>Known</name>
@@ -45,6 +47,20 @@
     <value>(5, 20)</value>
     <type>raw</type>
     <hide>('none' if $mode == 'band' else 'all')</hide>
+  </param>
+  <param>
+    <name>Keep</name>
+    <key>keep</key>
+    <value>humps,lines</value>
+    <type>string</type>
+    <hide>('none' if $mode in ('peaks', 'band') else 'all')</hide>
+    <option><name>Channels, resonances and tones</name><key>humps,lines</key></option>
+    <option><name>Channels, without spurs</name><key>humps</key></option>
+    <option><name>Tones only</name><key>lines</key></option>
+    <option><name>All but tones and hum</name><key>drift,humps,floor</key></option>
+    <option><name>All but drift</name><key>humps,lines,floor</key></option>
+    <option><name>All but hum and drift</name><key>humps,floor</key></option>
+    <option><name>A slow quantity</name><key>drift</key></option>
   </param>
   <param>
     <name>Taps (0 = automatic)</name>
@@ -105,14 +121,15 @@ Solves for the best causal filter each time a spectrum arrives, in a thread of i
 
 Input:
 spectra: from a Wiener PSD Estimator
-command: a dictionary or pair with frozen, horizon, signal, noise or band
+command: a dictionary or pair with frozen, horizon, signal, noise, band or keep
 
 Output:
 taps: each new set of taps
 status: the report and warnings, for a Wiener Monitor
 
 Parameters:
-Known: Nothing keeps every peak above a power law and a floor. Signal band keeps the peaks in that band. With a noise spectrum, the signal is the excess over it. Spectra are two-sided, per Hz; a Wiener Spectrum variable makes one.
+Keep: with no spectrum given, the parts that are signal: any of humps, lines, drift and floor, with commas between.
+Known: with Nothing, the signal is what Keep names, and with Signal band only what lies in that band. With a noise spectrum, the signal is the excess over it. Spectra are two-sided, per Hz; a Wiener Spectrum variable makes one.
 Horizon: output t estimates the signal at t + horizon. Negative trades delay for accuracy.
   </doc>
 </block>

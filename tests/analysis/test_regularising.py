@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 import scipy.integrate
 from gnuradio import wiener
-from gnuradio.wiener.analysis.fit import fit_background, fit_peaks
+from gnuradio.wiener.analysis.decompose import decompose
+from gnuradio.wiener.analysis.fit import fit_background
 from gnuradio.wiener.analysis.refine import refine
 
 from benchmarks.problems import PAPER, synthesise
@@ -26,4 +27,5 @@ def test_regularising_removes_noise_and_keeps_a_line():
 def test_no_peak_is_found_in_a_power_law_and_a_floor(seed):
     rng = np.random.default_rng(seed)
     model = wiener.PowerLaw(level=0.01, alpha=rng.uniform(0.3, 2.5)) + wiener.White(level=rng.uniform(0, 1))
-    assert fit_peaks(measure(synthesise(model, 1, 2 ** int(rng.integers(10, 18)), rng))).peaks == ()
+    parts = decompose(measure(synthesise(model, 1, 2 ** int(rng.integers(10, 18)), rng))).parts
+    assert [part for part in parts if part.kind in ("humps", "lines") and not part.is_slow] == []

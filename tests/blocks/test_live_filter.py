@@ -92,11 +92,45 @@ def test_with_no_model_a_pure_tone_is_kept():
     assert np.mean((run_block(live(PAPER, ntaps=None), tone + noise) - tone)[2**15 :] ** 2) < 0.03
 
 
-def test_with_no_peak_none_is_invented():
-    block = live(PAPER)
-    assert not run_block(block, synthesise(PAPER.noise, 512, 2**16, np.random.default_rng(0))).any()
+def test_with_no_peak_none_is_invented_and_the_doubtful_drift_is_kept():
+    block, drift = live(PAPER), synthesise(PAPER.noise, 512, 2**16, np.random.default_rng(0))
+    assert late_error(run_block(block, drift), drift) < 0.01 * 512
     assert block.status()["peak_centers"] == []
     assert "no peak" in block.status()["warnings"][0]
+
+
+def test_a_model_that_is_ten_times_too_low_is_raised_and_the_user_told():
+    measured, target = PAPER.simulate(2**16)
+    block = live(PAPER, signal=PAPER.signal / 10)
+    assert PAPER.excess(run_block(block, measured), measured, target) < 1.03
+    assert block.status()["predicted_error"] == pytest.approx(0.991, rel=0.1)
+    assert float(block.status()["warnings"][0].split("about ")[1].split()[0]) == pytest.approx(10, rel=0.15)
+
+
+def test_a_peak_that_is_not_where_the_model_says_is_named():
+    block = live(PAPER, signal=replace(PAPER.signal, center=40))
+    run_block(block, PAPER.simulate(2**16)[0])
+    assert float(block.status()["warnings"][0].split("peak is at ")[1].split()[0]) == pytest.approx(10, abs=0.3)
+
+
+@pytest.mark.parametrize("in_parts", [False, True])
+def test_the_old_record_does_not_refute_a_new_model(in_parts):
+    moved = replace(PAPER, signal=replace(PAPER.signal, center=25))
+    before, (after, target) = PAPER.simulate(2**16)[0], moved.simulate(8 * 512, seed=1)
+    graph, source, sink = gr.top_block(), blocks.vector_source_f(before.tolist()), blocks.vector_sink_f()
+    block = solver = live(PAPER, signal=PAPER.signal)
+    if in_parts:
+        block, solver = wiener.hot_swap_fir(replay=True), wiener.tap_solver(signal=PAPER.signal, ntaps=256)
+        graph.connect(source, estimator := wiener.psd_estimator(samp_rate=512, replay=True))
+        graph.msg_connect(estimator, "spectra", solver, "spectra")
+        graph.msg_connect(solver, "taps", block, "taps")
+    graph.connect(source, block, sink)
+    graph.run()
+    solver.set_signal(moved.signal)
+    source.set_data((after - after[0] + before[-1]).tolist())
+    sink.reset()
+    graph.run()
+    assert moved.excess(np.array(sink.data()), after, target) < 1.3
 
 
 @pytest.mark.parametrize("center", [12, 40])
@@ -147,6 +181,12 @@ def test_setters_and_commands_change_the_running_output():
         settles_on(16, 96)
         block.set_band((10, 20))
         settles_on(16)
+        block.set_band(None)
+        settles_on(16, 96)
+        block.set_keep("floor")
+        settles_on()
+        post(block._solver, "command", {"keep": ["lines", "humps"]})
+        settles_on(16, 96)
         post(block._solver, "command", {"signal": repr(high)})
         settles_on(96)
         block.freeze()
@@ -186,6 +226,7 @@ def test_the_command_port_reaches_the_solver_and_the_estimator():
         ({"samp_rate": -1}, "samp_rate must be a finite number > 0"),
         ({"ntaps": 0}, "ntaps must be an integer from 1 to 65536"),
         ({"signal": PAPER.signal, "noise": PAPER.noise}, "at most one of signal, noise and band"),
+        ({"signal": PAPER.signal, "keep": "lines"}, "keep cannot be used with signal or noise"),
         ({"signal": 3}, "signal must be a spectrum model"),
         ({"band": (5, 1)}, r"band\[1\] must be a finite number > 5"),
         ({"band": (300, 400)}, "band must overlap"),

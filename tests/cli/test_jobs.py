@@ -92,6 +92,15 @@ def test_text_keeps_its_times_and_takes_a_channel_by_name(cli, tmp_path):
     assert [facts[key] for key in ("samp_rate", "samples", "channels", "channel_names")] == [1000, 18, 1, ["B (V)"]]
 
 
+def test_the_summary_says_what_was_kept_and_removed_and_how_to_change_it(cli):
+    noise = white(2**14)
+    np.save("in.npy", noise + 3 * np.sin(2 * np.pi * 0.05 * np.arange(2**14)))
+    said = cli("filter", "in.npy", "out.npy", "--rate", 1000, "--keep", "floor")[1]
+    assert late_error(np.load("out.npy"), noise) < 0.02
+    assert "kept: the floor\nremoved: a line at 50" in said.replace("49.99", "50.0")
+    assert "--keep floor" in said
+
+
 def test_a_noise_table_from_a_file(cli):
     measured, target = PAPER.simulate(2**15)
     freqs = np.geomspace(1e-4, 256, 99)

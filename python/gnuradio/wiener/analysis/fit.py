@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,13 +10,17 @@ import scipy.optimize
 from .._types import Array
 from ..estimation.measurement import Measurement
 from ..models.spectra import Lorentzian, PowerLaw, Spectrum, White
-from .refine import find_lines, refine
 
 _MAX_SLOPE = 6.0
-_MAX_PEAKS = 8
-# The falls in deviance that earn a power law, and a peak, their place.
+# The falls in deviance that earn a power law its place, and a peak its place or a higher level.
 _POWER_LAW_EVIDENCE = 12.0
 _PEAK_EVIDENCE = 40.0
+# A higher level is tried if the stream holds this many times what was expected, and taken if it is this many times.
+_SURPLUS, _LEAST_RAISE = 1.3, 2.0
+# A model that is within about 3% explains a band, however well that is measured.
+_MOST_AVERAGES = 1000.0
+# The logarithm that stands for an absent term.
+_ABSENT = -120.0
 # A misfit beyond this many standard deviations counts for less and less.
 _OUTLIER = 3.0
 
@@ -30,8 +33,6 @@ class Fit:
     floor: White
     gain: float = 1.0
     peaks: tuple[Lorentzian, ...] = ()
-    # Peaks too narrow to be resolved, which have the window's shape rather than their own.
-    lines: tuple[Lorentzian, ...] = ()
 
     @property
     def background(self) -> Spectrum:
@@ -48,6 +49,7 @@ class _Bands:
             bends = np.minimum(np.abs(np.diff(np.log(smooth))) / 0.2, 1)
             travel += bends * min(1, 400 / max(bends.sum(), 1))
         starts = np.append(0, 1 + np.flatnonzero(np.diff(np.append(0, np.cumsum(travel)) // 1)))
+        self.bins = freqs
         self.averages = np.add.reduceat(averages, starts)
 
         def average(values: Array) -> Array:
@@ -80,14 +82,19 @@ class _Bands:
         ratio = self.power / model
         return np.sign(ratio - 1) * np.sqrt(2 * self.averages * np.maximum(ratio - 1 - np.log(ratio), 0))
 
-    def optimise(self, params: Array, free: Array) -> tuple[Array, float]:
+    def explains(self, model: Array, where: Array) -> bool:
+        squares = (self.misfit(model) ** 2 / (1 + self.averages / _MOST_AVERAGES))[where]
+        # Narrow bands share data with their neighbours, which widens the scatter of the sum.
+        return bool(squares.sum() < len(squares) + 5 * np.sqrt(2 * len(squares)))
+
+    def optimise(self, params: Array, free: Array, *, most_gain: float = 0) -> tuple[Array, float]:
         """Fit the `free` parameters, and return all of them with the robust deviance."""
-        low, high = np.full(len(params), -120.0), np.full(len(params), 120.0)
-        low[1], high[1], high[3] = 0, _MAX_SLOPE, 0
+        low, high = np.full(len(params), _ABSENT), np.full(len(params), -_ABSENT)
+        low[1], high[1], high[3] = 0, _MAX_SLOPE, most_gain
         # A floor that sank out of sight would have no gradient to come back by.
         low[2] = np.log(1e-3 * self.power.min())
         for first in range(4, len(params), 3):
-            low[first], high[first] = self.freqs[0], self.freqs[-1]
+            low[first], high[first] = min(self.freqs[0], 0), self.freqs[-1]
             low[first + 1] = np.log(np.interp(params[first], self.freqs, self.steps) / 4)
             high[first + 1] = np.log(self.freqs[-1])
         params = np.where(free, params.clip(low, high), params)
@@ -127,8 +134,17 @@ class _Bands:
         level = rest[lowest].mean() + 1.5 * self.log_freqs[lowest].mean()
         gain = -1.0 * free_gain
         sloped = self.optimise(np.array([level, 1.5, floor, gain]), np.array([True, True, True, free_gain]))
-        flat = self.optimise(np.array([-120.0, 0, floor, gain]), np.array([False, False, True, free_gain]))
+        flat = self.optimise(np.array([_ABSENT, 0, floor, gain]), np.array([False, False, True, free_gain]))
         return sloped if sloped[1] < flat[1] - _POWER_LAW_EVIDENCE else flat
+
+    def to_params(self, fit: Fit) -> Array:
+        def log(level: float) -> float:
+            return max(np.log(level / self.unit), _ABSENT) if level else _ABSENT
+
+        params = [log(float(fit.power_law(self.pivot))), fit.power_law.alpha, log(fit.floor.level), np.log(fit.gain)]
+        for peak in fit.peaks:
+            params += [peak.center, np.log(peak.half_width), log(peak.peak)]
+        return np.array(params)
 
     def to_fit(self, params: Array) -> Fit:
         level, slope, floor, gain = map(float, params[:4])
@@ -146,57 +162,45 @@ def fit_background(measurement: Measurement, known: Array | None = None, *, free
     return bands.to_fit(bands.fit_background(free_gain=free_gain)[0])
 
 
-def fit_peaks(measurement: Measurement, known: Array | None = None) -> Fit:
-    """Add peaks while the data demands them, above `known` or else above a fitted background."""
-    guess = fit_background(measurement).background(measurement.freqs) if known is None else known
-    freqs, smooth, density, lines = measurement.freqs, refine(measurement, guess), measurement.density.copy(), []
-    for bins in find_lines(measurement, smooth):
-        beside = (smooth[bins.start - 1] + smooth[bins.stop]) / 2
-        if known is None or smooth[bins].sum() > 3 * known[bins].sum():
-            center, half_width = np.average(freqs[bins], weights=smooth[bins]), np.gradient(freqs)[bins].mean() / 2
-            lines.append(Lorentzian(center=float(center), half_width=float(half_width), peak=float(smooth[bins].max())))
-            # The tails of a Lorentzian would not fit, and the misfit would pass for more peaks.
-            smooth[bins] = density[bins] = beside
-    bands = _Bands(replace(measurement, density=density), known, smooth)
-    if known is None:
-        # With every band given about the same say, a strong peak cannot drag the first background off the slope.
-        level = copy.copy(bands)
-        level.averages = np.minimum(bands.averages, 20)
-        params = level.fit_background(free_gain=False)[0]
-    else:
-        params = np.array([-120.0, 0, -120, 0])
-    deviance = bands.optimise(params, np.zeros(4, bool))[1]
-    fits_background = known is None
-
-    def optimise(params: Array) -> tuple[Array, float]:
-        return bands.optimise(params, np.array([fits_background] * 3 + [False] + [True] * (len(params) - 4)))
-
-    open_bands = np.ones(len(bands.freqs), bool)
-    for _ in range(_MAX_PEAKS + 4):
-        model = bands.model(params)[0]
-        significant = open_bands & (np.convolve(bands.misfit(model), [0.4, 0.8, 0.4], "same") > 3.5)
-        if not significant.any() or len(params) == 4 + 3 * _MAX_PEAKS:
-            break
-        # The tallest first: a wide band is measured so well that the slightest misfit there is the most significant.
-        at = int(np.where(significant, bands.power / model, 0).argmax())
-        start = _first_guess(bands, np.maximum(bands.power - model, 1e-3 * model), at)
-        trial, trial_deviance = optimise(np.append(params, start))
-        if trial_deviance < deviance - _PEAK_EVIDENCE:
-            params, deviance = trial, trial_deviance
-        else:
-            open_bands &= np.abs(bands.freqs - start[0]) > np.exp(start[1])
-        open_bands[at] = False
-    # A peak may have been credited with what was really a better fit of the rest.
-    for first in range(len(params) - 3, 3, -3):
-        trial, trial_deviance = optimise(np.delete(params, slice(first, first + 3)))
-        if trial_deviance < deviance + _PEAK_EVIDENCE:
-            params, deviance = trial, trial_deviance
-    return replace(bands.to_fit(optimise(params)[0]), lines=tuple(lines))
+def fit_raised(measurement: Measurement, known: Array, fit: Fit) -> Fit | None:
+    """A fit with `known` scaled up, if the stream holds much more than `fit` allows, and in the shape of `known`."""
+    expected = known + fit.background(measurement.freqs)
+    weights = measurement.averages * known / expected
+    if (weights * measurement.power / expected).sum() <= _SURPLUS * weights.sum():
+        return None
+    bands = _Bands(measurement, known, expected)
+    free = np.array([bool(fit.power_law.alpha)] * 2 + [True, False])
+    start, deviance = bands.optimise(bands.to_params(fit), free)
+    params, raised_deviance = bands.optimise(start + np.array([0, 0, 0, 1]), np.append(free[:3], True), most_gain=60)
+    model, derivatives = bands.model(params)
+    dominated = derivatives[:, 3] > model / 3
+    is_better = raised_deviance < deviance - _PEAK_EVIDENCE and params[3] > np.log(_LEAST_RAISE)
+    return bands.to_fit(params) if is_better and dominated.any() and bands.explains(model, dominated) else None
 
 
-def _first_guess(bands: _Bands, excess: Array, at: int) -> Array:
-    """The centre, log half width and log height of the hump around band `at`."""
-    below = np.flatnonzero(excess < excess[at] / 2)
-    left, right = max(below[below < at], default=0), min(below[below > at], default=len(excess) - 1)
-    half_width = max((bands.freqs[right] - bands.freqs[left]) / 2.5, bands.steps[at])
-    return np.array([bands.freqs[at], np.log(half_width), np.log(excess[at])])
+def fit_resonances(measurement: Measurement, smooth: Array, start: Fit, known: Array | None) -> Fit | None:
+    """Improve on `start`, with `known` in place of a floor if given. None if such a model cannot explain the data."""
+    # The lowest bin holds the leakage of slower drift.
+    usable = np.abs(measurement.freqs) > 1.5 * measurement.band[0]
+    known = None if known is None else known[usable]
+    bands = _Bands(measurement.above(1.5 * measurement.band[0]), known, smooth[usable])
+
+    def improved(fit: Fit) -> tuple[Fit, float]:
+        drifts = bool(fit.power_law.level)
+        free = np.array([drifts, drifts, known is None, False] + [True] * (3 * len(fit.peaks)))
+        params, deviance = bands.optimise(bands.to_params(fit), free)
+        better = bands.to_fit(params)
+        return replace(better, power_law=better.power_law if drifts else fit.power_law), deviance
+
+    fit, deviance = improved(start)
+    # A low peak may stand for a misfit of the background, and drift for a peak at DC. Each must earn its place.
+    for index in reversed(range(len(fit.peaks))):
+        peak = fit.peaks[index]
+        beneath = fit.background(peak.center) + (0 if known is None else np.interp(peak.center, bands.bins, known))
+        if peak.peak < beneath:
+            trial = improved(replace(fit, peaks=fit.peaks[:index] + fit.peaks[index + 1 :]))
+            fit, deviance = trial if trial[1] < deviance + _PEAK_EVIDENCE else (fit, deviance)
+    if fit.power_law.level and any(abs(peak.center) < peak.half_width for peak in fit.peaks):
+        trial = improved(replace(fit, power_law=PowerLaw(level=0, alpha=0)))
+        fit = trial[0] if trial[1] < deviance + _POWER_LAW_EVIDENCE else fit
+    return fit if bands.explains(bands.model(bands.to_params(fit))[0], np.ones(len(bands.freqs), bool)) else None

@@ -9,15 +9,16 @@ from .. import _checks
 from .._types import Array
 from ..estimation.estimator import Estimator
 from ..files.designs import load_design
-from ..jobs.filtering import tabulate_model
+from ..jobs.job import tabulate_model
+from ..jobs.keeping import DEFAULT_KEEP, Keep
 from ..models.grid import trapezoid_weights
 from ..models.parse import as_model
 from ..models.spectra import Spectrum
-from ..solver.design import Design
+from ..solver.design import Design, check_horizon
 from ..solver.search import Choices, grid_size
 from . import messages
 from .chain import STAGES, Chain
-from .tap_solver import FilterSolver, Model, filtering_job
+from .tap_solver import FilterSolver, Model
 
 # A saved design runs until the stream has been measured for this many times its length.
 _WARM_UP_LENGTHS = 32
@@ -27,14 +28,17 @@ class live_filter(Chain):
     """Learns a stream's spectrum and keeps the best causal filter running on it.
 
     Output t estimates the signal at t + `horizon` from the inputs up to t. Until the first solve, after 256 samples,
-    the output is 0. Ports: ``command`` in, ``taps`` and ``status`` out.
+    the input passes unchanged, or with a model the output is 0. Ports: ``command`` in, ``taps`` and ``status`` out.
 
     Parameters
     ----------
     samp_rate
         In Hz.
     signal, noise, band
-        At most one, as in `tap_solver`. With none, the signal is every peak above a power law and a floor.
+        At most one, as in `tap_solver`. With none, the signal is what `keep` names.
+    keep
+        With no model, the parts of the spectrum that are signal: any of "humps" (channels and resonances), "lines"
+        (tones), "drift" (what keeps rising towards DC) and "floor" (the flat level). The others are noise.
     ntaps, horizon, order, f0, exponents, corner
         As in `design`.
     dtype
@@ -62,6 +66,7 @@ class live_filter(Chain):
         signal: Model | None = None,
         noise: Model | None = None,
         band: tuple[float, float] | None = None,
+        keep: Keep = DEFAULT_KEEP,
         ntaps: int | None = None,
         horizon: float = 0,
         dtype: type = float,
@@ -87,9 +92,14 @@ class live_filter(Chain):
             lowest, highest = -samp_rate / 2 if is_complex else 0, samp_rate / 2
             if low >= highest or high <= lowest:
                 raise ValueError(f"band must overlap {lowest:g} to {highest:g} Hz, got {band}")
-        taps = np.zeros(1) if initial is None else _initial_taps(initial, samp_rate)
+        if initial is not None:
+            taps = _initial_taps(initial, samp_rate)
+        elif signal is None and noise is None:
+            taps = np.append(np.zeros(max(round(-check_horizon(horizon, choices.ntaps)), 0)), 1)
+        else:
+            taps = np.zeros(1)
         warm_up = 0 if initial is None else _WARM_UP_LENGTHS * max(len(taps), 256)
-        solver = FilterSolver(filtering_job(signal, noise, band), choices, horizon, warm_up=warm_up)
+        solver = FilterSolver(signal, noise, band, keep, choices, horizon, warm_up=warm_up)
         if _checks.flag("frozen", frozen):
             solver.freeze()
         if segment_length is None:
@@ -107,16 +117,21 @@ class live_filter(Chain):
         super().__init__("live_filter", estimator, solver, first, crossfade=crossfade, replay=replay, buffer=buffer)
 
     def set_signal(self, signal: Model | None) -> None:
-        """Switch to this signal model, or with None to no model."""
+        """Switch to this signal model and measure the stream afresh, or with None switch to no model."""
         self._solver.set_signal(signal)
+        self._estimator._follow_signal(signal)
 
     def set_noise(self, noise: Model | None) -> None:
         """Switch to this noise model, or with None to no model."""
         self._solver.set_noise(noise)
 
     def set_band(self, band: tuple[float, float] | None) -> None:
-        """Switch to no model, and keep the peaks within `band` Hz, or with None all peaks."""
+        """Switch to no model, and keep only what is within `band` Hz, or with None anywhere."""
         self._solver.set_band(band)
+
+    def set_keep(self, keep: Keep) -> None:
+        """Switch to no model, and keep these parts of the spectrum."""
+        self._solver.set_keep(keep)
 
     def set_horizon(self, horizon: float) -> None:
         self._solver.set_horizon(horizon)

@@ -1,5 +1,6 @@
 """The messages between the three parts, as ``docs/blocks.md`` lists them."""
 
+import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,19 +9,19 @@ import pmt
 
 from .. import _checks
 from ..estimation.measurement import Measurement
+from ..estimation.windows import Window
 from ..runtime import codec
 from ..streaming.fir import Taps
 
 MAX_POSITION = 2**63 - 1
 COUNTERS = ("nonfinite", "rejected", "skipped", "relearned", "gaps")
-_COMMANDS = ("signal", "noise", "band", "horizon", "frozen", "reset", "memory")
+_COMMANDS = ("signal", "noise", "band", "keep", "horizon", "frozen", "reset", "memory")
 _MAX_BINS = 2**20
 
 
 def measurement_fields(measurement: Measurement) -> dict[str, Any]:
-    fields = vars(measurement).copy()
-    del fields["epoch"]
-    return fields
+    names = [field.name for field in dataclasses.fields(measurement)]
+    return {name: getattr(measurement, name) for name in names if name != "epoch"}
 
 
 def read_measurement(fields: Mapping[str, Any], channels: int) -> Measurement:
@@ -52,6 +53,8 @@ def read_measurement(fields: Mapping[str, Any], channels: int) -> Measurement:
         mean=mean,
         samples=_checks.number("samples", fields["samples"], least=1),
         segment_length=_checks.integer("segment_length", fields["segment_length"], 32, _checks.MAX_SEGMENT),
+        window=Window(fields.get("window", "hann"), 32, 0).name,
+        position=_checks.integer("position", fields.get("position", 0), 0, MAX_POSITION),
         epoch=_checks.integer("relearned", fields.get("relearned", 0), 0, MAX_POSITION),
     )
 

@@ -28,6 +28,7 @@ class EstimatorBlock(Block):
         self._interval = None if interval is None else _checks.number("interval", interval, above=0)
         super().__init__("psd_estimator", is_complex=estimator.is_complex, inputs=estimator.channels)
         self._reset_wanted = self._outrun = False
+        self._signal = None
         self._radios = [Radio() for _ in range(estimator.channels)]
         self.message_port_register_out(_SPECTRA)
         self._listen("command", "_on_command")
@@ -47,6 +48,14 @@ class EstimatorBlock(Block):
             self.set_memory(command["memory"])
         if command.get("reset"):
             self.reset()
+        if "signal" in command:
+            self._follow_signal(command["signal"])
+
+    def _follow_signal(self, signal: Any) -> None:
+        """A new signal model may well mean a new signal, which the old record would refute."""
+        if signal is not None and signal != self._signal and self._estimator.age:
+            self.reset()
+        self._signal = signal
 
     def _on_start(self) -> None:
         self._pacer = Pacer(self._cpu_share)

@@ -4,8 +4,10 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from .. import _checks
-from ..jobs.filtering import KnownNoise, KnownSignal, Peaks
+from ..jobs.filtering import KnownNoise, NoModel
 from ..jobs.job import Job
+from ..jobs.keeping import DEFAULT_KEEP, Band, Keep, checked_keep
+from ..jobs.known_signal import KnownSignal
 from ..models.parse import as_model
 from ..models.spectra import Density
 from ..solver.search import Choices
@@ -14,31 +16,65 @@ from .solver_block import SolverBlock
 Model = Density | str
 
 
-def filtering_job(signal: Model | None = None, noise: Model | None = None, band: Any = None) -> Job:
-    if sum(each is not None for each in (signal, noise, band)) > 1:
-        raise ValueError("give at most one of signal, noise and band")
-    if signal is not None:
-        return KnownSignal(as_model("signal", signal))
-    if noise is not None:
-        return KnownNoise(as_model("noise", noise))
-    return Peaks(None if band is None else _checks.interval("band", band))
-
-
 class FilterSolver(SolverBlock):
+    def __init__(
+        self,
+        signal: Model | None,
+        noise: Model | None,
+        band: Band | None,
+        keep: Keep,
+        choices: Choices,
+        horizon: float,
+        *,
+        warm_up: int = 0,
+    ) -> None:
+        if sum(each is not None for each in (signal, noise, band)) > 1:
+            raise ValueError("give at most one of signal, noise and band")
+        self._keep, self._band = checked_keep(keep), _checked_band(band)
+        job: Job = NoModel(self._keep, self._band)
+        if signal is not None:
+            job = KnownSignal(as_model("signal", signal))
+        if noise is not None:
+            job = KnownNoise(as_model("noise", noise))
+        if self._keep != set(DEFAULT_KEEP) and not isinstance(job, NoModel):
+            raise ValueError("keep cannot be used with signal or noise, since a model already says what to keep")
+        super().__init__(job, choices, horizon, warm_up=warm_up)
+
     def set_signal(self, signal: Model | None) -> None:
         """Switch to this signal model, or with None to no model."""
-        self._change(job=filtering_job(signal=signal))
+        position = self._latest.get("position")
+        self._use_model(None if signal is None else KnownSignal(as_model("signal", signal), position))
 
     def set_noise(self, noise: Model | None) -> None:
         """Switch to this noise model, or with None to no model."""
-        self._change(job=filtering_job(noise=noise))
+        self._use_model(None if noise is None else KnownNoise(as_model("noise", noise)))
 
-    def set_band(self, band: tuple[float, float] | None) -> None:
-        """Switch to no model, and keep the peaks within `band` Hz, or with None all peaks."""
-        self._change(job=filtering_job(band=band))
+    def set_band(self, band: Band | None) -> None:
+        """Switch to no model, and keep only what is within `band` Hz, or with None anywhere."""
+        self._band = _checked_band(band)
+        self._change(job=NoModel(self._keep, self._band))
+
+    def set_keep(self, keep: Keep) -> None:
+        """Switch to no model, and keep these parts of the spectrum."""
+        self._keep = checked_keep(keep)
+        self._change(job=NoModel(self._keep, self._band))
+
+    def _use_model(self, job: Job | None) -> None:
+        self._band = None
+        self._change(job=job or NoModel(self._keep, None))
 
     def _setters(self) -> Mapping[str, Callable[[Any], None]]:
-        return {**super()._setters(), "signal": self.set_signal, "noise": self.set_noise, "band": self.set_band}
+        return {
+            **super()._setters(),
+            "signal": self.set_signal,
+            "noise": self.set_noise,
+            "band": self.set_band,
+            "keep": self.set_keep,
+        }
+
+
+def _checked_band(band: Any) -> Band | None:
+    return None if band is None else _checks.interval("band", band)
 
 
 class tap_solver(FilterSolver):
@@ -50,8 +86,9 @@ class tap_solver(FilterSolver):
     ----------
     signal, noise, band
         At most one: the signal's spectrum; the noise's, and the signal is the excess over it; or (low, high) Hz, and
-        the signal is the peaks there. With none, the signal is every peak above a power law and a floor.
-        A model is a spectrum, a function of an array of Hz, or model text.
+        the signal is what `keep` names there. A model is a spectrum, a function of an array of Hz, or model text.
+    keep
+        With no model, the parts of the spectrum that are signal: any of "humps", "lines", "drift" and "floor".
     ntaps, horizon, order, f0, exponents, corner
         As in `design`.
     """
@@ -62,6 +99,7 @@ class tap_solver(FilterSolver):
         signal: Model | None = None,
         noise: Model | None = None,
         band: tuple[float, float] | None = None,
+        keep: Keep = DEFAULT_KEEP,
         ntaps: int | None = None,
         horizon: float = 0,
         order: int | None = None,
@@ -70,4 +108,4 @@ class tap_solver(FilterSolver):
         corner: float | None = None,
     ) -> None:
         choices = Choices(ntaps=ntaps, order=order, f0=f0, exponents=exponents, corner=corner)
-        super().__init__(filtering_job(signal, noise, band), choices, horizon)
+        super().__init__(signal, noise, band, keep, choices, horizon)

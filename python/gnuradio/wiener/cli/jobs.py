@@ -21,6 +21,7 @@ from ..files.designs import load_design, save_design
 from ..files.plain_taps import read_taps, write_taps
 from ..files.recording import Recording
 from ..files.spectrum_tables import read_spectrum
+from ..jobs.keeping import DEFAULT_KEEP, checked_keep
 from ..models.parse import parse_model
 from ..models.spectra import Spectrum
 from ..solver.design import Design
@@ -38,12 +39,12 @@ def filter_file(args: argparse.Namespace) -> None:
     with open_input(args) as recording:
         _guard(args, recording, tables, [args.output])
         run = Run(args, _one_channel(args, recording))
-        run.through(make_filter(run), args.output, offset_gain=0)
+        run.through(make_filter(run), args.output, offset_gain="drift" in (args.keep or ""))
         run.conclude(f"filter {args.input}")
 
 
 def _apply_taps(args: argparse.Namespace) -> None:
-    if fixed := [name for name in ("horizon", "ntaps", "memory") if getattr(args, name) is not None]:
+    if fixed := [name for name in ("horizon", "ntaps", "memory", "keep") if getattr(args, name) is not None]:
         raise ValueError(f"--{fixed[0]} cannot be used with --taps, which are fixed")
     with open(args.taps, "rb") as file:
         saved = load_design(args.taps) if file.read(64).lstrip(b"\xef\xbb\xbf \r\n\t").startswith(b"{") else None
@@ -138,10 +139,11 @@ def _parse_filter(args: argparse.Namespace) -> tuple[Callable[[Run], live_filter
 
     texts = {name: text for name in ("signal", "noise") if (text := getattr(args, name)) is not None}
     models = {name: parse_model(text, {"read_spectrum": read}) for name, text in texts.items()}
+    keep = sorted(checked_keep(DEFAULT_KEEP if args.keep is None else args.keep))
 
     def make_filter(run: Run) -> live_filter:
         scaled: dict[str, Any] = {name: model / run.scale / run.scale for name, model in models.items()}
-        return live_filter(band=args.band, horizon=args.horizon or 0, **scaled, **run.options)
+        return live_filter(band=args.band, keep=keep, horizon=args.horizon or 0, **scaled, **run.options)
 
     return make_filter, tables
 

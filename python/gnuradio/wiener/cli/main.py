@@ -88,7 +88,12 @@ def _add_models(parser: argparse.ArgumentParser) -> argparse._MutuallyExclusiveG
     for name, example in examples.items():
         group.add_argument(f"--{name}", metavar="MODEL", help=_MODEL_HELP.format(name, example))
     group.add_argument(
-        "--band", type=float, nargs=2, metavar=("LOW", "HIGH"), help="with no model, keep only the peaks in these Hz"
+        "--band", type=float, nargs=2, metavar=("LOW", "HIGH"), help="with no model, keep only what is in these Hz"
+    )
+    parser.add_argument(
+        "--keep",
+        metavar="PARTS",
+        help="with no model, which of humps, lines, drift and floor are signal (default: humps,lines)",
     )
     return group
 

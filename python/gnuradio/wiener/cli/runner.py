@@ -21,6 +21,7 @@ from . import plots
 from .flowgraph import silence_log, stream
 from .inputs import checked_format, say
 from .levels import in_units, measure_levels
+from .summary import summary, with_options
 
 
 class Run:
@@ -103,28 +104,14 @@ class Run:
         if status and not status["solves"]:
             say(f"warning: nothing was learnt, which takes {FRAME} samples that vary; the job was not done")
         for warning in status.get("warnings", []):
-            say(f"warning: {warning}")
+            say(f"warning: {with_options(warning)}")
         if not self._args.quiet:
-            say(_summary(status, self._count))
+            say(summary(status, self._count))
         if self._args.report:
             given, result = [
                 trace.view(self.scale, offset) for trace, offset in zip(self._traces, self._offsets, strict=True)
             ]
             plots.draw_run(self._args.report, title, given, result, report or status)
-
-
-def _summary(status: Mapping[str, Any], count: int) -> str:
-    if "predicted_error" not in status:
-        return f"{count} samples"
-    lines = [f"{count} samples, {status['ntaps']} taps, estimated mean squared error {status['predicted_error']:.4g}"]
-    if status["noncausal_error"]:
-        lines[0] += f" (non-causal limit {status['noncausal_error']:.4g})"
-    if "peak_centers" in status and "slope" in status:
-        lines.append(f"background 1/f^{status['slope']:.2f}")
-    peaks = zip(*(status.get(key, []) for key in ("peak_centers", "peak_half_widths", "peak_heights")), strict=True)
-    lines += ["peak at {:.5g} Hz, half width {:.3g} Hz, height {:.3g}".format(*peak) for peak in peaks]
-    lines += [f"witness {i} alone explains {share:.1%}" for i, share in enumerate(status.get("witness_shares", []), 1)]
-    return "\n".join(lines)
 
 
 def refuse_overlap(inputs: list[Path], outputs: list[Path]) -> None:

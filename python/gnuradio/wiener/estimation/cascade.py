@@ -10,7 +10,7 @@ import numpy as np
 
 from .._jit import kernel
 from .._types import Array
-from .change import review
+from .change import SPAN_IN_SEGMENTS, review
 from .welch import Backlog, Stage
 from .windows import Window
 
@@ -18,8 +18,6 @@ _RATIO = 4
 _SHORTEST = 128
 # The share of a decimated stage's rate that is free of aliases and droop.
 _CLEAN_BAND = 0.25
-# The spectrum is checked for changes after each span of this many segment lengths.
-SPAN_IN_SEGMENTS = 8
 _TAP_TIMES = np.arange(64) - 31.5
 _LOW_PASS = (np.sinc(_TAP_TIMES / _RATIO) * np.kaiser(64, 12.3) / _RATIO).astype(np.float32)
 

@@ -6,6 +6,10 @@ from .._jit import kernel
 from .._types import Array
 from .welch import Stage, Sum
 
+# The spectrum is checked for changes after each span of this many segment lengths.
+SPAN_IN_SEGMENTS = 8
+# A change takes two whole spans to confirm, after the one in which it began.
+SEGMENTS_TO_RELEARN = 3 * SPAN_IN_SEGMENTS
 # A band has changed if its power moved by this factor, and by this many standard deviations.
 _FACTOR = 2.0
 _SIGMAS = 6.5

@@ -9,7 +9,8 @@ import numpy as np
 from .. import _checks
 from .._types import Array
 from ..transforms.planes import separate
-from .cascade import SPAN_IN_SEGMENTS, Cascade
+from .cascade import Cascade
+from .change import SPAN_IN_SEGMENTS
 from .measurement import Measurement
 from .screen import FRAME, Screen
 from .windows import Window
@@ -150,5 +151,6 @@ class Estimator:
             mean=mean.view(complex) if self.is_complex else mean,
             samples=self._samples,
             segment_length=self.window.length,
+            window=self.window.name,
             epoch=self.relearned,
         )

@@ -1,6 +1,9 @@
 """What the estimator hands to the solver."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
 
 from .._types import Array
 
@@ -22,6 +25,9 @@ class Measurement:
     mean: Array
     samples: float
     segment_length: int
+    window: str = "hann"
+    # Samples that the stream has brought in this run.
+    position: int = 0
     # Counts the times that the estimator has started afresh.
     epoch: int = 0
 
@@ -33,6 +39,27 @@ class Measurement:
     @property
     def band(self) -> tuple[float, float]:
         return float(abs(self.freqs).min()), self.samp_rate / 2
+
+    @property
+    def sides(self) -> int:
+        """How many frequencies each bin stands for."""
+        return 1 if self.is_complex else 2
+
+    @cached_property
+    def steps(self) -> Array:
+        """The width of each bin. Where two stages meet, the gap belongs to the coarser, which lies further out."""
+        gaps = np.diff(self.freqs)
+        steps = np.where(self.freqs > 0, np.append(gaps[0], gaps), np.append(gaps, gaps[-1]))
+        return np.where(np.abs(self.freqs) == self.band[0], gaps.min(), steps)
+
+    def stages(self) -> list[Array]:
+        """The numbers of the bins at each resolution."""
+        octaves = np.rint(np.log2(self.steps / self.steps.min()))
+        return [np.flatnonzero(octaves == each) for each in np.unique(octaves)]
+
+    def integrate(self, density: Array, bins: slice = slice(None)) -> float:
+        """The power in a density, over both signs of frequency."""
+        return self.sides * float((self.steps[bins] * density[bins]).sum())
 
     def above(self, freq: float) -> "Measurement":
         keep = abs(self.freqs) > freq

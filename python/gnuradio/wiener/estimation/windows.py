@@ -1,7 +1,7 @@
 """Welch windows that know their own power, bandwidth and overlap."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -55,3 +55,27 @@ class Window:
         squares = self.samples**2
         shared = sum(2 * (squares[shift:] * squares[:-shift]).sum() for shift in range(self.hop, self.length, self.hop))
         return self.power**2 / (self.length * float((squares**2).sum() + shared))
+
+
+@dataclass(frozen=True)
+class Skirts:
+    """How a window spreads a tone. `spread` is the variance of its main lobe, in bins²."""
+
+    distances: Array
+    log_levels: Array
+    spread: float
+
+    def envelope(self, distances: Array) -> Array:
+        """The most that falls in a bin so many bins from the tone, as a share of the tone's power."""
+        return np.exp(np.interp(distances, self.distances, self.log_levels, right=-np.inf))
+
+
+@cache
+def skirts(name: str) -> Skirts:
+    """Counted in bins, they hardly depend on the length."""
+    window, finer = Window(name, 2048, 0), 8
+    levels = np.abs(np.fft.rfft(window.samples, finer * window.length)) ** 2 / (window.power * window.length)
+    distances = np.arange(len(levels)) / finer
+    near = distances <= 2 * window.bandwidth
+    spread = (levels * distances**2)[near].sum() / (levels[near].sum() - levels[0] / 2)
+    return Skirts(distances, np.log(np.maximum.accumulate(levels[::-1])[::-1] + 1e-300), float(spread))

@@ -4,18 +4,22 @@ A job is a way of getting S_xy and S_yy from a measurement. All of them use the 
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 
 from .._types import Array
+from ..analysis.drift import STEEPEST
 from ..analysis.fit import Fit
+from ..analysis.part import Part
+from ..analysis.refine import as_measured
 from ..estimation.measurement import Measurement
-from ..models.grid import LOWEST_FRACTION, trapezoid_weights
+from ..models.grid import LOWEST_FRACTION, resolve, trapezoid_weights
+from ..models.spectra import Density, evaluate
 from ..solver.problem import Problem
-
-_STEEPEST = 4.9
 
 
 @dataclass(frozen=True)
@@ -25,6 +29,15 @@ class Posed:
     problem: Problem
     findings: dict[str, Any] = field(default_factory=dict)
     warnings: dict[str, str] = field(default_factory=dict)
+    # When filtering: the error of the input itself, which the filter must beat.
+    noise_power: float | None = None
+    # Power that is kept although it may be noise. It counts towards the predicted error.
+    doubtful_power: float = 0.0
+    has_lines: bool = False
+
+    def telling(self, findings: dict[str, Any], warnings: dict[str, str], parts: Sequence[Part] = ()) -> "Posed":
+        has_lines = any(part.kind == "lines" for part in parts)
+        return replace(self, findings=findings, warnings=warnings, has_lines=has_lines)
 
 
 class Job(ABC):
@@ -37,12 +50,33 @@ class Job(ABC):
         return taps, 0
 
 
+def tabulate_model(name: str, model: Density, samp_rate: float, is_complex: bool) -> tuple[Array, Array]:
+    freqs = resolve(lambda f: evaluate(name, model, f), LOWEST_FRACTION * samp_rate, samp_rate / 2, signed=is_complex)
+    return freqs, evaluate(name, model, freqs)
+
+
+class ModelJob(Job):
+    """A job that the user has given one of the two spectra."""
+
+    def __init__(self, name: str, model: Density) -> None:
+        self._model = model
+        self._tables = lru_cache(maxsize=1)(partial(tabulate_model, name, model))
+
+    def _tabulated(self, measurement: Measurement) -> tuple[Array, Array]:
+        return self._tables(measurement.samp_rate, measurement.is_complex)
+
+    def _as_measured(self, measurement: Measurement) -> Array:
+        return as_measured(measurement, *self._tabulated(measurement))
+
+
 def nodes(measurement: Measurement, *extra: Array) -> Array:
     """The measured frequencies, continued to both ends of the band."""
     lowest, nyquist = measurement.band
     below = np.geomspace(LOWEST_FRACTION * measurement.samp_rate, lowest, 120, endpoint=False)
     ends = np.append(below, nyquist)
-    return np.unique(np.concatenate([measurement.freqs, ends, *([-ends] if measurement.is_complex else []), *extra]))
+    freqs = np.unique(np.concatenate([measurement.freqs, ends, *([-ends] if measurement.is_complex else []), *extra]))
+    distance = np.abs(freqs) if measurement.is_complex else freqs
+    return freqs[(distance >= below[0]) & (distance <= nyquist)]
 
 
 def extend(measurement: Measurement, values: Array, freqs: Array, fit: Fit) -> Array:
@@ -60,7 +94,7 @@ def extend(measurement: Measurement, values: Array, freqs: Array, fit: Fit) -> A
     # A fit that is far above the data here was made for some other part of the spectrum.
     if fit.background(lowest) < 30 * first.max():
         fall = max(fall, -np.diff(np.log(fit.background(ends)))[0])
-    slope = np.clip(fall / np.log(4), 0, _STEEPEST)
+    slope = np.clip(fall / np.log(4), 0, STEEPEST)
     for sign, level in zip(signs, first, strict=True):
         below = (sign * freqs > 0) & (sign * freqs < lowest)
         result[below] = level * (sign * freqs[below] / lowest) ** -slope
@@ -70,14 +104,14 @@ def extend(measurement: Measurement, values: Array, freqs: Array, fit: Fit) -> A
 def offset_as_drift(measurement: Measurement, freqs: Array, s_yy: Array, ntaps: int) -> Array:
     """A density that makes the filter deal with the stream's mean, if that is worth a zero at DC.
 
-    A zero gives up a band about one tap-resolution wide. It pays once the mean holds more power than that band,
-    unless the spectra already account for such a mean.
+    A zero gives up a band about one tap-resolution wide. It pays once the mean holds several times the power of that
+    band, unless the spectra already account for such a mean.
     """
     resolution = measurement.samp_rate / ntaps
     level = np.interp(resolution / 4, freqs, s_yy)
     slowest = np.abs(freqs) < measurement.samp_rate / measurement.samples
     expected = (trapezoid_weights(freqs) * s_yy)[slowest].sum()
-    if abs(measurement.mean[0]) ** 2 <= max(level * resolution, 10 * expected):
+    if abs(measurement.mean[0]) ** 2 <= max(4 * level * resolution, 10 * expected):
         return np.zeros(len(freqs))
     return level * np.maximum((resolution / freqs) ** 2 - 4**2, 0) / 50**2
 
@@ -86,3 +120,24 @@ def scalar_problem(measurement: Measurement, freqs: Array, signal: Array, total:
     """The problem of a signal in independent noise."""
     rate, is_complex = measurement.samp_rate, measurement.is_complex
     return Problem(freqs, total[:, None, None], signal[:, None], signal, rate, horizon, is_complex, measurement.band)
+
+
+def in_noise(
+    measurement: Measurement,
+    freqs: Array,
+    signal: Array,
+    noise: Array,
+    horizon: float,
+    ntaps: int,
+    *,
+    keeps_offset: bool = False,
+) -> Posed:
+    """A filtering problem. An offset that the spectra do not account for is noise, unless the job `keeps_offset`."""
+    offset = offset_as_drift(measurement, freqs, signal + noise, ntaps)
+    problem = scalar_problem(measurement, freqs, signal + keeps_offset * offset, signal + noise + offset, horizon)
+    # Drift that is slower than the record shows only as an offset.
+    within_record = np.abs(freqs) > measurement.samp_rate / measurement.samples / 2
+    noise_power = float((problem.widths * noise)[within_record].sum())
+    if not keeps_offset and (offset.any() or (problem.zeros and not problem.drift_gain.any())):
+        noise_power += abs(measurement.mean[0]) ** 2
+    return Posed(problem, noise_power=noise_power)

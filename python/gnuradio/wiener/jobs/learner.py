@@ -1,6 +1,9 @@
 """Solving again and again on a live stream, and searching only when the spectrum has moved on."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from .._types import Array
 from ..estimation.measurement import Measurement
@@ -10,6 +13,10 @@ from ..solver.taps import Fir, make_shortest_taps, make_taps
 from .job import Job
 
 _LIVE_GRID = 2**13
+# Taps are judged on a grid, and would be wrong at a strong line that lay between two of its points.
+_GRID_PER_TAP = 16
+# A quarter of a decibel. A smaller gain is not worth the risk that the spectra are a little wrong.
+_WORTHWHILE = 0.944
 # The search is repeated when the record has grown by this factor, and at least after this many solves.
 _GROWTH = 1.4
 _SOLVES_PER_SEARCH = 16
@@ -53,17 +60,24 @@ class Learner:
         else:
             frame, start, last = choose_frame(problem, choices), 256, None
         solution = solve(problem, frame, choices.order, start=start, least_grid=_LIVE_GRID)
+        grid = grid_size(_GRID_PER_TAP * min(most, 2**14) * posed.has_lines, _LIVE_GRID)
         if last is not None:
             ntaps = usable if choices.ntaps else last.fir.taps.shape[1]
-            fir = make_taps(solution, ntaps, least_grid=_LIVE_GRID, reuse=last.fir.frame)
+            fir = make_taps(solution, ntaps, least_grid=grid, reuse=last.fir.frame)
         elif choices.ntaps:
-            fir = make_taps(solution, usable, least_grid=_LIVE_GRID)
+            fir = make_taps(solution, usable, least_grid=grid)
         else:
-            fir = make_shortest_taps(solution, usable, least_grid=_LIVE_GRID)
+            fir = make_shortest_taps(solution, usable, least_grid=grid)
+        memo = _Last(solution, fir, last.searched if last else measurement, last.solves + 1 if last else 1)
+        findings = {**posed.findings, "warnings": list(posed.warnings.values())}
+        if posed.noise_power is not None:
+            fir = _no_worse_than_none(fir, posed.noise_power, horizon)
+            before, after = (max(each + posed.doubtful_power, 1e-300) for each in (posed.noise_power, fir.error))
+            findings |= {"predicted_error": after, "snr_gain_db": 10 * math.log10(before / after)}
         if choices.ntaps:
             fir = fir.padded(choices.ntaps)
-        design = assemble(solution, fir, {**posed.findings, "warnings": list(posed.warnings.values())})
-        self._last = _Last(solution, fir, last.searched if last else measurement, last.solves + 1 if last else 1)
+        design = assemble(solution, fir, findings)
+        self._last = memo
         return Lesson(design, *self._job.to_fir(fir.taps, measurement, horizon), posed.warnings)
 
     def _is_warm(self, measurement: Measurement) -> bool:
@@ -72,3 +86,12 @@ class Learner:
         searched = self._last.searched
         stream, searched_stream = ((each.samp_rate, each.is_complex, each.epoch) for each in (measurement, searched))
         return stream == searched_stream and 1 / _GROWTH < measurement.samples / searched.samples < _GROWTH
+
+
+def _no_worse_than_none(fir: Fir, noise_power: float, horizon: float) -> Fir:
+    """A plain delay in place of taps that would hardly beat it."""
+    if horizon > 0 or horizon % 1 or fir.error < _WORTHWHILE * noise_power:
+        return fir
+    delay = np.zeros((1, 1 - int(horizon)), fir.taps.dtype)
+    delay[0, -1] = 1
+    return replace(fir, taps=delay, error=noise_power, corrected=False)

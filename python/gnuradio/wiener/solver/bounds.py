@@ -106,8 +106,9 @@ def finite_band(solution: Solution, condition_number: float) -> dict[str, Any]:
     lag_error = most * max((first + np.pi - last) / np.pi, frame.weights[outside].sum())
     rhs_error = (frame.weights * np.linalg.norm(system.cross, axis=1))[outside].sum()
     rhs_size = np.linalg.norm(system.rhs[..., :order])
+    relative_error = rhs_error / rhs_size if rhs_size else 0.0
     return {
         "n_max": math.sqrt(high / low) / condition_number,
         "band_bound_s_yy": float(order * lag_error / least),
-        "band_bound_s_xy": float(math.sqrt(order) * condition_number * rhs_error / rhs_size) if rhs_size else 0.0,
+        "band_bound_s_xy": float(math.sqrt(order) * condition_number * relative_error) if relative_error else 0.0,
     }

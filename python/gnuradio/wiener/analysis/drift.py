@@ -1,0 +1,154 @@
+"""Finding what keeps rising towards DC.
+
+Drift may stand on the floor, or on a channel that covers DC. So a power law and a constant are fitted from the lowest
+bins upwards, for as far as they explain the data, and the constant is left for others to account for. A rise that is
+better explained by a curve that levels off is no drift.
+"""
+
+import bisect
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._types import Array
+from ..estimation.measurement import Measurement
+from ..models.spectra import PowerLaw
+
+NO_DRIFT = PowerLaw(level=0, alpha=0)
+STEEPEST = 4.9
+_SLOPES = np.arange(0.4, STEEPEST + 0.01, 0.05)
+_BANDS_PER_OCTAVE = 2
+# A shorter rise may be the side of a narrow channel.
+_FEWEST_BANDS = 6
+# Real drift is a power law only to some 5%, however well it is measured.
+_MOST_AVERAGES = 400.0
+# The fall in deviance that earns a power law its place.
+_EVIDENCE = 20.0
+# The fall that shows a rise to level off, on a real stream and on IQ, where signals live at DC and a hint is enough.
+_LEVELLING_EVIDENCE = (12.0, 5.0)
+# Drift may steepen further up, so a power law can overshoot the spectrum there by this factor.
+_OVERSHOOT = 3.0
+# From the first bin to the third, 1/f falls by this factor. The top of a narrow channel falls by less.
+_SPIKE_FALL = 3.0
+# The slopes beyond a corner: those of a resonance, a second-order filter and a channel's edge.
+_ROLL_OFFS = np.array([2, 4, 12])
+
+
+@dataclass(frozen=True)
+class Rise:
+    """A power law, and the constant `base` that it stands on near DC."""
+
+    drift: PowerLaw
+    base: float
+
+
+@dataclass(frozen=True)
+class _Octaves:
+    """Both signs of frequency together, with levels near 1. `weaker` is the level on the side that has less."""
+
+    freqs: Array
+    power: Array
+    weaker: Array
+    averages: Array
+    unit: float
+    # The lowest bin is kept apart, since slower drift leaks into it. It can only set an upper bound.
+    first_power: float
+    first_averages: float
+
+
+@dataclass(frozen=True)
+class _Best:
+    row: int
+    scale: float
+    base: float
+    deviance: float
+
+
+def find_drift(measurement: Measurement) -> Rise:
+    bands = _in_octaves(measurement)
+    freqs = bands.freqs
+    laws = (freqs / freqs[0]) ** -_SLOPES[:, None]
+
+    def fails(count: int) -> bool:
+        return _fit(laws, bands, count).deviance > count + 3 * np.sqrt(2 * count)
+
+    count = _FEWEST_BANDS - 1 + bisect.bisect(range(_FEWEST_BANDS, len(freqs) + 1), False, key=fails)
+    while _FEWEST_BANDS <= count <= len(freqs):
+        sloped = _fit(laws, bands, count)
+        if sloped.deviance > _fit(np.zeros((1, len(freqs))), bands, count).deviance - _EVIDENCE:
+            break
+        corners = np.repeat(freqs[1:count], len(_ROLL_OFFS))
+        roll_offs = np.resize(_ROLL_OFFS, len(corners))
+        levelled = _fit(1 / (1 + (freqs / corners[:, None]) ** roll_offs[:, None]), bands, count)
+        if levelled.deviance > sloped.deviance - _LEVELLING_EVIDENCE[measurement.is_complex]:
+            alpha = float(_SLOPES[sloped.row])
+            level = sloped.scale * bands.unit * freqs[0] ** alpha
+            return Rise(PowerLaw(level=level, alpha=alpha), sloped.base * bands.unit)
+        # There may still be drift further down.
+        count = int(np.searchsorted(freqs, corners[levelled.row] / 2))
+    return Rise(NO_DRIFT, bands.unit)
+
+
+def find_spike(measurement: Measurement, drift: Array) -> Array:
+    """What the first two bins hold beyond `drift` and the level beside them: a rise too slow to be resolved yet."""
+    bins = np.abs(measurement.freqs) / measurement.band[0]
+    first, beside = bins < 1.5, (bins > 2.5) & (bins < 8.5)
+    expected = drift + max(float((measurement.power - drift)[beside].mean()), 0)
+    ratio, count = measurement.power[first].mean() / expected[first].mean(), measurement.averages[first].sum()
+    falls_at_once = measurement.power[first].mean() > _SPIKE_FALL * measurement.power[np.abs(bins - 3) < 0.5].mean()
+    if ratio > 1 and falls_at_once and 2 * count * (ratio - 1 - np.log(ratio)) > _EVIDENCE:
+        return np.where(bins < 2.5, np.maximum(measurement.power - expected, 0), 0)
+    return np.zeros(len(bins))
+
+
+def _in_octaves(measurement: Measurement) -> _Octaves:
+    usable = measurement.above(1.5 * measurement.band[0])
+    log_freqs = np.log2(np.abs(usable.freqs) / usable.band[0])
+    bands = np.unique((log_freqs * _BANDS_PER_OCTAVE + 1e-6).astype(int), return_inverse=True)[1]
+
+    def average(values: Array, weights: Array) -> Array:
+        return np.bincount(bands, values * weights) / np.bincount(bands, weights)
+
+    positive = np.maximum(usable.power, 1e-40 * measurement.power.max())
+    power = average(positive, usable.averages)
+    signs = (1, -1) if usable.is_complex else (1,)
+    # The small weight is for the Nyquist bin, which has only one sign.
+    weaker = np.min([average(positive, usable.averages * ((sign * usable.freqs > 0) + 1e-9)) for sign in signs], axis=0)
+    unit = float(np.exp(np.log(power).mean()))
+    averages = 1 / (1 / np.bincount(bands, usable.averages) + 1 / _MOST_AVERAGES)
+    first = np.abs(measurement.freqs) == measurement.band[0]
+    freqs = usable.band[0] * 2 ** average(log_freqs, usable.averages)
+    return _Octaves(
+        freqs,
+        power / unit,
+        weaker / unit,
+        averages,
+        unit,
+        measurement.power[first].mean() / unit,
+        measurement.averages[first].sum(),
+    )
+
+
+def _fit(shapes: Array, bands: _Octaves, count: int) -> _Best:
+    """The row of `shapes` for which ``scale · shape + base`` is likeliest in the first `count` bands.
+
+    Further up, other things may stand on the shape, but it must not rise far above what is there.
+    """
+    near, power, averages = shapes[:, :count], bands.power[:count], bands.averages[:count]
+    model = np.broadcast_to(power, near.shape)
+    for _ in range(6):
+        weights = averages / model**2
+        ones, mixed, squares = ((weights * near**k).sum(axis=1) + 1e-150 for k in range(3))
+        plain, shaped = (weights * power).sum(axis=1), (weights * power * near).sum(axis=1)
+        base = (squares * plain - mixed * shaped) / (ones * squares * (1 + 1e-12) - mixed**2)
+        base = np.clip(base, 0, plain / ones)
+        scale = np.maximum(shaped - mixed * base, 0) / squares
+        model = scale[:, None] * near + base[:, None]
+    beneath = np.minimum(_OVERSHOOT * bands.weaker / (scale[:, None] * shapes + 1e-100), 1)[:, count:]
+    ratios = np.concatenate([power / model, beneath], axis=1)
+    # The first two bands hold the second and third bins, and the step from the first bin is 1.7 times as long.
+    continued = scale * shapes[:, 0] * (shapes[:, 0] / (shapes[:, 1] + 1e-300)) ** 1.7 + base
+    ratios = np.column_stack([ratios, np.minimum(bands.first_power / continued, 1)])
+    deviances = 2 * (np.append(bands.averages, bands.first_averages) * (ratios - 1 - np.log(ratios))).sum(axis=1)
+    row = int(np.nan_to_num(deviances, nan=np.inf).argmin())
+    return _Best(row, float(scale[row]), float(base[row]), float(deviances[row]))

@@ -1,0 +1,87 @@
+"""Finding what stands above the background, whatever its shape."""
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._jit import kernel
+from .._types import Array
+from ..estimation.measurement import Measurement
+from .smoothing import Smooth
+
+# A hump ends where it has come down to this many times the background.
+_FOOT = 1.02
+# The fall in deviance that earns a hump its place.
+_EVIDENCE = 40.0
+# A valley parts two humps if both are this many times as high.
+_VALLEY = 2.5
+# Beside a taller hump or a line, one below this share of the background is ripple in the background.
+_RIPPLE = 0.3
+# From half its height to a tenth, a resonance widens three times, and a second-order filter 1.7 times.
+_GENTLE = 2.0
+
+
+@dataclass(frozen=True)
+class Hump:
+    """It takes up `bins`, and is at least half its `height` from `low` to `high` Hz."""
+
+    bins: slice
+    low: float
+    high: float
+    height: float
+    # The most that it stands above the background, in units of that.
+    contrast: float
+    # False if its sides are plainly steeper than those of a resonance.
+    is_gentle: bool
+    tops_out_at_dc: bool
+
+
+def find_humps(measurement: Measurement, smooth: Smooth, background: Array, *, beside_lines: bool) -> list[Hump]:
+    ratio = smooth.level / background
+    gains = 2 * measurement.averages * (measurement.power / background * (1 - 1 / ratio) - np.log(ratio))
+    lower, upper = smooth.bound(-2) - background, smooth.bound(2) - background
+    humps = []
+    for first, end in np.flatnonzero(np.diff(ratio > _FOOT, prepend=False, append=False)).reshape(-1, 2):
+        if gains[first:end].sum() > _EVIDENCE:
+            valleys = first + np.flatnonzero(_valleys(lower[first:end], upper[first:end]))
+            pieces = [slice(*ends) for ends in itertools.pairwise([first, *valleys, end])]
+            humps += [_describe(measurement, smooth, background, lower, bins) for bins in pieces]
+    tall = [hump for hump in humps if hump.contrast > _RIPPLE]
+    return tall if tall or beside_lines else humps
+
+
+@kernel("b1[::1](f8[::1], f8[::1])")
+def _valleys(lower: Array, upper: Array) -> Array:
+    """Given bounds on the excess, the bins that lie surely far below a top on either side."""
+    found, top, bottom = np.zeros(len(lower), np.bool_), 0, 0
+    for i in range(len(lower)):
+        if lower[top] > _VALLEY * upper[bottom] and lower[i] > _VALLEY * upper[bottom]:
+            found[bottom] = True
+            top = bottom = i
+        elif lower[i] > lower[top]:
+            top = bottom = i
+        elif upper[i] < upper[bottom]:
+            bottom = i
+    return found
+
+
+def _describe(measurement: Measurement, smooth: Smooth, background: Array, lower: Array, bins: slice) -> Hump:
+    freqs, steps, excess = measurement.freqs[bins], measurement.steps[bins], (smooth.level - background)[bins]
+    contrast = float((excess / background[bins]).max())
+    # Where drift is strong, its own scatter would pass for the top of the hump.
+    is_sure = excess / background[bins] >= min(contrast / 4, 1)
+    top = int(np.where(is_sure, lower[bins], -np.inf).argmax())
+
+    def span(share: float) -> tuple[float, float]:
+        first, last = np.flatnonzero(is_sure & (excess >= share * excess[top]))[[0, -1]]
+        return float(freqs[first] - steps[first] / 2), float(freqs[last] + steps[last] / 2)
+
+    (low, high), (far_low, far_high) = span(0.5), span(0.1)
+    # A side that ends at DC, at the band's edge or at a neighbour says nothing about the shape.
+    is_cut_off = max(excess[0], excess[-1]) > 0.1 * excess[top]
+    lowest_third = np.abs(freqs) < max(abs(low), abs(high)) / 3
+    starts_at_dc = low < high / 8 and high > 0 and bool(lowest_third.any())
+    tops_out_at_dc = starts_at_dc and np.median(excess[lowest_third]) > 0.7 * excess[top] and freqs[top] < high / 3
+    is_steep = far_high - far_low < _GENTLE * (high - low) and (tops_out_at_dc or not is_cut_off)
+    return Hump(bins, low, high, float(excess[top]), contrast, not is_steep, bool(tops_out_at_dc))

@@ -1,0 +1,56 @@
+"""What a job found and did, in a few plain lines."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from ..analysis.part import KINDS
+
+_MOST_NAMED = 4
+_SETTING = re.compile(r"\b(keep|delay|ntaps|memory|horizon)=(?=\S)")
+
+
+def with_options(text: str) -> str:
+    """The blocks' advice names their arguments, and a user of the command needs its options."""
+    return _SETTING.sub(r"--\1 ", text).replace("track=False", "--no-track")
+
+
+def summary(status: Mapping[str, Any], count: int) -> str:
+    if "predicted_error" not in status:
+        return f"{count} samples"
+    lines = [f"{count} samples, {status['ntaps']} taps, estimated mean squared error {status['predicted_error']:.4g}"]
+    if status["noncausal_error"]:
+        lines[0] += f" (non-causal limit {status['noncausal_error']:.4g})"
+    if "snr_gain_db" in status:
+        lines.append(f"expected gain in SNR: {status['snr_gain_db']:.1f} dB")
+    if "part_kinds" in status:
+        lines += _parts(status)
+    lines += [f"witness {i} alone explains {share:.1%}" for i, share in enumerate(status.get("witness_shares", []), 1)]
+    lines += [f"note: {with_options(note)}" for note in status.get("notes", [])]
+    return "\n".join(lines)
+
+
+def _parts(status: Mapping[str, Any]) -> list[str]:
+    kinds, kept = status["part_kinds"], status["part_kept"]
+    strongest_first = sorted(range(len(kinds)), key=lambda i: -status["part_powers"][i])
+    lines = []
+    for verb, is_kept in (("kept", True), ("removed", False)):
+        chosen = [i for i in strongest_first if kept[i] == is_kept]
+        names = [_name(status, i) for i in chosen[:_MOST_NAMED]]
+        names += [f"{len(chosen) - _MOST_NAMED} weaker parts"] * (len(chosen) > _MOST_NAMED)
+        lines += [f"{verb}: {'; '.join(names)}"] * bool(names)
+    # Only a job with no model fits a slope, and only there does the option apply.
+    if "slope" in status:
+        kept_kinds = [kind for kind in KINDS[::-1] if any(kinds[i] == kind and kept[i] for i in strongest_first)]
+        lines.append(f"this is --keep {','.join(kept_kinds)}; to change it, name any of {', '.join(KINDS[::-1])}")
+    return lines
+
+
+def _name(status: Mapping[str, Any], index: int) -> str:
+    center, width = status["part_centers"][index], status["part_widths"][index]
+    return {
+        "floor": "the floor",
+        "drift": "drift towards 0 Hz",
+        "lines": f"a line at {center:.6g} Hz",
+        "humps": f"a hump at {center:.6g} Hz, {width:.4g} Hz wide",
+    }[status["part_kinds"][index]]
