@@ -106,24 +106,37 @@ def trained_fir(measured: Any, truth: Any, ntaps: int = 256, lag: int = 0) -> An
     return convolve(measured, scipy.linalg.solve_toeplitz(own, cross))
 
 
-@numba.njit
+@numba.njit(fastmath=True)
 def nlms(primary: Any, witness: Any, ntaps: int, step: float) -> Any:
-    taps, out = np.zeros(ntaps), primary.copy()
+    """Vectorised, in the precision of its inputs, with a running sum for the witness's power."""
+    taps, out = np.zeros(ntaps, primary.dtype), primary.copy()
+    zero, factor = taps[0], np.empty(1, primary.dtype)
+    # Keeps the step in bounds while the witness is silent.
+    power = 1e-3 * ntaps * np.mean(witness**2) + np.sum(witness[:ntaps].astype(np.float64) ** 2)
     for n in range(ntaps, len(out)):
-        recent = witness[n - ntaps + 1 : n + 1]
-        out[n] -= taps @ recent
-        taps += step * out[n] * recent / (recent @ recent + 1e-12)
+        recent, predicted = witness[n - ntaps + 1 : n + 1], zero
+        power += np.float64(witness[n]) ** 2 - np.float64(witness[n - ntaps]) ** 2
+        for k in range(len(taps)):
+            predicted += taps[k] * recent[k]
+        out[n] -= predicted
+        factor[0] = step * out[n] / power
+        push = factor[0]
+        for k in range(len(taps)):
+            taps[k] += push * recent[k]
     return out
 
 
-@numba.njit
+@numba.njit(fastmath=True, error_model="numpy")
 def rls(primary: Any, witness: Any, ntaps: int, forgetting: float) -> Any:
     taps, inverse, out = np.zeros(ntaps), 1e4 * np.eye(ntaps), primary.copy()
     for n in range(ntaps, len(out)):
-        recent = witness[n - ntaps + 1 : n + 1]
+        recent = witness[n - ntaps + 1 : n + 1].astype(np.float64)
         out[n] -= taps @ recent
         direction = inverse @ recent
         scale = 1 / (forgetting + recent @ direction)
         taps += direction * scale * out[n]
-        inverse = (inverse - np.outer(direction, direction) * scale) / forgetting
+        scaled = direction * np.sqrt(scale)
+        for i in range(ntaps):
+            for j in range(ntaps):
+                inverse[i, j] = (inverse[i, j] - scaled[i] * scaled[j]) * (1 / forgetting)
     return out

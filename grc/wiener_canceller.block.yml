@@ -31,6 +31,13 @@ parameters:
     dtype: real
     default: '0'
     hide: part
+-   id: track
+    label: Track
+    dtype: bool
+    default: 'True'
+    options: ['True', 'False']
+    option_labels: ['Yes', 'No']
+    hide: part
 -   id: replay
     label: Replay
     dtype: bool
@@ -108,6 +115,7 @@ templates:
             witnesses=${witnesses},
             actuator=${actuator},
             delay=${delay},
+            track=${track},
             ntaps=${ntaps} or None,
             dtype=${type},
             replay=${replay},
@@ -117,6 +125,7 @@ templates:
             buffer=${buffer_items} or None,
         )
     callbacks:
+    - set_track(${track})
     - set_memory(${memory} or None)
 
 documentation: |-
@@ -125,7 +134,7 @@ documentation: |-
     Input:
     primary: the stream to clean
     witness: sensors that hear the noise but not the signal
-    command: a dictionary or pair with frozen, reset or memory
+    command: a dictionary or pair with frozen, track, reset or memory
 
     Output:
     out: the cleaned primary, or with an actuator the feedforward drive

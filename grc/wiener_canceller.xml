@@ -9,6 +9,7 @@
     witnesses=$(witnesses),
     actuator=$(actuator),
     delay=$(delay),
+    track=$(track),
     ntaps=$(ntaps) or None,
     dtype=$(type),
     replay=$(replay),
@@ -17,6 +18,7 @@
     crossfade=$(crossfade),
     buffer=$(buffer_items) or None,
 )</make>
+  <callback>set_track($track)</callback>
   <callback>set_memory($(memory) or None)</callback>
   <param>
     <name>Type</name>
@@ -51,6 +53,15 @@
     <value>0</value>
     <type>real</type>
     <hide>part</hide>
+  </param>
+  <param>
+    <name>Track</name>
+    <key>track</key>
+    <value>True</value>
+    <type>bool</type>
+    <hide>part</hide>
+    <option><name>Yes</name><key>True</key></option>
+    <option><name>No</name><key>False</key></option>
   </param>
   <param>
     <name>Replay</name>
@@ -121,7 +132,7 @@ Subtracts from the primary stream all that the witnesses predict of it. Correlat
 Input:
 primary: the stream to clean
 witness: sensors that hear the noise but not the signal
-command: a dictionary or pair with frozen, reset or memory
+command: a dictionary or pair with frozen, track, reset or memory
 
 Output:
 out: the cleaned primary, or with an actuator the feedforward drive

@@ -6,19 +6,50 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
-from ..estimation.estimator import Estimator
+from ..estimation.coupling import CouplingEstimator
+from ..estimation.measurement import Measurement
 from ..jobs.cancelling import Cancel
+from ..jobs.diagnosis import ClockWatch
+from ..jobs.job import Lesson
 from ..jobs.response import ResponseLike, as_response
 from ..solver.search import Choices
-from . import messages
+from ..streaming.coupling_tracker import CouplingTracker
+from ..streaming.fir import Fir, Taps
 from .chain import STAGES, Chain
 from .solver_block import SolverBlock
 
+# The reduction in the status is measured over a second, or over this many samples if they take longer.
+_SAMPLES_OF_REDUCTION = 4096
+# Chance does not give such a reduction.
+_AUDIBLE_DB = 1.0
+
 
 class _CancelSolver(SolverBlock):
+    def __init__(self, job: Cancel, ntaps: int, channels: int, samp_rate: float) -> None:
+        # Plain delays, since corrections in a basis with long tails would pile up junk that no later one removes.
+        super().__init__(job, Choices(ntaps=ntaps, f0=samp_rate / 4), 0, channels=channels)
+        self._clocks = ClockWatch()
+
     def _setters(self) -> Mapping[str, Callable[[Any], None]]:
         # A change of delay would drop or repeat samples of the primary.
-        return {"frozen": self._set_frozen}
+        return {"frozen": self._set_frozen, "track": self._set_track}
+
+    def _learn(self, measurement: Measurement) -> Lesson:
+        lesson = super()._learn(measurement)
+        if not isinstance(self._tracker, CouplingTracker):
+            return lesson
+        if self._tracker.facts()["reduction_db"] > _AUDIBLE_DB and not any(lesson.design.report["witness_shares"]):
+            # A coupling that moves is averaged away in the solver's record, though the witnesses do explain much.
+            lesson = lesson.with_warnings({key: text for key, text in lesson.warnings.items() if "nothing" not in text})
+        ppm = self._clocks.parts_per_million(*self._tracker.followed(), measurement)
+        if ppm is None:
+            return lesson
+        ahead = "primary" if ppm > 0 else "witness"
+        warning = (
+            f"the clocks run about {abs(ppm):.2g} ppm apart, the {ahead}'s faster; that is tracked until the coupling "
+            "slides out of the taps, so share one clock or resample"
+        )
+        return lesson.with_warnings(lesson.warnings | {"clocks": warning})
 
 
 class canceller(Chain):
@@ -38,6 +69,8 @@ class canceller(Chain):
         be measured without the drive acting on it.
     delay
         Samples by which the output lags the primary, for witnesses that hear the noise after it does.
+    track
+        Follow a coupling that moves between solves. False leaves only the solver's taps. An actuator is not tracked.
     samp_rate, ntaps, dtype, replay, memory, segment_length, crossfade, buffer
         As in `live_filter`. `ntaps` is for each witness: by default 4096, or 1024 from three and 512 from five.
     """
@@ -49,6 +82,7 @@ class canceller(Chain):
         witnesses: int = 1,
         actuator: ResponseLike | None = None,
         delay: int = 0,
+        track: bool = True,
         ntaps: int | None = None,
         dtype: type = float,
         replay: bool = False,
@@ -62,27 +96,39 @@ class canceller(Chain):
         # The block Toeplitz solve grows as ntaps² · witnesses³. The default is long, because on a drifting witness even
         # a faint tail of the coupling matters.
         default = 4096 if witnesses <= 2 else 1024 if witnesses <= 4 else 512
+        is_fixed = ntaps is not None
         ntaps = _checks.integer("ntaps", default if ntaps is None else ntaps, 1, 2**14 // (channels - 1))
         delay = _checks.integer("delay", delay, 0, ntaps - 1)
-        job = Cancel(None if actuator is None else as_response("actuator", actuator, samp_rate, is_complex))
-        solver = _CancelSolver(job, Choices(ntaps=ntaps), -delay, channels=channels)
+        response = None if actuator is None else as_response("actuator", actuator, samp_rate, is_complex)
+        solver = _CancelSolver(Cancel(response, delay, ntaps, is_fixed), ntaps, channels, samp_rate)
+        untouched = np.zeros((channels, delay + 1), complex if is_complex else float)
+        untouched[0, delay] = 1
+        longest = _checks.MAX_SEGMENT // channels**2 * 4
         if segment_length is None:
-            segment_length = max(ntaps, default, 1024)
-        estimator = Estimator(
+            # A window hides the lags beyond a third of its length, and taps that were asked for are all needed.
+            segment_length = min(max(4 * ntaps if is_fixed else ntaps, default, 1024), longest)
+        estimator = CouplingEstimator(
+            untouched,
+            is_fixed=actuator is not None,
             samp_rate=samp_rate,
             is_complex=is_complex,
-            channels=channels,
-            segment_length=_checks.integer(
-                "segment_length", segment_length, 32, _checks.MAX_SEGMENT // channels**2 * 4
-            ),
+            segment_length=_checks.integer("segment_length", segment_length, 32, longest),
             # A delay slides the streams against the window. At this overlap the errors of neighbours cancel.
             overlap=0.75,
             stages=STAGES,
             memory=memory,
         )
-        rows = np.zeros((channels, delay + 1))
-        rows[0, delay] = actuator is None
-        first = messages.checked_taps(rows.ravel(), channels, is_complex)
+        if actuator is None:
+            averaging = min(max(samp_rate, _SAMPLES_OF_REDUCTION), 2**20)
+            fir: Fir = CouplingTracker(Taps(untouched), is_complex, exact=replay, delay=delay, memory=averaging)
+        else:
+            # The output is then a drive, and shows nothing of how well it cancels.
+            fir = Fir(Taps(0 * untouched), is_complex, exact=replay)
+        solver._steer(fir, track)
         super().__init__(
-            "canceller", estimator, solver, first, crossfade=crossfade, replay=replay, buffer=buffer, tag_delay=delay
+            "canceller", estimator, solver, fir, crossfade=crossfade, replay=replay, buffer=buffer, tag_delay=delay
         )
+
+    def set_track(self, track: bool) -> None:
+        """Follow a moving coupling between solves, or with False leave only the solver's taps."""
+        self._solver._set_track(track)

@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 from gnuradio import blocks, gr
 
+from ..estimation.coupling import CouplingEstimator
 from ..estimation.estimator import Estimator
 from ..runtime.base import item_type
 from ..runtime.buffers import buffer_items, size_output
 from ..runtime.lifetime import entrust_to_graph
 from ..solver.design import Design
-from ..streaming.fir import Taps
+from ..streaming.fir import Fir, Tracker
+from .coupling_block import CouplingBlock
 from .hot_swap_fir import FirBlock
 from .psd_estimator import EstimatorBlock
 from .solver_block import SolverBlock
@@ -27,7 +29,7 @@ class Chain(gr.hier_block2):
         name: str,
         estimator: Estimator,
         solver: SolverBlock,
-        first: Taps,
+        fir: Fir,
         *,
         crossfade: int,
         replay: bool,
@@ -38,13 +40,12 @@ class Chain(gr.hier_block2):
         streams, size = estimator.channels, np.dtype(item_type(estimator.is_complex)).itemsize
         super().__init__(name, gr.io_signature(streams, streams, size), gr.io_signature(1, 1, size))
         self._solver = solver
-        self._estimator = EstimatorBlock(estimator, interval=None, replay=replay, cpu_share=_ESTIMATOR_CPU_SHARE)
-        self._fir = FirBlock(
-            name, first, is_complex=estimator.is_complex, crossfade=crossfade, replay=replay, tag_delay=tag_delay
-        )
-        for stream in range(streams):
-            # A Python block needs large chunks to be fast, and we may not resize the buffer of the block upstream.
-            inlet = blocks.copy(size)
+        make: Any = CouplingBlock if isinstance(estimator, CouplingEstimator) else EstimatorBlock
+        self._estimator = make(estimator, interval=None, replay=replay, cpu_share=_ESTIMATOR_CPU_SHARE)
+        self._fir = FirBlock(name, fir, crossfade=crossfade, replay=replay, tag_delay=tag_delay)
+        # A Python block needs large chunks to be fast, and we may not resize the buffer of the block upstream.
+        inlets = [blocks.copy(size) for _ in range(streams)]
+        for stream, inlet in enumerate(inlets):
             size_output(inlet, buffer, size)
             self.connect((self, stream), inlet, (self._fir, stream))
             self.connect(inlet, (self._estimator, stream))
@@ -54,6 +55,10 @@ class Chain(gr.hier_block2):
         self.connect(self._fir, self)
         self.msg_connect(self._estimator, "spectra", solver, "spectra")
         self.msg_connect(solver, "taps", self._fir, "taps")
+        if isinstance(estimator, CouplingEstimator):
+            self.msg_connect(solver, "taps", self._estimator, "taps")
+            # A drive shows nothing of what is left, so the primary stands in for it.
+            self.connect(self._fir if isinstance(fir, Tracker) else inlets[0], (self._estimator, streams))
         self.message_port_register_hier_in("command")
         self.msg_connect(self, "command", solver, "command")
         self.msg_connect(self, "command", self._estimator, "command")
@@ -69,7 +74,7 @@ class Chain(gr.hier_block2):
         return self._impl.to_basic_block()
 
     def freeze(self) -> None:
-        """Keep the present taps. The spectrum is still measured."""
+        """Keep the present taps, and stop tracking. The spectrum is still measured."""
         self._solver.freeze()
 
     def resume(self) -> None:

@@ -4,6 +4,7 @@ from .. import _checks
 from ..estimation.estimator import Estimator
 from ..jobs.forecasting import Forecast
 from ..solver.search import Choices, grid_size
+from ..streaming.fir import Fir
 from . import messages
 from .chain import STAGES, Chain
 from .solver_block import SolverBlock
@@ -48,8 +49,8 @@ class forecaster(Chain):
         estimator = Estimator(
             samp_rate=samp_rate, is_complex=is_complex, segment_length=segment_length, stages=STAGES, memory=memory
         )
-        first = messages.checked_taps([1.0], 1, is_complex)
-        super().__init__("forecaster", estimator, solver, first, crossfade=crossfade, replay=replay, buffer=buffer)
+        fir = Fir(messages.checked_taps([1.0], 1, is_complex), is_complex, exact=replay)
+        super().__init__("forecaster", estimator, solver, fir, crossfade=crossfade, replay=replay, buffer=buffer)
 
     def set_horizon(self, horizon: float) -> None:
         self._solver.set_horizon(horizon)

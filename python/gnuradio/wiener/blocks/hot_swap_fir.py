@@ -6,6 +6,7 @@ import threading
 import time
 from typing import Any, NamedTuple
 
+import numpy as np
 import pmt
 from gnuradio import gr
 from numpy.typing import ArrayLike
@@ -35,13 +36,11 @@ class FirBlock(Block):
     Only the first input's tags pass, `tag_delay` samples later.
     """
 
-    def __init__(
-        self, name: str, taps: Taps, *, is_complex: bool, crossfade: int, replay: bool, tag_delay: int = 0
-    ) -> None:
+    def __init__(self, name: str, fir: Fir, *, crossfade: int, replay: bool, tag_delay: int = 0) -> None:
         self._crossfade = _checks.integer("crossfade", crossfade, 0, _MAX_CROSSFADE)
-        self._replay, self._is_complex, self._streams = _checks.flag("replay", replay), is_complex, len(taps.rows)
-        super().__init__(name, is_complex=is_complex, inputs=self._streams, outputs=1)
-        self._fir = Fir(taps, is_complex, exact=self._replay)
+        self._replay, self._is_complex, self._streams = replay, fir.dtype is np.complex64, len(fir.taps.rows)
+        super().__init__(name, is_complex=self._is_complex, inputs=self._streams, outputs=1)
+        self._fir = fir
         self._tag_delay = tag_delay
         if self._streams > 1:
             self.set_tag_propagation_policy(gr.TPP_DONT)
@@ -70,7 +69,9 @@ class FirBlock(Block):
             self._until = _checks.integer("until", fields["until"], 0, messages.MAX_POSITION)
             self._give_up_at = math.inf
         if "taps" in fields or "until" not in fields:
-            taps = messages.checked_taps(fields.get("taps"), self._streams, self._is_complex, fields.get("bias", 0))
+            taps = messages.checked_taps(
+                fields.get("taps"), self._streams, self._is_complex, fields.get("bias", 0), fields
+            )
             self._queue(taps, fields.get("at"), fields.get("crossfade"))
 
     @handler
@@ -160,8 +161,9 @@ class hot_swap_fir(FirBlock):
         self, *, taps: ArrayLike = (1.0,), dtype: type = float, crossfade: int = 0, replay: bool = False
     ) -> None:
         is_complex = _checks.is_complex(dtype)
-        first = messages.checked_taps(taps, 1, is_complex)
-        super().__init__("hot_swap_fir", first, is_complex=is_complex, crossfade=crossfade, replay=replay)
+        replay = _checks.flag("replay", replay)
+        fir = Fir(messages.checked_taps(taps, 1, is_complex), is_complex, exact=replay)
+        super().__init__("hot_swap_fir", fir, crossfade=crossfade, replay=replay)
 
     def set_taps(self, taps: ArrayLike, *, at: int | None = None, crossfade: int | None = None) -> None:
         """Swap at once, or at sample number `at`. Taps for a sample that has passed are logged and ignored."""

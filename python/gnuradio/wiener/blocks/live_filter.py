@@ -16,6 +16,7 @@ from ..models.parse import as_model
 from ..models.spectra import Spectrum
 from ..solver.design import Design, check_horizon
 from ..solver.search import Choices, grid_size
+from ..streaming.fir import Fir
 from . import messages
 from .chain import STAGES, Chain
 from .tap_solver import FilterSolver, Model
@@ -113,8 +114,8 @@ class live_filter(Chain):
             stages=stages,
             memory=memory,
         )
-        first = messages.checked_taps(taps, 1, is_complex)
-        super().__init__("live_filter", estimator, solver, first, crossfade=crossfade, replay=replay, buffer=buffer)
+        fir = Fir(messages.checked_taps(taps, 1, is_complex), is_complex, exact=replay)
+        super().__init__("live_filter", estimator, solver, fir, crossfade=crossfade, replay=replay, buffer=buffer)
 
     def set_signal(self, signal: Model | None) -> None:
         """Switch to this signal model and measure the stream afresh, or with None switch to no model."""

@@ -15,13 +15,15 @@ from ..streaming.fir import Taps
 
 MAX_POSITION = 2**63 - 1
 COUNTERS = ("nonfinite", "rejected", "skipped", "relearned", "gaps")
-_COMMANDS = ("signal", "noise", "band", "keep", "horizon", "frozen", "reset", "memory")
+_COMMANDS = ("signal", "noise", "band", "keep", "horizon", "frozen", "track", "reset", "memory")
 _MAX_BINS = 2**20
 
 
 def measurement_fields(measurement: Measurement) -> dict[str, Any]:
     names = [field.name for field in dataclasses.fields(measurement)]
-    return {name: getattr(measurement, name) for name in names if name != "epoch"}
+    return {
+        name: getattr(measurement, name) for name in names if name != "epoch" and getattr(measurement, name) is not None
+    }
 
 
 def read_measurement(fields: Mapping[str, Any], channels: int) -> Measurement:
@@ -43,7 +45,11 @@ def read_measurement(fields: Mapping[str, Any], channels: int) -> Measurement:
     density = density.reshape(-1, channels, channels)
     if np.einsum("nii->ni", density).real.min() < 0 or not density[:, 0, 0].any() or averages.min() <= 0:
         raise ValueError("density must be >= 0 and not all 0, and averages must be > 0")
+    reference = None
+    if "reference" in fields:
+        reference = checked_taps(fields["reference"], channels, is_complex).array
     return Measurement(
+        reference=reference,
         samp_rate=rate,
         is_complex=is_complex,
         freqs=freqs,
@@ -68,14 +74,16 @@ def read_taps_message(message: Any) -> dict[str, Any]:
     return codec.decode(message)
 
 
-def checked_taps(values: Any, streams: int, is_complex: bool, bias: Any = 0) -> Taps:
+def checked_taps(
+    values: Any, streams: int, is_complex: bool, bias: Any = 0, guide: Mapping[str, Any] | None = None
+) -> Taps:
     taps = _checks.vector("taps", values, most=streams * _checks.MAX_FIR_TAPS, allow_complex=is_complex)
     if len(taps) % streams:
         raise ValueError(f"taps must hold {streams} rows of equal length, got {len(taps)} values")
     if np.abs(taps).max() > 1e30:
         raise ValueError(f"taps must be at most 1e30 in size, got {np.abs(taps).max():g}")
     constant = _checks.vector("bias", [bias], most=1, allow_complex=is_complex)[0]
-    return Taps(taps.astype(complex if is_complex else float).reshape(streams, -1), constant)
+    return Taps(taps.astype(complex if is_complex else float).reshape(streams, -1), constant, guide)
 
 
 def read_command(message: Any) -> dict[str, Any]:

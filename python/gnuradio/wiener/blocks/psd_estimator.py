@@ -26,7 +26,7 @@ class EstimatorBlock(Block):
         self._estimator, self._replay = estimator, _checks.flag("replay", replay)
         self._cpu_share = _checks.number("cpu_share", cpu_share, above=0, most=1)
         self._interval = None if interval is None else _checks.number("interval", interval, above=0)
-        super().__init__("psd_estimator", is_complex=estimator.is_complex, inputs=estimator.channels)
+        super().__init__("psd_estimator", is_complex=estimator.is_complex, inputs=estimator.channels + estimator.gauges)
         self._reset_wanted = self._outrun = False
         self._signal = None
         self._radios = [Radio() for _ in range(estimator.channels)]

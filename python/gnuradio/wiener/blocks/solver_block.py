@@ -12,12 +12,13 @@ import pmt
 
 from .. import _checks
 from ..estimation.measurement import Measurement
-from ..jobs.job import Job
-from ..jobs.learner import Learner, Lesson
+from ..jobs.job import Job, Lesson
+from ..jobs.learner import Learner
 from ..runtime import codec
 from ..runtime.base import Block, handler
 from ..solver.design import Design, check_horizon
 from ..solver.search import Choices
+from ..streaming.fir import Fir, Tracker
 from . import messages
 
 _SPECTRA, _TAPS, _STATUS, _COMMAND = map(pmt.intern, ("spectra", "taps", "status", "command"))
@@ -33,6 +34,8 @@ class SolverBlock(Block):
     """`warm_up` is the length of record below which the FIR's own taps are thought better than ours."""
 
     def __init__(self, job: Job, choices: Choices, horizon: float, *, channels: int = 1, warm_up: int = 0) -> None:
+        self._tracker: Tracker | None = None
+        self._track = False
         self._choices, self._channels, self._warm_up = choices.checked(), channels, warm_up
         self._job, self._horizon = job, self._checked_horizon(horizon)
         super().__init__("tap_solver")
@@ -62,7 +65,21 @@ class SolverBlock(Block):
 
     def _set_frozen(self, frozen: bool) -> None:
         self._frozen = _checks.flag("frozen", frozen)
+        self._steer_tracker()
         self._ask_to_resolve()
+
+    def _steer(self, fir: Fir, track: bool) -> None:
+        """Take charge of the FIR that this solver feeds, if it is one that tracks."""
+        self._tracker = fir if isinstance(fir, Tracker) else None
+        self._set_track(track)
+
+    def _set_track(self, track: bool) -> None:
+        self._track = _checks.flag("track", track)
+        self._steer_tracker()
+
+    def _steer_tracker(self) -> None:
+        if self._tracker:
+            self._tracker.adapts = self._track and not self._frozen
 
     def design(self) -> Design | None:
         """The latest design, or None before the first."""
@@ -76,13 +93,14 @@ class SolverBlock(Block):
         status |= {name: latest.get(name, 0) for name in ("position", *messages.COUNTERS)}
         if solved:
             report, measurement = solved[0].design.report, solved[1]
-            measured = np.interp(report["freqs"], measurement.freqs, measurement.power)
+            measured = np.interp(report["freqs"], measurement.freqs, measurement.unreferenced.power)
             status |= {
                 **report,
                 "measured": measured,
                 "samples": measurement.samples,
                 "samp_rate": measurement.samp_rate,
             }
+        status |= self._tracker.facts() if self._tracker else {"tracking": False}
         status["warnings"] = status["warnings"] + ([failure] if failure else []) + [_OUTRUN] * self._outrun
         return status
 
@@ -102,7 +120,7 @@ class SolverBlock(Block):
             self.gateway._post(_COMMAND, pmt.make_dict())
 
     def _setters(self) -> Mapping[str, Callable[[Any], None]]:
-        return {"horizon": self.set_horizon, "frozen": self._set_frozen}
+        return {"horizon": self.set_horizon, "frozen": self._set_frozen, "track": self._set_track}
 
     @handler
     def _on_command(self, message: Any) -> None:
@@ -175,7 +193,7 @@ class SolverBlock(Block):
         began = time.perf_counter()
         try:
             with np.errstate(all="ignore"):
-                lesson = self._learner.learn(measurement)
+                lesson = self._learn(measurement)
         except Exception as error:  # A user's spectrum function may raise anything.
             self._failure = f"the solve failed and the last good taps are kept: {error}"
             self._tally["failures"] += 1
@@ -189,10 +207,14 @@ class SolverBlock(Block):
                 self._warn(cause, warning)
         return lesson
 
+    def _learn(self, measurement: Measurement) -> Lesson:
+        return self._learner.learn(measurement)
+
     def _publish_taps(self, spectra: Mapping[str, Any], lesson: Lesson | None) -> None:
         """In replay the FIR is waiting, so it gets an answer even when there are no new taps."""
         fields = {"at": spectra.get("position"), "until": spectra["until"]} if "until" in spectra else {}
         if lesson is not None:
             fields |= {"taps": lesson.rows, **({"bias": lesson.bias} if lesson.bias else {})}
+            fields |= lesson.more
         if fields:
             self.message_port_pub(_TAPS, codec.encode(fields))

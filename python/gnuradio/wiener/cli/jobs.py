@@ -100,7 +100,9 @@ def cancel_file(args: argparse.Namespace) -> None:
                 f"cancel needs 1 to {_checks.MAX_WITNESSES} witness channels, got {len(witnesses)}; {cure}"
             )
         run = Run(args, select(recording, [primary, *witnesses]))
-        block = canceller(witnesses=len(witnesses), actuator=actuator, delay=args.delay, **run.options)
+        block = canceller(
+            witnesses=len(witnesses), actuator=actuator, delay=args.delay, track=not args.no_track, **run.options
+        )
         run.through(block, args.output, offset_gain=actuator is None)
         run.conclude(f"cancel {args.input}")
 

@@ -43,6 +43,7 @@ def build_parser() -> argparse.ArgumentParser:
     cancel.add_argument(
         "--witness-file", action="append", default=[], metavar="FILE", help="take more channels from a file"
     )
+    _add_tracking(cancel)
     cancel.add_argument("--actuator", metavar="FILE", help="its impulse response; the output is then the drive")
     cancel.add_argument("--delay", type=int, default=0, metavar="N", help="delay the output, for late witnesses")
 
@@ -79,6 +80,10 @@ def _add_job_options(parser: argparse.ArgumentParser, output: str = "OUT") -> No
     parser.add_argument("--memory", type=float, metavar="SECONDS", help="how long to average (default: for ever)")
     parser.add_argument("--report", metavar="FILE", help="draw the run to a .png, .pdf or .svg file")
     parser.add_argument("--quiet", action="store_true", help="print only warnings and errors")
+
+
+def _add_tracking(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--no-track", action="store_true", help="do not follow quick changes; use only the solved taps")
 
 
 def _add_models(parser: argparse.ArgumentParser) -> argparse._MutuallyExclusiveGroup:

@@ -23,6 +23,8 @@ def summary(status: Mapping[str, Any], count: int) -> str:
         lines[0] += f" (non-causal limit {status['noncausal_error']:.4g})"
     if "snr_gain_db" in status:
         lines.append(f"expected gain in SNR: {status['snr_gain_db']:.1f} dB")
+    if "reduction_db" in status:
+        lines.append(f"measured reduction, at the end: {status['reduction_db']:.1f} dB")
     if "part_kinds" in status:
         lines += _parts(status)
     lines += [f"witness {i} alone explains {share:.1%}" for i, share in enumerate(status.get("witness_shares", []), 1)]

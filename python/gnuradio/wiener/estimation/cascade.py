@@ -74,6 +74,11 @@ class Cascade:
         for stage in self._early + self._stages:
             stage.fade(factor)
 
+    def settle(self) -> None:
+        """Take all that has come so far as the past."""
+        top, self._unreviewed = self._stages[0], 0
+        top.settled.absorb(top.recent)
+
     def forget_changes(self) -> float:
         """Once a span of fresh segments is in, drop the past where it differs. Returns the share of bins changed."""
         top = self._stages[0]

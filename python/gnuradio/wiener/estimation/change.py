@@ -13,8 +13,6 @@ SEGMENTS_TO_RELEARN = 3 * SPAN_IN_SEGMENTS
 # A band has changed if its power moved by this factor, and by this many standard deviations.
 _FACTOR = 2.0
 _SIGMAS = 6.5
-# Between channels it is the coupling that is learnt, and that outlasts ordinary swings in level.
-_FACTOR_WITH_WITNESSES = 30.0
 # An upset this much larger still would never be averaged away.
 _GROSS = 4.0
 
@@ -55,8 +53,8 @@ def _changed(past: Sum, recent: Sum, independence: float, margin: float) -> Arra
     past_trust, recent_trust = (np.maximum(1 - witnesses / np.maximum(each.count, 1), 0.1) for each in (past, recent))
     stale = _residual(recent, past) * past_trust
     fresh = np.minimum(_residual(recent, recent) / recent_trust, stale)
-    recoupled = _differ(fresh[:, None], stale[:, None], *averages, margin * _FACTOR * (1 + witnesses / 4))
-    return recoupled | _differ(before, after, *averages, margin * _FACTOR_WITH_WITNESSES)
+    # A change of level alone is no news: it is the coupling that is learnt.
+    return _differ(fresh[:, None], stale[:, None], *averages, margin * _FACTOR * (1 + witnesses / 4))
 
 
 @kernel("b1[::1](f8[:, :], f8[:, :], f8[::1], f8[::1], f8)")

@@ -18,10 +18,15 @@ from .windows import Window
 _BLOCK = 2**18
 _MAX_STAGES = 12
 _FLOOR = 1e-10
+# The screen has nothing to judge the first frames by. They held a glitch if they are so much louder than the last one.
+_OPENING_FRAMES, _FALSE_START = 3, 1e4
 
 
 class Estimator:
     """Takes samples in pieces of any size. The result depends on where `measure` is called, never on the pieces."""
+
+    # Further streams, after the `channels`, that only help to choose which samples to learn from.
+    gauges = 0
 
     def __init__(
         self,
@@ -42,24 +47,32 @@ class Estimator:
         self._stages = _checks.integer("stages", stages, 1, _MAX_STAGES)
         self.is_complex, self.channels, self._parts = is_complex, channels, 2 if is_complex else 1
         self.memory = self.checked_memory(memory)
-        self._pending = np.empty((channels * self._parts, _BLOCK), np.float32)
+        self._pending = np.empty(((channels + self.gauges) * self._parts, _BLOCK), np.float32)
         self._earlier_nonfinite = self.rejected = self.skipped = self.relearned = self.gaps = 0
+        self._opening: list[Array] = []
         self._start()
 
     def checked_memory(self, memory: float | None) -> float | None:
         return None if memory is None else _checks.number("memory", memory, least=FRAME / self.samp_rate)
 
     def _start(self) -> None:
-        self._screen = Screen(len(self._pending), self._parts, _BLOCK)
-        self._cascade = Cascade(self.window, self.channels, self.is_complex, self._stages)
-        self._sums = np.zeros(len(self._pending))
+        self._screen = Screen(len(self._pending), self._parts, self.channels * self._parts, _BLOCK)
+        self._cascade = self._new_cascade()
+        self._sums = np.zeros(self.channels * self._parts)
         self._filled = 0
         self._samples = 0.0
         # Samples used since the last fresh start, however short the memory.
         self.age = 0
 
+    def _new_cascade(self) -> Cascade:
+        return Cascade(self.window, self.channels, self.is_complex, self._stages)
+
     def reset(self) -> None:
         self._digest()
+        self._opening = []
+        self._start_again()
+
+    def _start_again(self) -> None:
         self._earlier_nonfinite = self.nonfinite
         self.relearned += 1
         self._start()
@@ -92,8 +105,25 @@ class Estimator:
         self._digest()
         self.skipped += count + self._filled
         self._filled = 0
+        self._interrupt()
+
+    def _interrupt(self) -> None:
         self._screen.interrupt()
         self._cascade.interrupt()
+
+    def _learn(self, differences: Array, is_alive: Array, is_spike: Array) -> Array:
+        """Returns which frames count towards the record."""
+        usable = is_alive & ~is_spike
+        self._push_frames(differences, usable)
+        return usable
+
+    def _push_frames(self, differences: Array, usable: Array) -> None:
+        edges = [0, *(np.flatnonzero(np.diff(usable)) + 1), len(usable)]
+        for first, end in itertools.pairwise(edges):
+            if usable[first]:
+                self._cascade.push(differences[:, first * FRAME : end * FRAME])
+            else:
+                self._cascade.interrupt()
 
     def note_gap(self) -> None:
         """Samples are missing before the next one, so no segment may reach across."""
@@ -104,31 +134,45 @@ class Estimator:
         whole = self._filled // FRAME * FRAME
         if not whole:
             return
-        differences, usable, sums = self._screen(self._pending[:, :whole])
+        differences, is_alive, is_spike, sums = self._screen(self._pending[:, :whole])
         self._pending[:, : self._filled - whole] = self._pending[:, whole : self._filled]
         self._filled -= whole
+        if self._is_false_start(differences):
+            self.rejected += whole
+            self._start_again()
+            return
+        if self.memory is not None:
+            self._fade(math.exp(-int((is_alive & ~is_spike).sum()) * FRAME / (self.memory * self.samp_rate)))
+        usable = self._learn(differences, is_alive, is_spike)
         used = int(usable.sum()) * FRAME
         self.rejected += whole - used
-        if self.memory is not None:
-            factor = math.exp(-used / (self.memory * self.samp_rate))
-            self._cascade.fade(factor)
-            self._sums *= factor
-            self._samples *= factor
-        edges = [0, *(np.flatnonzero(np.diff(usable)) + 1), len(usable)]
-        for first, end in itertools.pairwise(edges):
-            if usable[first]:
-                self._cascade.push(differences[:, first * FRAME : end * FRAME])
-            else:
-                self._cascade.interrupt()
         self._sums += sums[:, usable].sum(axis=1)
         self._samples += used
         self.age += used
         changed = self._cascade.forget_changes()
         self.relearned += changed > 0
+        if changed > 0:
+            self._on_change()
         if changed == 1:
             self.age = SPAN_IN_SEGMENTS * self.window.length
             self._samples = min(self._samples, self.age)
-            self._sums = sums[:, usable].sum(axis=1) * (self._samples / used)
+            self._sums = sums[:, usable].sum(axis=1) * (self._samples / max(used, 1))
+
+    def _is_false_start(self, differences: Array) -> bool:
+        if not (missing := _OPENING_FRAMES - len(self._opening)):
+            return False
+        frames = differences[: self.channels * self._parts, : missing * FRAME].astype(float)
+        self._opening += list((frames**2).reshape(len(frames), -1, FRAME).sum(axis=2).T)
+        *first, last = self._opening
+        return len(self._opening) == _OPENING_FRAMES and bool((np.max(first, axis=0) > _FALSE_START * last).any())
+
+    def _fade(self, factor: float) -> None:
+        self._cascade.fade(factor)
+        self._sums *= factor
+        self._samples *= factor
+
+    def _on_change(self) -> None:
+        """Runs when the past has been forgotten in some band."""
 
     def measure(self) -> Measurement | None:
         """The estimate from all whole frames so far, or None before the first segment."""

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from .._types import Array
+from ..solver.design import fir_response
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +31,8 @@ class Measurement:
     position: int = 0
     # Counts the times that the estimator has started afresh.
     epoch: int = 0
+    # If given, the first channel of `density` is the sum of all channels, each through its row of these taps.
+    reference: Array | None = None
 
     @property
     def power(self) -> Array:
@@ -60,6 +63,15 @@ class Measurement:
     def integrate(self, density: Array, bins: slice = slice(None)) -> float:
         """The power in a density, over both signs of frequency."""
         return self.sides * float((self.steps[bins] * density[bins]).sum())
+
+    @cached_property
+    def unreferenced(self) -> "Measurement":
+        """With the primary itself as the first channel, but for a delay."""
+        if self.reference is None:
+            return self
+        mix = np.tile(np.eye(len(self.reference), dtype=complex), (len(self.freqs), 1, 1))
+        mix[:, 1:, 0] = -fir_response(self.reference[1:], self.freqs, self.samp_rate).T
+        return replace(self, density=mix.conj().transpose(0, 2, 1) @ self.density @ mix, reference=None)
 
     def above(self, freq: float) -> "Measurement":
         keep = abs(self.freqs) > freq

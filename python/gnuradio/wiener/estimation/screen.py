@@ -10,6 +10,8 @@ FRAME = 256
 LARGEST_SAMPLE = 1e33
 # A frame is loud at this multiple of the usual energy.
 _LOUD = 30.0
+# A frame is flat if, beyond twice the usual, this share of its samples repeat the one before.
+_FLAT_SHARE = 0.08
 # After this many loud or flat frames in a row, they are the new normal.
 _LOUD_PATIENCE = 8
 _FLAT_PATIENCE = 256
@@ -20,7 +22,8 @@ _LAST, _SEEN, _LOG_ENERGY, _FLATS, _LOUD_RUN, _FLAT_RUN = range(6)
 class Screen:
     """Spikes make a frame loud. Clipping, dropouts and a stuck converter make it flat."""
 
-    def __init__(self, planes: int, primary_planes: int, capacity: int) -> None:
+    def __init__(self, planes: int, primary_planes: int, judged_planes: int, capacity: int) -> None:
+        self._judged_planes = judged_planes
         self._differences = np.empty((planes, capacity), np.float32)
         self._state = np.zeros((planes, 6))
         self._primary_planes = primary_planes
@@ -30,16 +33,23 @@ class Screen:
     def interrupt(self) -> None:
         self._state[:, _LAST] = np.nan
 
-    def __call__(self, planes: Array) -> tuple[Array, Array, Array]:
-        """Return the first differences, and for each frame whether it is fit to use and the sum of each plane."""
+    def __call__(self, planes: Array) -> tuple[Array, Array, Array, Array]:
+        """Return the first differences, and for each frame whether it is alive, whether it is a spike, and the sums."""
         frames = planes.shape[1] // FRAME
         differences = self._differences[:, : frames * FRAME]
-        sums, usable = np.empty((len(planes), frames)), np.ones(frames, bool)
-        moving = np.zeros((len(planes), frames), bool)
+        sums = np.empty((len(planes), frames))
+        moving, flat, loud = np.zeros((3, len(planes), frames), bool)
         for plane, state in enumerate(self._state):
-            self.nonfinite += _screen(planes[plane], state, differences[plane], sums[plane], usable, moving[plane])
+            marks = moving[plane], flat[plane], loud[plane]
+            self.nonfinite += _screen(planes[plane], state, differences[plane], sums[plane], *marks)
+        primary, witnesses = slice(self._primary_planes), slice(self._primary_planes, self._judged_planes)
+        is_spike = loud[primary].any(axis=0)
+        if self._judged_planes > self._primary_planes:
+            # What is loud in a witness and in the primary at once is coupling, and the best there is to learn from.
+            is_spike = loud[witnesses].any(axis=0) & ~is_spike
         # A dead witness is harmless, but a dead primary says nothing about the stream.
-        return differences, usable & moving[: self._primary_planes].any(axis=0), sums
+        is_alive = moving[primary].any(axis=0) & ~flat[: self._judged_planes].any(axis=0)
+        return differences, is_alive, is_spike, sums[: self._judged_planes]
 
 
 @kernel("UniTuple(f8, 3)(f4[::1], f4, f4[::1])", reorder=True)
@@ -57,29 +67,31 @@ def _difference(samples: Array, last: float, out: Array) -> tuple[float, float, 
     return float(energy), float(total), int(flats) / len(out)
 
 
-@kernel("b1(f8[::1], f8, f8)")
-def _is_usual(state: Array, energy: float, flats: float) -> bool:
+@kernel("UniTuple(b1, 2)(f8[::1], f8, f8)")
+def _flat_and_loud(state: Array, energy: float, flats: float) -> tuple[bool, bool]:
     log_energy = np.log(energy) if energy > 0 else state[_LOG_ENERGY]
     loud = state[_SEEN] > 0 and log_energy > state[_LOG_ENERGY] + np.log(_LOUD)
-    flat = state[_SEEN] > 0 and flats > 2 * state[_FLATS] + 0.08
+    flat = state[_SEEN] > 0 and flats > 2 * state[_FLATS] + _FLAT_SHARE
     state[_LOUD_RUN] = state[_LOUD_RUN] + 1 if loud else 0
     state[_FLAT_RUN] = state[_FLAT_RUN] + 1 if flat else 0
     if state[_LOUD_RUN] > _LOUD_PATIENCE or state[_FLAT_RUN] > _FLAT_PATIENCE:
         state[_SEEN] = 0
     elif loud or flat:
-        return False
+        return flat, loud
     if energy > 0:
         state[_SEEN] += 1
         rate = max(1 / state[_SEEN], 1 / 32)
         state[_LOG_ENERGY] += rate * (log_energy - state[_LOG_ENERGY])
         state[_FLATS] += rate * (flats - state[_FLATS])
-    return True
+    return False, False
 
 
-@kernel("i8(f4[::1], f8[::1], f4[::1], f8[::1], b1[::1], b1[::1])")
-def _screen(samples: Array, state: Array, differences: Array, sums: Array, usable: Array, moving: Array) -> int:
+@kernel("i8(f4[::1], f8[::1], f4[::1], f8[::1], b1[::1], b1[::1], b1[::1])")
+def _screen(
+    samples: Array, state: Array, differences: Array, sums: Array, moving: Array, flat: Array, loud: Array
+) -> int:
     repaired = 0
-    for frame in range(len(usable)):
+    for frame in range(len(sums)):
         these, out = samples[frame * FRAME : (frame + 1) * FRAME], differences[frame * FRAME : (frame + 1) * FRAME]
         last = np.float32(state[_LAST])
         if np.isnan(last):
@@ -96,5 +108,5 @@ def _screen(samples: Array, state: Array, differences: Array, sums: Array, usabl
             energy, sums[frame], flats = _difference(these, last, out)
         state[_LAST] = these[-1]
         moving[frame] = energy > 0
-        usable[frame] &= _is_usual(state, energy, flats)
+        flat[frame], loud[frame] = _flat_and_loud(state, energy, flats)
     return repaired

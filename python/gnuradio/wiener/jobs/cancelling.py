@@ -1,72 +1,198 @@
-"""The cancelling job: predict the primary stream from the witnesses, and subtract."""
+"""The cancelling job: predict the primary stream from the witnesses, and subtract.
 
+The measurement is of what a reference filter leaves of the primary (see `estimation/coupling.py`), so the problem that
+is posed is that of a correction, and the taps are the reference plus its solution.
+"""
+
+import bisect
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from .._types import Array
 from ..estimation.measurement import Measurement
+from ..solver.design import Design, fir_response
 from ..solver.problem import Problem, divide
-from .job import Job, Posed, nodes
+from ..solver.report import Report
+from ..solver.toeplitz import solve_toeplitz
+from ..streaming.coupling_tracker import WHITENER_LENGTH, Guide, prior_of, with_room
+from ..streaming.fir import padded
+from .diagnosis import explained_shares, leads
+from .job import Job, Lesson, Posed, nodes
 
 # Noise added to each witness, relative to its own spectrum, so that duplicates stay solvable.
 _RIDGE = 1e-9
+# Where a witness is so faint that it would take this many times the usual power gain to matter, it is trusted less.
+_LARGEST_GAIN = 30.0
 # The same for the drive, relative to the actuator's largest gain: it is not pushed where it cannot act.
 _EFFORT = 1e-6
+# Any two drifts look related, and this many of the lowest bins hold little else.
+_DRIFTING_BINS = 2.5
+# The primary drifts with the witnesses if it falls at least this steeply from DC, and they explain this share there.
+_DRIFT_SLOPE, _SHARED = 0.7, 0.8
+# Witnesses are compared as twins over this many of the lowest bins.
+_LOW_BINS = 8
+# A mean is a sensor's offset if it is this many times the spread that slow noise would give it.
+_OFFSET = 10.0
+# A slope from a few bins is rough, and to take drift for an offset is the worse mistake.
+_SLOPE_MARGIN = 1.3
+# A correction that leaves less than this share of the residual becomes part of the reference.
+_REBASE = 0.9
+# A witness may be late if the future would let less than this share of the error be left.
+_LATE = 0.7
+# The tracker gets the taps that it takes to come within this share of the error, counted in such steps.
+_TAIL, _COARSELY = 0.02, 16
+# Whitening flattens what is above this many times the squared mean amplitude. To lift the rest would lift the noise.
+_UNWHITENED = 3.0
+_NO_TRACKING = "with an actuator, the taps follow a moving coupling only from solve to solve; a short memory helps"
 
 
 class Cancel(Job):
-    """With an `actuator`, the result is the drive that cancels when it is added through that response."""
+    """With an `actuator`, the result is the drive that cancels when it is added through that response.
 
-    def __init__(self, actuator: Callable[[Array], Array] | None) -> None:
-        self._actuator = actuator
+    The tracker gets `most_taps` if the length `is_fixed`, and otherwise as many of them as the coupling needs.
+    """
+
+    def __init__(self, actuator: Callable[[Array], Array] | None, delay: int, most_taps: int, is_fixed: bool) -> None:
+        self._actuator, self._delay, self._most_taps, self._is_fixed = actuator, delay, most_taps, is_fixed
+        # Once found, an offset stays one: changing our mind would put a step in the output.
         self._has_offset: Array | bool = False
 
     def pose(self, measurement: Measurement, horizon: float, ntaps: int, *, afresh: bool) -> Posed:
-        # Any two drifts look related, and the lowest bins hold little else.
-        measurement = measurement.above(2.5 * measurement.band[0])
-        freqs = nodes(measurement)
-        density = _interpolate(measurement, freqs)
+        residual = measurement.above(_DRIFTING_BINS * measurement.band[0])
+        freqs = nodes(residual)
+        density = _interpolate(residual, freqs)
         primary, diagonal = density[:, 0, 0].real, np.arange(density.shape[1] - 1)
         powers = density[:, 1:, 1:][:, diagonal, diagonal].real
         # Witnesses come in any units. Each is brought to the primary's level, so that one preconditioner suits all.
         alive = powers.min(axis=0) > 0
-        self._scales = np.sqrt(np.median(primary[:, None] / np.where(alive, powers, np.inf), axis=0))
-        s_yy = density[:, 1:, 1:] * np.outer(self._scales, self._scales)
-        s_xy = density[:, 1:, 0] * self._scales
-        s_yy[:, diagonal, diagonal] = np.where(alive, powers * self._scales**2 * (1 + _RIDGE), primary[:, None])
-        low = (np.abs(freqs) >= measurement.band[0]) & (np.abs(freqs) <= 3 * measurement.band[0])
-        explained = (s_xy[low].conj() * divide(s_yy[low], s_xy[low])).real.sum()
-        self._shares_drift = _low_end(measurement)[1][0] > 0.7 and explained > 0.8 * primary[low].sum()
+        scales = np.sqrt(np.median(primary[:, None] / np.where(alive, powers, np.inf), axis=0))
+        faint = np.outer(_unexplained(density), 1 / (_LARGEST_GAIN * _usual_gains(residual) + 1e-300) * alive)
+        s_yy = density[:, 1:, 1:] * np.outer(scales, scales)
+        s_xy = density[:, 1:, 0] * scales
+        s_yy[:, diagonal, diagonal] = np.where(alive, (powers * (1 + _RIDGE) + faint) * scales**2, primary[:, None])
         if self._actuator is not None:
             gain = self._actuator(freqs)
             s_yy *= (np.abs(gain) ** 2 + _EFFORT * np.abs(gain).max() ** 2)[:, None, None]
             s_xy *= gain.conj()[:, None]
-        averages = np.interp(freqs, measurement.freqs, measurement.averages / np.gradient(measurement.freqs))
-        rate, is_complex = measurement.samp_rate, measurement.is_complex
-        problem = Problem(freqs, s_yy, s_xy, primary, rate, horizon, is_complex, measurement.band, averages)
-        shares = _explained_shares(measurement)
+        averages = np.interp(freqs, residual.freqs, residual.averages / np.gradient(residual.freqs))
+        problem = Problem(
+            freqs, s_yy, s_xy, primary, residual.samp_rate, 0, residual.is_complex, residual.band, averages
+        )
+        shares = explained_shares(residual.unreferenced)
         warnings = {
             f"witness {number}": f"witness {number} " + ("explains nothing of the primary" if is_alive else "is dead")
             for number, (share, is_alive) in enumerate(zip(shares, alive, strict=True), 1)
             if not share
         }
-        return Posed(problem, {"witness_shares": shares}, warnings)
+        findings = {"witness_shares": shares, "notes": [_NO_TRACKING] * (self._actuator is not None)}
+        finish = partial(self._finish, measurement, residual, problem, scales)
+        return Posed(problem, findings, warnings, finish=finish)
 
-    def to_fir(self, taps: Array, measurement: Measurement, horizon: float) -> tuple[Array, complex]:
-        """A witness's mean is slow noise, which must cancel, or a sensor's offset, which must not get through."""
-        rows = np.vstack([np.zeros(taps.shape[1]), -taps * self._scales[:, None]])
+    def _finish(
+        self, whole: Measurement, residual: Measurement, problem: Problem, scales: Array, lesson: Lesson
+    ) -> Lesson:
+        assert residual.reference is not None
+        report, correction = lesson.design.report, lesson.rows * scales[:, None]
+        before = float((problem.widths * problem.s_xx).sum())
+        # Fitted to noise, each term takes about two values' worth off the error, and puts as much on that of new data.
+        values = residual.averages.sum() * residual.sides
+        is_real = before - report["predicted_error"] > before * (2 * report["order"] * len(scales) + 12) / values
+        if not (is_real or any(explained_shares(residual))):
+            correction = 0 * correction[:, :1]
+        length = max(correction.shape[1], residual.reference.shape[1])
+        rows = padded(residual.reference, length) - padded(np.vstack([0 * correction[0], correction]), length)
+        rebase = self._actuator is None and is_real and report["predicted_error"] < _REBASE * before
+        if self._actuator is not None:
+            rows = np.vstack([0 * rows[0], rows[1:]])
+        offsets = self._offsets(rows, whole, residual.unreferenced)
+        warnings = lesson.warnings | self._lateness(residual, report)
+        design = self._describe(lesson.design, -rows[1:], residual.unreferenced, list(warnings.values()))
+        more: dict[str, Any] = {"rebase": bool(rebase)}
         if self._actuator is None:
-            rows[0, round(-horizon)] = 1
-        mean, wander = measurement.mean, _wander(measurement)
-        passed = (rows.sum(axis=1) * mean)[1:]
-        gain = 1 if self._actuator is None else self._actuator(np.array([measurement.band[0] / 1000]))[0]
-        if self._shares_drift and abs(mean[0] + gain * passed.sum()) < abs(mean[0]) + 3 * np.sqrt(wander[0]):
+            more |= vars(self._guide(-rows[1:], residual, report["predicted_error"], offsets))
+        return Lesson(design, rows, -(rows[1:].sum(axis=1) * offsets).sum(), warnings, more)
+
+    def _offsets(self, rows: Array, whole: Measurement, primary: Measurement) -> Array:
+        """A witness's mean is slow noise, which must cancel, or a sensor's offset, which must not get through."""
+        mean, wander = whole.mean, _wander(whole.unreferenced)
+        gain = 1 if self._actuator is None else self._actuator(np.array([whole.band[0] / 1000]))[0]
+        left = abs(mean[0] + gain * (rows.sum(axis=1) * mean)[1:].sum())
+        benefit_of_doubt = 0 if np.any(self._has_offset) else 3 * np.sqrt(wander[0])
+        if _shares_drift(primary) and left < abs(mean[0]) + benefit_of_doubt:
             self._has_offset = False
         else:
-            # Once found, an offset stays one: changing our mind would put a step in the output.
-            self._has_offset = self._has_offset | (np.abs(mean) ** 2 > 100 * wander)[1:]
-        return rows, -(passed * self._has_offset).sum()
+            self._has_offset = self._has_offset | (np.abs(mean) ** 2 > _OFFSET**2 * wander)[1:]
+        is_offset = np.broadcast_to(self._has_offset, len(mean) - 1)
+        return (mean[1:] - _slow_noise_in_means(primary, ~is_offset)) * is_offset
+
+    def _lateness(self, residual: Measurement, report: Report) -> dict[str, str]:
+        if report["noncausal_error"] > _LATE * report["predicted_error"] or not any(found := leads(residual)):
+            return {}
+        delay, whose = self._delay + max(found), f"witness {1 + found.index(max(found))}"
+        cure = f"delay={delay}" + (f" and ntaps={2 * delay}" if delay >= self._most_taps else "")
+        return {"late": f"{whose} hears the noise after the primary does, too late to cancel it all; set {cure}"}
+
+    def _describe(self, design: Design, coupling: Array, primary: Measurement, warnings: list[str]) -> Design:
+        """The design of the whole coupling, in the streams' own units, from that of the correction."""
+
+        def curves(report: Report) -> dict[str, Array]:
+            freqs = report["freqs"]
+            response = fir_response(coupling[0], freqs, design.samp_rate)
+            s_yy, s_xy = (np.interp(freqs, primary.freqs, np.abs(primary.density[:, 1, i])) for i in (1, 0))
+            return {"gain": np.abs(response), "phase": np.angle(response), "s_yy": s_yy, "s_xy": s_xy}
+
+        facts = {"ntaps": coupling.shape[1], "warnings": warnings}
+        report = design.report.amended(facts, {("s_yy", "s_xy", "gain", "phase"): curves})
+        return replace(
+            design, taps=coupling[0] if len(coupling) == 1 else coupling, horizon=-self._delay, report=report
+        )
+
+    def _guide(self, coupling: Array, residual: Measurement, error: float, offsets: Array) -> Guide:
+        powers = np.einsum("nii->in", residual.unreferenced.density).real
+        gains = _usual_gains(residual) / len(coupling)
+        heard = gains @ powers[1:] + residual.power
+        amplitude = np.average(np.sqrt(heard), weights=residual.steps)
+        whitener = _whitener(residual, heard + _UNWHITENED * amplitude**2)
+        length = self._most_taps
+        if not self._is_fixed:
+            length = min(with_room(max(_needed_taps(coupling, residual, error), self._delay)), length)
+        return Guide(whitener, prior_of(coupling, gains, length), offsets)
+
+
+def _needed_taps(coupling: Array, residual: Measurement, error: float) -> int:
+    weights = np.einsum("nii->in", residual.density).real[1:] * residual.steps * residual.sides
+    coupling = coupling[:, : 1 + np.flatnonzero(coupling.any(axis=0)).max(initial=0)]
+
+    def is_enough(count: int) -> bool:
+        tail = fir_response(coupling[:, count:], residual.freqs, residual.samp_rate)
+        return bool((weights * np.abs(tail) ** 2).sum() < _TAIL * error)
+
+    return _COARSELY * bisect.bisect(range(0, coupling.shape[1], _COARSELY), False, key=is_enough)
+
+
+def _level(measurement: Measurement, densities: Array) -> Array:
+    """The mean over frequency, weighted as by a first difference so that drift does not swell it."""
+    weights = measurement.steps * np.sin(np.pi * measurement.freqs / measurement.samp_rate) ** 2
+    return densities @ weights / weights.sum()
+
+
+def _usual_gains(measurement: Measurement) -> Array:
+    """The power gain at which each witness would make up the primary, or 0 for a dead one."""
+    levels = _level(measurement, np.einsum("nii->in", measurement.unreferenced.density).real)
+    return levels[0] / np.where(levels[1:] > 0, levels[1:], np.inf)
+
+
+def _whitener(measurement: Measurement, spectrum: Array) -> Array:
+    """The prediction-error filter of `spectrum`, scaled to leave unit power."""
+    turns = np.exp(2j * np.pi * np.outer(np.arange(WHITENER_LENGTH), measurement.freqs / measurement.samp_rate))
+    lags = measurement.sides * turns @ (spectrum * measurement.steps)
+    lags = lags if measurement.is_complex else lags.real
+    taps = solve_toeplitz(lags[None, None], np.eye(1, WHITENER_LENGTH))[0][0]
+    return taps / np.sqrt(taps[0].real)
 
 
 def _interpolate(measurement: Measurement, freqs: Array) -> Array:
@@ -85,27 +211,31 @@ def _low_end(measurement: Measurement) -> tuple[Array, Array]:
     return first, np.clip(np.log(first / second) / np.log(3), 0, 4)
 
 
-def _explained_shares(measurement: Measurement) -> list[float]:
-    """The share of the primary's power that each witness explains by itself, or 0 if chance would do as well."""
-    density, widths = measurement.density, np.gradient(measurement.freqs)
-    powers = np.einsum("nii->ni", density).real
-    products = powers[:, :1] * powers[:, 1:]
-    coherence = np.abs(density[:, 0, 1:]) ** 2 / np.where(products > 0, products, np.inf)
-    # Unrelated streams give a coherence near 1/segments, and there are about two segments for each average.
-    segments = (measurement.averages * 1.3 * measurement.bandwidth)[:, None]
-    surprise = -np.maximum(segments - 1, 0) * np.log1p(-np.minimum(coherence, 1 - 1e-12)) - 1
-    related = surprise.max(axis=0) > 2 * np.log(len(widths)) + 8
-    for width in (2**k for k in range(4, len(widths).bit_length())):
-        sums = np.add.reduceat(surprise, np.arange(0, len(widths), width))
-        related |= sums.max(axis=0) > 9 * np.sqrt(width) + 0.2 * width
-    weights = (powers[:, 0] * widths)[:, None]
-    shares = (weights * (coherence - 1 / segments)).sum(axis=0) / weights.sum()
-    return np.where(related, np.clip(shares, 1e-6, 1), 0.0).tolist()
+def _unexplained(density: Array) -> Array:
+    """What the witnesses leave of the first channel, with a free gain at each frequency."""
+    identity = np.eye(density.shape[1] - 1)
+    witnesses, cross = density[:, 1:, 1:] * (1 + _RIDGE * identity) + 1e-300 * identity, density[:, 1:, 0]
+    return np.maximum(density[:, 0, 0].real - (cross.conj() * divide(witnesses, cross)).real.sum(axis=1), 0)
+
+
+def _shares_drift(measurement: Measurement) -> bool:
+    low = measurement.density[np.abs(measurement.freqs) <= 3 * measurement.band[0]]
+    is_explained = _unexplained(low).sum() < (1 - _SHARED) * low[:, 0, 0].real.sum()
+    return bool(_low_end(measurement)[1][0] > _DRIFT_SLOPE and is_explained)
+
+
+def _slow_noise_in_means(measurement: Measurement, is_plain: Array) -> Array:
+    """For each witness, as far as a close twin that `is_plain`, with no offset of its own, reveals it."""
+    low = measurement.density[np.abs(measurement.freqs) <= _LOW_BINS * measurement.band[0], 1:, 1:].sum(axis=0)
+    low, powers = low if measurement.is_complex else low.real, low.diagonal().real + 1e-150
+    coherences = np.abs(low) ** 2 / np.outer(powers, powers) * is_plain[:, None]
+    twins = coherences.argmax(axis=0)
+    gains = low[twins, np.arange(len(twins))] / powers[twins]
+    return gains * measurement.mean[1:][twins] * (coherences.max(axis=0) > _SHARED)
 
 
 def _wander(measurement: Measurement) -> Array:
     """The variance that each channel's mean owes to slow noise."""
     levels, slopes = _low_end(measurement)
     duration = measurement.samples / measurement.samp_rate
-    # A slope from a few bins is rough, and to take drift for an offset is the worse mistake.
-    return levels * (4 * duration * measurement.band[0]) ** (1.3 * slopes) / duration
+    return levels * (4 * duration * measurement.band[0]) ** (_SLOPE_MARGIN * slopes) / duration

@@ -4,7 +4,7 @@ A job is a way of getting S_xy and S_yy from a measurement. All of them use the 
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
 from typing import Any
@@ -19,7 +19,24 @@ from ..analysis.refine import as_measured
 from ..estimation.measurement import Measurement
 from ..models.grid import LOWEST_FRACTION, resolve, trapezoid_weights
 from ..models.spectra import Density, evaluate
+from ..solver.design import Design
 from ..solver.problem import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Lesson:
+    """A design, and the FIR that carries it out: a row of taps for each stream, and a constant to add."""
+
+    design: Design
+    rows: Array
+    bias: complex
+    warnings: dict[str, str]
+    # Further keys of the taps message, for a tracker or the estimator.
+    more: dict[str, Any] = field(default_factory=dict)
+
+    def with_warnings(self, warnings: dict[str, str]) -> "Lesson":
+        report = self.design.report.amended({"warnings": list(warnings.values())}, {})
+        return replace(self, design=replace(self.design, report=report), warnings=warnings)
 
 
 @dataclass(frozen=True)
@@ -34,6 +51,8 @@ class Posed:
     # Power that is kept although it may be noise. It counts towards the predicted error.
     doubtful_power: float = 0.0
     has_lines: bool = False
+    # From the solution of the problem to the FIR that does the job.
+    finish: Callable[[Lesson], Lesson] = lambda lesson: lesson
 
     def telling(self, findings: dict[str, Any], warnings: dict[str, str], parts: Sequence[Part] = ()) -> "Posed":
         has_lines = any(part.kind == "lines" for part in parts)
@@ -44,10 +63,6 @@ class Job(ABC):
     @abstractmethod
     def pose(self, measurement: Measurement, horizon: float, ntaps: int, *, afresh: bool) -> Posed:
         """Unless `afresh`, the measurement resembles the last one and costly fits may be reused."""
-
-    def to_fir(self, taps: Array, measurement: Measurement, horizon: float) -> tuple[Array, complex]:
-        """The FIR that does the job, as a row of taps for each stream, and a constant to add."""
-        return taps, 0
 
 
 def tabulate_model(name: str, model: Density, samp_rate: float, is_complex: bool) -> tuple[Array, Array]:

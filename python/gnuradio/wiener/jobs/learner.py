@@ -5,12 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._types import Array
 from ..estimation.measurement import Measurement
-from ..solver.design import Design, assemble
+from ..solver.design import assemble
 from ..solver.search import Choices, Solution, choose_frame, grid_size, solve
 from ..solver.taps import Fir, make_shortest_taps, make_taps
-from .job import Job
+from .job import Job, Lesson
 
 _LIVE_GRID = 2**13
 # Taps are judged on a grid, and would be wrong at a strong line that lay between two of its points.
@@ -20,16 +19,6 @@ _WORTHWHILE = 0.944
 # The search is repeated when the record has grown by this factor, and at least after this many solves.
 _GROWTH = 1.4
 _SOLVES_PER_SEARCH = 16
-
-
-@dataclass(frozen=True, eq=False)
-class Lesson:
-    """A design, and the FIR that carries it out: a row of taps for each stream, and a constant to add."""
-
-    design: Design
-    rows: Array
-    bias: complex
-    warnings: dict[str, str]
 
 
 @dataclass(frozen=True)
@@ -78,12 +67,14 @@ class Learner:
             fir = fir.padded(choices.ntaps)
         design = assemble(solution, fir, findings)
         self._last = memo
-        return Lesson(design, *self._job.to_fir(fir.taps, measurement, horizon), posed.warnings)
+        return posed.finish(Lesson(design, fir.taps, 0, posed.warnings))
 
     def _is_warm(self, measurement: Measurement) -> bool:
         if self._last is None or self._last.solves >= _SOLVES_PER_SEARCH:
             return False
         searched = self._last.searched
+        if not np.array_equal(measurement.reference, searched.reference):  # type: ignore[arg-type]
+            return False
         stream, searched_stream = ((each.samp_rate, each.is_complex, each.epoch) for each in (measurement, searched))
         return stream == searched_stream and 1 / _GROWTH < measurement.samples / searched.samples < _GROWTH
 

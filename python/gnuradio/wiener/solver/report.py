@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -68,6 +70,17 @@ class Report(Mapping[str, Any]):
 
     def __len__(self) -> int:
         return len(self._keys)
+
+    def amended(self, values: Mapping[str, Any], sections: Mapping[tuple[str, ...], Section]) -> Report:
+        """A copy in which these entries are replaced. The other costly ones are still computed only when read."""
+        replaced = {*values, *itertools.chain(*sections)}
+        kept = {key: value for key, value in self._values.items() if key not in replaced}
+        costly = [key for key in self._keys if key not in replaced and key not in kept]
+        borrowed: dict[tuple[str, ...], Section] = {(key,): partial(self._lend, key) for key in costly}
+        return Report({**kept, **values}, {**borrowed, **sections})
+
+    def _lend(self, key: str, _: Report) -> dict[str, Any]:
+        return {key: self[key]}
 
     def __str__(self) -> str:
         rows = [f"{label:<44}{_format(self[key])}" for key, label in _LABELS.items() if key in self]

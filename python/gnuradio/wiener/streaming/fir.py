@@ -1,8 +1,9 @@
 """A streaming FIR whose taps can change between any two samples."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +11,11 @@ from .._types import Array
 from . import direct
 from .history import MAX_CHUNK, History
 from .overlap_save import OverlapSave, cheapest_size
+
+
+def padded(rows: Array, length: int) -> Array:
+    """Cut or filled up with zeros."""
+    return np.pad(rows[:, :length], ((0, 0), (0, max(length - rows.shape[1], 0))))
 
 
 class _Row:
@@ -36,10 +42,10 @@ class _Row:
 
 
 class Taps:
-    """A row of taps for each input stream, and a constant added to their sum."""
+    """A row of taps for each input stream, a constant added to their sum, and a `guide` for a tracker."""
 
-    def __init__(self, rows: Array, bias: complex = 0) -> None:
-        self.array, self.bias = rows, bias
+    def __init__(self, rows: Array, bias: complex = 0, guide: Mapping[str, Any] | None = None) -> None:
+        self.array, self.bias, self.guide = rows, bias, guide or {}
         self.rows = [_Row(row) for row in rows]
         self.length = rows.shape[1]
         # Inside a transform, values may be larger by its size.
@@ -67,6 +73,7 @@ class Fir:
 
     def __init__(self, taps: Taps, is_complex: bool, *, exact: bool = False) -> None:
         self.taps, self._exact = taps, exact
+        self.dtype = np.complex64 if is_complex else np.float32
         self._histories = [History(is_complex) for _ in taps.rows]
         self._fading_from = taps
         self._fade_length = self._faded = 0
@@ -82,10 +89,11 @@ class Fir:
         self.taps, self._fade_length, self._faded = taps, crossfade, 0
 
     def filter(self, inputs: Sequence[Array], out: Array) -> None:
-        if len(out) > MAX_CHUNK:
-            for first in range(0, len(out), MAX_CHUNK):
-                self.filter([each[first : first + MAX_CHUNK] for each in inputs], out[first : first + MAX_CHUNK])
-        elif len(out) and not self._filter_in_one_sweep(inputs, out):
+        for first in range(0, len(out), MAX_CHUNK):
+            self._filter_chunk([each[first : first + MAX_CHUNK] for each in inputs], out[first : first + MAX_CHUNK])
+
+    def _filter_chunk(self, inputs: Sequence[Array], out: Array) -> None:
+        if not self._filter_in_one_sweep(inputs, out):
             self._filter_in_pieces(inputs, out)
 
     def _filter_in_one_sweep(self, inputs: Sequence[Array], out: Array) -> bool:
@@ -133,3 +141,13 @@ class Fir:
             elif len(taps.rows) > 1:
                 target = np.empty_like(out)
         taps.finish(out, max(history.peak for history in self._histories))
+
+
+class Tracker(Fir):
+    """An FIR that also follows changes which are too quick for a solver, while it `adapts`. Any thread may set that."""
+
+    adapts = False
+
+    def facts(self) -> dict[str, Any]:
+        """For the status."""
+        raise NotImplementedError

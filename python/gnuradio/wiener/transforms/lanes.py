@@ -69,6 +69,43 @@ def times_partwise(typing: Any, left: Lanes, right: Lanes) -> Any:
 
 
 @intrinsic
+def zeros(typing: Any) -> Any:
+    return _LANES(), lambda context, builder, *_: cgutils.pack_array(builder, [_FLOATS([0.0] * LANES)] * 2)
+
+
+@intrinsic
+def add_scaled(typing: Any, total: Lanes, factor: Any, value: Lanes) -> Any:
+    """``total + factor * value``, for a real factor."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Sequence[Any]) -> Any:
+        single = builder.insert_element(_FLOATS(None), values[1], _INT(0))
+        spread, fused = builder.shuffle_vector(single, single, _INTS([0] * LANES)), ["contract"]
+        pairs = zip(*(cgutils.unpack_tuple(builder, each) for each in (values[0], values[2])), strict=True)
+        sums = [builder.fadd(a, builder.fmul(spread, b, flags=fused), flags=fused) for a, b in pairs]
+        return cgutils.pack_array(builder, sums)
+
+    return _LANES(_LANES, types.float32, _LANES), emit
+
+
+@intrinsic
+def sums(typing: Any, value: Lanes) -> Any:
+    """Of all the floats, and of their squares, in double precision."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Sequence[Any]) -> Any:
+        doubles = ir.VectorType(ir.DoubleType(), LANES)
+        a, b = (builder.fpext(part, doubles) for part in cgutils.unpack_tuple(builder, values[0]))
+        totals = []
+        for vector in (builder.fadd(a, b), builder.fadd(builder.fmul(a, a), builder.fmul(b, b))):
+            while (half := vector.type.count // 2) > 0:
+                halves = (ir.VectorType(_INT, half)(list(range(first, first + half))) for first in (0, half))
+                vector = builder.fadd(*[builder.shuffle_vector(vector, vector, each) for each in halves])
+            totals.append(builder.extract_element(vector, _INT(0)))
+        return context.make_tuple(builder, signature.return_type, totals)
+
+    return types.UniTuple(types.float64, 2)(_LANES), emit
+
+
+@intrinsic
 def conjugate(typing: Any, value: Lanes) -> Any:
     return _arithmetic(lambda builder, real, imag: (real, builder.fneg(imag)), value)
 

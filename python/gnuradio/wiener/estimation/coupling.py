@@ -1,0 +1,212 @@
+"""Measuring how witnesses couple into a primary, deeper than windowed spectra reach.
+
+A window smears a coupling by about a part in a thousand, so spectra of the primary itself stop at 60 dB. Here they are
+taken of what a *reference* filter leaves of it, and the solver only has to find a correction to that. Whenever a
+correction gains much, it becomes part of the reference and the latest samples are measured again.
+
+Each frame is weighted by the inverse of the power that the witnesses cannot explain, which is that of the residual or
+of the canceller's output, whichever is less. So a burst that they explain counts in full, and a loud stretch in the
+primary alone hardly counts.
+"""
+
+import itertools
+from collections import deque
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.fft
+
+from .._jit import kernel
+from .._types import Array
+from .change import SPAN_IN_SEGMENTS
+from .estimator import Estimator
+from .first_fit import fit_coupling
+from .measurement import Measurement
+from .screen import FRAME
+
+# Samples that are kept for that, and the frames in which they are let go.
+_RECORD, _FRAMES_A_PIECE = 2**17, 16
+# Up to this many samples, the reference is fitted to the samples themselves.
+_YOUNG = 4096
+# Frames up to this many times the usual power count in full. Steady noise then passes unmodulated.
+_ORDINARY = 3.0
+# For each frame: the share of the way that the usual power falls towards a quieter one, and the most that it rises.
+_FALL, _RISE = 0.25, 1.02
+# A frame with less weight than this is counted as rejected.
+_NEGLIGIBLE = 0.1
+# What is left of the coupling varies with the sound that the witnesses hear, by up to this factor.
+_LEAK_SPREAD = 10.0
+# Single precision leaves this share of the primary at the least.
+_ROUNDING = 1e-12
+# The running levels: the power of the noise, the share of the primary that is left, the last frame's gain, and from
+# there on the primary's power over each witness's.
+_NOISE, _LEAK, _GAIN, _RATIOS = range(4)
+
+
+class _Piece(NamedTuple):
+    """First differences as the screen gave them, with the canceller's output last."""
+
+    planes: Array
+    is_alive: Array
+    is_spike: Array
+
+
+class CouplingEstimator(Estimator):
+    """`reference` has a row of taps for each channel, and the residual is the sum of their outputs.
+
+    It is pushed the primary, the witnesses, and last the canceller's output. With `is_fixed`, it stays as given.
+    """
+
+    gauges = 1
+
+    def __init__(self, reference: Array, *, is_fixed: bool, **options: Any) -> None:
+        self._first_reference, self._is_fixed = reference, is_fixed
+        super().__init__(channels=len(reference), **options)
+
+    def _start(self) -> None:
+        super()._start()
+        # The latest samples, to be measured again against a new reference. None marks a gap.
+        self._record: deque[_Piece | None] = deque()
+        self._recorded = 0
+        self._measure_against(self._first_reference)
+
+    def _measure_against(self, reference: Array) -> None:
+        self._reference = reference[:, : 1 + np.flatnonzero(reference.any(axis=0)).max()]
+        self._past, self._levels = reference[:, :0], np.array([0.0, 1.0, 1.0] + [0.0] * (self.channels - 1))
+        self._frames = self._weight = 0.0
+
+    def rebase(self, reference: Array) -> None:
+        self._digest()
+        self._measure_again(reference)
+
+    def _measure_again(self, reference: Array) -> None:
+        self._measure_against(reference)
+        self._cascade = self._new_cascade()
+        for is_gap, pieces in itertools.groupby(self._record, lambda piece: piece is None):
+            if is_gap:
+                self._break()
+            else:
+                self._take(_Piece(*(np.concatenate(each, axis=-1) for each in zip(*pieces, strict=True))))
+        self._cascade.settle()
+
+    def _interrupt(self) -> None:
+        self._screen.interrupt()
+        self._break()
+        if self._record and self._record[-1] is not None:
+            self._record.append(None)
+
+    def _break(self) -> None:
+        self._cascade.interrupt()
+        self._past = self._past[:, :0]
+
+    def _fade(self, factor: float) -> None:
+        super()._fade(factor)
+        self._frames, self._weight = factor * self._frames, factor * self._weight
+
+    def _on_change(self) -> None:
+        self._trim_record(SPAN_IN_SEGMENTS * self.window.length)
+
+    def _trim_record(self, most: float) -> None:
+        while self._recorded > most:
+            oldest = self._record.popleft()
+            self._recorded -= 0 if oldest is None else oldest.planes.shape[1]
+
+    def _learn(self, differences: Array, is_alive: Array, is_spike: Array) -> Array:
+        for first in range(0, len(is_alive), _FRAMES_A_PIECE):
+            frames = slice(first, first + _FRAMES_A_PIECE)
+            planes = differences[:, first * FRAME : frames.stop * FRAME].copy()
+            self._record.append(_Piece(planes, is_alive[frames], is_spike[frames]))
+            self._recorded += planes.shape[1]
+        self._trim_record(_RECORD if self.memory is None else min(self.memory * self.samp_rate, _RECORD))
+        return self._take(_Piece(differences, is_alive, is_spike)) > _NEGLIGIBLE
+
+    def _take(self, piece: _Piece) -> Array:
+        """Add the spectra of the residual and the witnesses to the cascade, and return the weight of each frame."""
+        parts, reach = self._parts, self._reference.shape[1] - 1
+        planes, output = piece.planes[:-parts], piece.planes[-parts:]
+        # The taps need a past, so what comes before there is one is silenced, or passed over if it fills a frame.
+        too_early = reach - self._past.shape[1]
+        usable = piece.is_alive & (np.arange(len(piece.is_alive)) * FRAME >= too_early - FRAME / 2)
+        joined = np.concatenate([self._past, planes[::2] + 1j * planes[1::2] if parts == 2 else planes], axis=1)
+        self._past = joined[:, joined.shape[1] - min(reach, joined.shape[1]) :]
+        residual, primary = _filtered(joined, self._reference)[-planes.shape[1] :], _frame_powers(planes[:parts])
+        planes[:parts] = [residual.real, residual.imag][:parts]
+        planes[:, :too_early] = 0
+        left, weights = _frame_powers(planes[:parts]), np.zeros(len(usable))
+        unexplained = np.minimum(left, _frame_powers(output)) + _ROUNDING * primary
+        heard = np.array([_frame_powers(planes[at : at + parts]) for at in range(parts, len(planes), parts)])
+        _weigh(unexplained, primary, heard, usable & ~piece.is_spike, self._levels, weights)
+        # A glitch in a witness goes on ringing in the residual, though the output is rid of it.
+        weights *= np.minimum(_LEAK_SPREAD * primary / left, 1)
+        _scale_frames(planes, np.sqrt(weights), self._levels[_GAIN:_RATIOS])
+        self._push_frames(planes, usable)
+        self._frames += usable.sum()
+        self._weight += weights.sum()
+        return weights
+
+    def measure(self) -> Measurement | None:
+        """The spectra of the residual and the witnesses."""
+        self._digest()
+        if 0 < self.age <= _YOUNG and not self._is_fixed:
+            self._fit_reference()
+        if (measured := super().measure()) is None or not self._weight:
+            return None
+        share = self._weight / self._frames
+        return replace(
+            measured, density=measured.density / share, averages=measured.averages * share, reference=self._reference
+        )
+
+    def _fit_reference(self) -> None:
+        pieces = [piece for piece in self._record if piece is not None and piece.is_alive.all()]
+        # Least squares would give a loud or a broken stretch its full weight.
+        if len(pieces) < len(self._record) or self._weight < self._frames - 0.5:
+            return
+        planes = np.concatenate([piece.planes[: -self._parts] for piece in pieces], axis=1)
+        primary, *witnesses = planes[::2] + 1j * planes[1::2] if self.is_complex else planes
+        delay = self._first_reference.shape[1] - 1
+        taps = fit_coupling(primary[: max(len(primary) - delay, 0)], np.array(witnesses)[:, delay:])
+        if taps is not None:
+            reference = np.pad(self._first_reference, ((0, 0), (0, max(taps.shape[1] - delay - 1, 0))))
+            reference[1:, : taps.shape[1]] = -taps
+            self._measure_again(reference)
+
+
+def _filtered(channels: Array, rows: Array) -> Array:
+    size = scipy.fft.next_fast_len(channels.shape[1] + rows.shape[1], real=True)
+    forward, inverse = (scipy.fft.fft, scipy.fft.ifft) if np.iscomplexobj(rows) else (scipy.fft.rfft, scipy.fft.irfft)
+    return inverse((forward(channels, size) * forward(rows, size)).sum(axis=0), size)[: channels.shape[1]]
+
+
+def _frame_powers(planes: Array) -> Array:
+    frames = planes.reshape(len(planes), -1, FRAME)
+    return np.einsum("pfn,pfn->f", frames, frames, dtype=float) + 1e-300
+
+
+@kernel("void(f8[::1], f8[::1], f8[:, ::1], b1[::1], f8[::1], f8[::1])")
+def _weigh(left: Array, primary: Array, heard: Array, usable: Array, levels: Array, weights: Array) -> None:
+    """A frame is expected to leave the usual noise, and the usual share of what the witnesses cause. More is talk."""
+    ratios = levels[_RATIOS:]
+    for frame in np.flatnonzero(usable):
+        caused = 0.0
+        for witness in range(len(ratios)):
+            ratio = min(primary[frame] / heard[witness, frame], 1e200)
+            usual = ratios[witness] if ratios[witness] > 0 else ratio
+            caused = max(caused, _LEAK_SPREAD * usual * heard[witness, frame])
+            ratios[witness] = usual * min((ratio / usual) ** (_FALL / 4), _RISE)
+        noise = levels[_NOISE] if levels[_NOISE] > 0 else left[frame]
+        leaked = min(_LEAK_SPREAD * levels[_LEAK], _NEGLIGIBLE) * min(primary[frame], caused)
+        weights[frame] = min(max(_ORDINARY * noise, leaked) / left[frame], 1.0)
+        levels[_NOISE] = noise * min((left[frame] / noise) ** _FALL, _RISE)
+        if primary[frame] > _LEAK_SPREAD * noise:
+            levels[_LEAK] *= min((left[frame] / primary[frame] / levels[_LEAK]) ** _FALL, _RISE)
+
+
+@kernel("void(f4[:, :], f8[::1], f8[::1])")
+def _scale_frames(planes: Array, gains: Array, last: Array) -> None:
+    """The gain falls at once, and comes back over a frame."""
+    for frame in range(len(gains)):
+        start, last[0] = min(last[0], gains[frame]), gains[frame]
+        for plane in range(len(planes) if start < 1 else 0):
+            for i in range(FRAME):
+                planes[plane, frame * FRAME + i] *= start + (gains[frame] - start) * i / FRAME

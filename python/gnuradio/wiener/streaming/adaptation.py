@@ -1,0 +1,172 @@
+"""Two adaptive filters that follow a coupling. Both learn from whitened streams, so colour does not slow them.
+
+The *follower* is updated once a tile. It is a Kalman filter with a diagonal covariance, `doubt` times the `prior` of
+each tap, so its step shrinks by itself when the primary is loud or the witness quiet. Each tap also has a velocity, so
+that a steady drift leaves no lag. The doubt is tuned by the filter's own errors: it grows while successive corrections
+agree, and shrinks while they undo each other (the adaptive step of Benveniste, Métivier and Priouret).
+
+The *sprinter* is proportionate NLMS at nearly full step, updated at every sample. It runs only after an alarm, to catch
+a coupling that has jumped.
+
+Streams come as planes: a row for each channel, or two if it is complex, the primary first. Taps have a row for each
+plane of the witnesses, and are stored oldest first.
+"""
+
+import numpy as np
+
+from .._jit import inlined, kernel
+from .._types import Array
+from .tiles import TILE, copy_tile, correlate, correlate_tile, moments
+
+# The rows of the follower's memory. The trend is the taps' derivative by the logarithm of the step. The flatter
+# prior is the sprinter's, since a coupling that has jumped may lie anywhere.
+TAPS, VELOCITY, TREND, GRADIENT, PRIOR, FLATTER_PRIOR = range(6)
+# The places of its scalars. The pace is the share of an error that a tile corrects, and the excess is the share of the
+# output's power that the follower puts down to its own error.
+DOUBT, PACE, EXCESS, _LOUDEST, _OFFSET = range(5)
+FOLLOWER_SCALARS = 6
+# The velocity's gain, in units of the squared pace. This damps the loop a little less than critically.
+_MOMENTUM = 0.35
+# A velocity lasts for this many of the loop's time constants, so that it does not run on while a witness is silent.
+_COASTING = 30.0
+# How fast the doubt is tuned, in e-folds for each standard deviation of evidence: at the least, and at full pace.
+_SLOWEST_TUNING, _FASTEST_TUNING = 0.02, 0.3
+# The doubt's bounds, in units of the error's power. With less, it could not recover; more no longer changes the step.
+_LEAST_DOUBT, _MOST_DOUBT = 1e-3, 8.0
+# However slow the follower is, the evidence for its step is no older than the inverse of this, in tiles.
+_SLOWEST_PACE = 1 / 256
+# An offset in the error is followed over this many tiles, and not learnt from.
+_OFFSET_TILES = 64
+_SPRINTER_STEP = 0.8
+
+
+@inlined
+def _sign(output_part: int, tap_part: int) -> np.float32:
+    """In a complex product, the real part takes away imaginary times imaginary."""
+    return np.float32(-1 if tap_part > output_part else 1)
+
+
+@kernel("void(f4[:, ::1], f4[:, ::1], i8, f4[:, ::1])", allocates=False)
+def cancel_tile(taps: Array, planes: Array, first: int, errors: Array) -> None:
+    """What `taps` leave of the primary, in the tile that begins at `first`."""
+    parts = len(errors)
+    for part in range(parts):
+        error = errors[part]
+        copy_tile(planes[part], first, error, 0)
+        for row in range(len(taps)):
+            tap_part = row & (parts - 1)
+            witness = planes[parts + (row ^ part)]
+            correlate(taps[row], -_sign(part, tap_part), witness, first - taps.shape[1] + 1, error, 0)
+
+
+@inlined
+def _remove_offset(errors: Array, scalars: Array) -> float:
+    """Returns the power that is left."""
+    power = 0.0
+    for part in range(len(errors)):
+        error, offset = errors[part], scalars[_OFFSET + part]
+        mean, squares = moments(error, 0)
+        # An offset that earlier, worse taps left behind is dropped.
+        offset = 0.0 if 2 * squares < offset * offset else offset
+        for i in range(TILE):
+            error[i] -= np.float32(offset)
+        scalars[_OFFSET + part] = offset + (mean - offset) / _OFFSET_TILES
+        power += squares - offset * (2 * mean - offset)
+    return power
+
+
+@inlined
+def _advance(memory: Array, white: Array, first: int, parts: int, step: float, usual_pace: float) -> float:
+    """Correct the taps, and carry them on to the next tile. Returns the pace of a typical tap."""
+    coasting, paces, priors = np.float32(1 - usual_pace / _COASTING - 1e-4), 0.0, 1e-300
+    for row in range(memory.shape[1]):
+        taps, velocity, trend = memory[TAPS, row], memory[VELOCITY, row], memory[TREND, row]
+        gradient, prior = memory[GRADIENT, row], memory[PRIOR, row]
+        # The newest tile stands for the level of the witness under all the taps.
+        heard = np.float32(step * parts * TILE * moments(white[parts + row], first)[1])
+        own_paces = own_priors = np.float32(0)
+        for k in range(len(taps)):
+            change, pace = np.float32(step) * prior[k] * gradient[k], min(heard * prior[k], np.float32(0.7))
+            velocity[k] = coasting * velocity[k] + np.float32(_MOMENTUM) * pace * change
+            taps[k] += change + velocity[k]
+            trend[k] += change - (pace + np.float32(_SLOWEST_PACE)) * trend[k]
+            own_paces += pace * prior[k]
+            own_priors += prior[k]
+        paces, priors = paces + float(own_paces), priors + float(own_priors)
+    return paces / priors
+
+
+@kernel("void(f4[:, :, ::1], f8[::1], f4[:, ::1], i8, f4[:, ::1])", reorder=True, allocates=False)
+def follow(memory: Array, scalars: Array, white: Array, first: int, errors: Array) -> None:
+    """Learn from the tile that begins at `first`. `errors` is scratch space."""
+    parts, rows, length = len(errors), memory.shape[1], memory.shape[2]
+    cancel_tile(memory[TAPS], white, first, errors)
+    power = _remove_offset(errors, scalars)
+    pull = agreement = trend_size = 0.0
+    for row in range(rows):
+        gradient, trend, prior = memory[GRADIENT, row], memory[TREND, row], memory[PRIOR, row]
+        for k in range(length):
+            gradient[k] = 0
+        for part in range(parts):
+            witness, sign = white[parts + (row ^ part)], _sign(part, row & (parts - 1))
+            correlate_tile(errors[part], sign, witness, first - length + 1, gradient)
+        own_pull = own_agreement = own_size = np.float32(0)
+        for k in range(length):
+            own_pull += gradient[k] * prior[k] * gradient[k]
+            own_agreement += gradient[k] * trend[k]
+            own_size += trend[k] * trend[k]
+        pull, agreement = pull + float(own_pull), agreement + float(own_agreement)
+        trend_size += own_size * TILE * moments(white[parts + row], first)[1]
+    if not (0 < power < np.inf and 0 < pull < np.inf):
+        return
+    # The error's power if every tap were off by its prior. Taken along the error itself, it bounds the step safely.
+    reach = pull / (TILE * power)
+    scalars[_LOUDEST] = max(scalars[_LOUDEST] * (1 - _SLOWEST_PACE / 8), reach / power)
+    doubt = min(max(scalars[DOUBT], _LEAST_DOUBT / scalars[_LOUDEST]), _MOST_DOUBT * power / reach)
+    step = doubt / (power + doubt * reach)
+    pace = _advance(memory, white, first, parts, step, scalars[PACE])
+    evidence = min(max(agreement / np.sqrt(power * trend_size + 1e-300), -4), 4)
+    scalars[DOUBT] = doubt * np.exp(evidence * max(_FASTEST_TUNING * np.sqrt(pace), _SLOWEST_TUNING))
+    scalars[PACE] += (pace - scalars[PACE]) / _OFFSET_TILES
+    scalars[EXCESS] += (step * reach - scalars[EXCESS]) / _OFFSET_TILES
+
+
+@inlined
+def _leave(taps: Array, planes: Array, at: int, parts: int, part: int) -> float:
+    left = planes[part, at]
+    for row in range(len(taps)):
+        recent, own, total = planes[parts + (row ^ part), at - taps.shape[1] + 1 :], taps[row], np.float32(0)
+        for k in range(len(own)):
+            total += own[k] * recent[k]
+        left -= _sign(part, row & (parts - 1)) * total
+    return left
+
+
+@kernel(
+    "void(f4[:, ::1], f4[:, ::1], f8[::1], f4[:, ::1], f4[:, ::1], i8, f4[:, ::1], i8)", reorder=True, allocates=False
+)
+def sprint(
+    taps: Array, priors: Array, scalars: Array, planes: Array, white: Array, at: int, errors: Array, index: int
+) -> None:
+    """Put in `errors` what `taps` leave of the sample `at`, and then learn from that sample."""
+    parts, oldest = len(errors), at - taps.shape[1] + 1
+    for part in range(parts):
+        errors[part, index] = _leave(taps, planes, at, parts, part)
+    real = _leave(taps, white, at, parts, 0) - scalars[_OFFSET]
+    imag = _leave(taps, white, at, parts, 1) - scalars[_OFFSET + 1] if parts == 2 else 0.0
+    reach = np.float32(0)
+    for row in range(len(taps)):
+        recent, prior = white[parts + row, oldest:], priors[row]
+        for k in range(len(prior)):
+            reach += prior[k] * recent[k] * recent[k]
+    # An error far beyond what the witnesses could cause is not theirs, and a quiet witness must not be blamed for it.
+    step = _SPRINTER_STEP / (reach + (real * real + imag * imag) / _MOST_DOUBT**2 + 1e-300)
+    if not step * (abs(real) + abs(imag)) < 1e30:
+        return
+    for row in range(len(taps)):
+        own, prior = taps[row], priors[row]
+        for part in range(parts):
+            recent = white[parts + (row ^ part), oldest:]
+            push = np.float32(step * (imag if part else real)) * _sign(part, row & (parts - 1))
+            for k in range(len(own)):
+                own[k] += push * prior[k] * recent[k]

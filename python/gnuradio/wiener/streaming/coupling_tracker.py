@@ -1,0 +1,239 @@
+"""The canceller's FIR: the solver's taps, checked on fresh samples, and adaptive filters for when the coupling moves.
+
+This file keeps the arrays that the kernels of `contest.py` and `adaptation.py` work on.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.ndimage
+
+from .._jit import kernel
+from .._types import Array
+from . import adaptation, contest
+from .fir import Taps, Tracker, padded
+from .history import MAX_CHUNK
+from .tiles import TAP_GROUP, TILE
+
+WHITENER_LENGTH = TAP_GROUP
+# Short enough for the planes to stay in the cache.
+_PIECE = 2**14
+_NO_OFFSET = np.zeros(2, np.float32)
+# New taps are tried on this many samples, so many times, and pass if they leave at most this factor more.
+_TRIAL, _CHANCES, _AS_WELL = 64, 4, 1.05
+# An output with this many times the primary's power is plainly worse than none.
+_HARMFUL = 4.0
+# An alarm lasts for this many samples, or for the sprinter to converge if that takes longer.
+_LEAST_PATIENCE = 256
+# The sprinter gets a trial after each solve, while the follower blames itself for more than this share of the output.
+_STRUGGLING = 0.2
+# A follower with this lead sets its own length, to within this share of the output.
+_FAR_AHEAD, _TAIL = 0.3, 0.1
+# A witness's level is its mean over this many samples.
+_LEVEL_SPAN = 2**14
+# The share of the prior that is spread over all taps, for a coupling that moves to new ones.
+_EVEN = 0.1
+
+
+@dataclass(frozen=True)
+class Guide:
+    """What the solver knows beside its taps.
+
+    `whitener` flattens the witnesses, and brings the primary to about unit power. `prior` has a row for each witness,
+    with the squared size that each tap may have. `offsets` are the witnesses' own, which are kept out of the output.
+    """
+
+    whitener: Array
+    prior: Array
+    offsets: Array
+
+
+def prior_of(rows: Array, gains: Array, length: int) -> Array:
+    """The squared size that each tap may have: like those of `rows`, but smoother, and adding up to `gains`."""
+    squares = np.abs(padded(rows, length)) ** 2
+    # The root flattens it, since a coupling that moves soon fills the taps that happen to be small now.
+    envelope = np.sqrt(scipy.ndimage.uniform_filter1d(squares, 3 + length // 32, mode="constant").clip(0)) + 1e-300
+    return gains[:, None] * ((1 - _EVEN) * envelope / envelope.sum(axis=1, keepdims=True) + _EVEN / length)
+
+
+def with_room(needed: int) -> int:
+    """A length for the tracker that lets the coupling grow."""
+    return max(3 * needed // 2 + 8, TILE)
+
+
+class CouplingTracker(Tracker):
+    """The first row of the taps only delays the primary, by `delay`. Powers are averaged over `memory` samples."""
+
+    def __init__(self, taps: Taps, is_complex: bool, *, exact: bool, delay: int, memory: float) -> None:
+        super().__init__(taps, is_complex, exact=exact)
+        self._delay, self._parts, self._witnesses = delay, 2 if is_complex else 1, len(taps.rows) - 1
+        self._errors = np.zeros((6, self._parts, TILE), np.float32)
+        self._scalars = np.zeros(adaptation.FOLLOWER_SCALARS)
+        self._table, self._state = np.zeros((contest.TABLE_ROWS, 4)), np.zeros(contest.STATE_SIZE)
+        self._table[contest.WEIGHT, contest.NOTHING], self._state[contest.MEMORY] = 1, memory
+        self._whitener = np.zeros((self._parts, WHITENER_LENGTH), np.float32)
+        self._offsets, self._units = np.zeros(1 + self._witnesses, self.dtype), np.ones(1 + self._witnesses)
+        self._taps = np.zeros((2, self._witnesses * self._parts, 0), np.float32)
+        self._memory = np.zeros((6, *self._taps.shape[1:]), np.float32)
+        self._challenger: tuple[Taps, int] | None = None
+        self._trial = np.zeros((3, _TRIAL), self.dtype)
+        self._streams, self._past = np.zeros((2, self._parts, TILE), np.float32), TILE
+        self._resize(TILE)
+
+    def facts(self) -> dict[str, Any]:
+        before, after = self._state[[contest.PRIMARY_POWER, contest.OUTPUT_POWER]] + 1e-300
+        tracking = self.adapts and self._table[contest.WEIGHT, contest.FOLLOWER :].sum() > 0.5
+        return {"tracking": bool(tracking), "reduction_db": 10 * math.log10(before / after)}
+
+    def followed(self) -> tuple[int, Array]:
+        """The number of samples seen, and the coupling that the follower holds, a row for each witness."""
+        planes = self._memory[adaptation.TAPS, :, ::-1].astype(float)
+        rows = planes[::2] + 1j * planes[1::2] if self._parts == 2 else planes
+        return int(self._state[contest.SEEN]), rows / self._units[1:, None]
+
+    def swap(self, taps: Taps, crossfade: int = 0) -> None:
+        """The taps go on trial, and take over once they have done as well as the present ones on fresh samples."""
+        self._challenger, self._tried, self._chances = (taps, crossfade), 0, _CHANCES
+
+    def _try_challenger(self, behind: int, left: Array) -> None:
+        """Given what the present taps have `left` of the latest samples."""
+        assert self._challenger is not None
+        taps, crossfade = self._challenger
+        span = slice(self._tried, self._tried + len(left))
+        self._trial[0, span] = left
+        self._convolve(taps, behind, self._trial[1, span])
+        self._trial[2, span] = self._histories[0].window(behind + self._delay, 0, len(left))
+        self._tried = span.stop % _TRIAL
+        if self._tried:
+            return
+        trial = self._trial.astype(complex)
+        powers = (np.abs(trial) ** 2).mean(axis=1)
+        # An offset counts only if it is harmful, or taps that happen to cancel the primary's own would never go.
+        old, new, _ = trial.var(axis=1) + np.maximum(powers - _HARMFUL * powers[2], 0)
+        self._chances -= 1
+        if new <= _AS_WELL * old:
+            self._chances = 0
+            super().swap(taps, crossfade)
+        if not self._chances:
+            self._challenger = None
+            self._steer(taps.guide)
+
+    def _steer(self, guide: Mapping[str, Any]) -> None:
+        """Fit the adaptive filters to what the solver has found, and give them a chance against its taps."""
+        prior = guide["prior"].reshape(self._witnesses, -1)
+        if is_moving := self._state[contest.AWAKE] and self._state[contest.LEAD] > _FAR_AHEAD:
+            prior = self._followers_prior(prior)
+        self._resize(-(-prior.shape[1] // TILE) * TILE)
+        self._take(guide["whitener"], prior)
+        self._centre(guide["offsets"])
+        self._taps[0] = self._as_planes(-self.taps.array[1:] * self._units[1:, None])
+        self._state[contest.PATIENCE] = max(_LEAST_PATIENCE, 2 * prior.shape[1])
+        if self.adapts:
+            contest.wake(self._taps[0], self._memory, self._scalars, self._table, self._state)
+            if is_moving and self._scalars[adaptation.EXCESS] > _STRUGGLING:
+                contest.raise_alarm(self._memory, self._taps[1], self._table, self._state)
+
+    def _followers_prior(self, prior: Array) -> Array:
+        """A coupling that moves is averaged away in the solver's record, but the follower knows where it lies."""
+        gains, rows = prior.sum(axis=1), self.followed()[1]
+        tails = np.cumsum((np.abs(rows) ** 2 / (gains[:, None] + 1e-300)).sum(axis=0)[::-1])
+        left = self._state[contest.OUTPUT_POWER] / self._state[contest.PRIMARY_POWER]
+        needed = int((tails > _TAIL * left * tails[-1]).sum())
+        length = min(with_room(needed), max(prior.shape[1], rows.shape[1]))
+        # Each cut disturbs the follower, so a small one is not worth it.
+        return prior_of(rows, gains, length if length < rows.shape[1] / 2 else max(length, rows.shape[1]))
+
+    def _take(self, whitener: Array, prior: Array) -> None:
+        """Each witness is brought to the primary's units, so that single precision suits streams of any size."""
+        units = np.append(1, 2.0 ** -np.rint(np.log2(prior.sum(axis=1) + 1e-300) / 2).clip(-120, 120))
+        change = np.repeat(units[1:] / self._units[1:], self._parts)[:, None]
+        self._memory[: adaptation.GRADIENT] *= change
+        self._taps *= change
+        self._units = units
+        prior = self._as_planes(prior * units[1:, None] ** 2)
+        self._memory[adaptation.PRIOR] = np.repeat(prior[:: self._parts], self._parts, axis=0)
+        prior = self._memory[adaptation.PRIOR]
+        self._memory[adaptation.FLATTER_PRIOR] = prior + (prior > 0) * prior.mean(axis=1, keepdims=True)
+        self._whitener[:] = [whitener.real[::-1], whitener.imag[::-1]][: self._parts]
+
+    def _centre(self, offsets: Array) -> None:
+        """Count each witness that has an offset from where it has wandered to by now.
+
+        Otherwise a small error in the follower's gain at DC would put a step in the output whenever it takes over.
+        """
+        span = min(int(self._state[contest.SEEN]), _LEVEL_SPAN)
+        levels = np.array([history.window(0, span, 0).mean(dtype=complex) for history in self._histories[1:]])
+        levels = (levels if self._parts == 2 else levels.real) * (offsets != 0)
+        self._offsets[1:] = levels
+        bias = -(self.taps.array[1:].sum(axis=1) @ levels + self.taps.bias)
+        self._state[contest.BIAS : contest.BIAS + 2] = bias.real, bias.imag
+
+    def _as_planes(self, rows: Array) -> Array:
+        length = self._memory.shape[2]
+        rows = padded(rows, length)[:, ::-1]
+        return np.stack([rows.real, rows.imag][: self._parts], axis=1).reshape(-1, length)
+
+    def _resize(self, length: int) -> None:
+        if length == self._memory.shape[2]:
+            return
+        self._taps, self._memory = (
+            np.ascontiguousarray(np.pad(each, ((0, 0), (0, 0), (length, 0)))[..., -length:])
+            for each in (self._taps, self._memory)
+        )
+        unfinished = self._streams[..., self._past - TILE : self._past]
+        self._past = length + WHITENER_LENGTH + TILE
+        self._streams = np.pad(unfinished, ((0, 0), (0, 0), (self._past - TILE, _PIECE + TILE)))
+        shape = 2, (1 + self._witnesses) * self._parts, self._past + _PIECE + TILE
+        self._planes, self._white = np.zeros(shape, np.float32)
+
+    def _filter_chunk(self, inputs: Sequence[Array], out: Array) -> None:
+        self._state[contest.ADAPTS], done = self.adapts, 0
+        while done < len(out):
+            end = min(done + (_TRIAL - self._tried if self._challenger else MAX_CHUNK), len(out))
+            super()._filter_chunk([each[done:end] for each in inputs], out[done:end])
+            left = out[done:end].copy() if self._challenger else None
+            for first in range(done, end, _PIECE):
+                self._compete(end - first, out[first : min(first + _PIECE, end)])
+            if left is not None:
+                self._try_challenger(len(left), left)
+            done = end
+
+    def _compete(self, behind: int, piece: Array) -> None:
+        for channel, history in enumerate(self._histories):
+            window = history.window(behind + (0 if channel else self._delay), self._past, len(piece)).view(np.float32)
+            offset = self._offsets[channel : channel + 1].view(np.float32)
+            _spread(window, offset, 1 / self._units[channel], self._planes[channel * self._parts :], 0)
+        floats = piece.view(np.float32)
+        _spread(floats, _NO_OFFSET[: self._parts], 1, self._streams[0], self._past)
+        filters = self._whitener, self._errors, self._taps, self._memory, self._scalars
+        contest.compete(
+            self._streams, self._past, len(piece), self._planes, self._white, *filters, self._table, self._state
+        )
+        _gather(self._streams[1], self._past, floats)
+
+
+@kernel("void(f4[::1], f4[::1], f4, f4[:, ::1], i8)", allocates=False)
+def _spread(samples: Array, offset: Array, scale: float, planes: Array, at: int) -> None:
+    parts, count = len(offset), len(samples) // len(offset)
+    for part in range(parts):
+        plane, source, level = planes[part, at:], samples[part:], offset[part]
+        if parts == 1:
+            for i in range(count):
+                plane[i] = (source[i] - level) * scale
+        else:
+            for i in range(count):
+                plane[i] = (source[2 * i] - level) * scale
+
+
+@kernel("void(f4[:, ::1], i8, f4[::1])", allocates=False)
+def _gather(planes: Array, at: int, samples: Array) -> None:
+    real, imag = planes[0, at:], planes[-1, at:]
+    if len(planes) == 1:
+        for i in range(len(samples)):
+            samples[i] = real[i]
+    else:
+        for i in range(len(samples) // 2):
+            samples[2 * i], samples[2 * i + 1] = real[i], imag[i]

@@ -1,0 +1,90 @@
+"""Correlation in direct form, a tile of outputs at a time, for kernels whose taps change from tile to tile.
+
+Every output sums its terms in one fixed order, so it is the same to the bit wherever it falls in a tile.
+"""
+
+import numpy as np
+
+from .._jit import inlined
+from .._types import Array
+from ..transforms.lanes import LANES, Lanes, add_scaled, load, store, sums, zeros
+
+TILE = 32
+# The number of taps must be a multiple of this.
+TAP_GROUP = 16
+_WIDTH = 2 * LANES
+
+
+@inlined
+def _add_term(total: Lanes, taps: Array, samples: Array, start: int, k: int) -> Lanes:
+    return add_scaled(total, taps[np.uintp(k)], load(samples, start + k, start + k + LANES))
+
+
+@inlined
+def _add_to(out: Array, at: int, sign: float, value: Lanes) -> None:
+    store(out, at, at + LANES, add_scaled(load(out, at, at + LANES), sign, value))
+
+
+@inlined
+def correlate(taps: Array, sign: float, samples: Array, at: int, out: Array, out_at: int) -> None:
+    """``out[out_at + i] += sign * Σ taps[k] * samples[at + i + k]`` for one tile of i. It checks no bounds."""
+    grouped = len(taps) // (4 * TAP_GROUP) * 4 * TAP_GROUP
+    for first in range(0, TILE, _WIDTH):
+        a = b = c = d = zeros()
+        start = at + first
+        # Loading is the bottleneck, and taps that lie whole vectors apart share their loads.
+        for group in range(0, grouped, 4 * TAP_GROUP):
+            for k in range(group, group + TAP_GROUP):
+                a = _add_term(a, taps, samples, start, k)
+                b = _add_term(b, taps, samples, start, k + TAP_GROUP)
+                c = _add_term(c, taps, samples, start, k + 2 * TAP_GROUP)
+                d = _add_term(d, taps, samples, start, k + 3 * TAP_GROUP)
+        for k in range(grouped, len(taps), 4):
+            a, b = _add_term(a, taps, samples, start, k), _add_term(b, taps, samples, start, k + 1)
+            c, d = _add_term(c, taps, samples, start, k + 2), _add_term(d, taps, samples, start, k + 3)
+        _add_to(out, out_at + first, sign, (a + b) + (c + d))
+
+
+@inlined
+def correlate_tile(tile: Array, sign: float, samples: Array, at: int, out: Array) -> None:
+    """The same with a tile for the taps, for all of `out`, which is a whole number of tiles."""
+    paired = len(out) // (2 * TILE) * 2 * TILE
+    for first in range(0, paired, 2 * _WIDTH):
+        a = b = c = d = zeros()
+        for k in range(TAP_GROUP):
+            a = _add_term(a, tile, samples, at + first, k)
+            b = _add_term(b, tile, samples, at + first, k + TAP_GROUP)
+            c = _add_term(c, tile, samples, at + first + _WIDTH, k)
+            d = _add_term(d, tile, samples, at + first + _WIDTH, k + TAP_GROUP)
+        _add_to(out, first, sign, a + b)
+        _add_to(out, first + _WIDTH, sign, c + d)
+    if paired < len(out):
+        correlate(tile, sign, samples, at + paired, out, paired)
+
+
+@inlined
+def copy_tile(source: Array, source_at: int, target: Array, target_at: int) -> None:
+    for i in range(0, TILE, _WIDTH):
+        store(target, target_at + i, target_at + i + LANES, load(source, source_at + i, source_at + i + LANES))
+
+
+@inlined
+def clear_tile(target: Array, at: int) -> None:
+    for i in range(0, TILE, _WIDTH):
+        store(target, at + i, at + i + LANES, zeros())
+
+
+@inlined
+def add_tile(weight: float, source: Array, target: Array) -> None:
+    for i in range(0, TILE, _WIDTH):
+        _add_to(target, i, weight, load(source, i, i + LANES))
+
+
+@inlined
+def moments(tile: Array, at: int) -> tuple[float, float]:
+    """The mean and the mean square, in double precision."""
+    total = squares = 0.0
+    for i in range(at, at + TILE, _WIDTH):
+        more, more_squares = sums(load(tile, i, i + LANES))
+        total, squares = total + more, squares + more_squares
+    return total / TILE, squares / TILE
