@@ -1,5 +1,6 @@
 """What a user would pick instead, each tuned with the answer in hand."""
 
+import ctypes
 from typing import Any
 
 import numba
@@ -104,6 +105,18 @@ def trained_fir(measured: Any, truth: Any, ntaps: int = 256, lag: int = 0) -> An
     seen, wanted = measured[:half], np.roll(truth, lag)[:half]
     own, cross = (scipy.signal.correlate(each, seen)[half - 1 :][:ntaps] for each in (seen, wanted))
     return convolve(measured, scipy.linalg.solve_toeplitz(own, cross))
+
+
+def speex(samples: Any, samp_rate: int) -> tuple[Any, int]:
+    """speexdsp's noise suppressor with its defaults, in frames of 20 ms, and its delay. It needs libspeexdsp1."""
+    library, frame = ctypes.CDLL("libspeexdsp.so.1"), samp_rate // 50
+    library.speex_preprocess_state_init.restype = ctypes.c_void_p
+    state = ctypes.c_void_p(library.speex_preprocess_state_init(frame, samp_rate))
+    whole = np.rint(np.pad(samples, (0, frame)) * 2**15).clip(-(2**15), 2**15 - 1).astype(np.int16)
+    for first in range(0, len(samples), frame):
+        library.speex_preprocess_run(state, ctypes.c_void_p(whole[first:].ctypes.data))
+    library.speex_preprocess_state_destroy(state)
+    return whole[: len(samples)] / 2**15, frame
 
 
 @numba.njit(fastmath=True)

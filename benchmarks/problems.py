@@ -1,5 +1,8 @@
 """Test problems and yardsticks that owe nothing to the solver. The tests use them too."""
 
+import tempfile
+import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -40,6 +43,18 @@ def run_block(block: Any, *inputs: Any, chunk: int = 10**7, tags: Any = ()) -> A
     graph.connect(block, sink)
     graph.run(chunk)
     return np.array(sink.data())
+
+
+def seconds_through(block: Any, samples: Any, clock: Callable[[], float] = time.perf_counter) -> float:
+    """How long a flowgraph takes to bring the samples from a file through `block`."""
+    kind = np.dtype("c8" if np.iscomplexobj(samples) else "f4")
+    with tempfile.NamedTemporaryFile() as file:
+        samples.astype(kind).tofile(file.name)
+        graph = gr.top_block()
+        graph.connect(blocks.file_source(kind.itemsize, file.name), block, blocks.null_sink(kind.itemsize))
+        began = clock()
+        graph.run()
+        return clock() - began
 
 
 @dataclass(frozen=True)

@@ -50,6 +50,13 @@ parameters:
             only, All but tones and hum, All but drift, All but hum and drift, A slow
             quantity]
     hide: ${ ('none' if mode in ('peaks', 'band') else 'all') }
+-   id: track
+    label: Track Bursts
+    dtype: bool
+    default: 'True'
+    options: ['True', 'False']
+    option_labels: ['Yes', 'No']
+    hide: ${ ('part' if mode != 'signal' else 'all') }
 -   id: ntaps
     label: Taps (0 = automatic)
     dtype: int
@@ -184,6 +191,7 @@ templates:
             samp_rate=${samp_rate},
             ${mode.keyword}=${signal_model if mode == 'signal' else noise_model if mode == 'noise' else band if mode == 'band' else None},
             keep=${keep if mode in ('peaks', 'band') else ('humps', 'lines')},
+            track=${track},
             ntaps=${ntaps} or None,
             horizon=${horizon},
             dtype=${type},
@@ -207,6 +215,7 @@ templates:
         == 'noise' else band if mode == 'band' else None})
     - ${'set_keep' if mode in ('peaks', 'band') else 'status'}(${keep if mode in ('peaks',
         'band') else ''})
+    - set_track(${track})
     - set_horizon(${horizon})
     - set_memory(${memory} or None)
     - (self.${id}.freeze if ${frozen} else self.${id}.resume)()

@@ -8,6 +8,7 @@
     samp_rate=$(samp_rate),
     $(mode.keyword)=$(signal_model if mode == 'signal' else noise_model if mode == 'noise' else band if mode == 'band' else None),
     keep=$(keep if mode in ('peaks', 'band') else ('humps', 'lines')),
+    track=$(track),
     ntaps=$(ntaps) or None,
     horizon=$(horizon),
     dtype=$(type),
@@ -28,6 +29,7 @@
 )</make>
   <callback>set_$(mode.keyword)($(signal_model if mode == 'signal' else noise_model if mode == 'noise' else band if mode == 'band' else None))</callback>
   <callback>$('set_keep' if mode in ('peaks', 'band') else 'status')($(keep if mode in ('peaks', 'band') else ''))</callback>
+  <callback>set_track($track)</callback>
   <callback>set_horizon($horizon)</callback>
   <callback>set_memory($(memory) or None)</callback>
   <callback>(self.$(id).freeze if $(frozen) else self.$(id).resume)()</callback>
@@ -90,6 +92,15 @@
     <option><name>All but drift</name><key>humps,lines,floor</key></option>
     <option><name>All but hum and drift</name><key>humps,floor</key></option>
     <option><name>A slow quantity</name><key>drift</key></option>
+  </param>
+  <param>
+    <name>Track Bursts</name>
+    <key>track</key>
+    <value>True</value>
+    <type>bool</type>
+    <hide>('part' if $mode != 'signal' else 'all')</hide>
+    <option><name>Yes</name><key>True</key></option>
+    <option><name>No</name><key>False</key></option>
   </param>
   <param>
     <name>Taps (0 = automatic)</name>

@@ -10,6 +10,7 @@ from ..estimation.coupling import CouplingEstimator
 from ..estimation.estimator import Estimator
 from ..runtime.base import item_type
 from ..runtime.buffers import buffer_items, size_output
+from ..runtime.gate import Gate
 from ..runtime.lifetime import entrust_to_graph
 from ..solver.design import Design
 from ..streaming.fir import Fir, Tracker
@@ -20,7 +21,7 @@ from .solver_block import SolverBlock
 
 # Enough to see the slope far below anything that the taps resolve.
 STAGES = 5
-_ESTIMATOR_CPU_SHARE = 0.04
+_ESTIMATOR_CPU_SHARE, _SLOW_STAGES_CPU_SHARE = 0.04, 0.15
 
 
 class Chain(gr.hier_block2):
@@ -41,8 +42,14 @@ class Chain(gr.hier_block2):
         super().__init__(name, gr.io_signature(streams, streams, size), gr.io_signature(1, 1, size))
         self._solver = solver
         make: Any = CouplingBlock if isinstance(estimator, CouplingEstimator) else EstimatorBlock
-        self._estimator = make(estimator, interval=None, replay=replay, cpu_share=_ESTIMATOR_CPU_SHARE)
-        self._fir = FirBlock(name, fir, crossfade=crossfade, replay=replay, tag_delay=tag_delay)
+        # A canceller's estimator reads the FIR's output, and so cannot go ahead of it.
+        gate = Gate() if replay and streams == 1 else None
+        slow_share = _SLOW_STAGES_CPU_SHARE if fir.has_pyramid else 0.0
+        self._estimator = make(
+            estimator, interval=None, replay=replay, cpu_share=_ESTIMATOR_CPU_SHARE, slow_share=slow_share, gate=gate
+        )
+        solver._want_spectrum = self._estimator._schedule.want_news
+        self._fir = FirBlock(name, fir, crossfade=crossfade, replay=replay, tag_delay=tag_delay, gate=gate)
         # A Python block needs large chunks to be fast, and we may not resize the buffer of the block upstream.
         inlets = [blocks.copy(size) for _ in range(streams)]
         for stream, inlet in enumerate(inlets):

@@ -39,10 +39,10 @@ class CouplingBlock(EstimatorBlock):
 
     def handle_forecast(self, count: int, inputs: int) -> list[int]:
         # The FIR gives nothing until it has the first answer, so the first question must not wait for the FIR.
-        return [0 if self._replay and not self._due else count] * inputs
+        return [0 if self._replay and not self._schedule.due else count] * inputs
 
     def work(self, inputs: list[Array], outputs: list[Array]) -> int:
-        if self._replay and not self._due:
+        if self._replay and not self._schedule.due:
             self._publish()
         if self._unanswered is None:
             return super().work(inputs, outputs)

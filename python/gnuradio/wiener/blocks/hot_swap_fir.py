@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from .. import _checks
 from .._types import Array
 from ..runtime.base import Block, handler
+from ..runtime.gate import Gate
 from ..streaming.fir import Fir, Taps
 from . import messages
 
@@ -36,12 +37,14 @@ class FirBlock(Block):
     Only the first input's tags pass, `tag_delay` samples later.
     """
 
-    def __init__(self, name: str, fir: Fir, *, crossfade: int, replay: bool, tag_delay: int = 0) -> None:
+    def __init__(
+        self, name: str, fir: Fir, *, crossfade: int, replay: bool, tag_delay: int = 0, gate: Gate | None = None
+    ) -> None:
         self._crossfade = _checks.integer("crossfade", crossfade, 0, _MAX_CROSSFADE)
         self._replay, self._is_complex, self._streams = replay, fir.dtype is np.complex64, len(fir.taps.rows)
         super().__init__(name, is_complex=self._is_complex, inputs=self._streams, outputs=1)
         self._fir = fir
-        self._tag_delay = tag_delay
+        self._tag_delay, self._gate = tag_delay, gate
         if self._streams > 1:
             self.set_tag_propagation_policy(gr.TPP_DONT)
         self._lock = threading.Lock()
@@ -67,7 +70,7 @@ class FirBlock(Block):
         fields = messages.read_taps_message(message)
         if "until" in fields:
             self._until = _checks.integer("until", fields["until"], 0, messages.MAX_POSITION)
-            self._give_up_at = math.inf
+            self._give_up_at, self._answered = math.inf, fields.get("at", -1)
         if "taps" in fields or "until" not in fields:
             taps = messages.checked_taps(
                 fields.get("taps"), self._streams, self._is_complex, fields.get("bias", 0), fields
@@ -85,7 +88,7 @@ class FirBlock(Block):
             self._discard_messages("system")
             with self._lock:
                 self._scheduled.clear()
-        self._until = 0 if self._replay else messages.MAX_POSITION
+        self._until, self._answered = 0 if self._replay else messages.MAX_POSITION, -1
         self._give_up_at = time.monotonic() + _SECONDS_FOR_FIRST_MESSAGE
 
     def work(self, inputs: list[Array], outputs: list[Array]) -> int:
@@ -107,6 +110,9 @@ class FirBlock(Block):
         count = min(len(out), self._until - position) if self._replay else len(out)
         if count <= 0:
             return self._wait_for_taps()
+        if self._gate and (count := min(count, self._gate.limit(self._answered) - position)) <= 0:
+            self._gate.wait()
+            return 0
         done = 0
         while done < count:
             end = min(count, self._swap_if_due(position + done) - position)

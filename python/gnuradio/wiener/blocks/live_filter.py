@@ -2,27 +2,77 @@
 
 import math
 import os
+from dataclasses import replace
 
 import numpy as np
 
 from .. import _checks
 from .._types import Array
 from ..estimation.estimator import Estimator
+from ..estimation.measurement import Measurement
 from ..files.designs import load_design
-from ..jobs.job import tabulate_model
+from ..jobs.guiding import Guidance
+from ..jobs.job import Lesson, tabulate_model
 from ..jobs.keeping import DEFAULT_KEEP, Keep
+from ..jobs.known_signal import KnownSignal
+from ..jobs.learner import Learner
 from ..models.grid import trapezoid_weights
 from ..models.parse import as_model
 from ..models.spectra import Spectrum
 from ..solver.design import Design, check_horizon
 from ..solver.search import Choices, grid_size
-from ..streaming.fir import Fir
+from ..streaming.burst_tracker import BurstTracker
 from . import messages
 from .chain import STAGES, Chain
 from .tap_solver import FilterSolver, Model
 
 # A saved design runs until the stream has been measured for this many times its length.
 _WARM_UP_LENGTHS = 32
+
+
+class _LiveSolver(FilterSolver):
+    """Adds a guide for the burst tracker to each lesson. A new guide alone needs no new solve."""
+
+    _last: tuple[Learner, Measurement, Lesson, Guidance] | None = None
+    _estimator: Estimator | None = None
+
+    def _watch_through(self, estimator: Estimator) -> None:
+        self._estimator = estimator
+        self._steer_tracker()
+
+    def _steer_tracker(self) -> None:
+        super()._steer_tracker()
+        if self._estimator:
+            self._estimator.expects_bursts = self._track and not isinstance(self._job, KnownSignal)
+
+    def _ask_to_resolve(self) -> None:
+        self._steer_tracker()
+        super()._ask_to_resolve()
+
+    def _learn(self, measurement: Measurement) -> Lesson:
+        learner, bursts = self._learner, measurement.bursts
+        if not (bursts and bursts.is_restless and self._is_current(learner, measurement)):
+            lesson, self._last = learner.learn(measurement), None
+            posed = lesson.posed
+            if not (bursts and posed and posed.wishes and Guidance.is_possible(posed.problem)):
+                return lesson
+            self._last = (
+                learner,
+                measurement,
+                lesson,
+                Guidance(posed.problem, posed.wishes, lesson.rows[0], measurement, bursts),
+            )
+        assert self._last is not None
+        *_, lesson, guidance = self._last
+        guide = guidance.guide(bursts)
+        if guide.restless:
+            lesson = lesson.with_warnings({key: text for key, text in lesson.warnings.items() if key != "empty"})
+        return replace(lesson, more=lesson.more | vars(guide))
+
+    def _is_current(self, learner: Learner, measurement: Measurement) -> bool:
+        if self._last is None or self._last[0] is not learner or self._last[1].epoch != measurement.epoch:
+            return False
+        return 0 <= measurement.position - self._last[1].position < self._last[1].samples
 
 
 class live_filter(Chain):
@@ -40,6 +90,9 @@ class live_filter(Chain):
     keep
         With no model, the parts of the spectrum that are signal: any of "humps" (channels and resonances), "lines"
         (tones), "drift" (what keeps rising towards DC) and "floor" (the flat level). The others are noise.
+    track
+        Follow a signal that comes and goes, such as speech or packets, when the stream shows one. False leaves only
+        the solver's taps. With a `signal` model there is no tracking.
     ntaps, horizon, order, f0, exponents, corner
         As in `design`.
     dtype
@@ -58,7 +111,7 @@ class live_filter(Chain):
         Items in each of the block's two buffers. By default about 0.1 s, from 4096 to 262144 items.
     """
 
-    _solver: FilterSolver
+    _solver: _LiveSolver
 
     def __init__(
         self,
@@ -68,6 +121,7 @@ class live_filter(Chain):
         noise: Model | None = None,
         band: tuple[float, float] | None = None,
         keep: Keep = DEFAULT_KEEP,
+        track: bool = True,
         ntaps: int | None = None,
         horizon: float = 0,
         dtype: type = float,
@@ -100,7 +154,7 @@ class live_filter(Chain):
         else:
             taps = np.zeros(1)
         warm_up = 0 if initial is None else _WARM_UP_LENGTHS * max(len(taps), 256)
-        solver = FilterSolver(signal, noise, band, keep, choices, horizon, warm_up=warm_up)
+        solver = _LiveSolver(signal, noise, band, keep, choices, horizon, warm_up=warm_up)
         if _checks.flag("frozen", frozen):
             solver.freeze()
         if segment_length is None:
@@ -114,7 +168,11 @@ class live_filter(Chain):
             stages=stages,
             memory=memory,
         )
-        fir = Fir(messages.checked_taps(taps, 1, is_complex), is_complex, exact=replay)
+        fir = BurstTracker(
+            messages.checked_taps(taps, 1, is_complex), is_complex, exact=replay, has_pyramid=ntaps is None
+        )
+        solver._steer(fir, track)
+        solver._watch_through(estimator)
         super().__init__("live_filter", estimator, solver, fir, crossfade=crossfade, replay=replay, buffer=buffer)
 
     def set_signal(self, signal: Model | None) -> None:
@@ -133,6 +191,10 @@ class live_filter(Chain):
     def set_keep(self, keep: Keep) -> None:
         """Switch to no model, and keep these parts of the spectrum."""
         self._solver.set_keep(keep)
+
+    def set_track(self, track: bool) -> None:
+        """Follow a signal that comes and goes, or with False leave only the solver's taps."""
+        self._solver._set_track(track)
 
     def set_horizon(self, horizon: float) -> None:
         self._solver.set_horizon(horizon)

@@ -8,7 +8,8 @@ import numpy as np
 import pmt
 
 from .. import _checks
-from ..estimation.measurement import Measurement
+from ..estimation.measurement import Bursts, Measurement
+from ..estimation.screen import FRAME
 from ..estimation.windows import Window
 from ..runtime import codec
 from ..streaming.fir import Taps
@@ -20,10 +21,9 @@ _MAX_BINS = 2**20
 
 
 def measurement_fields(measurement: Measurement) -> dict[str, Any]:
-    names = [field.name for field in dataclasses.fields(measurement)]
-    return {
-        name: getattr(measurement, name) for name in names if name != "epoch" and getattr(measurement, name) is not None
-    }
+    names = [field.name for field in dataclasses.fields(measurement) if field.name not in ("epoch", "bursts")]
+    fields = {name: getattr(measurement, name) for name in names if getattr(measurement, name) is not None}
+    return fields | (vars(measurement.bursts) if measurement.bursts else {})
 
 
 def read_measurement(fields: Mapping[str, Any], channels: int) -> Measurement:
@@ -50,6 +50,7 @@ def read_measurement(fields: Mapping[str, Any], channels: int) -> Measurement:
         reference = checked_taps(fields["reference"], channels, is_complex).array
     return Measurement(
         reference=reference,
+        bursts=_read_bursts(fields) if "quiet" in fields else None,
         samp_rate=rate,
         is_complex=is_complex,
         freqs=freqs,
@@ -63,6 +64,14 @@ def read_measurement(fields: Mapping[str, Any], channels: int) -> Measurement:
         position=_checks.integer("position", fields.get("position", 0), 0, MAX_POSITION),
         epoch=_checks.integer("relearned", fields.get("relearned", 0), 0, MAX_POSITION),
     )
+
+
+def _read_bursts(fields: Mapping[str, Any]) -> Bursts:
+    quiet, moving = (
+        _checks.vector(key, fields.get(key), most=FRAME, allow_complex=False) for key in ("quiet", "moving")
+    )
+    sameness = _checks.number("sameness", fields.get("sameness"), least=0, most=1)
+    return Bursts(quiet, moving, _checks.integer("scale", fields.get("scale"), 0, _checks.MAX_SEGMENT), sameness)
 
 
 def read_taps_message(message: Any) -> dict[str, Any]:

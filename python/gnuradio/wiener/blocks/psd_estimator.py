@@ -11,21 +11,36 @@ from ..estimation.estimator import Estimator
 from ..estimation.screen import FRAME
 from ..runtime import codec
 from ..runtime.base import Block, handler
+from ..runtime.gate import Gate
 from ..runtime.pacing import Pacer
 from ..runtime.tags import Radio, first_reading
 from . import messages
+from .schedule import Schedule
 
 _SPECTRA = pmt.intern("spectra")
-_MOST_SEGMENTS_PER_SPECTRUM = 32
 
 
 class EstimatorBlock(Block):
-    """Publishes an estimator's measurements, of one stream or of several together."""
+    """Publishes an estimator's measurements, of one stream or of several together.
 
-    def __init__(self, estimator: Estimator, *, interval: float | None, replay: bool, cpu_share: float) -> None:
-        self._estimator, self._replay = estimator, _checks.flag("replay", replay)
-        self._cpu_share = _checks.number("cpu_share", cpu_share, above=0, most=1)
-        self._interval = None if interval is None else _checks.number("interval", interval, above=0)
+    Live, it takes at most `cpu_share` of a core, and `slow_share` more to keep the slow stages fed. In replay with a
+    `gate`, it publishes a jump in level at once, and leaves out spectra that are no news.
+    """
+
+    def __init__(
+        self,
+        estimator: Estimator,
+        *,
+        interval: float | None,
+        replay: bool,
+        cpu_share: float,
+        slow_share: float = 0.0,
+        gate: Gate | None = None,
+    ) -> None:
+        self._estimator, self._replay, self._gate = estimator, _checks.flag("replay", replay), gate
+        self._shares = _checks.number("cpu_share", cpu_share, above=0, most=1), slow_share
+        # A canceller's tracker is steered by each solve.
+        self._schedule = Schedule(estimator, interval, is_eager=not replay or estimator.channels > 1)
         super().__init__("psd_estimator", is_complex=estimator.is_complex, inputs=estimator.channels + estimator.gauges)
         self._reset_wanted = self._outrun = False
         self._signal = None
@@ -58,45 +73,58 @@ class EstimatorBlock(Block):
         self._signal = signal
 
     def _on_start(self) -> None:
-        self._pacer = Pacer(self._cpu_share)
-        self._position = self._due = 0
+        self._pacer, self._slow_pacer = (Pacer(share) for share in self._shares)
+        self._position = 0
+        self._schedule.restart()
         self._estimator.skip(0)
+        if self._gate:
+            self._gate.close()
 
     def _on_stop(self) -> None:
         self._publish(end=True)
+        if self._gate:
+            self._gate.open_to(messages.MAX_POSITION)
 
     def work(self, inputs: list[Array], outputs: list[Array]) -> int:
         if self._reset_wanted:
             self._reset_wanted = False
             self._relearn()
         count = self._heed_tags(len(inputs[0]))
-        if self._replay:
-            if self._position == self._due:
-                self._publish()
-            count = min(count, self._due - self._position)
-            self._estimator.push([each[:count] for each in inputs])
-            self._position += count
-            if self._position == self._due:
-                self._publish()
-        else:
-            self._work_live([each[:count] for each in inputs])
+        inputs = [each[:count] for each in inputs]
+        return self._work_in_replay(inputs) if self._replay else self._work_live(inputs)
+
+    def _work_in_replay(self, inputs: list[Array]) -> int:
+        schedule = self._schedule
+        if self._position == schedule.due:
+            self._publish()
+        count = self._estimator.take([each[: schedule.due - self._position] for each in inputs])
+        self._position += count
+        if self._position == schedule.due:
+            self._publish()
+        elif self._gate and self._estimator.has_jumped:
+            self._gate.stop_at(self._position)
+            self._publish()
+        if self._gate:
+            self._gate.open_to(self._position)
         return count
 
-    def _work_live(self, inputs: list[Array]) -> None:
+    def _work_live(self, inputs: list[Array]) -> int:
         self._position += len(inputs[0])
-        if self._pacer.may_work():
+        if pacer := next((each for each in (self._pacer, self._slow_pacer) if each.may_work()), None):
             began = time.thread_time()
+            self._estimator.rest_fast_stages(pacer is self._slow_pacer)
             self._estimator.push(inputs)
-            self._pacer.spend(time.thread_time() - began)
+            pacer.spend(time.thread_time() - began)
         else:
             self._estimator.skip(len(inputs[0]))
-        if self._position >= self._due and self._pacer.may_publish():
+        if self._estimator.has_jumped or (self._position >= self._schedule.due and self._pacer.may_publish()):
             self._publish()
+        return len(inputs[0])
 
     def _relearn(self) -> None:
         self._estimator.reset()
         if not self._replay:
-            self._due = self._position + FRAME
+            self._schedule.due = self._position + FRAME
 
     def _heed_tags(self, count: int) -> int:
         """Act on the radios' tags at the first sample, and return how many samples come before the next such tag."""
@@ -118,29 +146,17 @@ class EstimatorBlock(Block):
 
     def _publish(self, *, end: bool = False) -> None:
         estimator = self._estimator
-        measurement = estimator.measure()
-        self._due = self._position + self._step()
+        is_news = self._schedule.look(self._position) or end
+        measurement = estimator.measure() if is_news or not self._gate else None
         fields = {} if measurement is None else messages.measurement_fields(measurement)
         fields |= {name: getattr(estimator, name) for name in messages.COUNTERS}
-        fields |= {"position": self._position, "end": end}
+        fields |= {"position": self._position, "end": end, "news": is_news}
         if self._replay:
-            fields["until"] = self._due
+            fields["until"] = self._schedule.due
         else:
-            self._outrun |= self._pacer.is_outrun(self._position / estimator.samp_rate)
+            self._outrun |= self._pacer.is_outrun(self._position, estimator.samp_rate)
             fields["outrun"] = self._outrun
         self.message_port_pub(_SPECTRA, codec.encode(fields))
-
-    def _step(self) -> int:
-        """Samples to the next spectrum: often while the estimate is young, then about once a second."""
-        length, rate = self._estimator.window.length, self._estimator.samp_rate
-        if self._interval is not None:
-            step = min(self._interval * rate, 2**40)
-        else:
-            step = min(self._estimator.age / 8, max(length, min(rate, _MOST_SEGMENTS_PER_SPECTRUM * length)))
-            if not self._estimator.age:
-                # A dead stream has nothing to report, and must not be reported on every frame.
-                step = min(self._estimator.rejected / 8, length)
-        return max(int(step) // FRAME, 1) * FRAME
 
 
 class psd_estimator(EstimatorBlock):

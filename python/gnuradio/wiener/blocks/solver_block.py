@@ -22,12 +22,15 @@ from ..streaming.fir import Fir, Tracker
 from . import messages
 
 _SPECTRA, _TAPS, _STATUS, _COMMAND = map(pmt.intern, ("spectra", "taps", "status", "command"))
-# A few spectra are dropped in any start-up, when they come thick and the first solves are cold.
-_DROPS_WORTH_A_WARNING = 16
+# Solves are too slow if spectra are dropped for them, and one takes this many seconds.
+_SLOW_SOLVE = 2.0
 # On a shorter record, "nothing found" is no news.
 _SAMPLES_WORTH_A_WARNING = 8192
 _SECONDS_PER_TURN = 0.0003
-_OUTRUN = "the stream outruns the solver, so its taps come late; for a file or a simulation, set replay=True"
+_OUTRUN = (
+    "the stream comes far faster than samp_rate, so the taps come late; for a file or a simulation, set replay=True"
+)
+_SLOW = "a solve takes {:.1f} s, so the taps come late; a smaller ntaps or order, or an idler machine, would help"
 
 
 class SolverBlock(Block):
@@ -41,7 +44,9 @@ class SolverBlock(Block):
         super().__init__("tap_solver")
         self._lock = threading.Lock()
         self._learner = Learner(job, self._choices, self._horizon)
-        self._frozen = self._resolve_wanted = self._outrun = False
+        self._frozen = self._resolve_wanted = self._outrun = self._is_stale = False
+        # Asks the estimator for a spectrum even if it is no news, where we can reach it.
+        self._want_spectrum: Callable[[], None] = lambda: None
         self._latest: dict[str, Any] = {}
         self._solved: tuple[Lesson, Measurement] | None = None
         self._failure: str | None = None
@@ -102,6 +107,8 @@ class SolverBlock(Block):
             }
         status |= self._tracker.facts() if self._tracker else {"tracking": False}
         status["warnings"] = status["warnings"] + ([failure] if failure else []) + [_OUTRUN] * self._outrun
+        if status["dropped"] and status["solve_seconds"] > _SLOW_SOLVE:
+            status["warnings"].append(_SLOW.format(status["solve_seconds"]))
         return status
 
     def _checked_horizon(self, horizon: float) -> float:
@@ -115,6 +122,8 @@ class SolverBlock(Block):
 
     def _ask_to_resolve(self) -> None:
         """Wake the block's own thread, once however many settings change before it wakes."""
+        self._is_stale = True
+        self._want_spectrum()
         if not self._resolve_wanted:
             self._resolve_wanted = True
             self.gateway._post(_COMMAND, pmt.make_dict())
@@ -166,7 +175,7 @@ class SolverBlock(Block):
         if "until" not in fields and self.nmsgs(_SPECTRA):
             self._tally["dropped"] += 1
             return
-        if not self._outrun and (fields.get("outrun") is True or self._tally["dropped"] > _DROPS_WORTH_A_WARNING):
+        if not self._outrun and fields.get("outrun") is True:
             self._outrun = True
             self.logger.warn(_OUTRUN)
         try:
@@ -182,8 +191,9 @@ class SolverBlock(Block):
 
     def _answer(self, fields: Mapping[str, Any], measurement: Measurement | None) -> None:
         lesson = None
-        if measurement and not self._frozen and fields.get("position", math.inf) >= self._warm_up:
-            self._warm_up = 0
+        is_due = (fields.get("news", True) or self._is_stale) and fields.get("position", math.inf) >= self._warm_up
+        if measurement and is_due and not self._frozen:
+            self._warm_up, self._is_stale = 0, False
             lesson = self._solve(measurement, is_last=fields.get("end") is True)
         self._publish_taps(fields, lesson)
         if not pmt.is_null(self.message_subscribers(_STATUS)):

@@ -145,7 +145,9 @@ def _parse_filter(args: argparse.Namespace) -> tuple[Callable[[Run], live_filter
 
     def make_filter(run: Run) -> live_filter:
         scaled: dict[str, Any] = {name: model / run.scale / run.scale for name, model in models.items()}
-        return live_filter(band=args.band, keep=keep, horizon=args.horizon or 0, **scaled, **run.options)
+        # A design is fixed taps.
+        track = not getattr(args, "no_track", True)
+        return live_filter(band=args.band, keep=keep, track=track, horizon=args.horizon or 0, **scaled, **run.options)
 
     return make_filter, tables
 

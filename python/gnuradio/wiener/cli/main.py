@@ -29,6 +29,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     filtering = command("filter", "jobs.filter_file", "extract a signal from noise")
     _add_job_options(filtering)
+    _add_tracking(filtering)
     _add_models(filtering).add_argument("--taps", metavar="FILE", help="apply a saved design or plain taps")
 
     forecast = command("forecast", "jobs.forecast_file", "predict a stream from its own past")

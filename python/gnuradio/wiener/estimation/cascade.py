@@ -19,7 +19,11 @@ _SHORTEST = 128
 # The share of a decimated stage's rate that is free of aliases and droop.
 _CLEAN_BAND = 0.25
 _TAP_TIMES = np.arange(64) - 31.5
-_LOW_PASS = (np.sinc(_TAP_TIMES / _RATIO) * np.kaiser(64, 12.3) / _RATIO).astype(np.float32)
+_PHASES = (np.sinc(_TAP_TIMES / _RATIO) * np.kaiser(64, 12.3)).reshape(-1, _RATIO)
+# With phases of equal sum nothing folds onto DC, where the differences are faint and the slowest stages look.
+_LOW_PASS = (_PHASES / _PHASES.sum(axis=0) / _RATIO).ravel().astype(np.float32)
+# These take nearly all of the time, so they are the ones to rest when there is too little.
+_FAST_STAGES = 2
 
 
 class Cascade:
@@ -38,18 +42,22 @@ class Cascade:
     def _new_stage(self, window: Window) -> Stage:
         return Stage(window, self._channels, self._is_complex)
 
-    def push(self, planes: Array) -> None:
-        self._unreviewed += planes.shape[1]
-        for stage in self._early:
-            stage.push(planes)
-        self._stages[0].push(planes)
+    def push(self, planes: Array, *, only_slow: bool = False) -> None:
+        if only_slow:
+            for stage in self._early + self._stages[:_FAST_STAGES]:
+                stage.interrupt()
+        else:
+            self._unreviewed += planes.shape[1]
+            for stage in (*self._early, self._stages[0]):
+                stage.push(planes)
         for level in range(1, self._depth):
             planes = self._decimate(level - 1, planes)
             if not planes.size:
                 break
             if level == len(self._stages):
                 self._stages.append(self._new_stage(self._window))
-            self._stages[level].push(planes)
+            if level >= _FAST_STAGES or not only_slow:
+                self._stages[level].push(planes)
         for finer, stage in enumerate([self._stages[0], *self._early][:-1]):
             if stage.count >= self._enough:
                 del self._early[finer:]
@@ -77,6 +85,7 @@ class Cascade:
     def settle(self) -> None:
         """Take all that has come so far as the past."""
         top, self._unreviewed = self._stages[0], 0
+        top.settled.absorb(top.suspect)
         top.settled.absorb(top.recent)
 
     def forget_changes(self) -> float:
@@ -106,9 +115,8 @@ class Cascade:
             window, bins = stage.window, stage.cycles
             highest = _CLEAN_BAND if ratio > 1 else 0.5
             keep = (np.abs(bins) > covered * ratio + 0.5 / window.length) & (np.abs(bins) <= highest)
-            cycles, blur = bins[keep] / ratio, window.spread * (2 * np.pi / window.length / ratio) ** 2
-            # The gain of the first difference, as seen through the window.
-            gain = 4 * np.sin(np.pi * cycles) ** 2 + blur * np.cos(2 * np.pi * cycles)
+            cycles = bins[keep] / ratio
+            gain = window.difference_gain(cycles, ratio)
             averages = stage.counts[keep] * window.independence
             pieces.append((cycles, stage.mean()[keep] * (ratio / gain)[:, None, None], averages))
             covered = highest / ratio

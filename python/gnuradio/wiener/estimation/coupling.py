@@ -67,7 +67,7 @@ class CouplingEstimator(Estimator):
     def _start(self) -> None:
         super()._start()
         # The latest samples, to be measured again against a new reference. None marks a gap.
-        self._record: deque[_Piece | None] = deque()
+        self._latest: deque[_Piece | None] = deque()
         self._recorded = 0
         self._measure_against(self._first_reference)
 
@@ -82,22 +82,22 @@ class CouplingEstimator(Estimator):
 
     def _measure_again(self, reference: Array) -> None:
         self._measure_against(reference)
-        self._cascade = self._new_cascade()
-        for is_gap, pieces in itertools.groupby(self._record, lambda piece: piece is None):
+        self._record.cascade = self._new_cascade()
+        for is_gap, pieces in itertools.groupby(self._latest, lambda piece: piece is None):
             if is_gap:
                 self._break()
             else:
                 self._take(_Piece(*(np.concatenate(each, axis=-1) for each in zip(*pieces, strict=True))))
-        self._cascade.settle()
+        self._record.cascade.settle()
 
     def _interrupt(self) -> None:
-        self._screen.interrupt()
+        self._record.screen.interrupt()
         self._break()
-        if self._record and self._record[-1] is not None:
-            self._record.append(None)
+        if self._latest and self._latest[-1] is not None:
+            self._latest.append(None)
 
     def _break(self) -> None:
-        self._cascade.interrupt()
+        self._record.cascade.interrupt()
         self._past = self._past[:, :0]
 
     def _fade(self, factor: float) -> None:
@@ -109,14 +109,14 @@ class CouplingEstimator(Estimator):
 
     def _trim_record(self, most: float) -> None:
         while self._recorded > most:
-            oldest = self._record.popleft()
+            oldest = self._latest.popleft()
             self._recorded -= 0 if oldest is None else oldest.planes.shape[1]
 
     def _learn(self, differences: Array, is_alive: Array, is_spike: Array) -> Array:
         for first in range(0, len(is_alive), _FRAMES_A_PIECE):
             frames = slice(first, first + _FRAMES_A_PIECE)
             planes = differences[:, first * FRAME : frames.stop * FRAME].copy()
-            self._record.append(_Piece(planes, is_alive[frames], is_spike[frames]))
+            self._latest.append(_Piece(planes, is_alive[frames], is_spike[frames]))
             self._recorded += planes.shape[1]
         self._trim_record(_RECORD if self.memory is None else min(self.memory * self.samp_rate, _RECORD))
         return self._take(_Piece(differences, is_alive, is_spike)) > _NEGLIGIBLE
@@ -158,9 +158,9 @@ class CouplingEstimator(Estimator):
         )
 
     def _fit_reference(self) -> None:
-        pieces = [piece for piece in self._record if piece is not None and piece.is_alive.all()]
+        pieces = [piece for piece in self._latest if piece is not None and piece.is_alive.all()]
         # Least squares would give a loud or a broken stretch its full weight.
-        if len(pieces) < len(self._record) or self._weight < self._frames - 0.5:
+        if len(pieces) < len(self._latest) or self._weight < self._frames - 0.5:
             return
         planes = np.concatenate([piece.planes[: -self._parts] for piece in pieces], axis=1)
         primary, *witnesses = planes[::2] + 1j * planes[1::2] if self.is_complex else planes

@@ -1,25 +1,50 @@
-"""The streaming spectrum estimator: screen, cascade and memory."""
+"""The streaming spectrum estimator: screen, cascade and memory.
+
+Samples wait in a buffer until a block is full or a measurement is wanted. Only the watch for a jump in level sees them
+as they come. At a jump the record is set aside and a new one begins, and if the old level returns, so does its record.
+"""
 
 import itertools
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from .. import _checks
 from .._types import Array
 from ..transforms.planes import separate
+from . import level
+from .bursts import BurstWatch
 from .cascade import Cascade
 from .change import SPAN_IN_SEGMENTS
-from .measurement import Measurement
+from .measurement import Bursts, Measurement
 from .screen import FRAME, Screen
 from .windows import Window
 
 _BLOCK = 2**18
-_MAX_STAGES = 12
+# Each begins only once the record is long enough for it. The last resolves a ten-billionth of the sample rate.
+MAX_STAGES = 12
+# Of the second differences' power.
 _FLOOR = 1e-10
 # The screen has nothing to judge the first frames by. They held a glitch if they are so much louder than the last one.
 _OPENING_FRAMES, _FALSE_START = 3, 1e4
+# After a calm of so many seconds, or samples if they take longer, a jump in level always starts a new record.
+_CALM_SECONDS, _CALM_SAMPLES = 30.0, 2**18
+# A level that comes and goes within so many samples need not have been a signal.
+_LONGEST_GLITCH = 1024
+
+
+@dataclass
+class _Record:
+    """All that has been learnt since the last fresh start."""
+
+    screen: Screen
+    cascade: Cascade
+    sums: Array
+    samples: float = 0.0
+    # Samples used, however short the memory.
+    age: int = 0
 
 
 class Estimator:
@@ -27,6 +52,8 @@ class Estimator:
 
     # Further streams, after the `channels`, that only help to choose which samples to learn from.
     gauges = 0
+    # Whether to look for bursts, and take them as part of the stream. Any thread may set it.
+    expects_bursts = False
 
     def __init__(
         self,
@@ -39,16 +66,19 @@ class Estimator:
         overlap: float = 0.5,
         stages: int = 8,
         memory: float | None = None,
+        follows_changes: bool = True,
     ) -> None:
         self.samp_rate = _checks.number("samp_rate", samp_rate, above=0)
         self.window = Window(
             window, _checks.integer("segment_length", segment_length, 32, _checks.MAX_SEGMENT), overlap
         )
-        self._stages = _checks.integer("stages", stages, 1, _MAX_STAGES)
+        self.stages = _checks.integer("stages", stages, 1, MAX_STAGES)
         self.is_complex, self.channels, self._parts = is_complex, channels, 2 if is_complex else 1
-        self.memory = self.checked_memory(memory)
+        self.memory, self._follows_changes = self.checked_memory(memory), follows_changes
         self._pending = np.empty(((channels + self.gauges) * self._parts, _BLOCK), np.float32)
-        self._earlier_nonfinite = self.rejected = self.skipped = self.relearned = self.gaps = 0
+        self.nonfinite = self.rejected = self.skipped = self.relearned = self.gaps = 0
+        # True from a jump in level until the next measurement.
+        self.has_jumped = self._only_slow = False
         self._opening: list[Array] = []
         self._start()
 
@@ -56,49 +86,86 @@ class Estimator:
         return None if memory is None else _checks.number("memory", memory, least=FRAME / self.samp_rate)
 
     def _start(self) -> None:
-        self._screen = Screen(len(self._pending), self._parts, self.channels * self._parts, _BLOCK)
-        self._cascade = self._new_cascade()
-        self._sums = np.zeros(self.channels * self._parts)
+        self._record = self._set_aside = self._new_record()
+        self._levels = level.LevelWatch(max(_CALM_SECONDS * self.samp_rate, _CALM_SAMPLES))
+        self._bursts = BurstWatch(self.samp_rate, self._parts)
         self._filled = 0
-        self._samples = 0.0
-        # Samples used since the last fresh start, however short the memory.
-        self.age = 0
+
+    def _new_record(self) -> _Record:
+        screen = Screen(len(self._pending), self._parts, self.channels * self._parts, _BLOCK)
+        return _Record(screen, self._new_cascade(), np.zeros(self.channels * self._parts))
 
     def _new_cascade(self) -> Cascade:
-        return Cascade(self.window, self.channels, self.is_complex, self._stages)
+        return Cascade(self.window, self.channels, self.is_complex, self.stages)
+
+    @property
+    def age(self) -> int:
+        return self._record.age
 
     def reset(self) -> None:
         self._digest()
         self._opening = []
-        self._start_again()
-
-    def _start_again(self) -> None:
-        self._earlier_nonfinite = self.nonfinite
         self.relearned += 1
         self._start()
 
-    @property
-    def nonfinite(self) -> int:
-        return self._earlier_nonfinite + self._screen.nonfinite
-
     def push(self, channels: Sequence[Array]) -> None:
+        done = 0
+        while done < len(channels[0]):
+            done += self.take([each[done:] for each in channels])
+
+    def take(self, channels: Sequence[Array]) -> int:
+        """Push samples up to the first jump in level, if there is one, and return their number."""
         # The memory fades a block at a time, so blocks must be short beside it.
         block = _BLOCK if self.memory is None else int(min(_BLOCK, self.memory * self.samp_rate / 8))
         block = max(FRAME, block // FRAME * FRAME)
         done, length = 0, len(channels[0])
         while done < length:
-            count = min(max(block - self._filled, 0), length - done)
-            for index, channel in enumerate(channels):
-                planes = self._pending[index * self._parts :, self._filled : self._filled + count]
-                if self.is_complex:
-                    pairs = np.ascontiguousarray(channel[done : done + count], np.complex64).view(np.float32)
-                    separate(pairs, planes[0], planes[1])
-                else:
-                    planes[0] = channel[done : done + count]
-            self._filled += count
+            before, count = self._filled, min(max(block - self._filled, 0), length - done)
+            self._store([each[done : done + count] for each in channels])
+            end, found = self._look_for_jump(before)
+            if found != level.NOTHING:
+                self._change_record(end, found)
+                return done + end - before
             done += count
             if self._filled >= block:
                 self._digest()
+        return length
+
+    def _store(self, channels: Sequence[Array]) -> None:
+        for index, channel in enumerate(channels):
+            planes = self._pending[index * self._parts :, self._filled : self._filled + len(channel)]
+            if self.is_complex:
+                separate(np.ascontiguousarray(channel, np.complex64).view(np.float32), planes[0], planes[1])
+            else:
+                planes[0] = channel
+        self._filled += len(channels[0])
+
+    def _look_for_jump(self, since: int) -> tuple[int, int]:
+        if self.channels > 1 or not self._follows_changes:
+            return self._filled, level.NOTHING
+        return self._levels.scan(self._pending, since // FRAME * FRAME, self._filled // FRAME * FRAME)
+
+    def _change_record(self, end: int, found: int) -> None:
+        """The frames that confirmed the jump end at `end`. The first of them may hold both levels, and is left out."""
+        after = self._pending[:, max(end - (level.FRAMES_TO_CONFIRM - 1) * FRAME, 0) : end].copy()
+        self._filled = max(end - level.FRAMES_TO_CONFIRM * FRAME, 0)
+        self._digest()
+        self._interrupt()
+        if found == level.JUMP:
+            self._set_aside, self._record = self._record, self._new_record()
+        else:
+            if self.age > _LONGEST_GLITCH:
+                self._bursts.expect_more()
+            self._record = self._set_aside
+        self._pending[:, : after.shape[1]], self._filled = after, after.shape[1]
+        self.relearned += 1
+        self.has_jumped = True
+
+    def rest_fast_stages(self, only_slow: bool) -> None:
+        """While they rest, the slow stages still see every sample, at a fraction of the cost."""
+        if only_slow != self._only_slow:
+            self._digest()
+            self._only_slow = only_slow
 
     def skip(self, count: int) -> None:
         """Account for samples that are passed over."""
@@ -108,22 +175,24 @@ class Estimator:
         self._interrupt()
 
     def _interrupt(self) -> None:
-        self._screen.interrupt()
-        self._cascade.interrupt()
+        self._record.screen.interrupt()
+        self._record.cascade.interrupt()
 
     def _learn(self, differences: Array, is_alive: Array, is_spike: Array) -> Array:
         """Returns which frames count towards the record."""
         usable = is_alive & ~is_spike
         self._push_frames(differences, usable)
+        if self.expects_bursts:
+            self._bursts.push(differences)
         return usable
 
     def _push_frames(self, differences: Array, usable: Array) -> None:
         edges = [0, *(np.flatnonzero(np.diff(usable)) + 1), len(usable)]
         for first, end in itertools.pairwise(edges):
             if usable[first]:
-                self._cascade.push(differences[:, first * FRAME : end * FRAME])
+                self._record.cascade.push(differences[:, first * FRAME : end * FRAME], only_slow=self._only_slow)
             else:
-                self._cascade.interrupt()
+                self._record.cascade.interrupt()
 
     def note_gap(self) -> None:
         """Samples are missing before the next one, so no segment may reach across."""
@@ -131,35 +200,44 @@ class Estimator:
         self.gaps += 1
 
     def _digest(self) -> None:
-        whole = self._filled // FRAME * FRAME
+        whole, record = self._filled // FRAME * FRAME, self._record
         if not whole:
             return
-        differences, is_alive, is_spike, sums = self._screen(self._pending[:, :whole])
+        screened = record.screen(self._pending[:, :whole], expects_bursts=self.expects_bursts)
         self._pending[:, : self._filled - whole] = self._pending[:, whole : self._filled]
         self._filled -= whole
-        if self._is_false_start(differences):
-            self.rejected += whole
-            self._start_again()
+        self.nonfinite += screened.nonfinite
+        if self._is_false_start(screened.differences):
+            self.rejected, self.relearned = self.rejected + whole, self.relearned + 1
+            self._start()
             return
         if self.memory is not None:
-            self._fade(math.exp(-int((is_alive & ~is_spike).sum()) * FRAME / (self.memory * self.samp_rate)))
-        usable = self._learn(differences, is_alive, is_spike)
-        used = int(usable.sum()) * FRAME
+            fresh = int((screened.is_alive & ~screened.is_spike).sum()) * FRAME
+            self._fade(math.exp(-fresh / (self.memory * self.samp_rate)))
+        usable = self._learn(screened.differences, screened.is_alive, screened.is_spike)
+        used, sums = int(usable.sum()) * FRAME, screened.sums[:, usable].sum(axis=1)
         self.rejected += whole - used
-        self._sums += sums[:, usable].sum(axis=1)
-        self._samples += used
-        self.age += used
-        changed = self._cascade.forget_changes()
-        self.relearned += changed > 0
-        if changed > 0:
+        self.skipped += whole * self._only_slow
+        record.sums += sums
+        record.samples += used
+        record.age += used
+        if self._forget_changes() == 1:
+            record.age = SPAN_IN_SEGMENTS * self.window.length
+            record.samples = min(record.samples, record.age)
+            record.sums = sums * (record.samples / max(used, 1))
+
+    def _forget_changes(self) -> float:
+        """Returns the share of the band that has changed. Bursts are no change, but part of the average."""
+        if not self._follows_changes or self.is_restless:
+            self._record.cascade.settle()
+            return 0.0
+        if changed := self._record.cascade.forget_changes():
+            self.relearned += 1
             self._on_change()
-        if changed == 1:
-            self.age = SPAN_IN_SEGMENTS * self.window.length
-            self._samples = min(self._samples, self.age)
-            self._sums = sums[:, usable].sum(axis=1) * (self._samples / max(used, 1))
+        return changed
 
     def _is_false_start(self, differences: Array) -> bool:
-        if not (missing := _OPENING_FRAMES - len(self._opening)):
+        if not (missing := _OPENING_FRAMES - len(self._opening)) or not self._follows_changes:
             return False
         frames = differences[: self.channels * self._parts, : missing * FRAME].astype(float)
         self._opening += list((frames**2).reshape(len(frames), -1, FRAME).sum(axis=2).T)
@@ -167,24 +245,38 @@ class Estimator:
         return len(self._opening) == _OPENING_FRAMES and bool((np.max(first, axis=0) > _FALSE_START * last).any())
 
     def _fade(self, factor: float) -> None:
-        self._cascade.fade(factor)
-        self._sums *= factor
-        self._samples *= factor
+        self._record.cascade.fade(factor)
+        self._record.sums *= factor
+        self._record.samples *= factor
 
     def _on_change(self) -> None:
         """Runs when the past has been forgotten in some band."""
 
+    def _judge_bursts(self) -> Bursts | None:
+        return self._bursts.judge() if self.expects_bursts else None
+
+    @property
+    def is_restless(self) -> bool:
+        """Whether the stream's power comes and goes."""
+        bursts = self._judge_bursts()
+        return bursts is not None and bursts.is_restless
+
+    def review(self) -> None:
+        """Bring the counters and `is_restless` up to date."""
+        self._digest()
+
     def measure(self) -> Measurement | None:
         """The estimate from all whole frames so far, or None before the first segment."""
         self._digest()
-        if (spectrum := self._cascade.spectrum()) is None:
+        self.has_jumped, record = False, self._record
+        if (spectrum := record.cascade.spectrum()) is None:
             return None
         cycles, density, averages = spectrum
         # A noiseless stream would leave the filter free to have any gain where there is nothing. The floor is set by
         # the second differences, which drift does not swell.
         shape = 16 * np.sin(np.pi * cycles) ** 4 * np.gradient(cycles)
         density += _FLOOR * np.diag(np.einsum("n,nii->i", shape, density).real)
-        mean = self._sums / self._samples
+        mean = record.sums / record.samples
         return Measurement(
             samp_rate=self.samp_rate,
             is_complex=self.is_complex,
@@ -193,8 +285,9 @@ class Estimator:
             averages=averages,
             bandwidth=self.window.bandwidth,
             mean=mean.view(complex) if self.is_complex else mean,
-            samples=self._samples,
+            samples=record.samples,
             segment_length=self.window.length,
             window=self.window.name,
             epoch=self.relearned,
+            bursts=self._judge_bursts(),
         )

@@ -10,6 +10,22 @@ from ..solver.design import fir_response
 
 
 @dataclass(frozen=True, eq=False)
+class Bursts:
+    """Coarse spectra in FFT order, whose means are powers: of the gaps, and of what comes and goes above them."""
+
+    quiet: Array
+    moving: Array
+    # The window length that resolves the bursts best, or 0 if that is not known.
+    scale: int = 0
+    # From 0 to 1, how nearly all the bursts have one shape.
+    sameness: float = 0.0
+
+    @property
+    def is_restless(self) -> bool:
+        return bool(self.moving.any())
+
+
+@dataclass(frozen=True, eq=False)
 class Measurement:
     """Measured spectra on an uneven grid of `freqs` Hz, which are all positive for a real stream.
 
@@ -33,6 +49,7 @@ class Measurement:
     epoch: int = 0
     # If given, the first channel of `density` is the sum of all channels, each through its row of these taps.
     reference: Array | None = None
+    bursts: Bursts | None = None
 
     @property
     def power(self) -> Array:

@@ -1,5 +1,7 @@
 """The estimator's front door: it differences the stream and turns away frames that would poison an average."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .._jit import kernel
@@ -15,8 +17,20 @@ _FLAT_SHARE = 0.08
 # After this many loud or flat frames in a row, they are the new normal.
 _LOUD_PATIENCE = 8
 _FLAT_PATIENCE = 256
+# Where bursts are expected, only a loud stretch up to this long is a glitch.
+_LONGEST_GLITCH = 2
 # The columns of the state kept for each plane.
 _LAST, _SEEN, _LOG_ENERGY, _FLATS, _LOUD_RUN, _FLAT_RUN = range(6)
+
+
+class Screened(NamedTuple):
+    """The first differences; a verdict and the planes' sums for each frame; and the number of values replaced."""
+
+    differences: Array
+    is_alive: Array
+    is_spike: Array
+    sums: Array
+    nonfinite: int
 
 
 class Screen:
@@ -27,21 +41,19 @@ class Screen:
         self._differences = np.empty((planes, capacity), np.float32)
         self._state = np.zeros((planes, 6))
         self._primary_planes = primary_planes
-        self.nonfinite = 0
         self.interrupt()
 
     def interrupt(self) -> None:
         self._state[:, _LAST] = np.nan
 
-    def __call__(self, planes: Array) -> tuple[Array, Array, Array, Array]:
-        """Return the first differences, and for each frame whether it is alive, whether it is a spike, and the sums."""
-        frames = planes.shape[1] // FRAME
+    def __call__(self, planes: Array, *, expects_bursts: bool) -> Screened:
+        frames, nonfinite = planes.shape[1] // FRAME, 0
         differences = self._differences[:, : frames * FRAME]
         sums = np.empty((len(planes), frames))
         moving, flat, loud = np.zeros((3, len(planes), frames), bool)
         for plane, state in enumerate(self._state):
             marks = moving[plane], flat[plane], loud[plane]
-            self.nonfinite += _screen(planes[plane], state, differences[plane], sums[plane], *marks)
+            nonfinite += _screen(planes[plane], state, differences[plane], sums[plane], *marks, expects_bursts)
         primary, witnesses = slice(self._primary_planes), slice(self._primary_planes, self._judged_planes)
         is_spike = loud[primary].any(axis=0)
         if self._judged_planes > self._primary_planes:
@@ -49,7 +61,7 @@ class Screen:
             is_spike = loud[witnesses].any(axis=0) & ~is_spike
         # A dead witness is harmless, but a dead primary says nothing about the stream.
         is_alive = moving[primary].any(axis=0) & ~flat[: self._judged_planes].any(axis=0)
-        return differences, is_alive, is_spike, sums[: self._judged_planes]
+        return Screened(differences, is_alive, is_spike, sums[: self._judged_planes], nonfinite)
 
 
 @kernel("UniTuple(f8, 3)(f4[::1], f4, f4[::1])", reorder=True)
@@ -67,14 +79,14 @@ def _difference(samples: Array, last: float, out: Array) -> tuple[float, float, 
     return float(energy), float(total), int(flats) / len(out)
 
 
-@kernel("UniTuple(b1, 2)(f8[::1], f8, f8)")
-def _flat_and_loud(state: Array, energy: float, flats: float) -> tuple[bool, bool]:
+@kernel("UniTuple(b1, 2)(f8[::1], f8, f8, i8)")
+def _flat_and_loud(state: Array, energy: float, flats: float, patience: int) -> tuple[bool, bool]:
     log_energy = np.log(energy) if energy > 0 else state[_LOG_ENERGY]
     loud = state[_SEEN] > 0 and log_energy > state[_LOG_ENERGY] + np.log(_LOUD)
     flat = state[_SEEN] > 0 and flats > 2 * state[_FLATS] + _FLAT_SHARE
     state[_LOUD_RUN] = state[_LOUD_RUN] + 1 if loud else 0
     state[_FLAT_RUN] = state[_FLAT_RUN] + 1 if flat else 0
-    if state[_LOUD_RUN] > _LOUD_PATIENCE or state[_FLAT_RUN] > _FLAT_PATIENCE:
+    if state[_LOUD_RUN] > patience or state[_FLAT_RUN] > _FLAT_PATIENCE:
         state[_SEEN] = 0
     elif loud or flat:
         return flat, loud
@@ -86,11 +98,18 @@ def _flat_and_loud(state: Array, energy: float, flats: float) -> tuple[bool, boo
     return False, False
 
 
-@kernel("i8(f4[::1], f8[::1], f4[::1], f8[::1], b1[::1], b1[::1], b1[::1])")
+@kernel("i8(f4[::1], f8[::1], f4[::1], f8[::1], b1[::1], b1[::1], b1[::1], b1)")
 def _screen(
-    samples: Array, state: Array, differences: Array, sums: Array, moving: Array, flat: Array, loud: Array
+    samples: Array,
+    state: Array,
+    differences: Array,
+    sums: Array,
+    moving: Array,
+    flat: Array,
+    loud: Array,
+    expects_bursts: bool,
 ) -> int:
-    repaired = 0
+    repaired, patience = 0, _LONGEST_GLITCH if expects_bursts else _LOUD_PATIENCE
     for frame in range(len(sums)):
         these, out = samples[frame * FRAME : (frame + 1) * FRAME], differences[frame * FRAME : (frame + 1) * FRAME]
         last = np.float32(state[_LAST])
@@ -108,5 +127,8 @@ def _screen(
             energy, sums[frame], flats = _difference(these, last, out)
         state[_LAST] = these[-1]
         moving[frame] = energy > 0
-        flat[frame], loud[frame] = _flat_and_loud(state, energy, flats)
+        flat[frame], loud[frame] = _flat_and_loud(state, energy, flats, patience)
+        if expects_bursts and state[_LOUD_RUN] > patience:
+            # It has turned out to be a burst, so its start is learnt from after all.
+            loud[max(frame - patience, 0) : frame] = False
     return repaired

@@ -26,7 +26,9 @@ class Window:
 
     @cached_property
     def samples(self) -> Array:
-        from scipy.signal import get_window  # Slow to import, and only estimators need it.
+        if self.name == "hann":
+            return np.hanning(self.length + 1)[:-1]
+        from scipy.signal import get_window  # It takes half a second to import, which the default is spared.
 
         return get_window(("dpss", _SLEPIAN_NW) if self.name == "slepian" else self.name, self.length)
 
@@ -48,6 +50,11 @@ class Window:
         """The variance of the blur that the window gives a spectrum, in bins²."""
         slopes = np.diff(self.samples, prepend=0, append=0)
         return float((slopes**2).sum()) / self.power * (self.length / (2 * np.pi)) ** 2
+
+    def difference_gain(self, cycles: Array, ratio: int = 1) -> Array:
+        """The power gain of a first difference, as seen through the window on a stream decimated by `ratio`."""
+        blur = self.spread * (2 * np.pi / self.length / ratio) ** 2
+        return 4 * np.sin(np.pi * cycles) ** 2 + blur * np.cos(2 * np.pi * cycles)
 
     @cached_property
     def independence(self) -> float:

@@ -10,7 +10,7 @@ from ..analysis.decompose import decompose
 from ..analysis.part import Part
 from ..estimation.measurement import Measurement
 from ..models.spectra import Density, evaluate
-from .job import Job, ModelJob, Posed, in_noise, nodes
+from .job import Job, ModelJob, Posed, Wishes, in_noise, nodes
 from .keeping import Band, Verdict, choose
 
 # Drift leaks into this many of the lowest bins, where it would pass for an enormous signal.
@@ -19,6 +19,8 @@ _LEAKY_BINS = 6.5
 _LEAST_NOISE = 1e-12
 # In cycles per sample, to either side of a band's edge.
 _EDGE = np.array([-1e-9, 1e-9])
+# In its own widths: a keyed tone spreads this far.
+_LINE_REACH = 8
 _HIDDEN_FLOOR = "the signal seems to cover the floor everywhere, so the floor is kept; to remove it, give a noise model"
 
 
@@ -43,8 +45,20 @@ class NoModel(Job):
         doubtful = found.doubtful_power * ("humps" in self._keep and "floor" not in self._keep)
         notes = choice.notes + [_HIDDEN_FLOOR] * bool(doubtful > (posed.noise_power or 0))
         findings = {"slope": found.slope, "notes": notes, **_describe(choice.verdicts)}
-        posed = replace(posed, doubtful_power=doubtful)
+        posed = replace(posed, doubtful_power=doubtful, wishes=self._wishes(choice.verdicts))
         return posed.telling(findings, choice.warnings, found.parts)
+
+    def _wishes(self, verdicts: list[Verdict]) -> Wishes | None:
+        """With the floor kept, bursts pass as they are. With only lines kept, they count only where a line is."""
+        if "floor" in self._keep:
+            return None
+        if "humps" in self._keep:
+            return Wishes((self._band,) if self._band else ())
+        lines = [verdict.part for verdict in verdicts if verdict.is_kept and verdict.part.kind == "lines"]
+        bands = tuple(
+            (line.center - _LINE_REACH * line.width, line.center + _LINE_REACH * line.width) for line in lines
+        )
+        return Wishes(bands, keeps_humps=False) if lines else None
 
 
 class KnownNoise(ModelJob):
@@ -67,7 +81,7 @@ class KnownNoise(ModelJob):
         findings = _describe([Verdict(part, True) for part in parts])
         drifts = any(part.kind == "drift" or part.is_slow for part in parts)
         posed = in_noise(measurement, freqs, signal, noise, horizon, ntaps, keeps_offset=drifts and not noise_drifts)
-        return posed.telling(findings, warnings, parts)
+        return replace(posed, wishes=Wishes(noise_is_known=True)).telling(findings, warnings, parts)
 
 
 def _total(parts: list[Part], freqs: Array) -> Array:

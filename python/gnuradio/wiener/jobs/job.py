@@ -23,6 +23,15 @@ from ..solver.design import Design
 from ..solver.problem import Problem
 
 
+@dataclass(frozen=True)
+class Wishes:
+    """What a job says about bursts. They are signal within any of the `bands`, or everywhere if there are none."""
+
+    bands: tuple[tuple[float, float], ...] = ()
+    noise_is_known: bool = False
+    keeps_humps: bool = True
+
+
 @dataclass(frozen=True, eq=False)
 class Lesson:
     """A design, and the FIR that carries it out: a row of taps for each stream, and a constant to add."""
@@ -33,6 +42,7 @@ class Lesson:
     warnings: dict[str, str]
     # Further keys of the taps message, for a tracker or the estimator.
     more: dict[str, Any] = field(default_factory=dict)
+    posed: "Posed | None" = None
 
     def with_warnings(self, warnings: dict[str, str]) -> "Lesson":
         report = self.design.report.amended({"warnings": list(warnings.values())}, {})
@@ -51,6 +61,8 @@ class Posed:
     # Power that is kept although it may be noise. It counts towards the predicted error.
     doubtful_power: float = 0.0
     has_lines: bool = False
+    # For the burst tracker, if the job has a use for it.
+    wishes: Wishes | None = None
     # From the solution of the problem to the FIR that does the job.
     finish: Callable[[Lesson], Lesson] = lambda lesson: lesson
 

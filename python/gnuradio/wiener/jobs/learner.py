@@ -67,7 +67,7 @@ class Learner:
             fir = fir.padded(choices.ntaps)
         design = assemble(solution, fir, findings)
         self._last = memo
-        return posed.finish(Lesson(design, fir.taps, 0, posed.warnings))
+        return posed.finish(Lesson(design, fir.taps, 0, posed.warnings, posed=posed))
 
     def _is_warm(self, measurement: Measurement) -> bool:
         if self._last is None or self._last.solves >= _SOLVES_PER_SEARCH:

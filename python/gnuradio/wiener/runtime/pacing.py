@@ -7,6 +7,8 @@ _BURST = 0.004
 _SAVINGS = 0.02
 # Spectra come no faster than this once the first few are out, however fast the stream.
 _SECONDS_BETWEEN_SPECTRA = 0.3
+# A stream is not live if it comes this many times too fast, beyond what a radio or a throttle starts with.
+_OUTRUNNING, _HEAD_START_SECONDS, _HEAD_START_SAMPLES = 3.0, 1.0, 2**15
 
 
 class Pacer:
@@ -22,7 +24,7 @@ class Pacer:
         self._allowance = min(self._allowance + self._share * (now - self._updated), _SAVINGS)
         self._updated = now
         self._resting = self._allowance < (_BURST if self._resting else 0)
-        return self._share == 1 or not self._resting
+        return self._share == 1 or (self._share > 0 and not self._resting)
 
     def spend(self, seconds: float) -> None:
         self._allowance -= seconds
@@ -36,6 +38,7 @@ class Pacer:
         self._next_spectrum = now + self._pause
         return True
 
-    def is_outrun(self, stream_seconds: float) -> bool:
+    def is_outrun(self, samples: int, samp_rate: float) -> bool:
         """Whether the stream comes far faster than its sample rate says, as a file does."""
-        return stream_seconds > 10 * (time.monotonic() - self._started) + 5
+        due = (_OUTRUNNING * (time.monotonic() - self._started) + _HEAD_START_SECONDS) * samp_rate
+        return samples > due + _HEAD_START_SAMPLES

@@ -56,10 +56,22 @@ def make_taps(solution: Solution, ntaps: int, *, least_grid: int, reuse: Frame |
         overfit = length * system.overfit_per_term - min(solution.order, length) * solution.system.overfit_per_term
         if refined_error + overfit < error:
             core, error, corrected = refined, refined_error, True
+    return Fir(_whole_taps(core / unit, system), error, corrected, system.frame)
+
+
+def solve_in_delays(problem: Problem, ntaps: int, *, least_grid: int) -> Array:
+    """The best taps of that length, with no search for a better basis."""
+    system = System(problem, _delay_frame(problem, grid_size(4 * ntaps, least_grid)))
+    return _whole_taps(system.solve(ntaps - problem.zeros)[0] / np.sqrt(problem.samp_rate), system)
+
+
+def _whole_taps(core: Array, system: System) -> Array:
+    """Put back the zeros at DC, and the extrapolation of a drifting target."""
+    problem, extrapolator = system.problem, system.frame.extrapolator
     differences = binomial_series(problem.zeros, 1.0, problem.zeros + 1)
-    taps = np.array([np.convolve(row / unit, differences) for row in core])
-    taps[:, : len(system.frame.extrapolator)] += np.outer(problem.drift_gain, system.frame.extrapolator)
-    return Fir(taps, error, corrected, system.frame)
+    taps = np.array([np.convolve(row, differences) for row in core])
+    taps[:, : len(extrapolator)] += np.outer(problem.drift_gain, extrapolator)
+    return taps
 
 
 def make_shortest_taps(solution: Solution, most: int, *, least_grid: int) -> Fir:

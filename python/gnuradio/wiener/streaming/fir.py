@@ -71,8 +71,10 @@ class Fir:
     With `exact`, only the direct form is used, and the output is the same to the bit for any chunk sizes.
     """
 
-    def __init__(self, taps: Taps, is_complex: bool, *, exact: bool = False) -> None:
-        self.taps, self._exact = taps, exact
+    def __init__(self, taps: Taps, is_complex: bool, *, exact: bool = False, has_pyramid: bool = False) -> None:
+        self.taps, self._exact, self.has_pyramid = taps, exact, has_pyramid
+        # Samples taken in so far.
+        self.position = 0
         self.dtype = np.complex64 if is_complex else np.float32
         self._histories = [History(is_complex) for _ in taps.rows]
         self._fading_from = taps
@@ -93,6 +95,7 @@ class Fir:
             self._filter_chunk([each[first : first + MAX_CHUNK] for each in inputs], out[first : first + MAX_CHUNK])
 
     def _filter_chunk(self, inputs: Sequence[Array], out: Array) -> None:
+        self.position += len(out)
         if not self._filter_in_one_sweep(inputs, out):
             self._filter_in_pieces(inputs, out)
 

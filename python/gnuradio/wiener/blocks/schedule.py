@@ -1,0 +1,76 @@
+"""When an estimator speaks, and when what it says is worth a solve.
+
+It looks at its record about once a second. In replay every solve holds up the stream, so one is asked for only when the
+record has grown by a good factor, or has changed. Their number then grows with the logarithm of a file's length.
+"""
+
+from .. import _checks
+from ..estimation.change import SPAN_IN_SEGMENTS
+from ..estimation.estimator import Estimator
+from ..estimation.screen import FRAME
+
+_MOST_SEGMENTS_PER_LOOK = 32
+# A young record is solved for each time that it has grown by this share. An older one must double.
+_GROWTH, _YOUNG = 0.25, 2**17
+# So must one that is shorter than this many seconds, which pass faster than the solves would.
+_BRIEF = 0.5
+# With a memory, so many solves come within it.
+_SOLVES_PER_MEMORY = 4
+
+
+class Schedule:
+    """With `is_eager`, every look is news. `interval` fixes the seconds between them."""
+
+    def __init__(self, estimator: Estimator, interval: float | None, *, is_eager: bool) -> None:
+        self._interval = None if interval is None else _checks.number("interval", interval, above=0)
+        self._estimator, self._is_eager = estimator, is_eager or interval is not None
+        self.restart()
+
+    def restart(self) -> None:
+        # The position of the next look, and of the next solve.
+        self.due = self._solve_due = 0
+        # Where the youngest part of the record begins.
+        self._origin, self._relearned = 0, self._estimator.relearned
+        self._was_restless = self._is_wanted = False
+
+    def want_news(self) -> None:
+        """At the next look. Any thread may call it."""
+        self._is_wanted = True
+
+    def look(self, position: int) -> bool:
+        """Set the next look, and return whether there is news now."""
+        estimator = self._estimator
+        estimator.review()
+        has_changed, self._relearned = estimator.relearned != self._relearned, estimator.relearned
+        if has_changed:
+            self._origin = max(position - SPAN_IN_SEGMENTS * estimator.window.length, self._origin)
+        # While the stream is restless, the tracker needs the noise of the latest gaps.
+        needs_guide, self._was_restless = self._was_restless or estimator.is_restless, estimator.is_restless
+        is_grown = has_changed or position >= self._solve_due or self._is_eager
+        if is_grown:
+            self._solve_due = position + _in_frames(self._growth(min(estimator.age, position - self._origin)))
+        is_news, self._is_wanted = is_grown or needs_guide or self._is_wanted, False
+        self.due = position + _in_frames(self._step(position))
+        return is_news
+
+    def _growth(self, age: int) -> float:
+        estimator = self._estimator
+        if not estimator.age:
+            # A dead stream has nothing to report, and must not be reported on every frame.
+            return min(estimator.rejected * _GROWTH, estimator.window.length)
+        if self._is_eager:
+            return estimator.age * _GROWTH
+        step = age if age >= _YOUNG else max(age * _GROWTH, min(age, _BRIEF * estimator.samp_rate))
+        return (
+            step if estimator.memory is None else min(step, estimator.memory * estimator.samp_rate / _SOLVES_PER_MEMORY)
+        )
+
+    def _step(self, position: int) -> float:
+        length, rate = self._estimator.window.length, self._estimator.samp_rate
+        if self._interval is not None:
+            return min(self._interval * rate, 2**40)
+        return min(self._solve_due - position, max(length, min(rate, _MOST_SEGMENTS_PER_LOOK * length)))
+
+
+def _in_frames(samples: float) -> int:
+    return max(int(samples) // FRAME, 1) * FRAME

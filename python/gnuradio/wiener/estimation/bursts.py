@@ -1,0 +1,190 @@
+"""Whether a stream's power comes and goes, what it holds in the gaps, and on what time scale.
+
+A few hundred short periodograms, or probes, are spread over the last seconds. In steady Gaussian noise each bin's
+geometric mean lies a known factor below its arithmetic mean, and bursts widen that gap. The quietest probes in each
+band give the spectrum of the gaps. The time scale is the window length in which the bursts are sparsest (the best
+basis of Coifman and Wickerhauser).
+"""
+
+import math
+
+import numpy as np
+import scipy.fft
+import scipy.ndimage
+
+from .._types import Array
+from .measurement import Bursts
+from .screen import FRAME
+from .windows import Window
+
+_PROBES, _SECONDS = 256, 8.0
+_FEWEST_PROBES = 16
+# The probes are cut at this many changes, so that one step or one passing upset does not count.
+_CHANGES = 2
+# Added to each probe, as a share of the mean, so that one value near zero cannot pass for a gap.
+_CUSHION = 0.02
+# With that cushion: the logarithm of the ratio of the two means in Gaussian noise.
+_GAUSSIAN_GAP = 0.49
+# A bin is restless if its gap is wider by the first number, plus the second over the root of the number of probes.
+_LEAST_GAP, _GAP_SCATTER = 0.2, 4.5
+# A stream that is restless stays so down to this share of that.
+_HYSTERESIS = 0.6
+# Restless bins must hold this share of all that stands above the floor. The skirts of any FM signal hold less.
+LEAST_SHARE = 0.15
+# A tone takes up so many bins, and all but the middle ones hold less than this share of its top.
+_LINE_BINS, _SKIRTS = 9, 0.1
+# A probe with this many times the mean power in one sample holds a glitch.
+_CREST = 64.0
+# Gaps are looked for in bands of so many bins, starting from this quantile, which in noise is this share of the mean.
+_BAND, _QUANTILE, _QUANTILE_OF_NOISE = 15, 0.05, 0.52
+# Up to this many times that estimate, a probe lies in a gap.
+_IN_GAP = 1.7
+# A keyed tone hardly lifts a band. So three bins together must also stay within this many times that quantile.
+_NARROW_IN_GAP, _NARROW_QUANTILE = 12.0, 0.15
+# With a smaller share of the probes in the gaps, as in music, their level is hardly noise and is marked down.
+_COMMON = 0.15
+# So it is if their bins vary more than those of noise: beyond the first number in the gap, by e-folds of the second.
+_UNEVEN, _UNEVEN_FOLD = 0.15, 0.06
+# The lengths that are compared, on this many of the latest samples, and the share of the verdict that is carried over.
+_SCALES, _LATEST, _INERTIA = (512, 1024, 2048, 4096), 2**14, 0.9
+# Bursts of Gaussian noise miss their common shape by a deviance of 0.58. Between these, they cease to count as alike.
+_MISFITS = (0.8, 1.1)
+_HANN = {length: Window("hann", length, 0) for length in (FRAME, *_SCALES)}
+_WINDOW = _HANN[FRAME]
+
+
+class BurstWatch:
+    """Takes first differences as planes, in whole frames. All spectra have both signs of frequency, in FFT order."""
+
+    def __init__(self, samp_rate: float, parts: int) -> None:
+        self._widest = max(samp_rate * _SECONDS / _PROBES / FRAME, 1)
+        self._probes, self._latest = np.zeros((0, FRAME)), np.zeros((parts, 0), np.float32)
+        # Counted in frames.
+        self._spacing, self._until_next, self._unjudged = 1, 0, 0
+        self._costs = np.zeros(len(_SCALES))
+        self._found: Bursts | None = None
+        self._frames_of_alert, self._alert = samp_rate * _SECONDS / FRAME, 0.0
+
+    def expect_more(self) -> None:
+        """A burst has plainly come and gone. For a while, that one is enough to make the stream restless."""
+        self._alert, self._unjudged = self._frames_of_alert, _PROBES
+
+    def push(self, planes: Array) -> None:
+        self._latest = np.concatenate([self._latest, planes[:, -_LATEST:]], axis=1)[:, -_LATEST:]
+        frames = planes.reshape(len(planes), -1, FRAME)
+        while self._until_next < frames.shape[1]:
+            chosen = frames[:, self._until_next :: self._spacing][:, :_PROBES]
+            self._until_next += chosen.shape[1] * self._spacing
+            self._add(_joined(chosen))
+        self._until_next -= frames.shape[1]
+        self._alert -= frames.shape[1]
+
+    def _add(self, frames: Array) -> None:
+        squares = np.abs(frames) ** 2
+        frames = frames[squares.max(axis=1) < _CREST * squares.mean(axis=1)]
+        self._probes = np.concatenate([self._probes, _periodograms(frames, _WINDOW)])
+        self._unjudged += len(frames)
+        if len(self._probes) > _PROBES and 2 * self._spacing <= self._widest:
+            self._probes, self._spacing = self._probes[::2], 2 * self._spacing
+        self._probes = self._probes[-_PROBES:]
+
+    def judge(self) -> Bursts | None:
+        """None before the first probe."""
+        if len(self._probes) and self._unjudged > len(self._probes) / 32:
+            self._found, self._unjudged = self._judged(), 0
+        return self._found
+
+    def _judged(self) -> Bursts:
+        quiet, mean = _quiet(self._probes), self._probes.mean(axis=0)
+        was_restless = self._found is not None and self._found.is_restless
+        gain = _WINDOW.difference_gain(scipy.fft.fftfreq(FRAME))
+        is_moving = _restless_bins(self._probes, 0 if self._alert > 0 else _CHANGES, _HYSTERESIS if was_restless else 1)
+        moving = np.maximum(mean - quiet, 0) * is_moving / gain
+        # A tone that wanders stirs its skirts.
+        moving *= mean > _SKIRTS * scipy.ndimage.maximum_filter1d(quiet, _LINE_BINS, mode="wrap")
+        humps = scipy.ndimage.grey_opening(quiet / gain, _LINE_BINS, mode="wrap")
+        excess = moving + np.maximum(humps - np.median(quiet / gain), 0)
+        # The bins beside DC hold drift.
+        is_restless = bool(moving[2:-1].sum() > LEAST_SHARE * excess[2:-1].sum())
+        if not is_restless:
+            return Bursts(quiet / gain, 0 * moving)
+        if self._latest.shape[1] == _LATEST:
+            self._costs = _INERTIA * self._costs + _sparsity_costs(_joined(self._latest), quiet)
+        scale = _SCALES[self._costs.argmin()] if self._costs.any() else 0
+        return Bursts(quiet / gain, moving, scale, _sameness(self._probes / gain, quiet / gain, moving))
+
+
+def _sameness(probes: Array, quiet: Array, moving: Array) -> float:
+    inside, noise = moving > 0, np.quantile(quiet, 0.75)
+    probes, quiet, moving = probes[:, inside], quiet[inside], moving[inside]
+    levels = np.maximum((probes - quiet).sum(axis=1) / moving.sum(), 1e-30)
+    # Each probe is compared with the common shape at its own level, and counts by that level.
+    ratios = probes / (quiet + levels[:, None] * moving)
+    misfits = np.average(ratios - 1 - np.log(ratios), axis=1, weights=moving / (moving + noise))
+    return float(np.interp(np.average(misfits, weights=levels), _MISFITS, [1, 0]))
+
+
+def _joined(planes: Array) -> Array:
+    return planes[0] + 1j * planes[1].astype(float) if len(planes) == 2 else planes[0].astype(float)
+
+
+def _periodograms(frames: Array, window: Window) -> Array:
+    spectra = scipy.fft.fft(frames * window.samples)
+    return (spectra.real**2 + spectra.imag**2) / window.power + 1e-300
+
+
+def _restless_bins(probes: Array, changes: int, leniency: float) -> Array:
+    if len(probes) < _FEWEST_PROBES:
+        return np.zeros(FRAME, bool)
+    runs = [probes]
+    for _ in range(changes):
+        cuts = [_best_cut(run) for run in runs]
+        index = max(range(len(runs)), key=lambda each: cuts[each][0])
+        runs[index : index + 1] = np.split(runs[index], [cuts[index][1]])
+    gaps = sum(-np.log(run / run.mean(axis=0) + _CUSHION).sum(axis=0) for run in runs) / len(probes) - _GAUSSIAN_GAP
+    return gaps > leniency * (_LEAST_GAP + _GAP_SCATTER / math.sqrt(len(probes)))
+
+
+def _best_cut(probes: Array) -> tuple[float, int]:
+    """The most that the likelihood gains if the probes before some place get their own spectrum, and the place."""
+    if len(probes) < 2:
+        return -math.inf, 0
+    counts = np.arange(1, len(probes) + 1)[:, None]
+    early, late = ((counts * np.log(np.cumsum(each, axis=0) / counts)).sum(axis=1) for each in (probes, probes[::-1]))
+    gains = early[-1] - early[:-1] - late[-2::-1]
+    return float(gains.max()), 1 + int(gains.argmax())
+
+
+def _quiet(probes: Array) -> Array:
+    logs = np.log(probes)
+    bands = _in_bands(probes / np.exp(logs.mean(axis=0)))
+    rank = int(_QUANTILE * len(probes))
+    in_gap = bands <= np.partition(bands, rank, axis=0)[rank] * (_IN_GAP / _QUANTILE_OF_NOISE)
+    narrow, rank = scipy.ndimage.convolve1d(probes, [1, 1, 1], mode="wrap"), int(_NARROW_QUANTILE * len(probes))
+    in_gap &= narrow <= _NARROW_IN_GAP * np.partition(np.where(in_gap, narrow, np.inf), rank, axis=0)[rank]
+    mean, mean_log = ((each * in_gap).sum(axis=0) / in_gap.sum(axis=0) for each in (probes, logs))
+    unevenness = _in_bands(np.log(mean) - mean_log - np.euler_gamma) - _UNEVEN - 1 / np.sqrt(in_gap.sum(axis=0))
+    trust = np.minimum(in_gap.mean(axis=0) / _COMMON, 1) ** 2 * np.exp(-unevenness.clip(0, 1) / _UNEVEN_FOLD)
+    return trust * mean
+
+
+def _in_bands(spectra: Array) -> Array:
+    return scipy.ndimage.convolve1d(spectra, np.full(_BAND, 1 / _BAND), mode="wrap")
+
+
+def _sparsity_costs(samples: Array, quiet: Array) -> Array:
+    costs = []
+    for length in _SCALES:
+        powers = _periodograms(samples.reshape(-1, length), _HANN[length])
+        costs.append(np.log1p(powers / resampled(quiet, length)).mean())
+    return np.array(costs)
+
+
+def resampled(spectrum: Array, length: int) -> Array:
+    """A spectrum in FFT order, on another number of bins."""
+    return resampled_at(spectrum, np.arange(length) / length)
+
+
+def resampled_at(spectrum: Array, cycles: Array) -> Array:
+    """A spectrum in FFT order, at any frequencies in cycles per sample."""
+    return np.interp(cycles % 1 * len(spectrum), np.arange(len(spectrum) + 1), np.append(spectrum, spectrum[0]))
