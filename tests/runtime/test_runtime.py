@@ -135,11 +135,11 @@ def solve_all(solver, messages):
     return stored(taps)
 
 
-def test_stale_spectra_are_skipped_with_one_warning(capfd):
+def test_stale_spectra_are_skipped_and_not_blamed_on_a_file(capfd):
     solver = wiener.tap_solver(signal=PAPER.signal)
     assert len(solve_all(solver, [spectra_message() | {"end": True}] * 200)) == 1
     assert solver.status()["dropped"] == 199
-    assert "".join(capfd.readouterr()).count("replay") == 1
+    assert "replay" not in "".join([*capfd.readouterr(), *solver.status()["warnings"]])
 
 
 def test_malformed_spectra_give_no_taps_and_never_leave_a_replay_waiting(capfd):

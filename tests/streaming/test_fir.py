@@ -37,12 +37,16 @@ def test_any_chunks_and_swaps_equal_offline_convolution(dtype, seed):
 
 
 @pytest.mark.parametrize("dtype", [float, complex])
-def test_exact_mode_is_the_same_to_the_bit(dtype):
-    samples, taps = white(20_000, dtype), Taps(white(301, dtype, 1)[None])
+@pytest.mark.parametrize("ntaps", [64, 301, 5000, 40_000])
+def test_exact_mode_is_the_same_to_the_bit_and_causal(dtype, ntaps):
+    samples, taps = white(100_000, dtype), Taps(white(ntaps, dtype, 1)[None] / np.sqrt(ntaps))
     whole, pieces = (
         run(Fir(taps, dtype is complex, exact=True), samples, edges) for edges in ([], np.cumsum(range(199)))
     )
     assert np.array_equal(whole, pieces)
+    assert np.abs(whole - convolve(samples, taps.array[0])).max() < 1e-4
+    altered = np.append(samples[:70_001], 1e6 * samples[70_001:])
+    assert np.array_equal(run(Fir(taps, dtype is complex, exact=True), altered, [])[:70_001], whole[:70_001])
 
 
 @pytest.mark.parametrize("at", [100, 30_001, 65_500])

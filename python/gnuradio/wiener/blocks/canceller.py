@@ -15,7 +15,7 @@ from ..jobs.response import ResponseLike, as_response
 from ..solver.search import Choices
 from ..streaming.coupling_tracker import CouplingTracker
 from ..streaming.fir import Fir, Taps
-from .chain import STAGES, Chain
+from .chain import Chain, stages_for
 from .solver_block import SolverBlock
 
 # The reduction in the status is measured over a second, or over this many samples if they take longer.
@@ -115,7 +115,7 @@ class canceller(Chain):
             segment_length=_checks.integer("segment_length", segment_length, 32, longest),
             # A delay slides the streams against the window. At this overlap the errors of neighbours cancel.
             overlap=0.75,
-            stages=STAGES,
+            stages=stages_for(ntaps),
             memory=memory,
         )
         if actuator is None:

@@ -7,7 +7,7 @@ import numpy as np
 from gnuradio import blocks, gr
 
 from ..estimation.coupling import CouplingEstimator
-from ..estimation.estimator import Estimator
+from ..estimation.estimator import MAX_STAGES, Estimator
 from ..runtime.base import item_type
 from ..runtime.buffers import buffer_items, size_output
 from ..runtime.gate import Gate
@@ -19,9 +19,14 @@ from .hot_swap_fir import FirBlock
 from .psd_estimator import EstimatorBlock
 from .solver_block import SolverBlock
 
-# Enough to see the slope far below anything that the taps resolve.
-STAGES = 5
+# Enough to see the slope far below anything that plain taps resolve.
+_PLAIN_STAGES = 5
 _ESTIMATOR_CPU_SHARE, _SLOW_STAGES_CPU_SHARE = 0.04, 0.15
+
+
+def stages_for(ntaps: int | None) -> int:
+    """With no `ntaps`, the filter may take a long form, and so needs all that the record can resolve."""
+    return _PLAIN_STAGES if ntaps else MAX_STAGES
 
 
 class Chain(gr.hier_block2):
@@ -37,7 +42,7 @@ class Chain(gr.hier_block2):
         buffer: int | None,
         tag_delay: int = 0,
     ) -> None:
-        buffer = buffer_items(buffer, estimator.samp_rate)
+        buffer = buffer_items(buffer, estimator.samp_rate, replay=replay)
         streams, size = estimator.channels, np.dtype(item_type(estimator.is_complex)).itemsize
         super().__init__(name, gr.io_signature(streams, streams, size), gr.io_signature(1, 1, size))
         self._solver = solver
@@ -48,7 +53,7 @@ class Chain(gr.hier_block2):
         self._estimator = make(
             estimator, interval=None, replay=replay, cpu_share=_ESTIMATOR_CPU_SHARE, slow_share=slow_share, gate=gate
         )
-        solver._want_spectrum = self._estimator._schedule.want_news
+        solver._want_spectrum, solver._gate = self._estimator._schedule.want_news, gate
         self._fir = FirBlock(name, fir, crossfade=crossfade, replay=replay, tag_delay=tag_delay, gate=gate)
         # A Python block needs large chunks to be fast, and we may not resize the buffer of the block upstream.
         inlets = [blocks.copy(size) for _ in range(streams)]
@@ -56,7 +61,7 @@ class Chain(gr.hier_block2):
             size_output(inlet, buffer, size)
             self.connect((self, stream), inlet, (self._fir, stream))
             self.connect(inlet, (self._estimator, stream))
-        for reader in (self._fir, self._estimator):
+        for reader in () if replay else (self._fir, self._estimator):
             reader._prefer_chunks_of(buffer // 4)
         size_output(self._fir, buffer, size)
         self.connect(self._fir, self)

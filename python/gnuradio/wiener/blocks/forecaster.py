@@ -6,7 +6,7 @@ from ..jobs.forecasting import Forecast
 from ..solver.search import Choices, grid_size
 from ..streaming.fir import Fir
 from . import messages
-from .chain import STAGES, Chain
+from .chain import Chain, stages_for
 from .solver_block import SolverBlock
 
 
@@ -47,9 +47,13 @@ class forecaster(Chain):
         if segment_length is None:
             segment_length = min(grid_size(max(16 * horizon, ntaps or 0), 4096), 2**16)
         estimator = Estimator(
-            samp_rate=samp_rate, is_complex=is_complex, segment_length=segment_length, stages=STAGES, memory=memory
+            samp_rate=samp_rate,
+            is_complex=is_complex,
+            segment_length=segment_length,
+            stages=stages_for(ntaps),
+            memory=memory,
         )
-        fir = Fir(messages.checked_taps([1.0], 1, is_complex), is_complex, exact=replay)
+        fir = Fir(messages.checked_taps([1.0], 1, is_complex), is_complex, exact=replay, has_pyramid=ntaps is None)
         super().__init__("forecaster", estimator, solver, fir, crossfade=crossfade, replay=replay, buffer=buffer)
 
     def set_horizon(self, horizon: float) -> None:

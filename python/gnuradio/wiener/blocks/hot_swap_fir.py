@@ -15,6 +15,7 @@ from .. import _checks
 from .._types import Array
 from ..runtime.base import Block, handler
 from ..runtime.gate import Gate
+from ..solver.design import Design
 from ..streaming.fir import Fir, Taps
 from . import messages
 
@@ -72,9 +73,7 @@ class FirBlock(Block):
             self._until = _checks.integer("until", fields["until"], 0, messages.MAX_POSITION)
             self._give_up_at, self._answered = math.inf, fields.get("at", -1)
         if "taps" in fields or "until" not in fields:
-            taps = messages.checked_taps(
-                fields.get("taps"), self._streams, self._is_complex, fields.get("bias", 0), fields
-            )
+            taps = messages.taps_in(fields, self._streams, self._is_complex)
             self._queue(taps, fields.get("at"), fields.get("crossfade"))
 
     @handler
@@ -107,12 +106,10 @@ class FirBlock(Block):
 
     def _filter_between_swaps(self, inputs: list[Array], out: Array) -> int:
         position = self.gateway.nitems_written(0)
-        count = min(len(out), self._until - position) if self._replay else len(out)
+        limit = self._gate.limit(self._answered) if self._gate else self._until
+        count = min(len(out), limit - position) if self._replay else len(out)
         if count <= 0:
             return self._wait_for_taps()
-        if self._gate and (count := min(count, self._gate.limit(self._answered) - position)) <= 0:
-            self._gate.wait()
-            return 0
         done = 0
         while done < count:
             end = min(count, self._swap_if_due(position + done) - position)
@@ -122,6 +119,9 @@ class FirBlock(Block):
 
     def _wait_for_taps(self) -> int:
         """Return to the scheduler, since the handler that brings the taps runs in this same thread."""
+        if self._gate:
+            self._gate.wait()
+            return 0
         if time.monotonic() > self._give_up_at and not self.nmsgs(pmt.intern("taps")):
             self._warn("alone", "replay=True, but no replaying solver feeds the taps port; running on with these taps")
             self._until = messages.MAX_POSITION
@@ -154,7 +154,7 @@ class hot_swap_fir(FirBlock):
     Parameters
     ----------
     taps
-        In `scipy.signal.lfilter` order.
+        In `scipy.signal.lfilter` order; or a whole `Design`, whose long form is used if it has one.
     dtype
         `float` or `complex`. A complex filter takes real or complex taps.
     crossfade
@@ -164,21 +164,22 @@ class hot_swap_fir(FirBlock):
     """
 
     def __init__(
-        self, *, taps: ArrayLike = (1.0,), dtype: type = float, crossfade: int = 0, replay: bool = False
+        self, *, taps: ArrayLike | Design = (1.0,), dtype: type = float, crossfade: int = 0, replay: bool = False
     ) -> None:
         is_complex = _checks.is_complex(dtype)
         replay = _checks.flag("replay", replay)
-        fir = Fir(messages.checked_taps(taps, 1, is_complex), is_complex, exact=replay)
+        fir = Fir(messages.taps_of(taps, is_complex), is_complex, exact=replay, has_pyramid=True)
         super().__init__("hot_swap_fir", fir, crossfade=crossfade, replay=replay)
 
-    def set_taps(self, taps: ArrayLike, *, at: int | None = None, crossfade: int | None = None) -> None:
+    def set_taps(self, taps: ArrayLike | Design, *, at: int | None = None, crossfade: int | None = None) -> None:
         """Swap at once, or at sample number `at`. Taps for a sample that has passed are logged and ignored."""
-        self._queue(messages.checked_taps(taps, 1, self._is_complex), at, crossfade)
+        self._queue(messages.taps_of(taps, self._is_complex), at, crossfade)
 
     def set_crossfade(self, crossfade: int) -> None:
         self._crossfade = _checks.integer("crossfade", crossfade, 0, _MAX_CROSSFADE)
 
     def taps(self) -> Array:
-        """The taps in force, or about to be."""
+        """The taps in force, or about to be. Of a long filter, the plain taps that came with it."""
         upcoming = self._next
-        return (upcoming.taps if upcoming else self._fir.taps).array[0].copy()
+        taps = upcoming.taps if upcoming else self._fir.taps
+        return np.array(taps.guide.get("taps", taps.array[0]) if taps.tail else taps.array[0])

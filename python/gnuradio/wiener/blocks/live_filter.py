@@ -23,11 +23,13 @@ from ..solver.design import Design, check_horizon
 from ..solver.search import Choices, grid_size
 from ..streaming.burst_tracker import BurstTracker
 from . import messages
-from .chain import STAGES, Chain
+from .chain import Chain, stages_for
 from .tap_solver import FilterSolver, Model
 
 # A saved design runs until the stream has been measured for this many times its length.
 _WARM_UP_LENGTHS = 32
+# The stage that measures a peak has at most this many times its frequency as its rate.
+_RATE_PER_PEAK = 64
 
 
 class _LiveSolver(FilterSolver):
@@ -104,7 +106,8 @@ class live_filter(Chain):
     frozen
         Keep the initial taps until `resume` is called.
     memory, segment_length, window, overlap, stages
-        As in `psd_estimator`. By default the segments are long enough for the taps and for the signal's peak.
+        As in `psd_estimator`. By default the segments are long enough for the taps and for the signal's peak,
+        and stages are added as the record grows.
     crossfade
         As in `hot_swap_fir`.
     buffer
@@ -132,7 +135,7 @@ class live_filter(Chain):
         segment_length: int | None = None,
         window: str = "hann",
         overlap: float = 0.5,
-        stages: int = STAGES,
+        stages: int | None = None,
         order: int | None = None,
         f0: float | None = None,
         exponents: tuple[float, float] | None = None,
@@ -147,13 +150,14 @@ class live_filter(Chain):
             lowest, highest = -samp_rate / 2 if is_complex else 0, samp_rate / 2
             if low >= highest or high <= lowest:
                 raise ValueError(f"band must overlap {lowest:g} to {highest:g} Hz, got {band}")
+        taps: Design | Array
         if initial is not None:
-            taps = _initial_taps(initial, samp_rate)
+            taps = _initial_design(initial, samp_rate)
         elif signal is None and noise is None:
             taps = np.append(np.zeros(max(round(-check_horizon(horizon, choices.ntaps)), 0)), 1)
         else:
             taps = np.zeros(1)
-        warm_up = 0 if initial is None else _WARM_UP_LENGTHS * max(len(taps), 256)
+        warm_up = _WARM_UP_LENGTHS * max(len(taps.taps), 256) if isinstance(taps, Design) else 0
         solver = _LiveSolver(signal, noise, band, keep, choices, horizon, warm_up=warm_up)
         if _checks.flag("frozen", frozen):
             solver.freeze()
@@ -165,12 +169,11 @@ class live_filter(Chain):
             segment_length=segment_length,
             window=window,
             overlap=overlap,
-            stages=stages,
+            stages=stages_for(choices.ntaps) if stages is None else stages,
             memory=memory,
         )
-        fir = BurstTracker(
-            messages.checked_taps(taps, 1, is_complex), is_complex, exact=replay, has_pyramid=ntaps is None
-        )
+        first = messages.taps_of(taps, is_complex)
+        fir = BurstTracker(first, is_complex, exact=replay, has_pyramid=ntaps is None or bool(first.tail))
         solver._steer(fir, track)
         solver._watch_through(estimator)
         super().__init__("live_filter", estimator, solver, fir, crossfade=crossfade, replay=replay, buffer=buffer)
@@ -200,13 +203,13 @@ class live_filter(Chain):
         self._solver.set_horizon(horizon)
 
 
-def _initial_taps(initial: Design | str | os.PathLike[str], samp_rate: float) -> Array:
+def _initial_design(initial: Design | str | os.PathLike[str], samp_rate: float) -> Design:
     if not isinstance(initial, Design | str | os.PathLike):
         raise ValueError(f"initial must be a Design or the path of a saved one, got a {type(initial).__name__}")
     design = initial if isinstance(initial, Design) else load_design(initial)
     if not math.isclose(design.samp_rate, samp_rate, rel_tol=1e-4):
         raise ValueError(f"initial must be designed for {samp_rate:g} Hz, but is for {design.samp_rate:g} Hz")
-    return design.taps
+    return design
 
 
 def _segment_length(signal: Model | None, samp_rate: float, is_complex: bool, ntaps: int | None) -> int:
@@ -221,4 +224,8 @@ def _segment_length(signal: Model | None, samp_rate: float, is_complex: bool, nt
         return 4096
     # A peak of this width rings for about a third of a segment. Power laws have no width, and get the default.
     width = (trapezoid_weights(freqs) * density).sum() / max(density.max(), 1e-300)
-    return min(grid_size(8 * samp_rate / width, 4096), 2**16) if width > 1e-7 * samp_rate else 4096
+    if width <= 1e-7 * samp_rate:
+        return 4096
+    # A peak at a low frequency is left to a slow stage, and to the long form, each of which has a rate to suit it.
+    rate = min(samp_rate, _RATE_PER_PEAK * (abs(freqs[density.argmax()]) + width))
+    return min(grid_size(8 * rate / width, 4096), 2**16)

@@ -6,12 +6,15 @@ from typing import Any
 
 import numpy as np
 import pmt
+from numpy.typing import ArrayLike
 
 from .. import _checks
 from ..estimation.measurement import Bursts, Measurement
 from ..estimation.screen import FRAME
 from ..estimation.windows import Window
 from ..runtime import codec
+from ..solver.design import Design
+from ..solver.long_taps import checked_levels
 from ..streaming.fir import Taps
 
 MAX_POSITION = 2**63 - 1
@@ -93,6 +96,27 @@ def checked_taps(
         raise ValueError(f"taps must be at most 1e30 in size, got {np.abs(taps).max():g}")
     constant = _checks.vector("bias", [bias], most=1, allow_complex=is_complex)[0]
     return Taps(taps.astype(complex if is_complex else float).reshape(streams, -1), constant, guide)
+
+
+def long_fields(design: Design) -> dict[str, Any]:
+    """The keys that carry a design's long form, if it has one."""
+    if not design.long_taps:
+        return {}
+    return {"long_taps": np.concatenate(design.long_taps), "long_lengths": [len(each) for each in design.long_taps]}
+
+
+def taps_in(fields: Mapping[str, Any], streams: int, is_complex: bool) -> Taps:
+    """From the keys of a ``taps`` message. A long form takes the place of the plain taps."""
+    if "long_taps" not in fields:
+        return checked_taps(fields.get("taps"), streams, is_complex, fields.get("bias", 0), fields)
+    head, *tail = checked_levels(fields["long_taps"], fields.get("long_lengths"), is_complex)
+    plain = checked_taps(head, 1, is_complex, fields.get("bias", 0))
+    return Taps(plain.array, plain.bias, fields, tail)
+
+
+def taps_of(given: Design | ArrayLike, is_complex: bool) -> Taps:
+    fields = {"taps": given.taps, **long_fields(given)} if isinstance(given, Design) else {"taps": given}
+    return taps_in(fields, 1, is_complex)
 
 
 def read_command(message: Any) -> dict[str, Any]:

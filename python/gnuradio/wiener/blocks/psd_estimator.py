@@ -99,10 +99,7 @@ class EstimatorBlock(Block):
             self._publish()
         count = self._estimator.take([each[: schedule.due - self._position] for each in inputs])
         self._position += count
-        if self._position == schedule.due:
-            self._publish()
-        elif self._gate and self._estimator.has_jumped:
-            self._gate.stop_at(self._position)
+        if self._position == schedule.due or (self._gate and self._estimator.has_jumped):
             self._publish()
         if self._gate:
             self._gate.open_to(self._position)
@@ -148,6 +145,8 @@ class EstimatorBlock(Block):
         estimator = self._estimator
         is_news = self._schedule.look(self._position) or end
         measurement = estimator.measure() if is_news or not self._gate else None
+        if self._gate and is_news and not end:
+            self._gate.stop_at(self._position)
         fields = {} if measurement is None else messages.measurement_fields(measurement)
         fields |= {name: getattr(estimator, name) for name in messages.COUNTERS}
         fields |= {"position": self._position, "end": end, "news": is_news}

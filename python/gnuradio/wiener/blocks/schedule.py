@@ -12,8 +12,8 @@ from ..estimation.screen import FRAME
 _MOST_SEGMENTS_PER_LOOK = 32
 # A young record is solved for each time that it has grown by this share. An older one must double.
 _GROWTH, _YOUNG = 0.25, 2**17
-# So must one that is shorter than this many seconds, which pass faster than the solves would.
-_BRIEF = 0.5
+# The record of a fast stream must triple, since its samples pass sooner than the solves would.
+_FAST_RATE = 2**15
 # With a memory, so many solves come within it.
 _SOLVES_PER_MEMORY = 4
 
@@ -60,7 +60,9 @@ class Schedule:
             return min(estimator.rejected * _GROWTH, estimator.window.length)
         if self._is_eager:
             return estimator.age * _GROWTH
-        step = age if age >= _YOUNG else max(age * _GROWTH, min(age, _BRIEF * estimator.samp_rate))
+        step = age if age >= _YOUNG else age * _GROWTH
+        if estimator.samp_rate >= _FAST_RATE:
+            step = 2 * age
         return (
             step if estimator.memory is None else min(step, estimator.memory * estimator.samp_rate / _SOLVES_PER_MEMORY)
         )

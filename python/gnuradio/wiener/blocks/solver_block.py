@@ -16,6 +16,7 @@ from ..jobs.job import Job, Lesson
 from ..jobs.learner import Learner
 from ..runtime import codec
 from ..runtime.base import Block, handler
+from ..runtime.gate import Gate
 from ..solver.design import Design, check_horizon
 from ..solver.search import Choices
 from ..streaming.fir import Fir, Tracker
@@ -47,6 +48,7 @@ class SolverBlock(Block):
         self._frozen = self._resolve_wanted = self._outrun = self._is_stale = False
         # Asks the estimator for a spectrum even if it is no news, where we can reach it.
         self._want_spectrum: Callable[[], None] = lambda: None
+        self._gate: Gate | None = None
         self._latest: dict[str, Any] = {}
         self._solved: tuple[Lesson, Measurement] | None = None
         self._failure: str | None = None
@@ -225,6 +227,8 @@ class SolverBlock(Block):
         fields = {"at": spectra.get("position"), "until": spectra["until"]} if "until" in spectra else {}
         if lesson is not None:
             fields |= {"taps": lesson.rows, **({"bias": lesson.bias} if lesson.bias else {})}
-            fields |= lesson.more
+            fields |= lesson.more | messages.long_fields(lesson.design)
         if fields:
             self.message_port_pub(_TAPS, codec.encode(fields))
+        if self._gate:
+            self._gate.ring()

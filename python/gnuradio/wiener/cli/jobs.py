@@ -56,7 +56,7 @@ def _apply_taps(args: argparse.Namespace) -> None:
         if saved and abs(saved.samp_rate / rate - 1) > 1e-4:
             raise ValueError(f"{args.taps} was designed for {saved.samp_rate:g} Hz, but the input has {rate:g} Hz")
         run = Run(args, _one_channel(args, recording))
-        block = hot_swap_fir(taps=taps, dtype=run.dtype)
+        block = hot_swap_fir(taps=saved or taps, dtype=run.dtype)
         # A zero at DC leaves a sum of rounding errors, which a large offset would make matter.
         gain = taps.sum() if abs(taps.sum()) > 1e-12 * np.abs(taps).sum() else 0
         run.through(block, args.output, offset_gain=gain)

@@ -54,6 +54,14 @@ def _judge(samples: Array) -> tuple[complex, float]:
 
 def in_units(report: Mapping[str, Any], scale: float) -> dict[str, Any]:
     """A report, or a status, as it would read for a stream `scale` times as large."""
-    powers = {"predicted_error", "causal_error", "noncausal_error", "truncation_bound", "peak_heights", "part_powers"}
+    powers = {
+        "predicted_error",
+        "causal_error",
+        "long_error",
+        "noncausal_error",
+        "truncation_bound",
+        "peak_heights",
+        "part_powers",
+    }
     powers |= {"s_yy", "s_xy", "error_spectrum", "measured"}
     return {key: np.multiply(value, scale**2) if key in powers else value for key, value in report.items()}

@@ -82,7 +82,10 @@ class Run:
     def _watched(self) -> Iterator[Array]:
         for block in self._blocks:
             block = self.levels.to_stream(block)
-            self._nonfinite += block.size - int(np.isfinite(block).sum())
+            with np.errstate(all="ignore"):
+                # The sum is several times quicker than the count.
+                if not np.isfinite(block.sum()):
+                    self._nonfinite += block.size - int(np.isfinite(block).sum())
             if self._traces:
                 self._traces[0].push(block[0])
             yield block

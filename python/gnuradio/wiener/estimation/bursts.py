@@ -61,13 +61,14 @@ class BurstWatch:
         self._probes, self._latest = np.zeros((0, FRAME)), np.zeros((parts, 0), np.float32)
         # Counted in frames.
         self._spacing, self._until_next, self._unjudged = 1, 0, 0
+        self._cleared_at = 0
         self._costs = np.zeros(len(_SCALES))
         self._found: Bursts | None = None
         self._frames_of_alert, self._alert = samp_rate * _SECONDS / FRAME, 0.0
 
     def expect_more(self) -> None:
         """A burst has plainly come and gone. For a while, that one is enough to make the stream restless."""
-        self._alert, self._unjudged = self._frames_of_alert, _PROBES
+        self._alert, self._unjudged = self._frames_of_alert, self._unjudged + _PROBES
 
     def push(self, planes: Array) -> None:
         self._latest = np.concatenate([self._latest, planes[:, -_LATEST:]], axis=1)[:, -_LATEST:]
@@ -88,10 +89,23 @@ class BurstWatch:
             self._probes, self._spacing = self._probes[::2], 2 * self._spacing
         self._probes = self._probes[-_PROBES:]
 
+    @property
+    def is_restless(self) -> bool:
+        was_restless = self._found is not None and self._found.is_restless
+        if not was_restless:
+            # Most streams are steady, which a much cheaper test shows, and that only now and then.
+            if self._unjudged <= self._cleared_at + len(self._probes) / 8:
+                return False
+            if not _restless_bins(self._probes, 0, 1)[2:-1].any():
+                self._cleared_at = self._unjudged
+                return False
+        found = self.judge()
+        return found is not None and found.is_restless
+
     def judge(self) -> Bursts | None:
         """None before the first probe."""
         if len(self._probes) and self._unjudged > len(self._probes) / 32:
-            self._found, self._unjudged = self._judged(), 0
+            self._found, self._unjudged, self._cleared_at = self._judged(), 0, 0
         return self._found
 
     def _judged(self) -> Bursts:
@@ -142,6 +156,8 @@ def _restless_bins(probes: Array, changes: int, leniency: float) -> Array:
         index = max(range(len(runs)), key=lambda each: cuts[each][0])
         runs[index : index + 1] = np.split(runs[index], [cuts[index][1]])
     gaps = sum(-np.log(run / run.mean(axis=0) + _CUSHION).sum(axis=0) for run in runs) / len(probes) - _GAUSSIAN_GAP
+    # On a real stream these two bins are real, and so vary more than the others.
+    gaps[:: FRAME // 2] = np.minimum(gaps[:: FRAME // 2], gaps[1 :: FRAME // 2])
     return gaps > leniency * (_LEAST_GAP + _GAP_SCATTER / math.sqrt(len(probes)))
 
 

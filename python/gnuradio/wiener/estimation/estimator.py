@@ -18,7 +18,7 @@ from . import level
 from .bursts import BurstWatch
 from .cascade import Cascade
 from .change import SPAN_IN_SEGMENTS
-from .measurement import Bursts, Measurement
+from .measurement import Measurement
 from .screen import FRAME, Screen
 from .windows import Window
 
@@ -252,14 +252,10 @@ class Estimator:
     def _on_change(self) -> None:
         """Runs when the past has been forgotten in some band."""
 
-    def _judge_bursts(self) -> Bursts | None:
-        return self._bursts.judge() if self.expects_bursts else None
-
     @property
     def is_restless(self) -> bool:
         """Whether the stream's power comes and goes."""
-        bursts = self._judge_bursts()
-        return bursts is not None and bursts.is_restless
+        return self.expects_bursts and self._bursts.is_restless
 
     def review(self) -> None:
         """Bring the counters and `is_restless` up to date."""
@@ -289,5 +285,5 @@ class Estimator:
             segment_length=self.window.length,
             window=self.window.name,
             epoch=self.relearned,
-            bursts=self._judge_bursts(),
+            bursts=self._bursts.judge() if self.expects_bursts else None,
         )

@@ -11,6 +11,7 @@ import numpy as np
 from .. import _checks
 from .._types import Array
 from ..solver.design import Design
+from ..solver.long_taps import checked_levels
 from ..solver.report import Report
 from .atomic import atomic
 
@@ -26,7 +27,7 @@ def save_design(design: Design, path: str | os.PathLike[str]) -> None:
     """Write the taps and the whole report to `path`, atomically."""
     if design.taps.ndim != 1:
         raise ValueError("a design for several witnesses cannot be saved: it holds only while their levels do")
-    document = {
+    document: dict[str, Any] = {
         "format": _FORMAT,
         "version": _VERSION,
         "samp_rate": design.samp_rate,
@@ -35,6 +36,13 @@ def save_design(design: Design, path: str | os.PathLike[str]) -> None:
         "taps_imag": design.taps.imag.tolist() if np.iscomplexobj(design.taps) else None,
         "report": {key: _to_json(value) for key, value in design.report.items()},
     }
+    if design.long_taps:
+        joined = np.concatenate(design.long_taps)
+        document |= {
+            "long_taps": joined.real.tolist(),
+            "long_taps_imag": joined.imag.tolist() if np.iscomplexobj(joined) else None,
+            "long_lengths": [len(level) for level in design.long_taps],
+        }
     with atomic(path) as partial:
         partial.write_text(json.dumps(document, allow_nan=False) + "\n", encoding="utf-8")
 
@@ -61,15 +69,19 @@ def _from_document(document: dict[str, Any]) -> Design:
     def part(key: str) -> Array:
         return _checks.vector(key, document.get(key), most=_checks.MAX_FIR_TAPS, allow_complex=False)
 
-    taps = part("taps")
-    if document.get("taps_imag") is not None:
-        taps = np.column_stack([taps, part("taps_imag")]).view(complex)[:, 0]
+    def whole(key: str) -> Array:
+        if document.get(f"{key}_imag") is None:
+            return part(key)
+        return np.column_stack([part(key), part(f"{key}_imag")]).view(complex)[:, 0]
+
+    taps = whole("taps")
+    levels = checked_levels(whole("long_taps"), document.get("long_lengths"), True) if "long_taps" in document else ()
     report = {
         key: np.array(value, dtype=float) if key in _CURVES else float(value) if value in _NONFINITE else value
         for key, value in document.get("report", {}).items()
     }
     samp_rate = _checks.number("samp_rate", document.get("samp_rate"), above=0)
-    return Design(taps, samp_rate, _checks.number("horizon", document.get("horizon")), Report(report))
+    return Design(taps, samp_rate, _checks.number("horizon", document.get("horizon")), Report(report), levels)
 
 
 def _to_json(value: Any) -> Any:

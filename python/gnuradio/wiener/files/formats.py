@@ -141,7 +141,7 @@ def _write_binary(path: Path, encoding: raw.Encoding, notes: list[str], *, with_
         def write(block: Array) -> None:
             nonlocal count, clipped
             data, over = encoding.encode(block)
-            file.write(data)
+            file.write(data.data)
             file.flush()
             count, clipped = count + len(block), clipped + over
 

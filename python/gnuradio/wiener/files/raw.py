@@ -37,19 +37,21 @@ class Encoding:
         return self.part.itemsize > (4 if self.part.kind == "f" else 2)
 
     def decode(self, data: bytes) -> Array:
-        values: Array = np.frombuffer(data, self.part).astype(np.float64 if self.is_double else np.float32)
+        values: Array = np.frombuffer(data, self.part).astype(np.float64 if self.is_double else np.float32, copy=False)
         if self.full_scale != 1:
             values = (values - self.zero) / values.dtype.type(self.full_scale)
         return values.view(np.result_type(values, np.complex64)) if self.is_complex else values
 
-    def encode(self, samples: Array) -> tuple[bytes, int]:
-        """The bytes, and how many values did not fit."""
+    def encode(self, samples: Array) -> tuple[Array, int]:
+        """The values as they are stored, and how many did not fit."""
+        if samples.real.dtype == self.part and np.iscomplexobj(samples) == self.is_complex:
+            return np.ascontiguousarray(samples), 0
         values = np.ascontiguousarray(samples, complex if self.is_complex else float).view(float)
         limits: Any = np.finfo(self.part) if self.part.kind == "f" else np.iinfo(self.part)
         if self.part.kind != "f":
             values = np.rint(values * self.full_scale + self.zero)
         clipped = int(((values < limits.min) | (values > limits.max)).sum())
-        return values.clip(limits.min, limits.max).astype(self.part).tobytes(), clipped
+        return values.clip(limits.min, limits.max).astype(self.part), clipped
 
 
 ENCODINGS = {

@@ -95,7 +95,7 @@ def design_controller(
     )
     if problem.zeros > 1:
         raise ValueError(f"disturbance must be less steep than 1/f^3 at 0 Hz, got 1/f^{problem.slopes.beta_y:.2f}")
-    result = solve_exactly(problem, choices, {})
+    result = solve_exactly(problem, choices, [], may_be_long=False)
     freqs = np.union1d(problem.freqs, np.linspace(*span, 4 * len(result.taps) + 4096))
     loop = response(freqs) * fir_response(result.taps, freqs, samp_rate)
     variance = 2 * float((grid.trapezoid_weights(freqs) * np.abs(1 - loop) ** 2 * density(freqs)).sum())

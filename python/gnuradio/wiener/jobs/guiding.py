@@ -68,6 +68,8 @@ class Guidance:
         )
         self._total = np.maximum(whole - sharp, _ROUNDING * whole)
         self._noise = np.maximum(noise - sharp, _ROUNDING * whole)
+        # Signal that is too slow for the probes to see.
+        self._slowest = (whole - noise)[0]
         # A probe spreads a tone over a few bins.
         self._passed = scipy.ndimage.minimum_filter1d(self._total / whole, _NARROW, mode="wrap")
         self._loud = _loud(measurement, taps, max(round(-problem.horizon), 0))
@@ -81,6 +83,7 @@ class Guidance:
         quiet, moving = np.maximum(bursts.quiet * self._passed, beneath) + 1e-300, bursts.moving * self._wanted
         noise = self._noise if self._wishes.noise_is_known else self._noise_in(quiet, moving)
         steady = np.maximum(quiet - _HUMP * noise, 0) * self._wanted
+        steady[0] = max(steady[0], self._slowest - moving[[-1, 0, 1]].sum())
         restless = moving.sum() > LEAST_SHARE * (steady + moving).sum()
         if steady.sum() > moving.sum():
             # The floor of the gaps may then be only the tails of what is steady, which the solver can judge better.
@@ -119,7 +122,7 @@ def _wanted(wishes: Wishes, bins: int, samp_rate: float, is_complex: bool) -> Ar
 
 
 def _on_fft_bins(problem: Problem, density: Array, bins: int) -> Array:
-    """In FFT order, with a power as its mean. Drift, whose power is infinite, counts only down to a fraction of a bin."""
+    """In FFT order, with a power as its mean. Drift, whose power is infinite, is levelled off near DC."""
     freqs = np.arange(-bins // 2 if problem.is_complex else 0, bins // 2 + 1) * (problem.samp_rate / bins)
     lowest = np.abs(problem.freqs) < problem.samp_rate / _NOTCH_TAPS
     binned = rebin(problem.freqs, np.where(lowest, density[lowest].min(), density), freqs) * problem.samp_rate

@@ -7,8 +7,9 @@ import numpy as np
 from .._jit import kernel
 from .._types import Array
 
-# Tables of a sampled stream reach down to this fraction of the sample rate.
-LOWEST_FRACTION = 1e-9
+# Tables of a sampled stream reach down to this fraction of the sample rate: three decades below the slowest feature
+# that is promised, so that the slope there is the true asymptote.
+LOWEST_FRACTION = 1e-11
 _TOLERANCE = 1e-3
 _MAX_NODES = 2**17
 _PROBES = 2**16

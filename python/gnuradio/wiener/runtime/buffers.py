@@ -11,15 +11,17 @@ from .. import _checks
 
 _SECONDS = 0.1
 _SMALLEST = 2**12
+# A replay runs as fast as it can, whatever its rate. This is what a stock block has for floats.
+_IN_REPLAY = 2**14
 # Larger buffers are no faster.
 FASTEST = 2**18
 _DEFAULT_BYTES = 2**16
 
 
-def buffer_items(buffer: int | None, samp_rate: float) -> int:
+def buffer_items(buffer: int | None, samp_rate: float, *, replay: bool) -> int:
     if buffer is not None:
         return _checks.integer("buffer", buffer, _SMALLEST, 2**24)
-    return 2 ** round(math.log2(min(max(_SECONDS * samp_rate, _SMALLEST), FASTEST)))
+    return 2 ** round(math.log2(min(max(_SECONDS * samp_rate, _IN_REPLAY if replay else _SMALLEST), FASTEST)))
 
 
 def size_output(block: Any, items: int, item_bytes: int) -> None:

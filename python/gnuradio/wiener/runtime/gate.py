@@ -1,14 +1,15 @@
 """Keeping a replaying FIR behind its estimator.
 
-In replay, taps take effect at samples that only the data decide. An estimator that meets a sudden change wants new taps
-at once, sooner than it had announced. That is the same in every run only if the FIR cannot have passed that sample.
+In replay, taps take effect at samples that only the data decide. Between separate blocks they are announced in advance.
+But an estimator that meets a sudden change wants new taps at once, and that is the same in every run only if the FIR
+cannot have passed that sample.
 """
 
 import threading
 from collections import deque
 
-# The FIR must get back to its message handler this often.
-_SECONDS_TO_WAIT = 0.0005
+# The FIR must get back to the scheduler this often, or it could not be stopped.
+_SECONDS_TO_WAIT = 0.02
 
 
 class Gate:
@@ -26,13 +27,16 @@ class Gate:
         self._open_to = position
         self._moved.set()
 
+    def ring(self) -> None:
+        """Taps have been sent."""
+        self._moved.set()
+
     def stop_at(self, position: int) -> None:
         """Until the taps for that sample have come."""
         self._stops.append(position)
 
     def limit(self, answered: int) -> int:
         """How far the FIR may go, given the last sample that the solver has answered for."""
-        self._moved.clear()
         # Read first, since a stop is always set before the gate opens to it.
         open_to = self._open_to
         while self._stops and self._stops[0] <= answered:
@@ -41,3 +45,4 @@ class Gate:
 
     def wait(self) -> None:
         self._moved.wait(_SECONDS_TO_WAIT)
+        self._moved.clear()

@@ -66,17 +66,24 @@ def fourier_series(coefficients: Array, angles: Array) -> Array:
     """Σ c_k e^{−jku} at any angles u."""
     flat = np.ravel(angles)
     real, imag = np.zeros((2, len(flat)))
-    _horner(np.array(coefficients[::-1], complex), np.cos(flat), -np.sin(flat), real, imag)
+    padded = np.append(np.zeros(-len(coefficients) % 4, complex), coefficients[::-1])
+    _horner(padded, np.cos(flat), -np.sin(flat), real, imag)
     return (real + 1j * imag).reshape(np.shape(angles))
 
 
 @kernel("void(c16[::1], f8[::1], f8[::1], f8[::1], f8[::1])")
-def _horner(reversed_coefficients: Array, cosines: Array, sines: Array, real: Array, imag: Array) -> None:
+def _horner(last_first: Array, cosines: Array, sines: Array, real: Array, imag: Array) -> None:
     for at in range(0, len(real), 512):
         x, y, a, b = cosines[at:], sines[at:], real[at : at + 512], imag[at:]
-        for c in reversed_coefficients:
+        # Four terms at a time, or the loads and stores would take longer than the arithmetic.
+        for k in range(0, len(last_first), 4):
+            terms = last_first[k], last_first[k + 1], last_first[k + 2], last_first[k + 3]
             for i in range(len(a)):
-                a[i], b[i] = a[i] * x[i] - b[i] * y[i] + c.real, a[i] * y[i] + b[i] * x[i] + c.imag
+                turn = complex(x[i], y[i])
+                total = (((complex(a[i], b[i]) * turn + terms[0]) * turn + terms[1]) * turn + terms[2]) * turn + terms[
+                    3
+                ]
+                a[i], b[i] = total.real, total.imag
 
 
 @kernel("void(f8[::1], f8, f8[::1])")

@@ -31,7 +31,7 @@ class ContinuousDesign:
 
     def response(self, freqs: ArrayLike) -> Array:
         """The complex gain at `freqs` Hz. The paper's h(ω), with its opposite sign of time, is this at −ω/2π."""
-        return _response(self._solution, np.asarray(freqs, dtype=float))
+        return self._solution.response(np.asarray(freqs, dtype=float))
 
 
 def design_continuous(
@@ -79,7 +79,7 @@ def design_continuous(
     frame = choose_frame(problem, choices)
     solution = solve(problem, frame, choices.order, start=256, least_grid=EXACT_GRID, tolerance=_TOLERANCE)
     warnings = [f"Theorem 2 needs {condition}; the result may mean nothing" for condition in failed_conditions(problem)]
-    report = make_report(solution, lambda freqs: _response(solution, freqs)[:, None], {"warnings": warnings})
+    report = make_report(solution, lambda freqs: solution.response(freqs)[:, None], {"warnings": warnings})
     return ContinuousDesign(solution.coefficients[0], report, solution)
 
 
@@ -92,8 +92,3 @@ def _typical_frequency(s_xy: Density, s_yy: Density, is_complex: bool) -> float:
         explained += freqs * cross * (cross / np.where(total > 0, total, np.inf))
     running = np.cumsum(explained)
     return float(freqs[np.searchsorted(running, running[-1] / 2)]) if running[-1] > 0 else 1.0
-
-
-def _response(solution: Solution, freqs: Array) -> Array:
-    frame = solution.system.frame
-    return frame.preconditioner.response(freqs) * frame.basis.response(solution.coefficients[0], freqs)

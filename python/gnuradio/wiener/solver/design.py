@@ -1,5 +1,6 @@
 """The sampled design, from spectra to taps."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,24 +13,31 @@ from .._types import Array
 from ..models.grid import LOWEST_FRACTION
 from ..models.spectra import Density
 from .basis import fourier_series
+from .long_taps import long_response
 from .problem import Problem, tabulate
 from .report import Report, make_report
 from .search import Choices, Solution, choose_frame, solve
-from .taps import Fir, make_shortest_taps, make_taps
+from .taps import Fir, make_shortest_taps, make_taps, with_long_taps
 
 # Exact spectra are solved once, so they get finer grids than a live stream's.
 EXACT_GRID = 2**16
 _MAX_AUTOMATIC_TAPS = 2**14
+_NOTABLE_LOSS = 0.05
 
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """FIR `taps` in `scipy.signal.lfilter` order, what they were made for, and a `report` on how good they are."""
+    """FIR `taps` in `scipy.signal.lfilter` order, what they were made for, and a `report` on how good they are.
+
+    Where plain taps cannot reach back far enough, `long_taps` holds a better form of the same filter. `hot_swap_fir`
+    runs that when it is given the whole design.
+    """
 
     taps: Array
     samp_rate: float
     horizon: float
     report: Report
+    long_taps: tuple[Array, ...] = ()
 
     def response(self, freqs: ArrayLike) -> Array:
         """The complex gain of the taps at `freqs` Hz."""
@@ -103,17 +111,26 @@ def design(
         known_band=known_band,
     )
     problem, warnings = _limit_claim(problem, signal_is_known=s_xx is not None)
-    return solve_exactly(choices.applied_to(problem), choices, {"warnings": warnings})
+    return solve_exactly(choices.applied_to(problem), choices, warnings, may_be_long=True)
 
 
-def solve_exactly(problem: Problem, choices: Choices, findings: Mapping[str, Any]) -> Design:
+def solve_exactly(problem: Problem, choices: Choices, warnings: list[str], *, may_be_long: bool) -> Design:
     solution = solve(problem, choose_frame(problem, choices), choices.order, start=512, least_grid=EXACT_GRID)
     if choices.ntaps:
         fir = make_taps(solution, choices.ntaps, least_grid=max(EXACT_GRID, 16 * choices.ntaps))
     else:
         most = max(_MAX_AUTOMATIC_TAPS, int(-2 * problem.horizon))
         fir = make_shortest_taps(solution, most, least_grid=2 * EXACT_GRID)
-    return assemble(solution, fir, findings)
+        fir = with_long_taps(solution, fir, math.inf) if may_be_long else fir
+    cure = "give the whole design to hot_swap_fir, which runs its long form" if fir.long else "lower samp_rate"
+    cure = "raise ntaps, or leave it automatic" if choices.ntaps else cure
+    return assemble(solution, fir, {"warnings": warnings + list(length_warnings(solution, fir.error, cure).values())})
+
+
+def length_warnings(solution: Solution, error: float, cure: str) -> dict[str, str]:
+    if not error > solution.error * (1 + _NOTABLE_LOSS) > 0:
+        return {}
+    return {"length": f"the taps are too short, and leave {error / solution.error:.3g} times the least error; {cure}"}
 
 
 def check_horizon(horizon: float, ntaps: int | None) -> float:
@@ -133,28 +150,37 @@ def _limit_claim(problem: Problem, *, signal_is_known: bool) -> tuple[Problem, l
     # Without s_xx, the signal's own spectrum is the claim, and falls with it.
     s_xx, factor = (problem.s_xx, factor) if signal_is_known else (problem.s_xx * factor**2, factor**2)
     worst = problem.freqs[factor.argmin()]
-    warning = f"s_xy claims more signal than s_yy holds, most of all at {worst:g} Hz; the claim was lowered"
+    warning = f"s_xy claims more signal than s_yy holds, most of all at {worst:g} Hz, so s_xy was cut down to fit"
     return replace(problem, s_xy=problem.s_xy * factor[:, None], s_xx=s_xx), [warning]
 
 
-def assemble(solution: Solution, fir: Fir, findings: Mapping[str, Any]) -> Design:
-    """Put the taps together with their report. Several inputs give a row of taps each."""
+def assemble(solution: Solution, fir: Fir, findings: Mapping[str, Any], *, runs_long: bool = False) -> Design:
+    """Put the taps together with their report. Several inputs give a row of taps each.
+
+    With `runs_long`, the report describes the long form if there is one.
+    """
     problem = solution.system.problem
     if not np.isfinite(fir.taps).all():
         raise ValueError("the spectra are too large or too small for double precision")
-    causal_error = min(solution.error, fir.error)
+    causal_error, levels = min(solution.error, fir.least_error), fir.long.levels if fir.long else ()
+    error = fir.least_error if runs_long else fir.error
+
+    def response(freqs: Array) -> Array:
+        if runs_long and levels:
+            return long_response(levels, freqs / problem.samp_rate)[:, None]
+        return fir_response(fir.taps, freqs, problem.samp_rate).T
+
     facts = {
-        "predicted_error": fir.error,
+        "predicted_error": error,
+        **({"long_error": fir.least_error} if levels else {}),
         "causal_error": causal_error,
-        "tap_loss": fir.error / causal_error - 1 if causal_error > 0 else 0.0,
+        "tap_loss": error / causal_error - 1 if causal_error > 0 else 0.0,
         "ntaps": fir.taps.shape[1],
         "dc_zeros": problem.zeros,
         "tail_corrected": fir.corrected,
     }
-    report = make_report(
-        solution, lambda freqs: fir_response(fir.taps, freqs, problem.samp_rate).T, facts | dict(findings)
-    )
-    return Design(fir.taps[0] if problem.inputs == 1 else fir.taps, problem.samp_rate, problem.horizon, report)
+    report = make_report(solution, response, facts | dict(findings))
+    return Design(fir.taps[0] if problem.inputs == 1 else fir.taps, problem.samp_rate, problem.horizon, report, levels)
 
 
 def fir_response(taps: Array, freqs: Array, samp_rate: float) -> Array:

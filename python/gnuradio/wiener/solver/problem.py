@@ -92,6 +92,17 @@ class Problem:
         """S_yy as one curve: with several inputs, the sum of their spectra."""
         return np.einsum("nii->n", self.s_yy).real
 
+    @cached_property
+    def ideal_response(self) -> Array:
+        """Of the first input, with the horizon."""
+        return self.noncausal_response[:, 0] * np.exp(2j * np.pi * self.freqs * (self.horizon / self.samp_rate))
+
+    def error_of(self, response: Array) -> float:
+        """The error of a sampled filter of one input, given its gain at `freqs`."""
+        return self.noncausal_error + float(
+            (self.widths * self.power * np.abs(response - self.ideal_response) ** 2).sum()
+        )
+
     def level(self, values: Array, freq: float) -> float:
         """`values` at `freq`, averaged over both signs for a complex problem."""
         signs = (1, -1) if self.is_complex else (1,)

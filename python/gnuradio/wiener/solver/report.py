@@ -19,6 +19,7 @@ _LABELS = {
     "causal_error": "causal limit (estimate)",
     "noncausal_error": "non-causal limit (estimate)",
     "tap_loss": "relative loss from finite taps (estimate)",
+    "long_error": "error of the long form (estimate)",
     "ntaps": "taps",
     "dc_zeros": "zeros at DC",
     "order": "order",
@@ -116,16 +117,18 @@ def make_report(solution: Solution, response: Response, findings: Mapping[str, A
         ("n_max", "band_bound_s_yy", "band_bound_s_xy"): lambda report: bounds.finite_band(
             solution, report["condition_number"]
         ),
-        ("freqs", "s_yy", "s_xy", "gain", "phase", "error_spectrum"): lambda _: _curves(problem, response),
+        ("freqs", "s_yy", "s_xy", "gain", "phase", "error_spectrum"): lambda _: _curves(
+            problem, response, frame.basis.f0
+        ),
     }
     return Report(values, sections)
 
 
-def _curves(problem: Problem, response: Response) -> dict[str, Array]:
+def _curves(problem: Problem, response: Response, scale: float) -> dict[str, Array]:
     """Curves to plot, at nodes of the problem. With several inputs, all but the error are the first input's."""
     low, high = problem.known_band
     if problem.is_sampled:
-        low = max(low, 1e-6 * problem.samp_rate)
+        low = max(low, min(1e-6 * problem.samp_rate, scale / 1000))
     wanted = np.union1d(np.geomspace(low, high, _CURVE_POINTS), np.linspace(low, high, _CURVE_POINTS))
     wanted = np.concatenate([-wanted, wanted]) if problem.is_complex else wanted
     at = np.unique(np.searchsorted(problem.freqs, wanted).clip(max=len(problem.freqs) - 1))

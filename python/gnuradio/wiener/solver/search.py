@@ -14,7 +14,13 @@ from .system import Frame, System
 
 # Errors closer than this count as equal, and the cheaper choice wins.
 _TOLERANCE = 2e-4
-_SEARCH_ORDER = 128
+_SEARCH_ORDER, _FEW_TERMS = 128, 8
+# The scales of a sampled stream fall by this factor, so many times: down to 1e-9 of its rate.
+_SCALE_STEP, _SCALES = 3.2, 18
+# This share of the error may lie beyond either end of the busy band. No scale is tried so many times above it.
+_IDLE, _HEADROOM = 0.1, 300.0
+# A forecast has no such band. Its scales go down to this share of the sample rate, or as far as its spectrum is known.
+_SLOWEST_GUESS = 1e-8
 _MAX_AUTOMATIC_ORDER = 2048
 # Beyond this range of S_yy, a system without a preconditioner is singular in double precision.
 _MAX_BARE_RANGE = 1e11
@@ -66,6 +72,11 @@ class Solution:
     def order(self) -> int:
         return self.coefficients.shape[1]
 
+    def response(self, freqs: Array) -> Array:
+        """Of the first input, without the extrapolation of a drifting target."""
+        frame = self.system.frame
+        return frame.preconditioner.response(freqs) * frame.basis.response(self.coefficients[0], freqs)
+
 
 def _with_overfit(errors: Array, system: System) -> Array:
     return errors + system.overfit_per_term * np.arange(1, len(errors) + 1)
@@ -107,11 +118,36 @@ def choose_frame(problem: Problem, choices: Choices) -> Frame:
     return best_with([scale for scale in nearby if scale < 0.49 * problem.samp_rate], [frame.preconditioner])
 
 
+def solve_like(earlier: Solution, problem: Problem, *, least_grid: int) -> Solution | None:
+    """At the scale of an earlier solution, if that suits this problem about as well. It saves the search."""
+    frame, preconditioner = earlier.system.frame, Preconditioner.flattening(problem)
+    if frame.preconditioner.is_identity != preconditioner.is_identity or earlier.order > _SEARCH_ORDER:
+        return None
+    frame = replace(frame, preconditioner=preconditioner, zeros=problem.zeros)
+    solution = solve(
+        problem, frame, None, start=grid_size(4 * earlier.order, _SEARCH_ORDER // 2), least_grid=least_grid
+    )
+    is_resolved = solution.system.unresolved_error < _TOLERANCE * solution.error
+    return solution if is_resolved and solution.order <= 2 * earlier.order + _FEW_TERMS else None
+
+
 def _scales(problem: Problem) -> list[float]:
     if problem.is_sampled:
-        return [problem.samp_rate * fraction for fraction in (0.44, *(0.25 / 3.2 ** np.arange(8)))]
+        scales = problem.samp_rate * np.append(0.44, 0.25 / _SCALE_STEP ** np.arange(_SCALES))
+        low, high = busy_band(problem)
+        return scales[(scales > low / _SCALE_STEP) & (scales < _HEADROOM * high)].tolist() or [scales[-1]]
     low, high = np.abs(problem.freqs).min() * 1e3, problem.freqs[-1] / 1e3
     return np.geomspace(low, high, int(2 * np.log10(high / low)) + 2).tolist()
+
+
+def busy_band(problem: Problem) -> tuple[float, float]:
+    """Where nearly all of the error arises, and so where the filter has work to do."""
+    order = np.argsort(np.abs(problem.freqs))
+    running = np.cumsum((problem.widths * problem.noncausal_spectrum)[order])
+    if not running[-1] > 0:
+        return max(problem.known_band[0], _SLOWEST_GUESS * problem.samp_rate), problem.samp_rate
+    low, high = np.abs(problem.freqs[order[np.searchsorted(running, running[-1] * np.array([_IDLE, 1 - _IDLE]))]])
+    return low, high
 
 
 def _is_singular(system: System) -> bool:

@@ -104,7 +104,8 @@ class System:
         if problem.drift_gain.any():
             # Only the increment over a plain extrapolation has finite variance.
             self.target -= np.outer(frame.extrapolation * frame.per_envelope, problem.drift_gain)
-        self._floor = problem.noncausal_error + self._unresolved_error(angles, gain, noncausal)
+        self.unresolved_error = self._unresolved_error(angles, gain, noncausal)
+        self._floor = problem.noncausal_error + self.unresolved_error
         if frame.horizon:
             faded = 1 - np.abs(frame.advance) ** 2
             self._floor += float(

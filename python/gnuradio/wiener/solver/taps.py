@@ -6,7 +6,8 @@ from functools import lru_cache
 import numpy as np
 
 from .._types import Array
-from .basis import Basis
+from .basis import Basis, fourier_series
+from .long_taps import LongTaps, make_long_taps
 from .precondition import Preconditioner, binomial_series, convolve_causal
 from .problem import Problem
 from .search import Solution, grid_size
@@ -15,6 +16,14 @@ from .toeplitz import solve_toeplitz
 
 # The loss against the endless filter that is accepted without further work.
 _TOLERANCE = 2e-3
+# A loss that is worth the cost of a long form.
+_WORTH_LEVELS = 0.02
+# If the grid misses this share of the error, plain taps are far too short, and a solve on that grid would mislead.
+_HOPELESS = 0.25
+# It misses all that lies within so many of its steps from DC.
+_SLOWEST_STEPS = 2
+# Taps with this many times the least error will not do at twice their length either.
+_FAR_OFF = 1.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,12 +34,26 @@ class Fir:
     error: float
     corrected: bool
     frame: Frame
+    # The part of the error that the frame's grid is too coarse to see.
+    unresolved: float
+    # The same filter with a longer memory, if that does clearly better.
+    long: LongTaps | None = None
+
+    @property
+    def least_error(self) -> float:
+        return self.long.error if self.long else self.error
 
     def padded(self, ntaps: int) -> "Fir":
         return replace(self, taps=np.pad(self.taps, ((0, 0), (0, ntaps - self.taps.shape[1]))))
 
 
 def make_taps(solution: Solution, ntaps: int, *, least_grid: int, reuse: Frame | None = None) -> Fir:
+    return _verified(solution, _cut_and_refine(solution, ntaps, least_grid, reuse))
+
+
+def _cut_and_refine(
+    solution: Solution, ntaps: int, least_grid: int, reuse: Frame | None = None, *, refine: bool = True
+) -> Fir:
     """Cut the filter to `ntaps`.
 
     Cutting H itself would lose its zeros at DC, so what is cut is H / (1 − z⁻¹)^zeros. If that costs more than 0.2%,
@@ -46,7 +69,10 @@ def make_taps(solution: Solution, ntaps: int, *, least_grid: int, reuse: Frame |
     unit = np.sqrt(problem.samp_rate)
     core = _cut(solution, length) * unit
     error, corrected = system.error(core), False
-    if error > solution.error * (1 + _TOLERANCE) or not solution.converged:
+    is_too_slow = np.abs(problem.freqs) < _SLOWEST_STEPS * problem.samp_rate / frame.size
+    unresolved = max(system.unresolved_error, (problem.widths * problem.noncausal_spectrum)[is_too_slow].sum())
+    can_refine = refine and (unresolved < _HOPELESS * solution.error or not solution.converged)
+    if can_refine and (error > solution.error * (1 + _TOLERANCE) or not solution.converged):
         if error > (error_of_nothing := system.error(0 * core)):
             # Where S_yy spans many decades a cut can be worse than no filter, and too far off to refine.
             core, error = 0 * core, error_of_nothing
@@ -56,7 +82,7 @@ def make_taps(solution: Solution, ntaps: int, *, least_grid: int, reuse: Frame |
         overfit = length * system.overfit_per_term - min(solution.order, length) * solution.system.overfit_per_term
         if refined_error + overfit < error:
             core, error, corrected = refined, refined_error, True
-    return Fir(_whole_taps(core / unit, system), error, corrected, system.frame)
+    return Fir(_whole_taps(core / unit, system), error, corrected, system.frame, unresolved)
 
 
 def solve_in_delays(problem: Problem, ntaps: int, *, least_grid: int) -> Array:
@@ -74,14 +100,46 @@ def _whole_taps(core: Array, system: System) -> Array:
     return taps
 
 
-def make_shortest_taps(solution: Solution, most: int, *, least_grid: int) -> Fir:
+def make_shortest_taps(solution: Solution, most: int, *, least_grid: int, fewest: int = 0) -> Fir:
     """Double the length until the taps lose next to nothing, or number `most`."""
-    ntaps = min(grid_size(-2 * solution.system.problem.horizon, 32), most)
+    ntaps = min(grid_size(max(-2 * solution.system.problem.horizon, fewest), 32), most)
     while True:
-        fir = make_taps(solution, ntaps, least_grid=least_grid)
-        if ntaps == most or fir.error <= solution.error * (1 + _TOLERANCE):
-            return fir
-        ntaps = min(2 * ntaps, most)
+        fir = _cut_and_refine(solution, ntaps, least_grid)
+        is_hopeless = fir.unresolved > _HOPELESS * solution.error
+        if ntaps == most or (fir.error <= solution.error * (1 + _TOLERANCE) and not is_hopeless):
+            return _verified(solution, fir)
+        # Lengths that lose much are not tried one by one.
+        growth = most if is_hopeless else 4 if fir.error > _FAR_OFF * solution.error else 2
+        ntaps = min(growth * ntaps, most)
+
+
+def make_stand_in(solution: Solution, ntaps: int, *, least_grid: int) -> Fir:
+    """Plain taps to go with a long form, for those who cannot run that. They are not worth a long solve."""
+    return _verified(solution, _cut_and_refine(solution, ntaps, least_grid, refine=False))
+
+
+def with_long_taps(solution: Solution, fir: Fir, reach: float) -> Fir:
+    """Add a long form that reaches back at most `reach` samples, if the plain taps lose enough for that to pay."""
+    if fir.error <= solution.error * (1 + _WORTH_LEVELS):
+        return fir
+    long = make_long_taps(solution, reach)
+    return replace(fir, long=long) if long and long.error * (1 + _WORTH_LEVELS / 2) < fir.error else fir
+
+
+def _verified(solution: Solution, fir: Fir) -> Fir:
+    """Where the grid has missed detail, find the error at the problem's own nodes, and turn down taps that do harm."""
+    problem = solution.system.problem
+    if problem.inputs > 1 or fir.unresolved <= _WORTH_LEVELS * solution.error:
+        return fir
+    fixed = np.zeros_like(fir.taps[0])
+    fixed[: len(fir.frame.extrapolator)] = problem.drift_gain[0] * fir.frame.extrapolator
+    angles, free = 2 * np.pi * problem.freqs / problem.samp_rate, fir.taps[0] - fixed
+    given, chosen = fourier_series(fixed[: len(fir.frame.extrapolator)], angles), fourier_series(free, angles)
+    weighted = problem.widths * problem.power * chosen.conj()
+    share = np.clip(
+        (weighted * (problem.ideal_response - given)).real.sum() / ((weighted * chosen).real.sum() + 1e-300), 0, 1
+    )
+    return replace(fir, taps=(fixed + share * free)[None], error=problem.error_of(given + share * chosen))
 
 
 def _delay_frame(problem: Problem, size: int) -> Frame:

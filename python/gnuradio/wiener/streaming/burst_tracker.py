@@ -30,9 +30,9 @@ _SHORT_SIDE = 16
 class Guide:
     """The spectra are of what the `notch` taps leave, in FFT order, and their means are powers.
 
-    `steady` is signal that is always there. `typical` is the mean of the bursts, and `sameness` says how far to rely on its shape.
-    `wanted` is 1 where a burst is signal. What the solver's taps take
-    from a few samples has a power above `loud` only if the stream has changed.
+    `steady` is signal that is always there. `typical` is the mean of the bursts, and `sameness` says how far to rely on
+    its shape. `wanted` is 1 where a burst is signal. What the solver's taps take from a few samples has a power above
+    `loud` only if the stream has changed.
     """
 
     restless: bool

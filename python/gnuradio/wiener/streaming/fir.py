@@ -11,6 +11,8 @@ from .._types import Array
 from . import direct
 from .history import MAX_CHUNK, History
 from .overlap_save import OverlapSave, cheapest_size
+from .partitioned import Partitioned
+from .pyramid import Pyramid
 
 
 def padded(rows: Array, length: int) -> Array:
@@ -25,6 +27,11 @@ class _Row:
         self.taps = taps[: 1 + np.flatnonzero(taps).max(initial=0)]
         self._has_imag = bool(self.taps.imag.any())
         self._by_fft: dict[int, OverlapSave] = {}
+        self._partitioned: Partitioned | None = None
+
+    def partitioned(self, out: Array) -> Partitioned:
+        self._partitioned = self._partitioned or Partitioned(self.taps, out.itemsize // 4)
+        return self._partitioned
 
     @cached_property
     def direct(self) -> direct.DirectForm:
@@ -42,14 +49,20 @@ class _Row:
 
 
 class Taps:
-    """A row of taps for each input stream, a constant added to their sum, and a `guide` for a tracker."""
+    """A row of taps for each input stream, a constant added to their sum, and a `guide` for a tracker.
 
-    def __init__(self, rows: Array, bias: complex = 0, guide: Mapping[str, Any] | None = None) -> None:
-        self.array, self.bias, self.guide = rows, bias, guide or {}
+    A `tail` has taps for each coarse level of the first stream's pyramid.
+    """
+
+    def __init__(
+        self, rows: Array, bias: complex = 0, guide: Mapping[str, Any] | None = None, tail: Sequence[Array] = ()
+    ) -> None:
+        self.array, self.bias, self.guide, self._tail = rows, bias, guide or {}, tail
+        self.tail = [direct.DirectForm(level) for level in tail]
         self.rows = [_Row(row) for row in rows]
         self.length = rows.shape[1]
         # Inside a transform, values may be larger by its size.
-        self._safe_peak = 1e31 / max(float(np.abs(rows).sum()), 1)
+        self._safe_peak = 1e31 / max(sum(float(np.abs(each).sum()) for each in (rows, *tail)), 1)
 
     def finish(self, out: Array, peak: float) -> None:
         """Add the bias, and mend any overflow that inputs as large as `peak` may have caused."""
@@ -59,16 +72,19 @@ class Taps:
             np.nan_to_num(out, copy=False)
 
     def blended(self, other: "Taps", share: float) -> "Taps":
-        rows = np.zeros((len(self.rows), max(self.length, other.length)), self.array.dtype)
-        rows[:, : self.length] = (1 - share) * self.array
-        rows[:, : other.length] += share * other.array
-        return Taps(rows, (1 - share) * self.bias + share * other.bias)
+        def mixed(old: Array, new: Array) -> Array:
+            length = max(old.shape[1], new.shape[1])
+            return (1 - share) * padded(old, length) + share * padded(new, length)
+
+        levels = itertools.zip_longest(self._tail, other._tail, fillvalue=np.zeros(1))
+        tail = [mixed(old[None], new[None])[0] for old, new in levels]
+        return Taps(mixed(self.array, other.array), (1 - share) * self.bias + share * other.bias, tail=tail)
 
 
 class Fir:
     """Every output equals the offline convolution of the whole input with the taps in force at that sample.
 
-    With `exact`, only the direct form is used, and the output is the same to the bit for any chunk sizes.
+    With `exact`, the output is also the same to the bit for any chunk sizes. Taps with a tail need `has_pyramid`.
     """
 
     def __init__(self, taps: Taps, is_complex: bool, *, exact: bool = False, has_pyramid: bool = False) -> None:
@@ -77,6 +93,7 @@ class Fir:
         self.position = 0
         self.dtype = np.complex64 if is_complex else np.float32
         self._histories = [History(is_complex) for _ in taps.rows]
+        self._pyramid = Pyramid(self._histories[0], is_complex) if has_pyramid else None
         self._fading_from = taps
         self._fade_length = self._faded = 0
         self._later_cuts: list[int] = []
@@ -98,6 +115,8 @@ class Fir:
         self.position += len(out)
         if not self._filter_in_one_sweep(inputs, out):
             self._filter_in_pieces(inputs, out)
+        if self._pyramid:
+            self._pyramid.keep_up(self.position)
 
     def _filter_in_one_sweep(self, inputs: Sequence[Array], out: Array) -> bool:
         """The usual case on a fast stream, kept short. Returns False, and changes nothing, in any other."""
@@ -106,7 +125,7 @@ class Fir:
         form, history = self.taps.rows[0].by_fft(out), self._histories[0]
         if form is None or not form.append_and_run(history, inputs[0], out):
             return False
-        self.taps.finish(out, history.peak)
+        self._finish(self.taps, len(out), out, history.peak)
         return True
 
     def _filter_in_pieces(self, inputs: Sequence[Array], out: Array) -> None:
@@ -137,13 +156,21 @@ class Fir:
         """Fill `out`, whose first sample lies `behind` the newest in the histories."""
         target = out
         for row, history in zip(taps.rows, self._histories, strict=True):
-            form = (None if self._exact else row.by_fft(out)) or row.direct
-            form.run(history.window(behind, form.reach, len(out)), target)
+            if self._exact:
+                row.partitioned(out).run(history, behind, self.position - behind, target)
+            else:
+                form = row.by_fft(out) or row.direct
+                form.run(history.window(behind, form.reach, len(out)), target)
             if target is not out:
                 out += target
             elif len(taps.rows) > 1:
                 target = np.empty_like(out)
-        taps.finish(out, max(history.peak for history in self._histories))
+        self._finish(taps, behind, out, max(history.peak for history in self._histories))
+
+    def _finish(self, taps: Taps, behind: int, out: Array, peak: float) -> None:
+        if taps.tail and self._pyramid:
+            self._pyramid.add_to(out, taps.tail, behind, self.position)
+        taps.finish(out, peak)
 
 
 class Tracker(Fir):

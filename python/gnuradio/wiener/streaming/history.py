@@ -9,8 +9,9 @@ from ..estimation.screen import LARGEST_SAMPLE
 from ..transforms.lanes import LANES, load, store_past_cache
 
 MAX_CHUNK = 2**17
-# The direct form reads a few samples further back than its taps reach.
-_KEPT = MAX_FIR_TAPS + 8
+# Convolution in blocks reads up to three of them further back than its taps reach.
+LONGEST_BLOCK = 2**14
+_KEPT = MAX_FIR_TAPS + 3 * LONGEST_BLOCK
 _GROUP = 256
 # The magnitudes of floats order as their bits do, and the integers vectorise with NaN as just another large value.
 _MAGNITUDE = 0x7FFFFFFF
@@ -22,12 +23,12 @@ _LATEST, _LARGEST = 0, 1
 
 
 class History:
-    def __init__(self, is_complex: bool) -> None:
-        self._parts = 2 if is_complex else 1
+    def __init__(self, is_complex: bool, kept: int = _KEPT, chunk: int = MAX_CHUNK) -> None:
+        self._parts, self._kept = 2 if is_complex else 1, kept
         # Long enough that the old past is overwritten only once no taps can reach it.
         # Written at once, since np.zeros would leave its page faults to the stream.
-        self._samples = np.full(3 * _KEPT + 2 * MAX_CHUNK, 0, np.complex64 if is_complex else np.float32)
-        self._end = _KEPT
+        self._samples = np.full(3 * kept + 2 * chunk, 0, np.complex64 if is_complex else np.float32)
+        self._end = kept
         # After a wrap, the past is moved to the front only as far back as some taps ask for it.
         self._valid_from = self._wrapped_by = 0
         self.peaks = np.zeros(2, np.int32)
@@ -40,7 +41,7 @@ class History:
         return self._peaks_as_floats.item(_LARGEST)
 
     def append(self, chunk: Array) -> list[int]:
-        """Add at most MAX_CHUNK samples, holding the last good value in place of NaN and Inf.
+        """Add at most a chunk, holding the last good value in place of NaN and Inf.
 
         Returns where in the chunk the level jumps a thousandfold.
         """
@@ -69,7 +70,7 @@ class History:
 
     def _make_room(self, count: int) -> None:
         if self._end + count > len(self._samples):
-            self._wrapped_by, self._valid_from, self._end = self._end - _KEPT, _KEPT, _KEPT
+            self._wrapped_by, self._valid_from, self._end = self._end - self._kept, self._kept, self._kept
             self.window(0, 1, 0)
 
 

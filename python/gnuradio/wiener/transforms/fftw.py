@@ -14,7 +14,7 @@ from numba import types
 from .._jit import inlined
 from .._types import Array
 
-_FORWARD = -1
+_FORWARD, _BACKWARD = -1, 1
 _DESTROY_INPUT, _CONSERVE_MEMORY, _ESTIMATE = 1, 4, 64
 # An estimated plan is ready at once, and so never stalls a stream. FFTW would prefer a plan that a stock block has
 # measured, which rounds differently from run to run, so we ask with a flag that nobody measures with.
@@ -36,7 +36,8 @@ _library = _load("fftw3f")
 _threads = _load("fftw3f_threads")
 _threads.fftwf_init_threads()
 _threads.fftwf_make_planner_thread_safe()
-_library.fftwf_plan_dft_1d.restype = _library.fftwf_plan_guru_split_dft.restype = ctypes.c_ssize_t
+for _planner in ("dft_1d", "guru_split_dft", "dft_r2c_1d", "dft_c2r_1d"):
+    getattr(_library, f"fftwf_plan_{_planner}").restype = ctypes.c_ssize_t
 
 
 def _for_kernels(name: str, arrays: int) -> types.ExternalFunction:
@@ -46,6 +47,8 @@ def _for_kernels(name: str, arrays: int) -> types.ExternalFunction:
 
 # execute(plan, source.ctypes.data, target.ctypes.data), on distinct `aligned` arrays. It destroys the source.
 execute = _for_kernels("fftwf_execute_dft", 2)
+execute_from_real = _for_kernels("fftwf_execute_dft_r2c", 2)
+execute_to_real = _for_kernels("fftwf_execute_dft_c2r", 2)
 _execute_split = _for_kernels("fftwf_execute_split_dft", 4)
 
 
@@ -72,6 +75,17 @@ def plan(size: int) -> int:
     buffers = aligned(2, size)
     _threads.fftwf_plan_with_nthreads(1)
     return int(_library.fftwf_plan_dft_1d(size, *_addresses(*buffers), _FORWARD, _FLAGS))
+
+
+@cache
+def plans_both_ways(size: int, is_complex: bool) -> tuple[int, int]:
+    """Forward and back, unscaled: by `execute`, or for real samples `execute_from_real` and `execute_to_real`."""
+    buffers = aligned(2, size)
+    _threads.fftwf_plan_with_nthreads(1)
+    if is_complex:
+        return plan(size), int(_library.fftwf_plan_dft_1d(size, *_addresses(*buffers), _BACKWARD, _FLAGS))
+    forward = _library.fftwf_plan_dft_r2c_1d(size, *_addresses(*buffers), _FLAGS)
+    return int(forward), int(_library.fftwf_plan_dft_c2r_1d(size, *_addresses(*buffers), _FLAGS))
 
 
 @cache

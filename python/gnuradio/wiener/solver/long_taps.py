@@ -1,0 +1,147 @@
+"""Step 4 for a filter with a long memory: taps on a pyramid of ever coarser copies of the stream.
+
+A response changes quickly only at short lags. So level 0 has plain taps, and each further level has taps on the stream
+decimated sixteen times more, whose output is interpolated back. Both steps use a cubic B-spline, which is short and
+lets almost nothing fold onto the low frequencies. The cost then grows with the logarithm of the memory.
+
+The levels are filled from the coarsest down. Each takes the low band of what the coarser ones have left of the paper's
+filter, so the finer ones make up for the splines' delay, and the whole has none.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.fft
+
+from .. import _checks
+from .._types import Array
+from ..models.grid import rebin
+from .basis import fourier_series
+from .search import Solution
+
+RATIO, SPLINE_ORDER, MOST_LEVELS, MOST_LEVEL_TAPS = 16, 4, 6, 2**13
+# In cycles per sample of a level: it takes all below the first, and nothing above the second.
+_PASSED, _STOPPED = 0.12, 0.28
+# A level's length is tried from the first number up, by factors of four. The coarsest is worth having from the second.
+_FIRST_LENGTH, _FEWEST_TAPS = 512, 64
+# The last so many samples of a level's periodic response are those before time zero.
+_BEFORE_ZERO = 128
+# The share of the error that a level must be able to save, and that its cut may cost.
+_TOLERANCE = 5e-4
+# Below this gain of its splines, a level is not heard.
+_INAUDIBLE = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class LongTaps:
+    """Taps for each level, and the error that they give."""
+
+    levels: tuple[Array, ...]
+    error: float
+
+
+def checked_levels(taps: Any, lengths: Any, allow_complex: bool) -> tuple[Array, ...]:
+    """From all the taps in one vector, and the length of each level."""
+    taps = _checks.vector("long_taps", taps, most=MOST_LEVELS * MOST_LEVEL_TAPS, allow_complex=allow_complex)
+    given = _checks.vector("long_lengths", lengths, most=MOST_LEVELS, allow_complex=False)
+    ends = np.cumsum([_checks.integer("long_lengths", length, 1, MOST_LEVEL_TAPS) for length in given.tolist()])
+    if ends[-1] != len(taps) or np.abs(taps).max() > 1e30:
+        raise ValueError(f"long_taps must be {ends[-1]} numbers, as long_lengths says, of at most 1e30 in size")
+    return tuple(np.split(taps, ends[:-1]))
+
+
+def long_response(levels: tuple[Array, ...], cycles: Array, first: int = 0) -> Array:
+    """The gain of the levels, numbered from `first`, at frequencies in cycles per sample of the stream."""
+    total = np.zeros(cycles.shape, complex)
+    for level, taps in enumerate(levels, first):
+        splines = _splines(level, cycles)
+        heard = np.abs(splines) > _INAUDIBLE
+        total[heard] += splines[heard] * fourier_series(taps, 2 * np.pi * RATIO**level * cycles[heard])
+    return total
+
+
+def _splines(level: int, cycles: Array) -> Array:
+    """The gain of the way down to a level and back."""
+    step = RATIO**level
+    gain = np.sinc(step * cycles) / np.sinc(cycles)
+    return (gain * gain) ** SPLINE_ORDER * np.exp(-2j * np.pi * _delay(level) * cycles)
+
+
+def _delay(level: int) -> int:
+    return SPLINE_ORDER * (RATIO**level - 1)
+
+
+def make_long_taps(solution: Solution, reach: float) -> LongTaps | None:
+    """Reaching back at most `reach` samples. None if the filter has nothing slow enough."""
+    problem = solution.system.problem
+    levels: tuple[Array, ...] = ()
+    if not (top := _coarsest_level(solution, reach)):
+        return None
+    for level in range(top, -1, -1):
+        levels = (_fill(solution, level, levels, reach), *levels)
+    levels = _with_zeros(levels, problem.zeros)
+    extrapolator = solution.system.frame.extrapolator
+    levels[0][: len(extrapolator)] += problem.drift_gain[0] * extrapolator
+    return LongTaps(levels, problem.error_of(long_response(levels, problem.freqs / problem.samp_rate)))
+
+
+def _coarsest_level(solution: Solution, reach: float) -> int:
+    problem = solution.system.problem
+    cycles = np.abs(problem.freqs) / problem.samp_rate
+    low = cycles < _PASSED / RATIO
+    passed = (problem.widths * problem.power)[low] * np.abs(solution.response(problem.freqs[low])) ** 2
+    fitting = [level for level in range(1, MOST_LEVELS) if _FEWEST_TAPS * RATIO**level <= reach]
+    needed = [
+        level for level in fitting if passed[cycles[low] < _PASSED / RATIO**level].sum() > _TOLERANCE * solution.error
+    ]
+    return max(needed, default=0)
+
+
+def _fill(solution: Solution, level: int, coarser: tuple[Array, ...], reach: float) -> Array:
+    problem, step, length = solution.system.problem, RATIO**level, _FIRST_LENGTH
+    while True:
+        # Half a bin off, to stay clear of DC.
+        own_cycles = (np.arange(-length, length) + 0.5) / (2 * length)
+        cycles, splines = own_cycles / step, _splines(level, own_cycles / step)
+        share = np.sin(np.pi / 2 * np.interp(np.abs(own_cycles), [_PASSED, _STOPPED], [1, 0])) ** 2 + (level == 0)
+        taken, left = (share > 0) & (problem.is_complex | (cycles > 0)), np.zeros(2 * length, complex)
+        left[taken] = solution.response(cycles[taken] * problem.samp_rate) - long_response(
+            coarser, cycles[taken], level + 1
+        )
+        turn = np.exp(2j * np.pi * own_cycles[0] * np.arange(2 * length))
+        taps = scipy.fft.ifft(left * np.minimum(share, 1) / splines) * turn
+        taps = taps if problem.is_complex else 2 * taps.real
+        dropped = taps.copy()
+        dropped[:length] = dropped[-_BEFORE_ZERO:] = 0
+        heard = _density(solution, cycles) * np.abs(scipy.fft.fft(dropped / turn) * splines) ** 2
+        is_enough = heard.mean() * problem.samp_rate / step < _TOLERANCE * solution.error
+        if is_enough or length == MOST_LEVEL_TAPS or length * step >= reach:
+            return taps[: int(min(length, reach / step))]
+        length *= 4
+
+
+def _density(solution: Solution, cycles: Array) -> Array:
+    """S_yy on a grid that is symmetric about DC. Each side is averaged by itself, since drift is infinite between."""
+    problem, half = solution.system.problem, len(cycles) // 2
+    above = rebin(problem.freqs, problem.power, cycles[half:] * problem.samp_rate)
+    below = (
+        rebin(problem.freqs, problem.power, cycles[:half] * problem.samp_rate) if problem.is_complex else above[::-1]
+    )
+    return np.append(below, above)
+
+
+def _with_zeros(levels: tuple[Array, ...], zeros: int) -> tuple[Array, ...]:
+    """Restore the zeros at DC that the cuts have cost, by the least change to the coarsest level."""
+    if not zeros:
+        return levels
+    unit = len(levels[-1]) * RATIO ** (len(levels) - 1)
+
+    def moments(level: int) -> Array:
+        """Of each tap's spline."""
+        lags = (_delay(level) + RATIO**level * np.arange(len(levels[level]))) / unit
+        variance = SPLINE_ORDER * (RATIO ** (2 * level) - 1) / 6 / unit**2
+        return np.array([lags**0, lags, lags**2 + variance, lags**3 + 3 * lags * variance])[:zeros]
+
+    missed = sum(moments(level) @ taps for level, taps in enumerate(levels))
+    return (*levels[:-1], levels[-1] - np.linalg.pinv(moments(len(levels) - 1)) @ missed)

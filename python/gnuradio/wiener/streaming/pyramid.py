@@ -1,0 +1,95 @@
+"""The far past of a stream, ever more coarsely, and the long taps that run on it (see `solver/long_taps.py`).
+
+The pyramid does not depend on the taps, and an output depends on nothing but the two. So a swap is exact, as it is for
+plain taps, and so are any chunks.
+"""
+
+from collections.abc import Sequence
+from functools import reduce
+
+import numpy as np
+
+from .._jit import kernel
+from .._types import Array
+from ..solver.long_taps import MOST_LEVEL_TAPS, MOST_LEVELS, RATIO, SPLINE_ORDER
+from ..transforms.lanes import LANES, load, sums, times_partwise, zeros
+from .direct import DirectForm
+from .history import MAX_CHUNK, History
+
+# While no taps need it, the pyramid is brought up to date after so many samples.
+_LAZY = 2**15
+_SPAN = SPLINE_ORDER * RATIO
+_SPLINE = np.pad(reduce(np.convolve, [np.full(RATIO, 1 / RATIO)] * SPLINE_ORDER), (0, SPLINE_ORDER - 1))
+
+
+class Pyramid:
+    """Sample m of a level ends with sample 16 m + 15 of the level before. The stream's own `history` is level 0."""
+
+    def __init__(self, history: History, is_complex: bool) -> None:
+        chunk = (MAX_CHUNK + _LAZY) // RATIO + 1
+        coarse = [History(is_complex, MOST_LEVEL_TAPS + 2 * chunk, chunk) for _ in range(MOST_LEVELS - 1)]
+        self._levels, self._counts = [history, *coarse], [0] * MOST_LEVELS
+        self._dtype, parts = (np.complex64, 2) if is_complex else (np.float32, 1)
+        # A row for each part of an output, over the floats of its inputs.
+        self._down = np.kron(_SPLINE[::-1], np.eye(parts)).astype(np.float32)
+        self._up = np.repeat(RATIO * _SPLINE.reshape(SPLINE_ORDER, RATIO), parts, axis=1).astype(np.float32)
+
+    def keep_up(self, position: int) -> None:
+        """The history now holds `position` samples, and will soon forget the oldest."""
+        if position - self._counts[0] >= _LAZY:
+            self._catch_up(position)
+
+    def _catch_up(self, position: int) -> None:
+        self._counts[0] = position
+        for level in range(1, MOST_LEVELS):
+            waiting = self._counts[level - 1] - RATIO * self._counts[level]
+            if waiting < RATIO:
+                return
+            made = np.empty(waiting // RATIO, self._dtype)
+            window = self._levels[level - 1].window(waiting, _SPAN - RATIO, RATIO * len(made))
+            _decimate(window.view(np.float32), self._down, made.view(np.float32))
+            self._levels[level].append(made)
+            self._counts[level] += len(made)
+
+    def add_to(self, out: Array, tail: Sequence[DirectForm], behind: int, position: int) -> None:
+        """The `tail` begins at level 1, and `out` begins `behind` the newest of `position` samples."""
+        self._catch_up(position)
+        self._add_level(out, tail, 1, position - behind)
+
+    def _add_level(self, out: Array, tail: Sequence[DirectForm], level: int, first: int) -> None:
+        """`out` is at the rate of the level before, and begins at its sample `first`."""
+        newest, offset = divmod(first - (RATIO - 1), RATIO)
+        start, groups = newest - (SPLINE_ORDER - 1), -(-(offset + len(out)) // RATIO)
+        form, own = tail[level - 1], np.empty(groups + SPLINE_ORDER - 1, self._dtype)
+        form.run(self._levels[level].window(self._counts[level] - start, form.reach, len(own)), own)
+        if level < len(tail):
+            self._add_level(own, tail, level + 1, start)
+        finer = np.empty(groups * RATIO, self._dtype)
+        _interpolate(own.view(np.float32), self._up, finer.view(np.float32))
+        out += finer[offset : offset + len(out)]
+
+
+@kernel("void(f4[::1], f4[:, ::1], f4[::1])", allocates=False)
+def _decimate(window: Array, weights: Array, out: Array) -> None:
+    parts, span = weights.shape
+    for index in range(len(out) // parts):
+        first = index * parts * RATIO
+        for part in range(parts):
+            total, row = zeros(), part * span
+            for i in range(0, span, 2 * LANES):
+                samples = load(window, first + i, first + i + LANES)
+                total = total + times_partwise(samples, load(weights, row + i, row + i + LANES))
+            out[np.uintp(index * parts + part)] = sums(total)[0]
+
+
+@kernel("void(f4[::1], f4[:, ::1], f4[::1])", allocates=False)
+def _interpolate(coarse: Array, weights: Array, out: Array) -> None:
+    width = weights.shape[1]
+    parts = width // RATIO
+    for group in range(len(out) // width):
+        target, recent = out[group * width :], coarse[group * parts :]
+        for i in range(width):
+            total, part = np.float32(0), i & (parts - 1)
+            for age in range(SPLINE_ORDER):
+                total += weights[age, i] * recent[np.uintp((SPLINE_ORDER - 1 - age) * parts + part)]
+            target[i] = total
