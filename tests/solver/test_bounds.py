@@ -3,10 +3,12 @@
 import numpy as np
 import pytest
 import scipy.linalg
+import scipy.signal
 from gnuradio import wiener
 from gnuradio.wiener.solver import bounds
 
 from benchmarks.problems import PAPER
+from tests.support import white
 
 ANGLES = (np.arange(-(2**14), 2**14) + 0.5) * np.pi / 2**14
 
@@ -66,13 +68,6 @@ def test_finite_band_bounds(case):
     assert 0 < np.linalg.norm(cut_cross - exact) / np.linalg.norm(exact) <= case.report["band_bound_s_xy"]
 
 
-def test_large_systems_get_an_iterated_condition_number():
-    lags = 0.9 ** np.arange(700)
-    assert bounds._condition_number(lags[None, None]) == pytest.approx(
-        np.linalg.cond(scipy.linalg.toeplitz(lags)), rel=0.02
-    )
-
-
 @pytest.mark.parametrize(
     ("signal", "name"),
     [
@@ -102,3 +97,13 @@ def test_the_error_spectrum_and_the_loss_from_finite_taps():
     assert report["error_spectrum"] == pytest.approx(expected, rel=1e-4)
     assert report["tap_loss"] == pytest.approx(PAPER.error(result.taps) / PAPER.error(PAPER.best_fir()) - 1, abs=2e-3)
     assert "predicted error (estimate)" in str(report)
+
+
+@pytest.mark.parametrize(("inputs", "dtype"), [(1, float), (1, complex), (3, float), (2, complex)])
+def test_a_large_condition_number_agrees_with_the_dense_matrix(inputs, dtype):
+    streams = scipy.signal.lfilter([1], [1, -0.95], white(inputs * 4000, dtype).reshape(inputs, -1))
+    streams[1:] += np.roll(streams[0], 3)
+    lags = np.array([[np.correlate(a, b, "full")[3999:4299] for b in streams] for a in streams]) / 4e4
+    pairs = range(inputs)
+    matrix = np.block([[scipy.linalg.toeplitz(lags[i, j], lags[j, i].conj()) for j in pairs] for i in pairs])
+    assert bounds._condition_number(lags) == pytest.approx(np.linalg.cond(matrix), rel=0.02)

@@ -1,9 +1,11 @@
 """The paper's guarantees, computed for one solution."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import scipy.fft
 import scipy.linalg
 import scipy.sparse.linalg
 
@@ -11,9 +13,10 @@ from .._types import Array
 from .problem import Problem
 from .search import Solution
 from .system import System
+from .toeplitz import predictors_of
 
-# Above this size the condition number is iterated for rather than found exactly.
-_MAX_DENSE = 512
+# Above this size the condition number is iterated for rather than found exactly, to this relative tolerance.
+_MAX_DENSE, _TOLERANCE = 256, 1e-2
 
 
 def failed_conditions(problem: Problem) -> list[str]:
@@ -51,22 +54,53 @@ def conditioning(solution: Solution) -> dict[str, Any]:
 
 
 def _condition_number(lags: Array) -> float:
-    pairs = range(len(lags))
-    matrix = np.block([[scipy.linalg.toeplitz(lags[i, j], lags[j, i].conj()) for j in pairs] for i in pairs])
-    try:
-        if len(matrix) <= _MAX_DENSE:
-            least, most = scipy.linalg.eigvalsh(matrix)[[0, -1]]
-            return float(most / least) if least > 0 else math.inf
-        factor = scipy.linalg.cho_factor(matrix)
-    except scipy.linalg.LinAlgError:
+    """A large T is never formed. LAPACK would take seconds over it, and stall every Python block meanwhile."""
+    inputs, order = lags.shape[1:]
+    if inputs * order <= _MAX_DENSE:
+        pairs = range(inputs)
+        matrix = np.block([[scipy.linalg.toeplitz(lags[i, j], lags[j, i].conj()) for j in pairs] for i in pairs])
+        least, most = np.linalg.eigvalsh(matrix)[[0, -1]]
+        return float(most / least) if least > 0 else math.inf
+    if (found := predictors_of(lags)) is None:
         return math.inf
-    inverse = scipy.sparse.linalg.LinearOperator(
-        matrix.shape, lambda vector: scipy.linalg.cho_solve(factor, vector, check_finite=False), dtype=matrix.dtype
+    (forward, backward), weights = found[0], np.linalg.inv(found[1])
+    # T is the sum of its lower triangle and that one's adjoint. Its inverse is by the formula of Gohberg and Semencul.
+    half = _Triangle(np.concatenate([lags[..., :1] / 2, lags[..., 1:]], axis=2))
+    first, second = _Triangle(forward), _Triangle(np.pad(backward[..., :-1], ((0, 0), (0, 0), (1, 0))))
+    products = (
+        lambda rows: half.times(rows) + half.adjoint_times(rows),
+        lambda rows: (
+            first.times(weights[0] @ first.adjoint_times(rows)) - second.times(weights[1] @ second.adjoint_times(rows))
+        ),
     )
-    start = np.random.default_rng(0).standard_normal(len(matrix)).astype(matrix.dtype)
-    return math.prod(
-        float(scipy.sparse.linalg.eigsh(operator, k=1, tol=1e-2, v0=start)[0][0]) for operator in (matrix, inverse)
-    )
+    return math.prod(_largest_eigenvalue(product, lags[0]) for product in products)
+
+
+class _Triangle:
+    """The lower triangular block Toeplitz matrix with this first column. It multiplies by FFT."""
+
+    def __init__(self, column: Array) -> None:
+        self._order = column.shape[-1]
+        self._spectrum = scipy.fft.fft(column, scipy.fft.next_fast_len(2 * self._order))
+
+    def times(self, rows: Array) -> Array:
+        return self._convolve(self._spectrum, rows)
+
+    def adjoint_times(self, rows: Array) -> Array:
+        return self._convolve(self._spectrum.conj().swapaxes(0, 1), rows)
+
+    def _convolve(self, spectrum: Array, rows: Array) -> Array:
+        return scipy.fft.ifft((spectrum * scipy.fft.fft(rows, spectrum.shape[-1])).sum(axis=1))[:, : self._order]
+
+
+def _largest_eigenvalue(product: Callable[[Array], Array], like: Array) -> float:
+    def multiply(vector: Array) -> Array:
+        result = product(vector.reshape(like.shape)).ravel()
+        return result if np.iscomplexobj(like) else result.real
+
+    operator = scipy.sparse.linalg.LinearOperator((like.size, like.size), multiply, dtype=like.dtype)
+    start = np.random.default_rng(0).standard_normal(like.size).astype(like.dtype)
+    return abs(float(scipy.sparse.linalg.eigsh(operator, k=1, tol=_TOLERANCE, v0=start)[0][0]))
 
 
 def truncation_bound(solution: Solution) -> float:

@@ -15,12 +15,23 @@ def solve_toeplitz(lags: Array, rhs: Array) -> tuple[Array, Array]:
     Returns c, shaped like `rhs`, and Re(sᴴc) at every smaller order: how far the error falls with that many terms.
     """
     scale = np.sqrt(np.diagonal(lags[:, :, 0]).real)
-    lags = lags / np.outer(scale, scale)[:, :, None]
-    lags[:, :, 0] += _RIDGE * np.eye(len(scale))
-    solution, gains = np.zeros(rhs.shape, lags.dtype), np.zeros(rhs.shape[1])
-    scaled_rhs = np.ascontiguousarray(rhs / scale[:, None], dtype=lags.dtype)
-    _levinson(np.ascontiguousarray(lags[:, :, ::-1]), scaled_rhs, solution, gains)
+    solution, gains, _, _ = _recurse(lags / np.outer(scale, scale)[:, :, None], rhs / scale[:, None])
     return solution / scale[:, None], np.cumsum(gains)
+
+
+def predictors_of(lags: Array) -> tuple[Array, Array] | None:
+    """The forward and backward predictors and the error of each, or None if T is singular. T[0] must be about 1."""
+    _, _, predictors, errors = _recurse(lags, np.zeros(lags.shape[1:]))
+    return (predictors, errors) if np.isfinite(errors).all() else None
+
+
+def _recurse(lags: Array, rhs: Array) -> tuple[Array, Array, Array, Array]:
+    reversed_lags = lags[:, :, ::-1].copy()
+    reversed_lags[:, :, -1] += _RIDGE * np.eye(len(lags))
+    solution, gains = np.zeros(rhs.shape, lags.dtype), np.zeros(rhs.shape[1])
+    predictors, errors = np.zeros((2, *lags.shape), lags.dtype), np.full((2, *lags.shape[:2]), np.nan, lags.dtype)
+    _levinson(reversed_lags, np.ascontiguousarray(rhs, lags.dtype), solution, gains, predictors, errors)
+    return solution, gains, predictors, errors
 
 
 def _for_both(signature: str) -> list[str]:
@@ -58,18 +69,17 @@ def _eliminate(matrix: Array, columns: Array) -> bool:
     return True
 
 
-@kernel(*_for_both("void(T[:, :, ::1], T[:, ::1], T[:, ::1], f8[::1])"))
-def _levinson(reversed_lags: Array, rhs: Array, solution: Array, gains: Array) -> None:
+@kernel(*_for_both("void(T[:, :, ::1], T[:, ::1], T[:, ::1], f8[::1], T[:, :, :, ::1], T[:, :, ::1])"))
+def _levinson(
+    reversed_lags: Array, rhs: Array, solution: Array, gains: Array, predictors: Array, errors: Array
+) -> None:
     """Whittle's block form of Levinson's recursion. It stops early, at a valid lower order, if precision runs out.
 
-    The forward predictor grows to the right and the backward one to the left, so that neither is ever shifted.
+    The forward predictor grows to the right and the backward one to the left, so that neither is ever shifted. Their
+    `errors` are filled in only if the full order is reached.
     """
     size, order = rhs.shape
-    forward, backward, previous = (
-        np.zeros_like(reversed_lags),
-        np.zeros_like(reversed_lags),
-        np.zeros_like(reversed_lags),
-    )
+    forward, backward, previous = predictors[0], predictors[1], np.zeros_like(reversed_lags)
     forward_error, backward_error = reversed_lags[:, :, order - 1].copy(), reversed_lags[:, :, order - 1].copy()
     mismatch, residual = np.zeros_like(forward_error), np.zeros((size, 1), rhs.dtype)
     for i in range(size):
@@ -108,3 +118,6 @@ def _levinson(reversed_lags: Array, rhs: Array, solution: Array, gains: Array) -
             gains[m] += (np.conj(residual[i, 0]) * step[i, 0]).real
             for j in range(size):
                 _add_scaled(solution[i, : m + 1], step[j, 0], backward[i, j, first:])
+    for i in range(size):
+        for j in range(size):
+            errors[0, i, j], errors[1, i, j] = forward_error[i, j], backward_error[i, j]
