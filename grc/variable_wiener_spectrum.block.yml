@@ -64,7 +64,12 @@ documentation: |-
     A spectrum model for the other Wiener blocks: a Lorentzian peak, a power law and a white floor, added up. Leave a level at 0 to leave its part out. Sliders may drive any field.
 
     Parameters:
-    All levels are two-sided densities: half of what a one-sided spectrum shows.
+    Peak Center: where the peak is.
+    Peak Half Width: how far to either side the peak falls to half its height.
+    Peak Height: the two-sided density at the top of the peak, or 0 for no peak.
+    Power Law at 1 Hz: the two-sided density of the 1/f noise at 1 Hz, or 0 for none.
+    Power Law Slope: the noise falls as 1/f to this power: 1 is flicker noise, and 2 a random walk.
+    White Floor: the flat, two-sided density. That is half of what a one-sided spectrum shows.
     Plus Spectrum: anything else to add, such as another of these variables, wiener.Band(low=1, high=2, level=3) or wiener.read_spectrum("noise.csv", one_sided=True).
 
 file_format: 1

@@ -54,7 +54,11 @@
 The taps of the best causal filter for two known spectra, for the stock filter blocks or a Wiener Hot-Swap FIR.
 
 Parameters:
-Spectra: two-sided, per Hz. A Wiener Spectrum variable makes one.
-Horizon: output t estimates the signal at t + horizon. Negative trades delay for accuracy.
+Type: Float for a real stream, Complex for IQ.
+Sample Rate: of the stream at this block, after any decimation.
+Signal Spectrum: the spectrum of the signal, two-sided and per Hz. A Wiener Spectrum variable makes one.
+Noise Spectrum: the spectrum of the noise, two-sided and per Hz. A Wiener Spectrum variable makes one, and wiener.measure_spectrum measures one.
+Taps: the length of the filter. Left at 0, it is as long as the problem needs, up to 16384.
+Horizon: output t estimates the signal at t + horizon. A negative number trades that much delay for accuracy.
   </doc>
 </block>

@@ -45,6 +45,13 @@ parameters:
     options: ['False', 'True']
     option_labels: ['No', 'Yes']
     hide: part
+-   id: frozen
+    label: Frozen
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: part
 -   id: actuator
     label: Actuator (taps or function of Hz)
     category: Advanced
@@ -123,8 +130,10 @@ templates:
             segment_length=${segment_length} or None,
             crossfade=${crossfade},
             buffer=${buffer_items} or None,
+            frozen=${frozen},
         )
     callbacks:
+    - (self.${id}.freeze if ${frozen} else self.${id}.resume)()
     - set_track(${track})
     - set_memory(${memory} or None)
 
@@ -142,9 +151,18 @@ documentation: |-
     status: the report and warnings, for a Wiener Monitor
 
     Parameters:
-    Memory: how long the spectrum is averaged. A clear change is relearnt in any case.
-    Replay: for files and unthrottled simulations. The stream waits for each solve, so every run gives the same output.
-    Actuator: the response from the drive to the primary, delay included. The primary must be measured without the drive acting on it.
-    Delay: lets the output lag, for witnesses that hear the noise after the primary does.
+    Type: Float for a real stream, Complex for IQ.
+    Sample Rate: of the stream at this block, after any decimation.
+    Witnesses: the number of sensors that hear the noise, from 1 to 8.
+    Taps per Witness: the longest response from a witness to the primary. Left at 0, up to 4096 are used.
+    Memory: how long the spectrum is averaged. A clear change is relearnt in any case, so set it only for slow ones.
+    Track: follow a coupling that moves between solves. It costs next to nothing while the coupling is still.
+    Replay: say Yes for a file or an unthrottled simulation. The stream then waits for each solve, and every run gives the same output.
+    Frozen: keep the present taps and stop tracking. A check box variable may drive it.
+    Actuator: None, or the response from a drive to the primary, with its delay. The output is then that drive, and the primary must be measured without it.
+    Delay: lets the output lag, for a witness that hears the noise after the primary does. The status names the value to use.
+    Segment: samples in each segment of the spectrum estimate. Longer ones resolve narrower peaks, but need more data.
+    Crossfade: samples over which new taps are mixed in. Use a few hundred if you hear clicks.
+    Buffer: the size of the two stream buffers. Left at 0, each holds about 0.1 s. Larger ones are faster, but delay the controls.
 
 file_format: 1

@@ -37,6 +37,13 @@ parameters:
     options: ['False', 'True']
     option_labels: ['No', 'Yes']
     hide: part
+-   id: frozen
+    label: Frozen
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: part
 -   id: segment_length
     label: Segment (samples, 0 = automatic)
     category: Advanced
@@ -94,8 +101,10 @@ templates:
             segment_length=${segment_length} or None,
             crossfade=${crossfade},
             buffer=${buffer_items} or None,
+            frozen=${frozen},
         )
     callbacks:
+    - (self.${id}.freeze if ${frozen} else self.${id}.resume)()
     - set_horizon(${horizon})
     - set_memory(${memory} or None)
 
@@ -112,8 +121,15 @@ documentation: |-
     status: the report and warnings, for a Wiener Monitor
 
     Parameters:
-    Horizon: samples ahead, above 0; may be fractional.
-    Memory: how long the spectrum is averaged. A clear change is relearnt in any case.
-    Replay: for files and unthrottled simulations. The stream waits for each solve, so every run gives the same output.
+    Type: Float for a real stream, Complex for IQ.
+    Sample Rate: of the stream at this block, after any decimation.
+    Horizon: how many samples ahead to predict. It must be above 0, and may be fractional.
+    Taps: a fixed length for the filter. Left at 0, it is as long as the problem needs.
+    Memory: how long the spectrum is averaged. A clear change is relearnt in any case, so set it only for slow ones.
+    Replay: say Yes for a file or an unthrottled simulation. The stream then waits for each solve, and every run gives the same output.
+    Frozen: keep the present taps. A check box variable may drive it.
+    Segment: samples in each segment of the spectrum estimate. Longer ones resolve narrower peaks, but need more data.
+    Crossfade: samples over which new taps are mixed in. Use a few hundred if you hear clicks.
+    Buffer: the size of the two stream buffers. Left at 0, each holds about 0.1 s. Larger ones are faster, but delay the controls.
 
 file_format: 1

@@ -14,7 +14,9 @@
     segment_length=$(segment_length) or None,
     crossfade=$(crossfade),
     buffer=$(buffer_items) or None,
+    frozen=$(frozen),
 )</make>
+  <callback>(self.$(id).freeze if $(frozen) else self.$(id).resume)()</callback>
   <callback>set_horizon($horizon)</callback>
   <callback>set_memory($(memory) or None)</callback>
   <param>
@@ -54,6 +56,15 @@
   <param>
     <name>Replay</name>
     <key>replay</key>
+    <value>False</value>
+    <type>bool</type>
+    <hide>part</hide>
+    <option><name>No</name><key>False</key></option>
+    <option><name>Yes</name><key>True</key></option>
+  </param>
+  <param>
+    <name>Frozen</name>
+    <key>frozen</key>
     <value>False</value>
     <type>bool</type>
     <hide>part</hide>
@@ -109,8 +120,15 @@ taps: each new set of taps
 status: the report and warnings, for a Wiener Monitor
 
 Parameters:
-Horizon: samples ahead, above 0; may be fractional.
-Memory: how long the spectrum is averaged. A clear change is relearnt in any case.
-Replay: for files and unthrottled simulations. The stream waits for each solve, so every run gives the same output.
+Type: Float for a real stream, Complex for IQ.
+Sample Rate: of the stream at this block, after any decimation.
+Horizon: how many samples ahead to predict. It must be above 0, and may be fractional.
+Taps: a fixed length for the filter. Left at 0, it is as long as the problem needs.
+Memory: how long the spectrum is averaged. A clear change is relearnt in any case, so set it only for slow ones.
+Replay: say Yes for a file or an unthrottled simulation. The stream then waits for each solve, and every run gives the same output.
+Frozen: keep the present taps. A check box variable may drive it.
+Segment: samples in each segment of the spectrum estimate. Longer ones resolve narrower peaks, but need more data.
+Crossfade: samples over which new taps are mixed in. Use a few hundred if you hear clicks.
+Buffer: the size of the two stream buffers. Left at 0, each holds about 0.1 s. Larger ones are faster, but delay the controls.
   </doc>
 </block>

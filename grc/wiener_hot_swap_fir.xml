@@ -60,8 +60,9 @@ Output:
 out: the filtered stream, tagged wiener_swap at each swap
 
 Parameters:
-Taps: those to start with, in the order of the stock filters.
-Replay: wait for the taps of a solver whose estimator has Replay on.
-Crossfade: samples over which new taps are mixed in.
+Type: Float for a real stream, Complex for IQ.
+Taps: those to start with, in the order of the stock filters; or wiener.load_design("FILE").
+Replay: wait for the taps of a solver whose estimator has Replay on too.
+Crossfade: samples over which new taps are mixed in. Use a few hundred if you hear clicks.
   </doc>
 </block>

@@ -22,7 +22,7 @@ parameters:
     dtype: enum
     default: peaks
     options: [peaks, band, signal, noise]
-    option_labels: [Nothing, Signal band, Signal spectrum, Noise spectrum]
+    option_labels: [Nothing (use Keep), Signal band, Signal spectrum, Noise spectrum]
     option_attributes:
         keyword: [band, band, signal, noise]
 -   id: signal_model
@@ -111,10 +111,10 @@ parameters:
     default: '0.5'
     hide: part
 -   id: stages
-    label: Stages
+    label: Stages (0 = automatic)
     category: Advanced
     dtype: int
-    default: '5'
+    default: '0'
     hide: part
 -   id: order
     label: Order (0 = automatic)
@@ -177,7 +177,7 @@ asserts:
 - ${ mode != 'band' or band[0] < band[1] }
 - ${ segment_length == 0 or 32 <= segment_length <= 262144 }
 - ${ 0 <= overlap <= 0.95 }
-- ${ 1 <= stages <= 12 }
+- ${ 0 <= stages <= 12 }
 - ${ 0 <= order <= 8192 }
 - ${ f0 >= 0 }
 - ${ corner >= 0 }
@@ -202,7 +202,7 @@ templates:
             segment_length=${segment_length} or None,
             window=${window},
             overlap=${overlap},
-            stages=${stages},
+            stages=${stages} or None,
             order=${order} or None,
             f0=${f0} or None,
             exponents=${exponents},
@@ -221,24 +221,41 @@ templates:
     - (self.${id}.freeze if ${frozen} else self.${id}.resume)()
 
 documentation: |-
-    Learns the spectrum of a stream and keeps the best causal filter running on it, also in 1/f noise.
+    Removes noise from a stream, with no delay and no tuning. It learns the spectrum, keeps the best filter for it running, and follows signals that come and go.
 
     Input:
     in: signal plus noise
-    command: a dictionary or pair with frozen, reset, memory, horizon, signal, noise, band or keep
+    command: a dictionary or pair with frozen, track, reset, learn_noise, memory, horizon, signal, noise, band or keep
 
     Output:
-    out: the estimate of the signal; 0 for the first 256 samples
+    out: the estimate of the signal. For the first 256 samples it is the input, or 0 if a spectrum is given
     taps: each new set of taps
     status: the report and warnings, for a Wiener Monitor
 
     Parameters:
-    Keep: with no spectrum given, the parts that are signal: any of humps, lines, drift and floor, with commas between.
-    Known: with Nothing, the signal is what Keep names, and with Signal band only what lies in that band. With a noise spectrum, the signal is the excess over it. Spectra are two-sided, per Hz; a Wiener Spectrum variable makes one.
-    Horizon: output t estimates the signal at t + horizon. Negative trades delay for accuracy.
-    Memory: how long the spectrum is averaged. A clear change is relearnt in any case.
-    Replay: for files and unthrottled simulations. The stream waits for each solve, so every run gives the same output.
-    Frozen: keep the present taps.
-    Start From Design: a file from gr-wiener design, to run while the stream is first measured.
+    Type: Float for a real stream, Complex for IQ.
+    Sample Rate: of the stream at this block, after any decimation.
+    Known: what you can tell the block. With Nothing, the signal is what Keep names. With Signal band, only what lies in that band counts. With a noise spectrum, all that exceeds it is signal.
+    Signal Spectrum: the spectrum of the signal, two-sided and per Hz. A Wiener Spectrum variable makes one.
+    Noise Spectrum: the spectrum of the noise, two-sided and per Hz. A Wiener Spectrum variable makes one, and wiener.measure_spectrum measures one.
+    Band: the frequencies between which the signal lies. On IQ they may be negative.
+    Keep: the parts of the spectrum that are signal: any of humps (channels and resonances), lines (tones), drift and floor, with commas between. The others are removed.
+    Track Bursts: follow a signal that comes and goes, such as speech or packets. It runs only while the stream shows one.
+    Taps: a fixed length for the filter. Left at 0, it is as long as the problem needs.
+    Horizon: output t estimates the signal at t + horizon. A negative number trades that much delay for accuracy.
+    Memory: how long the spectrum is averaged. A clear change is relearnt in any case, so set it only for slow ones.
+    Replay: say Yes for a file or an unthrottled simulation. The stream then waits for each solve, and every run gives the same output.
+    Frozen: keep the present taps and stop tracking. A check box variable may drive it.
+    Start From Design: a file from gr-wiener design. It runs until the stream has been measured.
+    Segment: samples in each segment of the spectrum estimate. Longer ones resolve narrower peaks, but need more data.
+    Window: the taper of each segment. Hann suits most streams, and Slepian leaks least beside a very strong tone.
+    Overlap: the share of a segment that the next one repeats. More gives a slightly smoother estimate, and takes longer.
+    Stages: each stage after the first resolves the low frequencies four times more finely. Left at 0, they are added as the record grows.
+    Order: the number of basis functions. Left at 0, it is the fewest that reach the least error.
+    Scale f0: the frequency below which the basis puts half of its detail. Left at 0, it is searched for.
+    Exponents: the slopes of the preconditioner below and above Corner. None takes half the slopes of the spectrum, and (0, 0) turns it off.
+    Corner: where the preconditioner changes its slope. Left at 0, it is where the asymptotes of the spectrum cross.
+    Crossfade: samples over which new taps are mixed in. Use a few hundred if you hear clicks.
+    Buffer: the size of the two stream buffers. Left at 0, each holds about 0.1 s. Larger ones are faster, but delay the controls.
 
 file_format: 1

@@ -19,7 +19,7 @@
     segment_length=$(segment_length) or None,
     window=$(window),
     overlap=$(overlap),
-    stages=$(stages),
+    stages=$(stages) or None,
     order=$(order) or None,
     f0=$(f0) or None,
     exponents=$(exponents),
@@ -53,7 +53,7 @@
     <key>mode</key>
     <value>peaks</value>
     <type>enum</type>
-    <option><name>Nothing</name><key>peaks</key><opt>keyword:band</opt></option>
+    <option><name>Nothing (use Keep)</name><key>peaks</key><opt>keyword:band</opt></option>
     <option><name>Signal band</name><key>band</key><opt>keyword:band</opt></option>
     <option><name>Signal spectrum</name><key>signal</key><opt>keyword:signal</opt></option>
     <option><name>Noise spectrum</name><key>noise</key><opt>keyword:noise</opt></option>
@@ -178,9 +178,9 @@
     <tab>Advanced</tab>
   </param>
   <param>
-    <name>Stages</name>
+    <name>Stages (0 = automatic)</name>
     <key>stages</key>
-    <value>5</value>
+    <value>0</value>
     <type>int</type>
     <hide>part</hide>
     <tab>Advanced</tab>
@@ -240,7 +240,7 @@
   <check>$mode != 'band' or $band[0] &lt; $band[1]</check>
   <check>$segment_length == 0 or 32 &lt;= $segment_length &lt;= 262144</check>
   <check>0 &lt;= $overlap &lt;= 0.95</check>
-  <check>1 &lt;= $stages &lt;= 12</check>
+  <check>0 &lt;= $stages &lt;= 12</check>
   <check>0 &lt;= $order &lt;= 8192</check>
   <check>$f0 &gt;= 0</check>
   <check>$corner &gt;= 0</check>
@@ -252,24 +252,41 @@
   <source><name>taps</name><type>message</type><optional>1</optional></source>
   <source><name>status</name><type>message</type><optional>1</optional></source>
   <doc>
-Learns the spectrum of a stream and keeps the best causal filter running on it, also in 1/f noise.
+Removes noise from a stream, with no delay and no tuning. It learns the spectrum, keeps the best filter for it running, and follows signals that come and go.
 
 Input:
 in: signal plus noise
-command: a dictionary or pair with frozen, reset, memory, horizon, signal, noise, band or keep
+command: a dictionary or pair with frozen, track, reset, learn_noise, memory, horizon, signal, noise, band or keep
 
 Output:
-out: the estimate of the signal; 0 for the first 256 samples
+out: the estimate of the signal. For the first 256 samples it is the input, or 0 if a spectrum is given
 taps: each new set of taps
 status: the report and warnings, for a Wiener Monitor
 
 Parameters:
-Keep: with no spectrum given, the parts that are signal: any of humps, lines, drift and floor, with commas between.
-Known: with Nothing, the signal is what Keep names, and with Signal band only what lies in that band. With a noise spectrum, the signal is the excess over it. Spectra are two-sided, per Hz; a Wiener Spectrum variable makes one.
-Horizon: output t estimates the signal at t + horizon. Negative trades delay for accuracy.
-Memory: how long the spectrum is averaged. A clear change is relearnt in any case.
-Replay: for files and unthrottled simulations. The stream waits for each solve, so every run gives the same output.
-Frozen: keep the present taps.
-Start From Design: a file from gr-wiener design, to run while the stream is first measured.
+Type: Float for a real stream, Complex for IQ.
+Sample Rate: of the stream at this block, after any decimation.
+Known: what you can tell the block. With Nothing, the signal is what Keep names. With Signal band, only what lies in that band counts. With a noise spectrum, all that exceeds it is signal.
+Signal Spectrum: the spectrum of the signal, two-sided and per Hz. A Wiener Spectrum variable makes one.
+Noise Spectrum: the spectrum of the noise, two-sided and per Hz. A Wiener Spectrum variable makes one, and wiener.measure_spectrum measures one.
+Band: the frequencies between which the signal lies. On IQ they may be negative.
+Keep: the parts of the spectrum that are signal: any of humps (channels and resonances), lines (tones), drift and floor, with commas between. The others are removed.
+Track Bursts: follow a signal that comes and goes, such as speech or packets. It runs only while the stream shows one.
+Taps: a fixed length for the filter. Left at 0, it is as long as the problem needs.
+Horizon: output t estimates the signal at t + horizon. A negative number trades that much delay for accuracy.
+Memory: how long the spectrum is averaged. A clear change is relearnt in any case, so set it only for slow ones.
+Replay: say Yes for a file or an unthrottled simulation. The stream then waits for each solve, and every run gives the same output.
+Frozen: keep the present taps and stop tracking. A check box variable may drive it.
+Start From Design: a file from gr-wiener design. It runs until the stream has been measured.
+Segment: samples in each segment of the spectrum estimate. Longer ones resolve narrower peaks, but need more data.
+Window: the taper of each segment. Hann suits most streams, and Slepian leaks least beside a very strong tone.
+Overlap: the share of a segment that the next one repeats. More gives a slightly smoother estimate, and takes longer.
+Stages: each stage after the first resolves the low frequencies four times more finely. Left at 0, they are added as the record grows.
+Order: the number of basis functions. Left at 0, it is the fewest that reach the least error.
+Scale f0: the frequency below which the basis puts half of its detail. Left at 0, it is searched for.
+Exponents: the slopes of the preconditioner below and above Corner. None takes half the slopes of the spectrum, and (0, 0) turns it off.
+Corner: where the preconditioner changes its slope. Left at 0, it is where the asymptotes of the spectrum cross.
+Crossfade: samples over which new taps are mixed in. Use a few hundred if you hear clicks.
+Buffer: the size of the two stream buffers. Left at 0, each holds about 0.1 s. Larger ones are faster, but delay the controls.
   </doc>
 </block>

@@ -9,6 +9,13 @@ parameters:
     label: Title
     dtype: string
     hide: part
+-   id: axis
+    label: Frequency Axis
+    dtype: enum
+    default: '''auto'''
+    options: ['''auto''', '''linear''', '''log''']
+    option_labels: [Automatic, Linear, Logarithmic]
+    hide: part
 -   id: gui_hint
     label: GUI Hint
     dtype: gui_hint
@@ -19,19 +26,29 @@ inputs:
     id: status
     optional: true
 
+outputs:
+-   domain: message
+    id: command
+    optional: true
+
 templates:
     imports: from gnuradio import wiener
     make: |-
-        wiener.monitor(title=${title})
+        wiener.monitor(title=${title}, axis=${axis})
         ${gui_hint( ) % ('self.' + id + '.widget')}
 
 documentation: |-
-    Shows the measured and modelled spectra, the gain and phase of the filter, the predicted error and any warning. The negative frequencies of a complex stream are dashed. Needs Generate Options: QT GUI.
+    Shows what a Wiener block keeps and removes, how much that gains, its filter, and any warning. Needs Generate Options: QT GUI.
 
     Input:
     status: from a live filter, forecaster, canceller or tap solver
 
+    Output:
+    command: connect it to that block to use the Freeze, Relearn and Learn Noise buttons
+
     Parameters:
-    Title: a line of text above the plots.
+    Title: text beside the buttons.
+    Frequency Axis: the frequency axis to start with. Automatic is linear for IQ and logarithmic for a real stream.
+    GUI Hint: where the monitor goes in the window: row, column, rows, columns.
 
 file_format: 1

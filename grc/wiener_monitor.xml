@@ -4,7 +4,7 @@
   <key>wiener_monitor</key>
   <category>[Wiener]</category>
   <import>from gnuradio import wiener</import>
-  <make>wiener.monitor(title=$title)
+  <make>wiener.monitor(title=$title, axis=$axis)
 $(gui_hint( ) % ('self.' + id + '.widget'))</make>
   <param>
     <name>Title</name>
@@ -13,19 +13,35 @@ $(gui_hint( ) % ('self.' + id + '.widget'))</make>
     <hide>part</hide>
   </param>
   <param>
+    <name>Frequency Axis</name>
+    <key>axis</key>
+    <value>'auto'</value>
+    <type>enum</type>
+    <hide>part</hide>
+    <option><name>Automatic</name><key>'auto'</key></option>
+    <option><name>Linear</name><key>'linear'</key></option>
+    <option><name>Logarithmic</name><key>'log'</key></option>
+  </param>
+  <param>
     <name>GUI Hint</name>
     <key>gui_hint</key>
     <type>gui_hint</type>
     <hide>part</hide>
   </param>
   <sink><name>status</name><type>message</type><optional>1</optional></sink>
+  <source><name>command</name><type>message</type><optional>1</optional></source>
   <doc>
-Shows the measured and modelled spectra, the gain and phase of the filter, the predicted error and any warning. The negative frequencies of a complex stream are dashed. Needs Generate Options: QT GUI.
+Shows what a Wiener block keeps and removes, how much that gains, its filter, and any warning. Needs Generate Options: QT GUI.
 
 Input:
 status: from a live filter, forecaster, canceller or tap solver
 
+Output:
+command: connect it to that block to use the Freeze, Relearn and Learn Noise buttons
+
 Parameters:
-Title: a line of text above the plots.
+Title: text beside the buttons.
+Frequency Axis: the frequency axis to start with. Automatic is linear for IQ and logarithmic for a real stream.
+GUI Hint: where the monitor goes in the window: row, column, rows, columns.
   </doc>
 </block>

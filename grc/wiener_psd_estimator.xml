@@ -123,10 +123,15 @@ Output:
 spectra: for a Wiener Tap Solver
 
 Parameters:
-Memory: how long the spectrum is averaged. A clear change is relearnt in any case.
-Interval: seconds of stream between spectra.
-Replay: publish at fixed samples, for a Wiener Hot-Swap FIR with Replay on.
-Stages: each after the first resolves the low end four times more finely.
-CPU Share: skip samples rather than take more than this share of a core.
+Type: Float for a real stream, Complex for IQ.
+Sample Rate: of the stream at this block, after any decimation.
+Memory: how long the spectrum is averaged. A clear change is relearnt in any case, so set it only for slow ones.
+Interval: seconds of stream between spectra. Left at 0, they come often at first, and then about once a second.
+Replay: publish at fixed samples, for a Wiener Hot-Swap FIR that has Replay on too.
+Segment: samples in each segment of the spectrum estimate. Longer ones resolve narrower peaks, but need more data.
+Window: the taper of each segment. Hann suits most streams, and Slepian leaks least beside a very strong tone.
+Overlap: the share of a segment that the next one repeats. More gives a slightly smoother estimate, and takes longer.
+Stages: each stage after the first resolves the low frequencies four times more finely.
+CPU Share: on a live stream, skip samples rather than take more than this share of one core.
   </doc>
 </block>

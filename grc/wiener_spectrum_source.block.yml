@@ -54,7 +54,9 @@ documentation: |-
     out: the stream
 
     Parameters:
-    Spectrum: two-sided, per Hz. A Wiener Spectrum variable, a model or a function of Hz.
-    Seed: the same seed gives the same stream. Give each source its own.
+    Type: Float for a real stream, Complex for IQ.
+    Sample Rate: of the stream at this block, after any decimation.
+    Spectrum: two-sided and per Hz: a Wiener Spectrum variable, a model, or a function of Hz.
+    Seed: the same seed gives the same stream, so give each source its own.
 
 file_format: 1

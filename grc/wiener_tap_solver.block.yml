@@ -10,7 +10,7 @@ parameters:
     dtype: enum
     default: peaks
     options: [peaks, band, signal, noise]
-    option_labels: [Nothing, Signal band, Signal spectrum, Noise spectrum]
+    option_labels: [Nothing (use Keep), Signal band, Signal spectrum, Noise spectrum]
     option_attributes:
         keyword: [band, band, signal, noise]
 -   id: signal_model
@@ -46,6 +46,13 @@ parameters:
     label: Horizon (samples)
     dtype: real
     default: '0'
+-   id: frozen
+    label: Frozen
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: part
 -   id: order
     label: Order (0 = automatic)
     category: Advanced
@@ -105,8 +112,10 @@ templates:
             f0=${f0} or None,
             exponents=${exponents},
             corner=${corner} or None,
+            frozen=${frozen},
         )
     callbacks:
+    - (self.${id}.freeze if ${frozen} else self.${id}.resume)()
     - set_${mode.keyword}(${signal_model if mode == 'signal' else noise_model if mode
         == 'noise' else band if mode == 'band' else None})
     - ${'set_keep' if mode in ('peaks', 'band') else 'status'}(${keep if mode in ('peaks',
@@ -125,8 +134,17 @@ documentation: |-
     status: the report and warnings, for a Wiener Monitor
 
     Parameters:
-    Keep: with no spectrum given, the parts that are signal: any of humps, lines, drift and floor, with commas between.
-    Known: with Nothing, the signal is what Keep names, and with Signal band only what lies in that band. With a noise spectrum, the signal is the excess over it. Spectra are two-sided, per Hz; a Wiener Spectrum variable makes one.
-    Horizon: output t estimates the signal at t + horizon. Negative trades delay for accuracy.
+    Known: what you can tell the block. With Nothing, the signal is what Keep names. With Signal band, only what lies in that band counts. With a noise spectrum, all that exceeds it is signal.
+    Signal Spectrum: the spectrum of the signal, two-sided and per Hz. A Wiener Spectrum variable makes one.
+    Noise Spectrum: the spectrum of the noise, two-sided and per Hz. A Wiener Spectrum variable makes one, and wiener.measure_spectrum measures one.
+    Band: the frequencies between which the signal lies. On IQ they may be negative.
+    Keep: the parts of the spectrum that are signal: any of humps (channels and resonances), lines (tones), drift and floor, with commas between. The others are removed.
+    Taps: a fixed length for the filter. Left at 0, it is as long as the problem needs.
+    Horizon: output t estimates the signal at t + horizon. A negative number trades that much delay for accuracy.
+    Frozen: send no more taps. A check box variable may drive it.
+    Order: the number of basis functions. Left at 0, it is the fewest that reach the least error.
+    Scale f0: the frequency below which the basis puts half of its detail. Left at 0, it is searched for.
+    Exponents: the slopes of the preconditioner below and above Corner. None takes half the slopes of the spectrum, and (0, 0) turns it off.
+    Corner: where the preconditioner changes its slope. Left at 0, it is where the asymptotes of the spectrum cross.
 
 file_format: 1

@@ -13,7 +13,9 @@
     f0=$(f0) or None,
     exponents=$(exponents),
     corner=$(corner) or None,
+    frozen=$(frozen),
 )</make>
+  <callback>(self.$(id).freeze if $(frozen) else self.$(id).resume)()</callback>
   <callback>set_$(mode.keyword)($(signal_model if mode == 'signal' else noise_model if mode == 'noise' else band if mode == 'band' else None))</callback>
   <callback>$('set_keep' if mode in ('peaks', 'band') else 'status')($(keep if mode in ('peaks', 'band') else ''))</callback>
   <callback>set_horizon($horizon)</callback>
@@ -22,7 +24,7 @@
     <key>mode</key>
     <value>peaks</value>
     <type>enum</type>
-    <option><name>Nothing</name><key>peaks</key><opt>keyword:band</opt></option>
+    <option><name>Nothing (use Keep)</name><key>peaks</key><opt>keyword:band</opt></option>
     <option><name>Signal band</name><key>band</key><opt>keyword:band</opt></option>
     <option><name>Signal spectrum</name><key>signal</key><opt>keyword:signal</opt></option>
     <option><name>Noise spectrum</name><key>noise</key><opt>keyword:noise</opt></option>
@@ -73,6 +75,15 @@
     <key>horizon</key>
     <value>0</value>
     <type>real</type>
+  </param>
+  <param>
+    <name>Frozen</name>
+    <key>frozen</key>
+    <value>False</value>
+    <type>bool</type>
+    <hide>part</hide>
+    <option><name>No</name><key>False</key></option>
+    <option><name>Yes</name><key>True</key></option>
   </param>
   <param>
     <name>Order (0 = automatic)</name>
@@ -128,8 +139,17 @@ taps: each new set of taps
 status: the report and warnings, for a Wiener Monitor
 
 Parameters:
-Keep: with no spectrum given, the parts that are signal: any of humps, lines, drift and floor, with commas between.
-Known: with Nothing, the signal is what Keep names, and with Signal band only what lies in that band. With a noise spectrum, the signal is the excess over it. Spectra are two-sided, per Hz; a Wiener Spectrum variable makes one.
-Horizon: output t estimates the signal at t + horizon. Negative trades delay for accuracy.
+Known: what you can tell the block. With Nothing, the signal is what Keep names. With Signal band, only what lies in that band counts. With a noise spectrum, all that exceeds it is signal.
+Signal Spectrum: the spectrum of the signal, two-sided and per Hz. A Wiener Spectrum variable makes one.
+Noise Spectrum: the spectrum of the noise, two-sided and per Hz. A Wiener Spectrum variable makes one, and wiener.measure_spectrum measures one.
+Band: the frequencies between which the signal lies. On IQ they may be negative.
+Keep: the parts of the spectrum that are signal: any of humps (channels and resonances), lines (tones), drift and floor, with commas between. The others are removed.
+Taps: a fixed length for the filter. Left at 0, it is as long as the problem needs.
+Horizon: output t estimates the signal at t + horizon. A negative number trades that much delay for accuracy.
+Frozen: send no more taps. A check box variable may drive it.
+Order: the number of basis functions. Left at 0, it is the fewest that reach the least error.
+Scale f0: the frequency below which the basis puts half of its detail. Left at 0, it is searched for.
+Exponents: the slopes of the preconditioner below and above Corner. None takes half the slopes of the spectrum, and (0, 0) turns it off.
+Corner: where the preconditioner changes its slope. Left at 0, it is where the asymptotes of the spectrum cross.
   </doc>
 </block>

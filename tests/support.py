@@ -9,6 +9,8 @@ import pmt
 import pytest
 from gnuradio import blocks, gr
 from gnuradio.wiener.estimation.estimator import Estimator
+from gnuradio.wiener.files.formats import create_recording, open_recording
+from gnuradio.wiener.files.recording import Recording
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"
@@ -90,3 +92,16 @@ def measure(*channels, samp_rate=1, **options):
     )
     estimator.push(channels)
     return estimator.measure()
+
+
+def read(path, name=None):
+    with open_recording(str(path), name) as recording:
+        return recording, np.concatenate(list(recording.blocks()), axis=1)
+
+
+def write(path, name, samples, like=None):
+    like = like or Recording(name, ["x"], np.iscomplexobj(samples), len(samples), None, 48000.0)
+    with create_recording(str(path), name, like) as put:
+        put(samples[:7])
+        put(samples[7:])
+    return like

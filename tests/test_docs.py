@@ -41,7 +41,10 @@ def test_command_samples_run(tmp_path):
     assert (tmp_path / "out.f32").stat().st_size == 4 * 4096
 
 
-@pytest.mark.parametrize("module", ["models.spectra", "solver.design", "solver.continuous", "jobs.control"])
+@pytest.mark.parametrize(
+    "module",
+    ["models.spectra", "solver.design", "solver.continuous", "jobs.control", "jobs.measuring", "blocks.feeding"],
+)
 def test_docstring_examples(module):
     result = doctest.testmod(importlib.import_module(f"gnuradio.wiener.{module}"))
     assert result.attempted

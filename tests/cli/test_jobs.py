@@ -8,30 +8,13 @@ import sys
 import numpy as np
 import pytest
 import soundfile
-from gnuradio import gr
 from gnuradio.wiener._host import diagnose
-from gnuradio.wiener.cli.main import main
 
 from benchmarks.problems import PAPER, convolve, late_error
 from benchmarks.real_tasks import read_tasks, task_error
 from tests.support import COMMAND, command, shared_cases, wait_until, white
 
 SIGNAL = repr(PAPER.signal)
-
-
-@pytest.fixture
-def cli(tmp_path, monkeypatch, capsys):
-    """Runs in this process, for speed, and puts back what the command changes in it."""
-
-    def cli(*args):
-        status = main(list(map(str, args)))
-        return status, "".join(capsys.readouterr())
-
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(signal, "signal", lambda *args: None)
-    level = gr.logging().default_level()
-    yield cli
-    gr.logging().set_default_level(level)
 
 
 @pytest.mark.parametrize("task", shared_cases(read_tasks, "{job}-{recording}"))
@@ -111,12 +94,45 @@ def test_a_noise_table_from_a_file(cli):
     assert PAPER.excess(np.load("out.npy"), measured, target) < 1.05
 
 
+def test_a_recording_of_the_noise_serves_as_its_model(cli):
+    measured, target = PAPER.simulate(2**15)
+    np.save("in.npy", 1e-9 * measured)
+    np.save("noise.npy", 1e-9 * np.subtract(*PAPER.simulate(2**15, seed=1)))
+    assert cli("filter", "in.npy", "out.npy", "--rate", 512, "--noise-file", "noise.npy")[0] == 0
+    assert PAPER.excess(1e9 * np.load("out.npy"), measured, target) < 1.1
+
+
+def test_stereo_in_gives_stereo_out_each_as_if_alone(cli):
+    tones = 0.2 * np.sin(np.outer(np.arange(2**13), [0.1, 0.9]))
+    soundfile.write("in.wav", tones + 0.1 * white(2**14).reshape(-1, 2), 8000, "FLOAT")
+    assert cli("filter", "in.wav", "both.wav", "--channel", "all")[0] == 0
+    assert cli("filter", "in.wav", "right.wav", "--channel", 1)[0] == 0
+    both = soundfile.read("both.wav")[0]
+    assert np.array_equal(both[:, 1], soundfile.read("right.wav")[0])
+    assert late_error(both[:, 0], tones[:, 0]) < 0.001
+
+
+@pytest.mark.parametrize(("text", "rate"), [("250k", 250e3), ("2.4M", 2.4e6), ("48kHz", 48e3), ("1e3", 1000)])
+def test_rates_as_people_write_them(cli, text, rate):
+    np.save("in.npy", white(9))
+    assert json.loads(cli("info", "in.npy", "--rate", text, "--json")[1])["samp_rate"] == rate
+
+
+def test_a_capture_gives_its_rate_by_name_and_takes_a_band_below_zero(cli):
+    wanted, other = (np.exp(2j * np.pi * freq / 250e3 * np.arange(2**14)) for freq in (-20e3, 90e3))
+    (wanted + other + 0.1 * white(2**14, complex)).astype("c8").tofile("g001_433.92M_250k.cf32")
+    status, said = cli("filter", "g001_433.92M_250k.cf32", "out.cf32", "--band", "-43e3", "43k")
+    assert status == 0
+    assert "250000 Hz, is taken from the file's name" in said
+    assert late_error(np.fromfile("out.cf32", "c8"), wanted) < 0.01
+
+
 @pytest.mark.parametrize("count", [0, 1, 100])
-def test_short_files_keep_their_length_and_say_that_nothing_was_learnt(cli, count):
+def test_a_file_too_short_to_learn_from_is_refused(cli, count):
     np.save("in.npy", white(count))
     status, said = cli("filter", "in.npy", "out.npy", "--rate", 1, "--report", "out.png")
-    assert (status, len(np.load("out.npy"))) == (0, count)
-    assert "nothing was learnt" in said
+    assert (status, os.listdir()) == (1, ["in.npy"])
+    assert "nothing could be learnt" in said
 
 
 @pytest.mark.parametrize(
@@ -141,6 +157,13 @@ def test_short_files_keep_their_length_and_say_that_nothing_was_learnt(cli, coun
             "equally long, but IN has 2000 samples and short.npy 9",
         ),
         ("design short.npy out.json --rate 1", "nothing could be learnt"),
+        ("filter in.npy out.npy --rate 1 --noise short.npy", "pass --noise-file"),
+        ("filter in.npy out.npy --rate 1 --noise-file short.npy", "cannot use short.npy"),
+        ("filter in.npy short.npy --rate 1 --noise-file short.npy", "would overwrite the input"),
+        ("filter in.npy out.npy --rate 1 --offline --horizon 3", "--horizon cannot be used with --offline"),
+        ("filter in.npy out.m4a --rate 1", "cannot write .m4a files"),
+        ("filter in.npy out.npy --rate 1 --noise White(level=100)", "the output would be all zeros"),
+        ("cancel in.npy out.npy --rate 1 --channel all", "--channel all cannot be used here"),
     ],
 )
 def test_mistakes_are_named_and_nothing_is_written(cli, args, message):

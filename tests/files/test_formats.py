@@ -6,23 +6,9 @@ import pytest
 import scipy.io.wavfile
 import sigmf
 import soundfile
-from gnuradio.wiener.files.formats import create_recording, open_recording
 from gnuradio.wiener.files.recording import Recording
 
-from tests.support import SHARED, needs_shared, white
-
-
-def read(path, name=None):
-    with open_recording(str(path), name) as recording:
-        return recording, np.concatenate(list(recording.blocks()), axis=1)
-
-
-def write(path, name, samples, like=None):
-    like = like or Recording(name, ["x"], np.iscomplexobj(samples), len(samples), None, 48000.0)
-    with create_recording(str(path), name, like) as put:
-        put(samples[:7])
-        put(samples[7:])
-    return like
+from tests.support import SHARED, needs_shared, read, white, write
 
 
 @pytest.mark.parametrize("dtype", ["<f4", ">f8", "<i2", "u1", "<c8", ">c16"])

@@ -37,4 +37,11 @@ def test_each_block_offers_every_argument_and_calls_only_real_setters(name):
     for callback in definition["templates"]["callbacks"]:
         assert "$" in (method := callback.split("(")[0]) or not method or hasattr(block, method)
     assert definition["asserts"]
-    assert "Parameters:" in definition["documentation"]
+
+
+@pytest.mark.parametrize("source", SOURCES, ids=lambda path: path.stem)
+def test_each_parameter_has_help_of_its_own(source):
+    definition = yaml.safe_load(source.with_suffix(".block.yml").read_text())
+    for parameter in definition["parameters"]:
+        assert f"\n{parameter['label'].split(' (')[0]}: " in definition["documentation"]
+    assert "As in" not in definition["documentation"]

@@ -22,7 +22,7 @@ def clock(offset, seconds):
 
 def status_after(job, tags):
     block = JOBS[job]()
-    run_block(block, *[white(25_000)] * block.input_signature().min_streams(), tags=tags)
+    run_block(block, *(white(25_000, seed=port) for port in range(block.input_signature().min_streams())), tags=tags)
     return block.status()
 
 

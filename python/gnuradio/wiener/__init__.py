@@ -23,6 +23,8 @@ _PUBLIC = {
     "blocks.forecaster": ("forecaster",),
     "blocks.canceller": ("canceller",),
     "blocks.spectrum_source": ("spectrum_source",),
+    "blocks.feeding": ("process",),
+    "jobs.measuring": ("measure_spectrum",),
     "blocks.monitor": ("monitor",),
 }
 _MODULES = {name: module for module, names in _PUBLIC.items() for name in names}

@@ -81,3 +81,16 @@ def vector(name: str, values: Any, *, most: int, allow_complex: bool) -> Array:
     if not allow_complex and array.imag.any():
         raise ValueError(f"{rule}, got complex values")
     return array if allow_complex else array.real.copy()
+
+
+def samples(name: str, values: Any) -> Array:
+    """Return `values` as a 1-D array of floats or complex numbers, without a copy if it is one."""
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        array = np.array(None)
+    if array.dtype.kind not in "iufc" or array.ndim != 1:
+        raise ValueError(
+            f"{name} must be a 1-D array of numbers, got one of shape {array.shape} and type {array.dtype}"
+        )
+    return array.astype(np.result_type(array.dtype, np.float32), copy=False)

@@ -60,6 +60,57 @@ def test_untidy_files_read_as_clean_ones(read, seed):
         assert recording.channel_index("ch0") == 0, content
 
 
+def logged(rng, values):
+    count = len(values[0])
+    if rng.random() < 0.5:
+        period, start = rng.choice([16, 100, 256]), rng.randrange(256)
+        heading = rng.choice(["# Sample rate = 800 Hz", '# {"device": 3, "sampling rate": 800}', "Logged at 800 sps"])
+        lines, first = [heading], [(start + n) % period for n in range(count)]
+        name = rng.choice(["counter", "Sample Index", "nSeq"])
+    else:
+        first = [f"{1.7e9 + (n + rng.uniform(-0.7, 0.7)) / 800:.6f}" for n in range(count)]
+        lines, name = [], "timestamp (s)"
+    lines.append(",".join([name, *(f"CH{i}" for i in range(len(values)))]))
+    return lines + [",".join(map(str, row)) for row in zip(first, *values, strict=True)]
+
+
+def labview(rng, values):
+    time_columns, length = rng.choice(["No", "One", "Multi"]), len(values[0]) // rng.choice([1, 2, 3])
+    lines = ["LabVIEW Measurement\t", "Date\t2024/05/14", "Time\t10:11:12.5", f"X_Columns\t{time_columns}"]
+    lines += ["***End_of_Header***\t"]
+
+    def row(time, cells):
+        return "\t".join([time, ("\t" + f"{time}\t" * (time_columns == "Multi")).join(map(str, cells))])
+
+    for n, cells in enumerate(zip(*values, strict=True)):
+        if not n % length:
+            settings = {"Samples": length, "Date": "2024/05/14", "Time": "10:11:12.5", "X0": 0.0, "Delta_X": 0.00125}
+            gap = "\t" * (1 + (time_columns == "Multi"))
+            lines += ["\t", *(f"{key}\t" + gap.join([str(value)] * len(values)) for key, value in settings.items())]
+            lines += ["***End_of_Header***\t", row("X_Value", [f"CH{i}" for i in range(len(values))]) + "\tComment"]
+        lines.append(row("" if time_columns == "No" else f"{n / 800:.6f}", cells))
+    return lines
+
+
+def wrapped(rng, values):
+    del values[1:]
+    width, count = rng.randint(2, 8), rng.randint(290, 300)
+    del values[0][count:]
+    cells = list(map(str, values[0]))
+    return [f"Station A, {count} samples, 800 sps", *(" ".join(cells[n : n + width]) for n in range(0, count, width))]
+
+
+@pytest.mark.parametrize("form", [logged, labview, wrapped])
+def test_what_loggers_write_keeps_its_order_and_its_rate(read, form):
+    rng = random.Random(0)
+    for _ in range(20):
+        values = [[round(rng.gauss(0, 9), 4) for _ in range(300)] for _ in range(rng.randint(1, 3))]
+        content = "\n".join(form(rng, values))
+        recording, samples = read(content)
+        assert samples.tolist() == values, content[:600]
+        assert recording.samp_rate == pytest.approx(800, rel=2e-3), content[:600]
+
+
 def test_a_damaged_line_is_never_passed_over_in_silence(read):
     rng = random.Random(0)
     clean = ["t (s),x", *(f"{n / 10},{n * 3 % 7}.5" for n in range(30))]

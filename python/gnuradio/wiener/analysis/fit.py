@@ -21,6 +21,8 @@ _SURPLUS, _LEAST_RAISE = 1.3, 2.0
 _MOST_AVERAGES = 1000.0
 # The logarithm that stands for an absent term.
 _ABSENT = -120.0
+# A peak with this share of the sample rate as its half width can stand in for the floor.
+_AS_WIDE_AS_A_FLOOR = 0.1
 # A misfit beyond this many standard deviations counts for less and less.
 _OUTLIER = 3.0
 
@@ -193,11 +195,11 @@ def fit_resonances(measurement: Measurement, smooth: Array, start: Fit, known: A
         return replace(better, power_law=better.power_law if drifts else fit.power_law), deviance
 
     fit, deviance = improved(start)
-    # A low peak may stand for a misfit of the background, and drift for a peak at DC. Each must earn its place.
+    # A low or wide peak may stand for a misfit of the background, and drift for a peak at DC. Each must earn its place.
     for index in reversed(range(len(fit.peaks))):
         peak = fit.peaks[index]
         beneath = fit.background(peak.center) + (0 if known is None else np.interp(peak.center, bands.bins, known))
-        if peak.peak < beneath:
+        if peak.peak < beneath or peak.half_width > _AS_WIDE_AS_A_FLOOR * measurement.samp_rate:
             trial = improved(replace(fit, peaks=fit.peaks[:index] + fit.peaks[index + 1 :]))
             fit, deviance = trial if trial[1] < deviance + _PEAK_EVIDENCE else (fit, deviance)
     if fit.power_law.level and any(abs(peak.center) < peak.half_width for peak in fit.peaks):

@@ -1,11 +1,12 @@
 """The cancelling block."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from .. import _checks
+from .._types import Array
 from ..estimation.coupling import CouplingEstimator
 from ..estimation.measurement import Measurement
 from ..jobs.cancelling import Cancel
@@ -56,8 +57,8 @@ class canceller(Chain):
     """Subtracts from input 0, the primary, all that the other inputs, the witnesses, predict of it.
 
     Correlated, duplicate and dead witnesses are harmless, and so are offsets on them. Until the first solve the primary
-    passes unchanged. The stream ends with the shortest input. Only the primary's tags pass. Ports are as in
-    `live_filter`.
+    passes unchanged. The stream ends with the shortest input. Only the primary's tags pass. Ports: ``command``
+    in, ``taps`` and ``status`` out.
 
     Parameters
     ----------
@@ -71,8 +72,24 @@ class canceller(Chain):
         Samples by which the output lags the primary, for witnesses that hear the noise after it does.
     track
         Follow a coupling that moves between solves. False leaves only the solver's taps. An actuator is not tracked.
-    samp_rate, ntaps, dtype, replay, memory, segment_length, crossfade, buffer
-        As in `live_filter`. `ntaps` is for each witness: by default 4096, or 1024 from three and 512 from five.
+    ntaps
+        For each witness. By default up to 4096, or 1024 from three witnesses on and 512 from five.
+    samp_rate
+        In Hz.
+    dtype
+        `float` or `complex`.
+    replay
+        For files and simulations: wait for each solve, so that the output is the same at any speed.
+    frozen
+        Keep the first taps until `resume` is called.
+    memory
+        Seconds to average the spectrum over, or None for ever. A clear change is relearnt in any case.
+    segment_length
+        Samples in each segment of the spectrum estimate. Longer ones resolve narrower peaks, but need more data.
+    crossfade
+        Samples over which new taps are mixed in.
+    buffer
+        Items in each of the block's two buffers. By default about 0.1 s, from 4096 to 262144 items.
     """
 
     def __init__(
@@ -86,6 +103,7 @@ class canceller(Chain):
         ntaps: int | None = None,
         dtype: type = float,
         replay: bool = False,
+        frozen: bool = False,
         memory: float | None = None,
         segment_length: int | None = None,
         crossfade: int = 0,
@@ -125,9 +143,13 @@ class canceller(Chain):
             # The output is then a drive, and shows nothing of how well it cancels.
             fir = Fir(Taps(0 * untouched), is_complex, exact=replay)
         solver._steer(fir, track)
+        solver._start_frozen(frozen)
         super().__init__(
             "canceller", estimator, solver, fir, crossfade=crossfade, replay=replay, buffer=buffer, tag_delay=delay
         )
+
+    def _offset_gain(self, start: Iterator[Array]) -> float:
+        return float(self._solver._tracker is not None)
 
     def set_track(self, track: bool) -> None:
         """Follow a moving coupling between solves, or with False leave only the solver's taps."""

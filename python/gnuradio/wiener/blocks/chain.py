@@ -1,11 +1,13 @@
 """Estimator, solver and FIR wired into one block: the body of every live job."""
 
 import weakref
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from gnuradio import blocks, gr
 
+from .._types import Array
 from ..estimation.coupling import CouplingEstimator
 from ..estimation.estimator import MAX_STAGES, Estimator
 from ..runtime.base import item_type
@@ -21,6 +23,9 @@ from .solver_block import SolverBlock
 
 # Enough to see the slope far below anything that plain taps resolve.
 _PLAIN_STAGES = 5
+# The segments that a block chooses for itself. Longer ones would take too long to average and to solve for.
+USUAL_SEGMENT, LONGEST_SEGMENT = 4096, 2**16
+# Live, the shares of a core that the estimator may take, and beyond that its slow stages alone.
 _ESTIMATOR_CPU_SHARE, _SLOW_STAGES_CPU_SHARE = 0.04, 0.15
 
 
@@ -45,7 +50,7 @@ class Chain(gr.hier_block2):
         buffer = buffer_items(buffer, estimator.samp_rate, replay=replay)
         streams, size = estimator.channels, np.dtype(item_type(estimator.is_complex)).itemsize
         super().__init__(name, gr.io_signature(streams, streams, size), gr.io_signature(1, 1, size))
-        self._solver = solver
+        self._solver, self._replay, self._stream = solver, replay, (estimator.samp_rate, estimator.is_complex)
         make: Any = CouplingBlock if isinstance(estimator, CouplingEstimator) else EstimatorBlock
         # A canceller's estimator reads the FIR's output, and so cannot go ahead of it.
         gate = Gate() if replay and streams == 1 else None
@@ -84,6 +89,14 @@ class Chain(gr.hier_block2):
     def to_basic_block(self) -> Any:
         entrust_to_graph(self)
         return self._impl.to_basic_block()
+
+    def _forget_nothing(self) -> None:
+        """For a recording that is judged as a whole."""
+        self._estimator._estimator.follows_changes = False
+
+    def _offset_gain(self, start: Iterator[Array]) -> float:
+        """Whether a constant input belongs in the output, as far as the `start` of the stream can tell."""
+        return 1.0
 
     def freeze(self) -> None:
         """Keep the present taps, and stop tracking. The spectrum is still measured."""

@@ -6,8 +6,11 @@ from ..jobs.forecasting import Forecast
 from ..solver.search import Choices, grid_size
 from ..streaming.fir import Fir
 from . import messages
-from .chain import Chain, stages_for
+from .chain import LONGEST_SEGMENT, USUAL_SEGMENT, Chain, stages_for
 from .solver_block import SolverBlock
+
+# What can be foreseen rings for longer than the horizon, and the segments must resolve it.
+_SEGMENT_PER_HORIZON = 16
 
 
 class _ForecastSolver(SolverBlock):
@@ -19,14 +22,31 @@ class forecaster(Chain):
     """Predicts a stream from its own measured spectrum: output t estimates input t + `horizon`.
 
     The stream may drift or sit on an offset. Until the first solve, after 256 samples, the output repeats the input.
-    ``status()["predicted_error"]`` is the expected mean squared error. Ports are as in `live_filter`.
+    ``status()["predicted_error"]`` is the expected mean squared error.
+    Ports: ``command`` in, ``taps`` and ``status`` out.
 
     Parameters
     ----------
     horizon
         In samples, above 0, and may be fractional.
-    samp_rate, ntaps, dtype, replay, memory, segment_length, crossfade, buffer
-        As in `live_filter`.
+    samp_rate
+        In Hz.
+    ntaps
+        A fixed number of taps. By default as many as it takes, in a long form if plain taps are too short.
+    dtype
+        `float` or `complex`.
+    replay
+        For files and simulations: wait for each solve, so that the output is the same at any speed.
+    frozen
+        Keep the first taps until `resume` is called.
+    memory
+        Seconds to average the spectrum over, or None for ever. A clear change is relearnt in any case.
+    segment_length
+        Samples in each segment of the spectrum estimate. Longer ones resolve narrower peaks, but need more data.
+    crossfade
+        Samples over which new taps are mixed in.
+    buffer
+        Items in each of the block's two buffers. By default about 0.1 s, from 4096 to 262144 items.
     """
 
     def __init__(
@@ -37,6 +57,7 @@ class forecaster(Chain):
         ntaps: int | None = None,
         dtype: type = float,
         replay: bool = False,
+        frozen: bool = False,
         memory: float | None = None,
         segment_length: int | None = None,
         crossfade: int = 0,
@@ -44,8 +65,11 @@ class forecaster(Chain):
     ) -> None:
         is_complex = _checks.is_complex(dtype)
         solver = _ForecastSolver(Forecast(), Choices(ntaps=ntaps), horizon)
+        solver._start_frozen(frozen)
         if segment_length is None:
-            segment_length = min(grid_size(max(16 * horizon, ntaps or 0), 4096), 2**16)
+            segment_length = min(
+                grid_size(max(_SEGMENT_PER_HORIZON * horizon, ntaps or 0), USUAL_SEGMENT), LONGEST_SEGMENT
+            )
         estimator = Estimator(
             samp_rate=samp_rate,
             is_complex=is_complex,

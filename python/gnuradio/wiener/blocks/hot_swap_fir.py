@@ -4,6 +4,7 @@ import bisect
 import math
 import threading
 import time
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ from ..streaming.fir import Fir, Taps
 from . import messages
 
 _MAX_CROSSFADE = 2**24
+_ROUNDING = 1e-12
 _MAX_WAITING_SWAPS = 4096
 _SWAP_TAG = pmt.intern("wiener_swap")
 # In replay, how long the first word from a solver may take before we decide that there is none.
@@ -54,6 +56,13 @@ class FirBlock(Block):
         self._reported_nonfinite = 0
         self._listen("taps", "_on_taps")
         self._listen("system", "_on_feeder_done")
+
+    def _offset_gain(self, start: Iterator[Array]) -> complex:
+        """The share of a constant input that belongs in the output."""
+        taps = (self._next.taps if self._next else self._fir.taps).levels
+        total = sum(each.sum() for each in taps)
+        # A zero at DC leaves a sum of rounding errors, which a large offset would make matter.
+        return total if abs(total) > _ROUNDING * sum(np.abs(each).sum() for each in taps) else 0
 
     def _queue(self, taps: Taps, at: int | None, crossfade: int | None) -> None:
         crossfade = self._crossfade if crossfade is None else _checks.integer("crossfade", crossfade, 0, _MAX_CROSSFADE)

@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -10,12 +11,14 @@ from .. import _checks
 from .._types import Array
 from ..estimation.estimator import Estimator
 from ..estimation.measurement import Measurement
+from ..estimation.screen import FRAME
 from ..files.designs import load_design
 from ..jobs.guiding import Guidance
-from ..jobs.job import Lesson, tabulate_model
+from ..jobs.job import Earlier, Lesson, Posed, tabulate_model
 from ..jobs.keeping import DEFAULT_KEEP, Keep
 from ..jobs.known_signal import KnownSignal
 from ..jobs.learner import Learner
+from ..jobs.measuring import measure_whole
 from ..models.grid import trapezoid_weights
 from ..models.parse import as_model
 from ..models.spectra import Spectrum
@@ -23,13 +26,18 @@ from ..solver.design import Design, check_horizon
 from ..solver.search import Choices, grid_size
 from ..streaming.burst_tracker import BurstTracker
 from . import messages
-from .chain import Chain, stages_for
+from .chain import LONGEST_SEGMENT, USUAL_SEGMENT, Chain, stages_for
 from .tap_solver import FilterSolver, Model
 
 # A saved design runs until the stream has been measured for this many times its length.
 _WARM_UP_LENGTHS = 32
 # The stage that measures a peak has at most this many times its frequency as its rate.
 _RATE_PER_PEAK = 64
+# With so many bins across it, a peak rings for about a third of a segment.
+_BINS_PER_PEAK = 8
+# A model that is narrower than this share of the rate is a power law, which has no width to resolve.
+_NO_WIDTH = 1e-7
+_SHORTEST_SEGMENT = 1024
 
 
 class _LiveSolver(FilterSolver):
@@ -87,16 +95,21 @@ class live_filter(Chain):
     ----------
     samp_rate
         In Hz.
-    signal, noise, band
-        At most one, as in `tap_solver`. With none, the signal is what `keep` names.
+    signal, noise
+        At most one: the spectrum of the signal; or that of the noise, and all that exceeds it is signal. Each is a
+        model, a function of an array of Hz, or model text.
+    band
+        With no model, (low, high) in Hz: only what lies there can be signal.
     keep
         With no model, the parts of the spectrum that are signal: any of "humps" (channels and resonances), "lines"
         (tones), "drift" (what keeps rising towards DC) and "floor" (the flat level). The others are noise.
     track
         Follow a signal that comes and goes, such as speech or packets, when the stream shows one. False leaves only
         the solver's taps. With a `signal` model there is no tracking.
-    ntaps, horizon, order, f0, exponents, corner
-        As in `design`.
+    ntaps
+        A fixed number of taps. By default as many as it takes, in a long form if plain taps are too short.
+    horizon
+        Output t estimates the signal at t + horizon. A negative number of samples trades delay for accuracy.
     dtype
         `float` or `complex`.
     replay
@@ -105,11 +118,21 @@ class live_filter(Chain):
         A `Design`, or the path of a saved one, to run while the stream is first measured.
     frozen
         Keep the initial taps until `resume` is called.
-    memory, segment_length, window, overlap, stages
-        As in `psd_estimator`. By default the segments are long enough for the taps and for the signal's peak,
-        and stages are added as the record grows.
+    memory
+        Seconds to average the spectrum over, or None for ever. A clear change is relearnt in any case.
+    segment_length
+        Samples in each segment of the spectrum estimate. Longer ones resolve narrower peaks, but need more data.
+    window, overlap
+        The taper of each segment, such as "hann" or "slepian", and the share of it that the next one repeats.
+    stages
+        Each stage after the first resolves the low end four times more finely. By default the record decides.
+    order, f0
+        The number of basis functions, and their frequency scale in Hz. By default both are searched for.
+    exponents, corner
+        The preconditioner goes as f^exponents[0] below `corner` Hz and as f^exponents[1] above. By default they
+        follow the slopes of the spectrum.
     crossfade
-        As in `hot_swap_fir`.
+        Samples over which new taps are mixed in.
     buffer
         Items in each of the block's two buffers. By default about 0.1 s, from 4096 to 262144 items.
     """
@@ -159,8 +182,7 @@ class live_filter(Chain):
             taps = np.zeros(1)
         warm_up = _WARM_UP_LENGTHS * max(len(taps.taps), 256) if isinstance(taps, Design) else 0
         solver = _LiveSolver(signal, noise, band, keep, choices, horizon, warm_up=warm_up)
-        if _checks.flag("frozen", frozen):
-            solver.freeze()
+        solver._start_frozen(frozen)
         if segment_length is None:
             segment_length = _segment_length(signal, samp_rate, is_complex, choices.ntaps)
         estimator = Estimator(
@@ -195,6 +217,26 @@ class live_filter(Chain):
         """Switch to no model, and keep these parts of the spectrum."""
         self._solver.set_keep(keep)
 
+    def learn_noise(self, seconds: float | None = None) -> None:
+        """Take what the stream holds next as the noise model, so call it while there is no signal.
+
+        It listens for `seconds`: by default 1, or for 8192 samples if they take longer. It stops early if the level
+        jumps. Meanwhile the taps stay as they are, and the status has the state "learning noise".
+        """
+        self._estimator._learn_noise(seconds)
+
+    def _posed(self) -> Posed:
+        """The problem of the latest solve, in the stream's units."""
+        assert self._solver._solved and self._solver._solved[0].posed
+        return self._solver._solved[0].posed
+
+    def _offset_gain(self, start: Iterator[Array]) -> float:
+        measurement = measure_whole(start, *self._stream)
+        return float(
+            measurement is not None
+            and self._solver._job_in_stream_units().pose(measurement, 0, FRAME, Earlier()).keeps_offset
+        )
+
     def set_track(self, track: bool) -> None:
         """Follow a signal that comes and goes, or with False leave only the solver's taps."""
         self._solver._set_track(track)
@@ -214,18 +256,17 @@ def _initial_design(initial: Design | str | os.PathLike[str], samp_rate: float) 
 
 def _segment_length(signal: Model | None, samp_rate: float, is_complex: bool, ntaps: int | None) -> int:
     if ntaps is not None:
-        return grid_size(4 * ntaps, 1024) if ntaps <= 1024 else ntaps
+        return grid_size(4 * ntaps, _SHORTEST_SEGMENT) if ntaps <= _SHORTEST_SEGMENT else ntaps
     model = None if signal is None else as_model("signal", signal)
     if not isinstance(model, Spectrum):
-        return 4096
+        return USUAL_SEGMENT
     try:
         freqs, density = tabulate_model("signal", model, samp_rate, is_complex)
     except Exception:  # A model that fails is the solver's to report.
-        return 4096
-    # A peak of this width rings for about a third of a segment. Power laws have no width, and get the default.
+        return USUAL_SEGMENT
     width = (trapezoid_weights(freqs) * density).sum() / max(density.max(), 1e-300)
-    if width <= 1e-7 * samp_rate:
-        return 4096
+    if width <= _NO_WIDTH * samp_rate:
+        return USUAL_SEGMENT
     # A peak at a low frequency is left to a slow stage, and to the long form, each of which has a rate to suit it.
     rate = min(samp_rate, _RATE_PER_PEAK * (abs(freqs[density.argmax()]) + width))
-    return min(grid_size(8 * rate / width, 4096), 2**16)
+    return min(grid_size(_BINS_PER_PEAK * rate / width, USUAL_SEGMENT), LONGEST_SEGMENT)

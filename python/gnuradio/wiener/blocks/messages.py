@@ -19,7 +19,7 @@ from ..streaming.fir import Taps
 
 MAX_POSITION = 2**63 - 1
 COUNTERS = ("nonfinite", "rejected", "skipped", "relearned", "gaps")
-_COMMANDS = ("signal", "noise", "band", "keep", "horizon", "frozen", "track", "reset", "memory")
+_COMMANDS = ("signal", "noise", "band", "keep", "horizon", "frozen", "track", "reset", "memory", "learn_noise")
 _MAX_BINS = 2**20
 
 

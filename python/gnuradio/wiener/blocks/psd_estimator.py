@@ -18,6 +18,8 @@ from . import messages
 from .schedule import Schedule
 
 _SPECTRA = pmt.intern("spectra")
+# `learn_noise` listens for so many seconds, or samples if they take longer.
+_NOISE_SECONDS, _NOISE_SAMPLES = 1.0, 8192
 
 
 class EstimatorBlock(Block):
@@ -44,6 +46,8 @@ class EstimatorBlock(Block):
         super().__init__("psd_estimator", is_complex=estimator.is_complex, inputs=estimator.channels + estimator.gauges)
         self._reset_wanted = self._outrun = False
         self._signal = None
+        # The samples of noise to listen to, once that is asked for, and then the position at which that ends.
+        self._noise_wanted = self._noise_until = self._position = 0
         self._radios = [Radio() for _ in range(estimator.channels)]
         self.message_port_register_out(_SPECTRA)
         self._listen("command", "_on_command")
@@ -63,8 +67,17 @@ class EstimatorBlock(Block):
             self.set_memory(command["memory"])
         if command.get("reset"):
             self.reset()
+        if command.get("learn_noise"):
+            self._learn_noise(None)
         if "signal" in command:
             self._follow_signal(command["signal"])
+
+    def _learn_noise(self, seconds: float | None) -> None:
+        rate = self._estimator.samp_rate
+        if seconds is None:
+            seconds = max(_NOISE_SECONDS, _NOISE_SAMPLES / rate)
+        samples = _checks.number("seconds", seconds, least=FRAME / rate, most=2**50 / rate) * rate
+        self._noise_wanted = round(samples / FRAME) * FRAME
 
     def _follow_signal(self, signal: Any) -> None:
         """A new signal model may well mean a new signal, which the old record would refute."""
@@ -74,7 +87,8 @@ class EstimatorBlock(Block):
 
     def _on_start(self) -> None:
         self._pacer, self._slow_pacer = (Pacer(share) for share in self._shares)
-        self._position = 0
+        self._noise_wanted = self._noise_wanted or max(self._noise_until - self._position, 0)
+        self._position = self._noise_until = 0
         self._schedule.restart()
         self._estimator.skip(0)
         if self._gate:
@@ -86,6 +100,8 @@ class EstimatorBlock(Block):
             self._gate.open_to(messages.MAX_POSITION)
 
     def work(self, inputs: list[Array], outputs: list[Array]) -> int:
+        if self._noise_wanted:
+            self._noise_until, self._noise_wanted, self._reset_wanted = self._position + self._noise_wanted, 0, True
         if self._reset_wanted:
             self._reset_wanted = False
             self._relearn()
@@ -141,15 +157,31 @@ class EstimatorBlock(Block):
             estimator.note_gap()
         return count
 
+    def _noise_progress(self, end: bool) -> str:
+        if not self._noise_until:
+            return ""
+        if self._estimator.has_jumped:
+            return "interrupted"
+        return "learnt" if self._position >= self._noise_until or end else "learning"
+
     def _publish(self, *, end: bool = False) -> None:
         estimator = self._estimator
-        is_news = self._schedule.look(self._position) or end
+        noise = self._noise_progress(end)
+        is_news = self._schedule.look(self._position) or end or bool(noise)
         measurement = estimator.measure() if is_news or not self._gate else None
         if self._gate and is_news and not end:
             self._gate.stop_at(self._position)
         fields = {} if measurement is None else messages.measurement_fields(measurement)
         fields |= {name: getattr(estimator, name) for name in messages.COUNTERS}
         fields |= {"position": self._position, "end": end, "news": is_news}
+        if noise:
+            fields["noise"] = noise
+            if noise == "learning":
+                self._schedule.due = min(self._schedule.due, self._noise_until)
+            else:
+                self._noise_until = 0
+                estimator.reset()
+                self._schedule.due = self._position + FRAME
         if self._replay:
             fields["until"] = self._schedule.due
         else:

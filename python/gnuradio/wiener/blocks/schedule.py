@@ -1,15 +1,18 @@
 """When an estimator speaks, and when what it says is worth a solve.
 
-It looks at its record about once a second. In replay every solve holds up the stream, so one is asked for only when the
-record has grown by a good factor, or has changed. Their number then grows with the logarithm of a file's length.
+It looks at its record often while that is young, and then about once a second. In replay every solve holds up the
+stream, so one is asked for only when the record has grown by a good factor, or has changed. Their number then grows
+with the logarithm of a file's length.
 """
+
+import math
 
 from .. import _checks
 from ..estimation.change import SPAN_IN_SEGMENTS
 from ..estimation.estimator import Estimator
 from ..estimation.screen import FRAME
 
-_MOST_SEGMENTS_PER_LOOK = 32
+_MOST_SEGMENTS_PER_LOOK, _GROWTH_PER_LOOK = 32, 0.125
 # A young record is solved for each time that it has grown by this share. An older one must double.
 _GROWTH, _YOUNG = 0.25, 2**17
 # The record of a fast stream must triple, since its samples pass sooner than the solves would.
@@ -71,7 +74,9 @@ class Schedule:
         length, rate = self._estimator.window.length, self._estimator.samp_rate
         if self._interval is not None:
             return min(self._interval * rate, 2**40)
-        return min(self._solve_due - position, max(length, min(rate, _MOST_SEGMENTS_PER_LOOK * length)))
+        clock = max(length, min(rate, _MOST_SEGMENTS_PER_LOOK * length))
+        young = self._estimator.age * _GROWTH_PER_LOOK if self._estimator.age and not self._is_eager else math.inf
+        return min(self._solve_due - position, clock, young)
 
 
 def _in_frames(samples: float) -> int:

@@ -5,6 +5,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,12 +13,14 @@ import pmt
 
 from .. import _checks
 from ..estimation.measurement import Measurement
+from ..files.units import in_units
 from ..jobs.job import Job, Lesson
 from ..jobs.learner import Learner
 from ..runtime import codec
 from ..runtime.base import Block, handler
 from ..runtime.gate import Gate
 from ..solver.design import Design, check_horizon
+from ..solver.report import Report
 from ..solver.search import Choices
 from ..streaming.fir import Fir, Tracker
 from . import messages
@@ -52,6 +55,8 @@ class SolverBlock(Block):
         self._latest: dict[str, Any] = {}
         self._solved: tuple[Lesson, Measurement] | None = None
         self._failure: str | None = None
+        # One unit of the stream, in the user's units.
+        self._unit = 1.0
         self._tally = {"solves": 0, "failures": 0, "dropped": 0, "solve_seconds": 0.0}
         self.message_port_register_out(_TAPS)
         self.message_port_register_out(_STATUS)
@@ -69,6 +74,10 @@ class SolverBlock(Block):
     def resume(self) -> None:
         """Let the taps follow the spectrum again."""
         self._set_frozen(False)
+
+    def _start_frozen(self, frozen: bool) -> None:
+        if _checks.flag("frozen", frozen):
+            self.freeze()
 
     def _set_frozen(self, frozen: bool) -> None:
         self._frozen = _checks.flag("frozen", frozen)
@@ -88,15 +97,25 @@ class SolverBlock(Block):
         if self._tracker:
             self._tracker.adapts = self._track and not self._frozen
 
+    def _set_unit(self, unit: float) -> None:
+        """The stream is the user's samples divided by `unit`. Models and reports stay in the user's units."""
+        if unit != self._unit:
+            self._unit = unit
+            self._change()
+
     def design(self) -> Design | None:
         """The latest design, or None before the first."""
-        return None if self._solved is None else self._solved[0].design
+        if self._solved is None:
+            return None
+        design = self._solved[0].design
+        return design if self._unit == 1 else replace(design, report=Report(in_units(design.report, self._unit)))
 
     def status(self) -> dict[str, Any]:
         """What the ``status`` port says, as a dictionary."""
         solved, latest, failure = self._solved, self._latest, self._failure
         state = "frozen" if self._frozen else "failed" if failure else "running" if solved else "waiting"
-        status: dict[str, Any] = {"state": state, **self._tally, "warnings": []}
+        state = "learning noise" if latest.get("noise") == "learning" else state
+        status: dict[str, Any] = {"job": self._job.name, "state": state, **self._tally, "warnings": []}
         status |= {name: latest.get(name, 0) for name in ("position", *messages.COUNTERS)}
         if solved:
             report, measurement = solved[0].design.report, solved[1]
@@ -111,7 +130,7 @@ class SolverBlock(Block):
         status["warnings"] = status["warnings"] + ([failure] if failure else []) + [_OUTRUN] * self._outrun
         if status["dropped"] and status["solve_seconds"] > _SLOW_SOLVE:
             status["warnings"].append(_SLOW.format(status["solve_seconds"]))
-        return status
+        return status if self._unit == 1 else in_units(status, self._unit)
 
     def _checked_horizon(self, horizon: float) -> float:
         return check_horizon(horizon, self._choices.ntaps)
@@ -119,8 +138,11 @@ class SolverBlock(Block):
     def _change(self, *, job: Job | None = None, horizon: float | None = None) -> None:
         with self._lock:
             self._job, self._horizon = job or self._job, self._horizon if horizon is None else horizon
-            self._learner = Learner(self._job, self._choices, self._horizon)
+            self._learner = Learner(self._job_in_stream_units(), self._choices, self._horizon)
         self._ask_to_resolve()
+
+    def _job_in_stream_units(self) -> Job:
+        return self._job if self._unit == 1 else self._job.scaled(self._unit**-2)
 
     def _ask_to_resolve(self) -> None:
         """Wake the block's own thread, once however many settings change before it wakes."""
@@ -174,7 +196,7 @@ class SolverBlock(Block):
         if "density" not in fields and "position" not in fields:
             raise ValueError("spectra must have the key density")
         self._stream_is_open = fields.get("end") is False
-        if "until" not in fields and self.nmsgs(_SPECTRA):
+        if "until" not in fields and self.nmsgs(_SPECTRA) and "noise" not in fields:
             self._tally["dropped"] += 1
             return
         if not self._outrun and fields.get("outrun") is True:
@@ -185,8 +207,15 @@ class SolverBlock(Block):
         except ValueError:
             self._publish_taps(fields, None)
             raise
+        if "noise" in fields:
+            self._hear_noise(fields["noise"], measurement)
+            # It must not be solved for, now or after a change of settings.
+            fields, measurement = {key: value for key, value in fields.items() if key != "density"}, None
         self._latest = fields
         self._answer(fields, measurement)
+
+    def _hear_noise(self, progress: str, measurement: Measurement | None) -> None:
+        """The measurement is of the noise alone. Only a filter has a use for that."""
 
     def _measurement(self, fields: Mapping[str, Any]) -> Measurement | None:
         return messages.read_measurement(fields, self._channels) if "density" in fields else None

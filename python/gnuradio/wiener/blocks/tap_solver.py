@@ -4,10 +4,12 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from .. import _checks
+from ..estimation.measurement import Measurement
 from ..jobs.filtering import KnownNoise, NoModel
 from ..jobs.job import Job
 from ..jobs.keeping import DEFAULT_KEEP, Band, Keep, checked_keep
 from ..jobs.known_signal import KnownSignal
+from ..jobs.measuring import as_table
 from ..models.parse import as_model
 from ..models.spectra import Density
 from ..solver.search import Choices
@@ -17,6 +19,8 @@ Model = Density | str
 
 
 class FilterSolver(SolverBlock):
+    _noise: Measurement | None = None
+
     def __init__(
         self,
         signal: Model | None,
@@ -59,6 +63,17 @@ class FilterSolver(SolverBlock):
         self._keep = checked_keep(keep)
         self._change(job=NoModel(self._keep, self._band))
 
+    def _hear_noise(self, progress: str, measurement: Measurement | None) -> None:
+        if progress != "interrupted":
+            self._noise = measurement
+        if progress == "learning":
+            return
+        noise, self._noise = self._noise, None
+        if noise is None:
+            self._warn("noise", "the stream held nothing to learn as noise, so the settings stay as they were")
+        else:
+            self.set_noise(as_table(noise, self._unit))
+
     def _use_model(self, job: Job | None) -> None:
         self._band = None
         self._change(job=job or NoModel(self._keep, None))
@@ -84,13 +99,24 @@ class tap_solver(FilterSolver):
 
     Parameters
     ----------
-    signal, noise, band
-        At most one: the signal's spectrum; the noise's, and the signal is the excess over it; or (low, high) Hz, and
-        the signal is what `keep` names there. A model is a spectrum, a function of an array of Hz, or model text.
+    signal, noise
+        At most one: the spectrum of the signal; or that of the noise, and all that exceeds it is signal. Each is a
+        model, a function of an array of Hz, or model text.
+    band
+        With no model, (low, high) in Hz: only what lies there can be signal.
     keep
         With no model, the parts of the spectrum that are signal: any of "humps", "lines", "drift" and "floor".
-    ntaps, horizon, order, f0, exponents, corner
-        As in `design`.
+    ntaps
+        A fixed number of taps. By default as many as it takes, in a long form if plain taps are too short.
+    horizon
+        Output t estimates the signal at t + horizon. A negative number of samples trades delay for accuracy.
+    frozen
+        Publish no taps until `resume` is called.
+    order, f0
+        The number of basis functions, and their frequency scale in Hz. By default both are searched for.
+    exponents, corner
+        The preconditioner goes as f^exponents[0] below `corner` Hz and as f^exponents[1] above. By default they
+        follow the slopes of the spectrum.
     """
 
     def __init__(
@@ -102,6 +128,7 @@ class tap_solver(FilterSolver):
         keep: Keep = DEFAULT_KEEP,
         ntaps: int | None = None,
         horizon: float = 0,
+        frozen: bool = False,
         order: int | None = None,
         f0: float | None = None,
         exponents: tuple[float, float] | None = None,
@@ -109,3 +136,4 @@ class tap_solver(FilterSolver):
     ) -> None:
         choices = Choices(ntaps=ntaps, order=order, f0=f0, exponents=exponents, corner=corner)
         super().__init__(signal, noise, band, keep, choices, horizon)
+        self._start_frozen(frozen)

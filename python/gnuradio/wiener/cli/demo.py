@@ -12,7 +12,8 @@ from ..blocks.spectrum_source import spectrum_source
 from ..models.spectra import Lorentzian, PowerLaw, White
 from ..solver.design import design
 from . import plots
-from .flowgraph import silence_log
+from .runner import silence_log
+from .trace import Trace
 
 SAMP_RATE = 512
 SIGNAL = Lorentzian(center=10, half_width=1, peak=0.9)
@@ -39,7 +40,7 @@ def run(args: argparse.Namespace) -> None:
     graph.handle_sigint = False
     graph.run()
 
-    streams = truth, _, estimate = [np.array(sink.data()) for sink in sinks]
+    truth, measured, estimate = [np.array(sink.data()) for sink in sinks]
     error = np.mean((estimate - truth)[count // 2 :] ** 2)
     limits = design(s_xy=SIGNAL, s_yy=SIGNAL + NOISE, samp_rate=SAMP_RATE).report
     print(f"A 10 Hz resonance in 1/f^1.8 noise, {_SECONDS} s at {SAMP_RATE} Hz.")
@@ -48,9 +49,8 @@ def run(args: argparse.Namespace) -> None:
     print(f"  live filter         {error:.3f}   (measured over the second half)")
     print(f"  causal limit        {limits['causal_error']:.3f}")
     print(f"  non-causal limit    {limits['noncausal_error']:.3f}   (needs the future)")
-    traces = [plots.Trace(SAMP_RATE, is_complex=False) for _ in streams]
-    for trace, samples in zip(traces, streams, strict=True):
-        trace.push(samples)
-    true_view, given, result = (trace.view() for trace in traces)
-    plots.draw_run(args.report, "The paper's example, filtered live", given, result, wiener.status(), true_view)
+    trace = Trace(SAMP_RATE, is_complex=False)
+    trace.push_input(measured)
+    trace.push_output(estimate)
+    plots.draw_run(args.report, "The paper's example, filtered live", trace, wiener.status(), truth)
     print(f"The plot is in {args.report}")

@@ -3,12 +3,12 @@
 import argparse
 import json
 
-from .inputs import open_input, printable, select
+from .inputs import ALL_CHANNELS, open_input, printable, select
 
 
 def run(args: argparse.Namespace) -> None:
     with open_input(args) as recording:
-        if args.channel is not None:
+        if args.channel not in (None, ALL_CHANNELS):
             recording = select(recording, [recording.channel_index(args.channel)])
         samples = recording.samples
         if samples is None:

@@ -13,6 +13,8 @@ from .._types import Array
 from ..files import formats
 from ..files.recording import Recording
 
+ALL_CHANNELS = "all"
+
 
 def say(text: str) -> None:
     """To standard error, since standard output may carry samples. A file's text cannot steer the terminal."""
@@ -33,7 +35,10 @@ def checked_format(option: str, name: str | None) -> str | None:
 @contextlib.contextmanager
 def open_input(args: argparse.Namespace, path: str | None = None) -> Iterator[Recording]:
     rate = None if args.rate is None else _checks.number("--rate", args.rate, above=0)
-    with formats.open_recording(path or args.input, checked_format("--format", args.format), args.decimal) as recording:
+    hints = {"has_rate": rate is not None, "is_read_twice": getattr(args, "offline", False)}
+    with formats.open_recording(
+        path or args.input, checked_format("--format", args.format), args.decimal, **hints
+    ) as recording:
         if rate and recording.samp_rate and abs(rate / recording.samp_rate - 1) > 1e-4:
             recording.notes.append(f"--rate {rate:g} overrides the file's own {recording.samp_rate:g} Hz")
             recording.metadata.pop("times", None)

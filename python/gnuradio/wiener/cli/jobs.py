@@ -2,8 +2,9 @@
 
 import argparse
 import contextlib
+import os
 from collections.abc import Callable
-from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,41 +12,55 @@ import numpy as np
 
 from .. import _checks
 from .._types import Array
-from ..blocks.canceller import canceller
 from ..blocks.forecaster import forecaster
 from ..blocks.hot_swap_fir import hot_swap_fir
 from ..blocks.live_filter import live_filter
-from ..estimation.screen import FRAME
 from ..files import formats
 from ..files.designs import load_design, save_design
 from ..files.plain_taps import read_taps, write_taps
 from ..files.recording import Recording
 from ..files.spectrum_tables import read_spectrum
 from ..jobs.keeping import DEFAULT_KEEP, checked_keep
+from ..jobs.measuring import measure_blocks
 from ..models.parse import parse_model
 from ..models.spectra import Spectrum
 from ..solver.design import Design
 from ..solver.report import Report
-from .inputs import open_input, say, select, side_by_side
-from .levels import in_units
+from .inputs import ALL_CHANNELS, open_input, say, select, side_by_side
+from .offline import after_cancelling, after_filtering
 from .runner import Run, refuse_overlap
+
+# A canceller that works offline looks ahead by this share of the file, within these limits in samples.
+_LOOK_AHEAD, _LOOK_AHEAD_LIMITS = 1 / 64, (8, 256)
+# Each has blocks of its own, with some 40 MB of buffers.
+_MOST_CHANNELS = 64
 
 
 def filter_file(args: argparse.Namespace) -> None:
     if args.taps:
         _apply_taps(args)
         return
-    make_filter, tables = _parse_filter(args)
+    if args.offline:
+        _refuse(args, ["horizon", "memory"], "--offline, which uses the whole file and lines the output up with it")
+    make_filters, tables = _parse_filter(args)
     with open_input(args) as recording:
         _guard(args, recording, tables, [args.output])
-        run = Run(args, _one_channel(args, recording))
-        run.through(make_filter(run), args.output, offset_gain="drift" in (args.keep or ""))
+        indices = _chosen_channels(args, recording)
+        run = Run(args, select(recording, indices))
+        blocks = make_filters(run, recording, indices)
+        second = (lambda: after_filtering(blocks, run.count, args.ntaps, run.dtype)) if args.offline else None
+        run.write(blocks, second)
         run.conclude(f"filter {args.input}")
 
 
+def _refuse(args: argparse.Namespace, names: list[str], other: str) -> None:
+    for name in names:
+        if getattr(args, name) not in (None, False):
+            raise ValueError(f"--{name} cannot be used with {other}")
+
+
 def _apply_taps(args: argparse.Namespace) -> None:
-    if fixed := [name for name in ("horizon", "ntaps", "memory", "keep") if getattr(args, name) is not None]:
-        raise ValueError(f"--{fixed[0]} cannot be used with --taps, which are fixed")
+    _refuse(args, ["horizon", "ntaps", "memory", "keep", "offline"], "--taps, which are fixed")
     with open(args.taps, "rb") as file:
         saved = load_design(args.taps) if file.read(64).lstrip(b"\xef\xbb\xbf \r\n\t").startswith(b"{") else None
     taps = saved.taps if saved else read_taps(args.taps)
@@ -55,11 +70,9 @@ def _apply_taps(args: argparse.Namespace) -> None:
         rate = recording.samp_rate = recording.samp_rate or (saved.samp_rate if saved else 1.0)
         if saved and abs(saved.samp_rate / rate - 1) > 1e-4:
             raise ValueError(f"{args.taps} was designed for {saved.samp_rate:g} Hz, but the input has {rate:g} Hz")
-        run = Run(args, _one_channel(args, recording))
-        block = hot_swap_fir(taps=saved or taps, dtype=run.dtype)
-        # A zero at DC leaves a sum of rounding errors, which a large offset would make matter.
-        gain = taps.sum() if abs(taps.sum()) > 1e-12 * np.abs(taps).sum() else 0
-        run.through(block, args.output, offset_gain=gain)
+        indices = _chosen_channels(args, recording)
+        run = Run(args, select(recording, indices))
+        run.write([hot_swap_fir(taps=saved or taps, dtype=run.dtype) for _ in indices])
         run.conclude(f"filter {args.input}", saved.report if saved else _response_of(taps, rate, run.dtype))
 
 
@@ -76,12 +89,19 @@ def forecast_file(args: argparse.Namespace) -> None:
         _guard(args, recording, [], [args.output])
         if recording.samples and horizon >= recording.samples:
             raise ValueError(f"--horizon must be less than the input's {recording.samples} samples, got {horizon:g}")
-        run = Run(args, _one_channel(args, recording))
-        run.through(forecaster(horizon=horizon, **run.options), args.output, offset_gain=1)
+        indices = _chosen_channels(args, recording)
+        run = Run(args, select(recording, indices))
+        run.write([forecaster(horizon=horizon, **run.options) for _ in indices])
         run.conclude(f"forecast {args.input}, {horizon:g} samples ahead")
 
 
 def cancel_file(args: argparse.Namespace) -> None:
+    # Loaded here, since its kernels take a tenth of a second that the other jobs need not spend.
+    from ..blocks.canceller import canceller
+
+    _refuse_all(args, "cancel cleans one channel with the others")
+    if args.offline:
+        _refuse(args, ["memory"], "--offline, which uses the whole file")
     actuator = read_taps(args.actuator) if args.actuator else None
     with contextlib.ExitStack() as stack:
         recording = stack.enter_context(open_input(args))
@@ -100,10 +120,14 @@ def cancel_file(args: argparse.Namespace) -> None:
                 f"cancel needs 1 to {_checks.MAX_WITNESSES} witness channels, got {len(witnesses)}; {cure}"
             )
         run = Run(args, select(recording, [primary, *witnesses]))
-        block = canceller(
-            witnesses=len(witnesses), actuator=actuator, delay=args.delay, track=not args.no_track, **run.options
-        )
-        run.through(block, args.output, offset_gain=actuator is None)
+        make = partial(canceller, witnesses=len(witnesses), actuator=actuator, track=not args.no_track, **run.options)
+        if args.offline:
+            delay = max(int(np.clip(_LOOK_AHEAD * (recording.samples or 0), *_LOOK_AHEAD_LIMITS)), args.delay)
+            delay = delay if args.ntaps is None else max(min(delay, args.ntaps // 2), args.delay)
+            block = make(delay=delay)
+            run.write([block], lambda: after_cancelling(block, delay))
+        else:
+            run.write([make(delay=args.delay)])
         run.conclude(f"cancel {args.input}")
 
 
@@ -114,50 +138,91 @@ def design_file(args: argparse.Namespace) -> None:
             f"TAPS must be a .json file, or .csv, .npy, .f32 or .cf32 for the plain taps, got {args.output}"
         )
     paths = (target.with_suffix(".design.json"), target) if kind else (target, target.with_suffix(".taps.csv"))
-    make_filter, tables = _parse_filter(args)
+    _refuse_all(args, "a design is for one channel")
+    make_filters, tables = _parse_filter(args)
     with open_input(args) as recording:
         _guard(args, recording, tables, list(map(str, paths)))
-        run = Run(args, _one_channel(args, recording))
-        block = make_filter(run)
-        run.through(block, None, offset_gain=0)
-    if (design := block.design()) is None:
-        raise ValueError(f"nothing could be learnt from {args.input}: that takes at least {FRAME} samples that vary")
-    design = replace(design, report=Report(in_units(design.report, run.scale)))
+        indices = _chosen_channels(args, recording)
+        run = Run(args, select(recording, indices))
+        run.learn(blocks := make_filters(run, recording, indices))
+    design = blocks[0].design()
+    assert design is not None
     write_taps(str(paths[1]), design.taps, design.samp_rate)
     save_design(design, paths[0])
     run.conclude(f"design {args.input}")
+    if design.long_taps:
+        say(f"warning: this filter is too long for the plain taps in {paths[1]}; give {paths[0]} to --taps instead")
     if not args.quiet:
         print(design.report)
         say(f"saved the design to {paths[0]} and plain taps to {paths[1]}")
 
 
-def _parse_filter(args: argparse.Namespace) -> tuple[Callable[[Run], live_filter], list[str]]:
+def _parse_filter(
+    args: argparse.Namespace,
+) -> tuple[Callable[[Run, Recording, list[int]], list[live_filter]], list[str]]:
     """Read the model before the input, which may be slow. Also returns the files that the model reads."""
-    tables: list[str] = []
+    tables: list[str] = [args.noise_file] if args.noise_file else []
 
     def read(path: str, **options: Any) -> Spectrum:
         tables.append(path)
         return read_spectrum(path, **options)
 
     texts = {name: text for name in ("signal", "noise") if (text := getattr(args, name)) is not None}
-    models = {name: parse_model(text, {"read_spectrum": read}) for name, text in texts.items()}
+    for name, text in texts.items():
+        if os.path.isfile(text):
+            table = f"""for a table of its spectrum, pass --{name} "read_spectrum('FILE', one_sided=True)\""""
+            raise ValueError(
+                f"--{name} takes a model, not a file. For a recording of the noise, pass --noise-file; {table}"
+            )
+    models: dict[str, Any] = {name: parse_model(text, {"read_spectrum": read}) for name, text in texts.items()}
     keep = sorted(checked_keep(DEFAULT_KEEP if args.keep is None else args.keep))
+    # A design is fixed taps.
+    settings = {
+        "band": args.band,
+        "keep": keep,
+        "horizon": args.horizon or 0,
+        "track": not getattr(args, "no_track", True),
+    }
 
-    def make_filter(run: Run) -> live_filter:
-        scaled: dict[str, Any] = {name: model / run.scale / run.scale for name, model in models.items()}
-        # A design is fixed taps.
-        track = not getattr(args, "no_track", True)
-        return live_filter(band=args.band, keep=keep, track=track, horizon=args.horizon or 0, **scaled, **run.options)
+    def make_filters(run: Run, recording: Recording, indices: list[int]) -> list[live_filter]:
+        known = [{"noise": _measure_noise(args, recording, index)} if args.noise_file else models for index in indices]
+        return [live_filter(**settings, **each, **run.options) for each in known]
 
-    return make_filter, tables
+    return make_filters, tables
 
 
-def _one_channel(args: argparse.Namespace, recording: Recording) -> Recording:
+def _measure_noise(args: argparse.Namespace, recording: Recording, index: int) -> Spectrum:
+    """From the same channel of the noise file, or from its only one."""
+    path, rate = args.noise_file, recording.samp_rate or 0
+    with open_input(args, path) as noise:
+        if abs((noise.samp_rate or rate) / rate - 1) > 1e-4:
+            raise ValueError(f"{path} must have the rate of IN, {rate:g} Hz, but has {noise.samp_rate:g} Hz")
+        if noise.is_complex != recording.is_complex:
+            raise ValueError(f"IN and {path} must both be real or both be complex")
+        if len(noise.channels) not in (1, len(recording.channels)):
+            raise ValueError(f"{path} must have one channel, or as many as IN, but has {len(noise.channels)}")
+        try:
+            return measure_blocks(select(noise, [min(index, len(noise.channels) - 1)]).blocks(), rate, noise.is_complex)
+        except ValueError as error:
+            raise ValueError(f"cannot use {path}: {error}") from None
+
+
+def _refuse_all(args: argparse.Namespace, reason: str) -> None:
+    if args.channel == ALL_CHANNELS:
+        raise ValueError(f"--channel all cannot be used here, since {reason}")
+
+
+def _chosen_channels(args: argparse.Namespace, recording: Recording) -> list[int]:
+    count = len(recording.channels)
+    if args.channel == ALL_CHANNELS:
+        if count > _MOST_CHANNELS:
+            raise ValueError(f"--channel all takes at most {_MOST_CHANNELS} channels, but there are {count}")
+        return list(range(count))
     index = 0 if args.channel is None else recording.channel_index(args.channel)
-    if len(recording.channels) > 1 and not args.quiet:
-        advice = "; choose another with --channel" if args.channel is None else ""
-        say(f"using channel {recording.channels[index]!r} of {len(recording.channels)}{advice}")
-    return select(recording, [index])
+    if count > 1 and not args.quiet:
+        advice = "; choose another with --channel, or every one with --channel all" if args.channel is None else ""
+        say(f"using channel {recording.channels[index]!r} of {count}{advice}")
+    return [index]
 
 
 def _guard(args: argparse.Namespace, recording: Recording, more_inputs: list[str], outputs: list[str]) -> None:

@@ -3,6 +3,7 @@
 import argparse
 import importlib
 import os
+import re
 import signal
 import sys
 from collections.abc import Sequence
@@ -10,7 +11,18 @@ from types import FrameType
 
 from .. import __version__
 
+_NEGATIVE_NUMBER = re.compile(r"-\.?\d")
+_PREFIXES = {"": 1.0, "m": 1e-3, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}
+
 _MODEL_HELP = 'spectrum of the {}, such as "{}"; or read_spectrum("FILE", one_sided=True)'
+
+
+def _hertz(text: str) -> float:
+    match = re.fullmatch(r"(.*?[\d.])\s*([mkKMG]?)(?i:hz|sps|s/s)?", text.strip())
+    try:
+        return float(f"{float(match[1]) * _PREFIXES[match[2]]:.15g}") if match else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a frequency such as 48000, 250k or 2.4M") from None
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -21,6 +33,8 @@ def build_parser() -> argparse.ArgumentParser:
     def command(name: str, function: str, summary: str) -> argparse.ArgumentParser:
         each = commands.add_parser(name, help=summary, description=summary.capitalize() + ".")
         each.set_defaults(function=function)
+        # argparse takes -43e3 and -43k for options.
+        each._negative_number_matcher = _NEGATIVE_NUMBER
         return each
 
     demo = command("demo", "demo.run", "run the paper's example, print its error and save a plot")
@@ -29,7 +43,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     filtering = command("filter", "jobs.filter_file", "extract a signal from noise")
     _add_job_options(filtering)
-    _add_tracking(filtering)
+    _add_modes(filtering)
     _add_models(filtering).add_argument("--taps", metavar="FILE", help="apply a saved design or plain taps")
 
     forecast = command("forecast", "jobs.forecast_file", "predict a stream from its own past")
@@ -44,7 +58,7 @@ def build_parser() -> argparse.ArgumentParser:
     cancel.add_argument(
         "--witness-file", action="append", default=[], metavar="FILE", help="take more channels from a file"
     )
-    _add_tracking(cancel)
+    _add_modes(cancel)
     cancel.add_argument("--actuator", metavar="FILE", help="its impulse response; the output is then the drive")
     cancel.add_argument("--delay", type=int, default=0, metavar="N", help="delay the output, for late witnesses")
 
@@ -63,11 +77,11 @@ def build_parser() -> argparse.ArgumentParser:
 
 def _add_input(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("input", metavar="IN", help="a .npy, WAV, SigMF, raw or text file, or - for standard input")
-    parser.add_argument("--rate", type=float, metavar="HZ", help="sample rate, if the file does not give it")
-    parser.add_argument("--format", metavar="NAME", help="npy, wav, sigmf, text, f32, cf32, cs16, cu8, ...")
+    parser.add_argument("--rate", type=_hertz, metavar="HZ", help="such as 250k, if the file does not give its rate")
+    parser.add_argument("--format", metavar="NAME", help="npy, wav, flac, sigmf, text, f32, cf32, cs16, cu8, ...")
     parser.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="decimal mark of text, if in doubt")
     parser.add_argument("--iq", action="store_true", help="join each pair of channels into a complex one")
-    parser.add_argument("--channel", help="by name, or by number from 0 (default: the first)")
+    parser.add_argument("--channel", help="by name, or by number from 0, or all (default: the first)")
 
 
 def _add_job_options(parser: argparse.ArgumentParser, output: str = "OUT") -> None:
@@ -83,7 +97,10 @@ def _add_job_options(parser: argparse.ArgumentParser, output: str = "OUT") -> No
     parser.add_argument("--quiet", action="store_true", help="print only warnings and errors")
 
 
-def _add_tracking(parser: argparse.ArgumentParser) -> None:
+def _add_modes(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--offline", action="store_true", help="learn from the whole file, then use its past and future"
+    )
     parser.add_argument("--no-track", action="store_true", help="do not follow quick changes; use only the solved taps")
 
 
@@ -93,8 +110,9 @@ def _add_models(parser: argparse.ArgumentParser) -> argparse._MutuallyExclusiveG
     examples = {"signal": "Lorentzian(center=10, half_width=1, peak=0.9)", "noise": "PowerLaw(level=1, alpha=2)"}
     for name, example in examples.items():
         group.add_argument(f"--{name}", metavar="MODEL", help=_MODEL_HELP.format(name, example))
+    group.add_argument("--noise-file", metavar="FILE", help="a recording of the noise alone; the rest is signal")
     group.add_argument(
-        "--band", type=float, nargs=2, metavar=("LOW", "HIGH"), help="with no model, keep only what is in these Hz"
+        "--band", type=_hertz, nargs=2, metavar=("LOW", "HIGH"), help="with no model, keep only what is in these Hz"
     )
     parser.add_argument(
         "--keep",

@@ -1,19 +1,21 @@
-"""The picture of a run: signal, spectra, response and error."""
+"""The picture of a run: both streams from start to end, a close look at one stretch, and what the filter did."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .._types import Array
-from ..estimation.estimator import Estimator
+from ..blocks import captions
 from ..files.atomic import atomic
+from .trace import Trace
 
-_EXCERPT = 1024
 _SUFFIXES = (".png", ".pdf", ".svg")
-_GREY, _BLUE, _ORANGE, _GREEN = "#a0a0a0", "#0072b2", "#d55e00", "#009e73"
+_INPUT, _OUTPUT, _TRUTH = "#a8a8a8", "#0072b2", "#d55e00"
+# A spectrogram's colours reach so far below the input's common level, in dB.
+_DEPTH = 18.0
+_TITLE_WIDTH = 150
 
 
 def check_target(path: str) -> None:
@@ -24,97 +26,106 @@ def check_target(path: str) -> None:
         raise ValueError(f"cannot write {path}: there is no folder {Path(path).parent}")
 
 
-@dataclass(frozen=True)
-class View:
-    """The end of a stream, and its spectrum."""
-
-    times: Array
-    samples: Array
-    freqs: Array
-    density: Array
-
-
-class Trace:
-    """Watches a stream go by, in bounded memory."""
-
-    def __init__(self, samp_rate: float, is_complex: bool) -> None:
-        self._estimator = Estimator(samp_rate=samp_rate, is_complex=is_complex, segment_length=2048, stages=5)
-        self._tail, self._count = np.zeros(0), 0
-
-    def push(self, samples: Array) -> None:
-        self._estimator.push([samples])
-        self._tail, self._count = np.append(self._tail, samples[-_EXCERPT:])[-_EXCERPT:], self._count + len(samples)
-
-    def view(self, scale: float = 1, offset: complex = 0) -> View:
-        times = np.arange(self._count - len(self._tail), self._count) / self._estimator.samp_rate
-        measured = self._estimator.measure()
-        spectrum = (measured.freqs, measured.power * scale**2) if measured else (np.zeros(0), np.zeros(0))
-        return View(times, self._tail * scale + offset, *spectrum)
-
-
-def draw_run(
-    path: str, title: str, given: View, result: View, report: Mapping[str, Any], truth: View | None = None
-) -> None:
+def draw_run(path: str, title: str, trace: Trace, status: Mapping[str, Any], truth: Array | None = None) -> None:
     # Loaded here, since most runs draw nothing.
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(11, 8), layout="constrained")
-    axes = figure.subplot_mosaic([["time", "time"], ["spectra", "gain"], ["error", "phase"]])
-    figure.suptitle("\n".join([title, *report.get("warnings", [])]), parse_math=False)
-    _draw_excerpt(axes["time"], given, result, truth)
-    curves: list[tuple[str, Array, Array, str, str | None]] = [
-        ("spectra", given.freqs, given.density, _GREY, "input"),
-        ("spectra", result.freqs, result.density, _ORANGE, "output"),
+    figure = Figure(figsize=(12, 8.5), layout="constrained")
+    axes = figure.subplot_mosaic([["input", "output"], ["whole", "zoom"], ["spectra", "gain"]])
+    lines = [
+        title,
+        *([captions.headline(status).partition("·  ")[2]] if "state" in status else []),
+        *status.get("warnings", [])[:1],
     ]
-    for panel, key, colour, label in (
-        ("spectra", "s_yy", _BLUE, "S_yy as modelled"),
-        ("spectra", "s_xy", _GREEN, "|S_xy|"),
-        ("error", "error_spectrum", _BLUE, f"mean squared error {report.get('predicted_error', 0):.4g} (estimate)"),
-        ("gain", "gain", _BLUE, None),
-        ("phase", "phase", _BLUE, None),
-    ):
-        # A canceller's own spectra are the witnesses', in rescaled units.
-        if key in report and not (panel == "spectra" and "witness_shares" in report):
-            curves.append(
-                (panel, report["freqs"], np.degrees(report[key]) if key == "phase" else report[key], colour, label)
-            )
-    for panel, freqs, values, colour, label in curves:
-        _draw_curve(axes[panel], freqs, values, colour, label, logarithmic=panel != "phase")
-    for panel, label in (("spectra", "density (units²/Hz)"), ("error", "predicted error (units²/Hz)")):
-        axes[panel].set_ylabel(label)
-        if axes[panel].get_legend_handles_labels()[0]:
-            axes[panel].legend(fontsize="small")
-    axes["gain"].set_ylabel("gain")
-    axes["phase"].set(ylabel="phase (degrees)", ylim=(-190, 190), yticks=range(-180, 181, 90))
-    for panel in ("spectra", "gain", "error", "phase"):
-        axes[panel].set_xlabel("frequency (Hz)")
-        axes[panel].grid(alpha=0.3)
+    figure.suptitle("\n".join(line[:_TITLE_WIDTH] for line in lines), parse_math=False, fontsize="medium")
+    _draw_spectrograms(figure, axes["input"], axes["output"], trace)
+    zoomed = _draw_zoom(axes["zoom"], trace, _typical_frequency(status, trace.samp_rate), truth)
+    _draw_envelopes(axes["whole"], trace, zoomed)
+    _draw_filter(axes["spectra"], axes["gain"], status)
+    for axis in (axes["input"].yaxis, axes["output"].yaxis, axes["spectra"].xaxis, axes["gain"].xaxis):
+        axis.set_major_formatter(lambda freq, _: captions.with_prefix(freq))
     with atomic(path) as partial:
-        figure.savefig(partial, format=Path(path).suffix[1:].lower(), dpi=100)
+        figure.savefig(partial, format=Path(path).suffix[1:].lower(), dpi=90)
 
 
-def _draw_excerpt(axes: Any, given: View, result: View, truth: View | None) -> None:
-    samples, label = given.samples.real, "input"
-    if np.isfinite(samples).any() and abs(shift := np.nanmean(samples) - result.samples.real.mean()) > np.nanstd(
-        samples
-    ):
-        samples, label = samples - shift, f"input, shifted by {-shift:.3g}"
-    axes.plot(given.times, samples, color=_GREY, linewidth=0.7, label=label)
-    if truth is not None:
-        axes.plot(truth.times, truth.samples.real, "--", color=_BLUE, label="true signal")
-    axes.plot(result.times, result.samples.real, color=_ORANGE, linewidth=1.1, label="output")
-    axes.set(xlabel="time (s)", ylabel="real part" if np.iscomplexobj(given.samples) else "value")
-    axes.margins(x=0)
-    axes.legend(fontsize="small", ncols=3, loc="upper right")
+def _legend(axes: Any) -> None:
+    """Above the plot, where it covers nothing."""
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False, borderaxespad=0, fontsize="small")
 
 
-def _draw_curve(axes: Any, freqs: Array, values: Array, colour: str, label: str | None, *, logarithmic: bool) -> None:
-    """A complex stream gets a linear frequency axis, to show both signs."""
-    if not len(freqs) or (logarithmic and not (values > 0).any()):
+def _draw_spectrograms(figure: Any, first: Any, second: Any, trace: Trace) -> None:
+    freqs, densities = trace.spectrograms()
+    if not densities.size:
         return
-    axes.plot(
-        freqs, np.where(values > 0, values, np.nan) if logarithmic else values, color=colour, linewidth=1, label=label
-    )
-    axes.set(xscale="log" if freqs[0] > 0 else "linear", yscale="log" if logarithmic else "linear")
-    if freqs[0] < 0:
-        axes.ticklabel_format(axis="x", scilimits=(-3, 4), useMathText=True)
+    levels, half_bin = captions.decibels(densities), (freqs[1] - freqs[0]) / 2
+    common = np.median(levels[0])
+    limits = {"vmin": common - _DEPTH, "vmax": max(np.quantile(levels[0], 0.999), common + _DEPTH)}
+    for axes, name, own in zip((first, second), ("Input", "Output"), levels, strict=True):
+        mesh = axes.pcolormesh(
+            trace.times(), np.append(freqs - half_bin, freqs[-1] + half_bin), own.T, rasterized=True, **limits
+        )
+        axes.set(xlabel="time (s)", ylabel="frequency (Hz)", yscale="linear" if trace.is_complex else "log")
+        axes.set_title(name, loc="left")
+    figure.colorbar(mesh, ax=second, label="dB per Hz")
+
+
+def _draw_envelopes(axes: Any, trace: Trace, zoomed: float) -> None:
+    times = trace.times()
+    for (low, high), colour, name in zip(trace.envelopes(), (_INPUT, _OUTPUT), ("input", "output"), strict=True):
+        axes.fill_between((times[1:] + times[:-1]) / 2, low, high, color=colour, linewidth=0.5, alpha=0.8, label=name)
+    axes.axvline(zoomed, color="k", linestyle=":", linewidth=1, label="zoom")
+    axes.set(xlabel="time (s)", ylabel="magnitude" if trace.is_complex else "value")
+    axes.set_title("The whole run", loc="left")
+    axes.margins(x=0)
+    _legend(axes)
+
+
+def _typical_frequency(status: Mapping[str, Any], samp_rate: float) -> float:
+    """The median of what is kept, leaving out its slowest part."""
+    key = "s_xy" if status.get("job") != "cancel" else "error_spectrum"
+    if key not in status:
+        return samp_rate
+    order = np.abs(status["freqs"]).argsort()
+    running = np.cumsum((np.gradient(status["freqs"]) * np.sqrt(np.abs(status["freqs"])) * status[key])[order])
+    return float(abs(status["freqs"][order[np.searchsorted(running, running[-1] / 2)]]))
+
+
+def _draw_zoom(axes: Any, trace: Trace, typical_freq: float, truth: Array | None) -> float:
+    """Returns the time at which it begins."""
+    excerpt = trace.excerpt(typical_freq)
+    (given, made), label = excerpt.samples.real, "input"
+    times = (excerpt.first + excerpt.step * np.arange(len(given))) / trace.samp_rate
+    if len(given) and abs(shift := given.mean() - made.mean()) > given.std():
+        given, label = given - shift, f"input, shifted by {-shift:.3g}"
+    axes.plot(times, given, color=_INPUT, linewidth=0.8, label=label)
+    if truth is not None:
+        true = truth[excerpt.first :][: excerpt.step * len(given)].reshape(-1, excerpt.step).mean(axis=1)
+        axes.plot(times, true, "--", color=_TRUTH, label="true signal")
+    axes.plot(times, made, color=_OUTPUT, linewidth=1.1, label="output")
+    averaged = f", in means of {excerpt.step} samples" * (excerpt.step > 1)
+    axes.set(xlabel=f"time (s){averaged}", ylabel="real part" if trace.is_complex else "value")
+    axes.set_title("Zoom", loc="left")
+    axes.ticklabel_format(axis="x", useOffset=False)
+    axes.locator_params(axis="x", nbins=5)
+    axes.margins(x=0)
+    _legend(axes)
+    return excerpt.first / trace.samp_rate
+
+
+def _draw_filter(spectra: Any, gain: Any, status: Mapping[str, Any]) -> None:
+    if "freqs" not in status:
+        return
+    names, freqs = captions.captions_of(status), status["freqs"]
+    if "s_yy" in status:
+        whole, kept, limits = captions.shaded_spectra(status.get("measured", status["s_yy"]), status[names.kept_curve])
+        spectra.plot(freqs, whole, color=captions.MEASURED, linewidth=0.6, label=names.measured)
+        spectra.fill_between(freqs, limits[0], kept, color=captions.KEPT, linewidth=0, label=names.kept)
+        spectra.fill_between(freqs, kept, whole, color=captions.REMOVED, linewidth=0, label=names.removed)
+        spectra.set(ylim=limits, ylabel="dB per Hz")
+        _legend(spectra)
+    gain.plot(freqs, captions.gain_db(status["gain"]), color=captions.FILTER, linewidth=1)
+    gain.set_ylabel(f"{names.gain} (dB)")
+    for axes, name in ((spectra, "Spectrum"), (gain, "The solver's filter, at the end")):
+        axes.set(xlabel="frequency (Hz)", xscale="log" if freqs[0] > 0 else "linear", xlim=freqs[[0, -1]])
+        axes.set_title(name, loc="left")
+        axes.grid(alpha=0.3)

@@ -1,31 +1,40 @@
-"""What all jobs on files share: opening the input, guarding the outputs, running, and telling how it went."""
+"""What all jobs on files share: guarding the outputs, running, and telling how it went."""
 
 import argparse
 import contextlib
 import os
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
+from gnuradio import gr
 from tqdm import tqdm
 
 from .._types import Array
+from ..blocks.feeding import Chunks, Feed
 from ..estimation.screen import FRAME
 from ..files import formats
 from ..files.recording import Recording
 from ..runtime.buffers import FASTEST
 from . import plots
-from .flowgraph import silence_log, stream
 from .inputs import checked_format, say
-from .levels import in_units, measure_levels
+from .offline import SecondPass
 from .summary import summary, with_options
+from .trace import Trace
+
+# A filter has settled once it has seen this many times its length, and no sooner than a filter of two frames.
+_SETTLING = 32
+
+
+def silence_log() -> None:
+    """The commands report for themselves, and GNU Radio would log to standard output. Call before making blocks."""
+    gr.logging().set_default_level(gr.log_levels.off)
 
 
 class Run:
-    """One pass of `recording`, whose first channel is the one to be cleaned or predicted."""
+    """One job on `recording`. Its blocks share the channels out, and each cleans or predicts the first that it gets."""
 
     def __init__(self, args: argparse.Namespace, recording: Recording) -> None:
         if recording.samp_rate is None:
@@ -35,8 +44,7 @@ class Run:
             plots.check_target(args.report)
         silence_log()
         self._args, self._recording = args, recording
-        self.levels, self._blocks = measure_levels(recording.blocks(), len(recording.channels))
-        self.scale = float(self.levels.scales[0])
+        self._feed = Feed(recording.blocks, len(recording.channels), recording.is_complex)
         self.dtype = complex if recording.is_complex else float
         self.options = {
             "samp_rate": recording.samp_rate,
@@ -46,75 +54,109 @@ class Run:
             "replay": True,
             "buffer": FASTEST,
         }
-        self._traces = [plots.Trace(recording.samp_rate, recording.is_complex) for _ in range(2)] if args.report else []
-        self._count = self._nonfinite = 0
+        self._trace = Trace(recording.samp_rate, recording.is_complex) if args.report else None
+        self.count = 0
+        self._statuses: list[dict[str, Any]] = []
         for note in recording.notes:
             say(f"note: {note}")
 
-    def through(self, block: Any, output: str | None, *, offset_gain: complex) -> None:
-        """`offset_gain` is the share of the input's offset that belongs in the output."""
-        recording, offset = self._recording, offset_gain * self.levels.offsets[0]
-        is_double = recording.is_double or bool(offset) or self.scale != 1
-        like = replace(recording, channels=recording.channels[:1], is_double=is_double, notes=[])
-        with contextlib.ExitStack() as stack:
-            write = stack.enter_context(self._create(output, like)) if output else None
-            hidden = self._args.quiet or not sys.stderr.isatty()
-            progress = stack.enter_context(tqdm(total=recording.samples, unit="S", unit_scale=True, disable=hidden))
+    def learn(self, blocks: Sequence[Any]) -> None:
+        """A pass that writes nothing."""
+        self._pass(blocks, lambda rows: None, iter)
+        self._check_done(is_silent=False)
 
-            def take(samples: Array) -> None:
-                if write:
-                    write(samples.astype(self.dtype) * self.scale + offset if is_double else samples)
-                if self._traces:
-                    self._traces[1].push(samples)
-                self._count += len(samples)
-                progress.update(len(samples))
+    def write(self, blocks: Sequence[Any], second: Callable[[], SecondPass] | None = None) -> None:
+        """To OUT. With a `second` pass, the blocks only learn."""
+        recording, skip, is_silent = self._recording, 0, True
+        is_double = recording.is_double or self._feed.needs_double
+        like = replace(recording, channels=recording.channels[: len(blocks)], is_double=is_double, notes=[])
 
-            stream(self._watched(), block, take, channels=len(recording.channels), is_complex=recording.is_complex)
-            # Inside the block, so that a run that learnt nothing leaves no file.
-            status = block.status() if hasattr(block, "status") else {}
-            if status.get("failures") and not status["solves"]:
-                raise ValueError(status["warnings"][0].split(": ", 1)[-1])
+        def take(rows: Array) -> None:
+            nonlocal skip, is_silent
+            rows, skip = rows[:, skip:], max(skip - rows.shape[1], 0)
+            is_silent = is_silent and not rows.any()
+            write(rows)
+            if self._trace:
+                self._trace.push_output(rows[0])
+
+        # Opened first, so that a long run does not end in a refusal, and left last, so that a failure leaves no file.
+        with self._create(like) as write:
+            if second is None:
+                self._pass(blocks, take, self._watched)
+            else:
+                for block in blocks:
+                    block._forget_nothing()
+                self.learn(blocks)
+                plan, count, learnt = second(), self.count, self._statuses
+                skip = plan.run_up + plan.delay
+                self._pass(plan.blocks, take, lambda chunks: plan.extended(self._watched(chunks)))
+                self.count = count
+                if plan.findings:
+                    self._statuses = [status | more for status, more in zip(learnt, plan.findings, strict=True)]
+            self._check_done(is_silent=is_silent)
         for note in like.notes:
             say(f"warning: {note}")
-        self._status = in_units(status, self.scale)
-        self._offsets = self.levels.offsets[0], offset
 
-    def _watched(self) -> Iterator[Array]:
-        for block in self._blocks:
-            block = self.levels.to_stream(block)
-            with np.errstate(all="ignore"):
-                # The sum is several times quicker than the count.
-                if not np.isfinite(block.sum()):
-                    self._nonfinite += block.size - int(np.isfinite(block).sum())
-            if self._traces:
-                self._traces[0].push(block[0])
-            yield block
+    def _pass(self, blocks: Sequence[Any], take: Callable[[Array], None], prepare: Callable[[Chunks], Chunks]) -> None:
+        hidden, self.count = self._args.quiet or not sys.stderr.isatty(), 0
+        with tqdm(total=self._recording.samples, unit="S", unit_scale=True, disable=hidden) as progress:
 
-    def _create(self, output: str, like: Recording) -> contextlib.AbstractContextManager[formats.Write]:
-        name = checked_format("--output-format", self._args.output_format) or formats.format_of(output)
-        if name is None:
-            # SigMF is a pair of files, which neither a pipe nor a name with another suffix can be.
-            name = "c" * like.is_complex + "f32" if like.format == "sigmf" else like.format
+            def counted(rows: Array) -> None:
+                take(rows)
+                self.count += rows.shape[1]
+                progress.update(rows.shape[1])
+
+            self._feed.through(blocks, counted, prepare)
+        self._statuses = [block.status() for block in blocks if hasattr(block, "status")]
+
+    def _check_done(self, *, is_silent: bool) -> None:
+        """A dead channel beside others is no reason to fail."""
+        if not self._statuses:
+            return
+        for status in self._statuses:
+            if status["failures"] and not status["solves"]:
+                raise ValueError(with_options(status["warnings"][0].split(": ", 1)[-1]))
+        if not any(status["solves"] for status in self._statuses):
+            raise ValueError(f"nothing could be learnt from {self._args.input}: that takes {FRAME} samples that vary")
+        if is_silent and self._statuses[0]["job"] == "filter":
+            reasons = self._statuses[0]["warnings"] or ["the file ended before the filter had started; try --offline"]
+            raise ValueError(f"the output would be all zeros: {with_options(reasons[0])}")
+
+    def _watched(self, chunks: Chunks) -> Iterator[Array]:
+        levels = self._feed.levels
+        for chunk in chunks:
+            if self._trace:
+                self._trace.push_input(chunk[0] * levels.scales[:1] + levels.offsets[0])
+            yield chunk
+
+    def _create(self, like: Recording) -> contextlib.AbstractContextManager[formats.Write]:
+        output, given = self._args.output, checked_format("--output-format", self._args.output_format)
+        name = given or formats.output_format(output, self._args.input, like)
         return formats.create_recording("/dev/stdout" if output == "-" else output, name, like)
 
     def conclude(self, title: str, report: Mapping[str, Any] | None = None) -> None:
         """`report` describes fixed taps, which have no status."""
-        status = self._status
-        if self._nonfinite:
-            say(f"warning: {self._nonfinite} samples were NaN, infinite or missing; the last good value was held")
-        if status.get("rejected"):
-            say(f"note: {status['rejected']} samples with spikes, clipping or dropouts were not learnt from")
+        if self._feed.nonfinite:
+            say(f"warning: {self._feed.nonfinite} samples were NaN, infinite or missing; the last good value was held")
+        for name, status in zip(self._recording.channels, self._statuses or [{}], strict=False):
+            self._tell(f"channel {name}: " if len(self._statuses) > 1 else "", status)
+        if self._trace:
+            plots.draw_run(self._args.report, title, self._trace, report or self._statuses[0])
+
+    def _tell(self, label: str, status: Mapping[str, Any]) -> None:
+        warnings = list(status.get("warnings", []))
         if status and not status["solves"]:
-            say(f"warning: nothing was learnt, which takes {FRAME} samples that vary; the job was not done")
-        for warning in status.get("warnings", []):
-            say(f"warning: {with_options(warning)}")
-        if not self._args.quiet:
-            say(summary(status, self._count))
-        if self._args.report:
-            given, result = [
-                trace.view(self.scale, offset) for trace, offset in zip(self._traces, self._offsets, strict=True)
-            ]
-            plots.draw_run(self._args.report, title, given, result, report or status)
+            warnings.append(f"nothing could be learnt, which takes {FRAME} samples that vary")
+        if status.get("rejected"):
+            say(f"{label}note: {status['rejected']} samples with spikes, clipping or dropouts were not learnt from")
+        for warning in warnings:
+            say(f"{label}warning: {with_options(warning)}")
+        if self._args.quiet:
+            return
+        say(label + summary(status, self.count))
+        is_short = "ntaps" in status and self.count < _SETTLING * max(status["ntaps"], 2 * FRAME)
+        if is_short and not getattr(self._args, "offline", True):
+            say(f"{label}note: learning took much of this file; with --offline the output is right from the start")
 
 
 def refuse_overlap(inputs: list[Path], outputs: list[Path]) -> None:

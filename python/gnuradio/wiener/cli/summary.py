@@ -7,12 +7,19 @@ from typing import Any
 from ..analysis.part import KINDS
 
 _MOST_NAMED = 4
+_PHRASES = {
+    "as signal, or the noise's as noise": "with --signal, or the noise's with --noise-file",
+    "raise ntaps": "raise --ntaps",
+}
 _SETTING = re.compile(r"\b(keep|delay|ntaps|memory|horizon)=(?=\S)")
 
 
 def with_options(text: str) -> str:
     """The blocks' advice names their arguments, and a user of the command needs its options."""
-    return _SETTING.sub(r"--\1 ", text).replace("track=False", "--no-track")
+    text = _SETTING.sub(r"--\1 ", text).replace("track=False", "--no-track")
+    for phrase, option in _PHRASES.items():
+        text = text.replace(phrase, option)
+    return text
 
 
 def summary(status: Mapping[str, Any], count: int) -> str:
@@ -21,8 +28,13 @@ def summary(status: Mapping[str, Any], count: int) -> str:
     lines = [f"{count} samples, {status['ntaps']} taps, estimated mean squared error {status['predicted_error']:.4g}"]
     if status["noncausal_error"]:
         lines[0] += f" (non-causal limit {status['noncausal_error']:.4g})"
-    if "snr_gain_db" in status:
+    if "snr_gain_db" in status and not status["tracking"]:
         lines.append(f"expected gain in SNR: {status['snr_gain_db']:.1f} dB")
+    if status.get("tracked"):
+        share = min(status["tracked"] / count, 1)
+        lines.append(
+            f"the signal comes and goes, and was followed for {share:.0%} of the time; --no-track turns that off"
+        )
     if "reduction_db" in status:
         lines.append(f"measured reduction, at the end: {status['reduction_db']:.1f} dB")
     if "part_kinds" in status:
@@ -53,6 +65,6 @@ def _name(status: Mapping[str, Any], index: int) -> str:
     return {
         "floor": "the floor",
         "drift": "drift towards 0 Hz",
-        "lines": f"a line at {center:.6g} Hz",
-        "humps": f"a hump at {center:.6g} Hz, {width:.4g} Hz wide",
+        "lines": f"a line at {center:.7g} Hz",
+        "humps": f"a hump at {center:.7g} Hz, {float(f'{width:.3g}'):.9g} Hz wide",
     }[status["part_kinds"][index]]

@@ -155,7 +155,8 @@ def _restless_bins(probes: Array, changes: int, leniency: float) -> Array:
         cuts = [_best_cut(run) for run in runs]
         index = max(range(len(runs)), key=lambda each: cuts[each][0])
         runs[index : index + 1] = np.split(runs[index], [cuts[index][1]])
-    gaps = sum(-np.log(run / run.mean(axis=0) + _CUSHION).sum(axis=0) for run in runs) / len(probes) - _GAUSSIAN_GAP
+    relative = np.concatenate([run / run.mean(axis=0) for run in runs])
+    gaps = -np.log(relative + _CUSHION).mean(axis=0) - _GAUSSIAN_GAP
     # On a real stream these two bins are real, and so vary more than the others.
     gaps[:: FRAME // 2] = np.minimum(gaps[:: FRAME // 2], gaps[1 :: FRAME // 2])
     return gaps > leniency * (_LEAST_GAP + _GAP_SCATTER / math.sqrt(len(probes)))

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._jit import kernel
 from .._types import Array
-from .change import SPAN_IN_SEGMENTS, review
+from .change import SPAN_IN_SEGMENTS, is_plainly_upset, review
 from .welch import Backlog, Stage
 from .windows import Window
 
@@ -91,7 +91,10 @@ class Cascade:
     def forget_changes(self) -> float:
         """Once a span of fresh segments is in, drop the past where it differs. Returns the share of bins changed."""
         top = self._stages[0]
-        if self._unreviewed < SPAN_IN_SEGMENTS * top.window.length or not top.recent.count.any():
+        if not top.recent.count.any():
+            return 0.0
+        is_span_over = self._unreviewed >= SPAN_IN_SEGMENTS * top.window.length
+        if not (is_span_over or (self._channels == 1 and is_plainly_upset(top))):
             return 0.0
         self._unreviewed = 0
         changed, upset = review(top)

@@ -6,7 +6,7 @@ from .._jit import kernel
 from .._types import Array
 from .welch import Stage, Sum
 
-# The spectrum is checked for changes after each span of this many segment lengths.
+# The spectrum is checked for changes after each span of this many segment lengths, or sooner if it is plainly upset.
 SPAN_IN_SEGMENTS = 8
 # A change takes two whole spans to confirm, after the one in which it began.
 SEGMENTS_TO_RELEARN = 3 * SPAN_IN_SEGMENTS
@@ -15,6 +15,14 @@ _FACTOR = 2.0
 _SIGMAS = 6.5
 # An upset this much larger still would never be averaged away.
 _GROSS = 4.0
+# One that is this much larger ends its span early, since no mood of a stream explains it.
+_PLAIN = 16.0
+
+
+def is_plainly_upset(stage: Stage) -> bool:
+    return bool(
+        stage.settled.count.any() and _changed(stage.settled, stage.recent, stage.window.independence, _PLAIN).any()
+    )
 
 
 def review(stage: Stage) -> tuple[Array, Array]:

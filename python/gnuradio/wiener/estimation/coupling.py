@@ -73,7 +73,7 @@ class CouplingEstimator(Estimator):
 
     def _measure_against(self, reference: Array) -> None:
         self._reference = reference[:, : 1 + np.flatnonzero(reference.any(axis=0)).max()]
-        self._past, self._levels = reference[:, :0], np.array([0.0, 1.0, 1.0] + [0.0] * (self.channels - 1))
+        self._past, self._usual = reference[:, :0], np.array([0.0, 1.0, 1.0] + [0.0] * (self.channels - 1))
         self._frames = self._weight = 0.0
 
     def rebase(self, reference: Array) -> None:
@@ -136,10 +136,10 @@ class CouplingEstimator(Estimator):
         left, weights = _frame_powers(planes[:parts]), np.zeros(len(usable))
         unexplained = np.minimum(left, _frame_powers(output)) + _ROUNDING * primary
         heard = np.array([_frame_powers(planes[at : at + parts]) for at in range(parts, len(planes), parts)])
-        _weigh(unexplained, primary, heard, usable & ~piece.is_spike, self._levels, weights)
+        _weigh(unexplained, primary, heard, usable & ~piece.is_spike, self._usual, weights)
         # A glitch in a witness goes on ringing in the residual, though the output is rid of it.
         weights *= np.minimum(_LEAK_SPREAD * primary / left, 1)
-        _scale_frames(planes, np.sqrt(weights), self._levels[_GAIN:_RATIOS])
+        _scale_frames(planes, np.sqrt(weights), self._usual[_GAIN:_RATIOS])
         self._push_frames(planes, usable)
         self._frames += usable.sum()
         self._weight += weights.sum()

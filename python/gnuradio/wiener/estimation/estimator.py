@@ -54,6 +54,8 @@ class Estimator:
     gauges = 0
     # Whether to look for bursts, and take them as part of the stream. Any thread may set it.
     expects_bursts = False
+    # False averages over everything, as suits a recording that is judged as a whole.
+    follows_changes = True
 
     def __init__(
         self,
@@ -66,7 +68,6 @@ class Estimator:
         overlap: float = 0.5,
         stages: int = 8,
         memory: float | None = None,
-        follows_changes: bool = True,
     ) -> None:
         self.samp_rate = _checks.number("samp_rate", samp_rate, above=0)
         self.window = Window(
@@ -74,7 +75,7 @@ class Estimator:
         )
         self.stages = _checks.integer("stages", stages, 1, MAX_STAGES)
         self.is_complex, self.channels, self._parts = is_complex, channels, 2 if is_complex else 1
-        self.memory, self._follows_changes = self.checked_memory(memory), follows_changes
+        self.memory = self.checked_memory(memory)
         self._pending = np.empty(((channels + self.gauges) * self._parts, _BLOCK), np.float32)
         self.nonfinite = self.rejected = self.skipped = self.relearned = self.gaps = 0
         # True from a jump in level until the next measurement.
@@ -89,7 +90,7 @@ class Estimator:
         self._record = self._set_aside = self._new_record()
         self._levels = level.LevelWatch(max(_CALM_SECONDS * self.samp_rate, _CALM_SAMPLES))
         self._bursts = BurstWatch(self.samp_rate, self._parts)
-        self._filled = 0
+        self._filled, self.has_jumped = 0, False
 
     def _new_record(self) -> _Record:
         screen = Screen(len(self._pending), self._parts, self.channels * self._parts, _BLOCK)
@@ -141,7 +142,7 @@ class Estimator:
         self._filled += len(channels[0])
 
     def _look_for_jump(self, since: int) -> tuple[int, int]:
-        if self.channels > 1 or not self._follows_changes:
+        if self.channels > 1 or not self.follows_changes:
             return self._filled, level.NOTHING
         return self._levels.scan(self._pending, since // FRAME * FRAME, self._filled // FRAME * FRAME)
 
@@ -228,7 +229,7 @@ class Estimator:
 
     def _forget_changes(self) -> float:
         """Returns the share of the band that has changed. Bursts are no change, but part of the average."""
-        if not self._follows_changes or self.is_restless:
+        if not self.follows_changes or self.is_restless:
             self._record.cascade.settle()
             return 0.0
         if changed := self._record.cascade.forget_changes():
@@ -237,7 +238,7 @@ class Estimator:
         return changed
 
     def _is_false_start(self, differences: Array) -> bool:
-        if not (missing := _OPENING_FRAMES - len(self._opening)) or not self._follows_changes:
+        if not (missing := _OPENING_FRAMES - len(self._opening)):
             return False
         frames = differences[: self.channels * self._parts, : missing * FRAME].astype(float)
         self._opening += list((frames**2).reshape(len(frames), -1, FRAME).sum(axis=2).T)

@@ -5,6 +5,8 @@ is plain much sooner. It must be abrupt and go far beyond the recent extremes, w
 it must last, which a glitch does not.
 """
 
+from typing import Any
+
 import numpy as np
 
 from .._jit import inlined, kernel
@@ -38,11 +40,11 @@ class LevelWatch:
 
 
 @inlined
-def _powers(planes: Array, first: int) -> tuple[float, float]:
-    variance = roughness = 0.0
+def _powers(planes: Array, first: int) -> tuple[Any, Any]:
+    variance = roughness = np.float64(0)
     for part in range(len(planes)):
         earlier, later, origin = planes[part, first:], planes[part, first + 1 :], planes[part, first]
-        total = squares = 0.0
+        total = squares = np.float64(0)
         for i in range(FRAME - 1):
             value, step = np.float64(later[i] - origin), np.float64(later[i] - earlier[i])
             total, squares, roughness = total + value, squares + value * value, roughness + step * step

@@ -8,19 +8,29 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
+
+import numpy as np
 
 from .._types import Array
-from . import npy, raw
+from . import meta_sink, npy, raw, recognising
 from .atomic import atomic
 from .recording import Recording
 from .text import cells
 from .text import recordings as text
 
-NAMES = ("npy", "wav", "sigmf", "text", *raw.ENCODINGS)
+# Those of libsndfile.
+_USUAL_SOUNDS = ("wav", "flac", "aiff", "au", "caf", "w64", "rf64", "ogg", "opus", "mp3")
+_SOUNDS = (*_USUAL_SOUNDS, "voc", "ircam", "nist", "paf", "avr", "htk")
+NAMES = ("npy", "sigmf", "text", "wrapped", *_SOUNDS, *raw.ENCODINGS)
 _SUFFIXES = {name: name for name in NAMES} | {"fc32": "cf32", "cfile": "cf32", "c64": "cf32", "sc16": "cs16"}
 _SUFFIXES |= dict.fromkeys(("sigmf-meta", "sigmf-data"), "sigmf") | dict.fromkeys(("csv", "tsv", "txt"), "text")
-_MAGIC = {b"\x93NUM": "npy", b"RIFF": "wav", b"RIFX": "wav", b"RF64": "wav", b"riff": "wav", b"fLaC": "wav"}
+_SUFFIXES |= {"aif": "aiff", "snd": "au", "oga": "ogg", "sph": "nist"}
+# These promise no format.
+_PLAIN_SUFFIXES = ("", ".dat", ".bin", ".raw", ".iq", ".out", ".data", ".tmp")
+_MAGIC = {b"\x93NUM": "npy", b"fLaC": "flac", b"FORM": "aiff", b"OggS": "ogg", b"caff": "caf", b".snd": "au"}
+_MAGIC |= dict.fromkeys((b"RIFF", b"RIFX", b"RF64", b"riff"), "wav")
+_HEAD = 2**12
 
 Write = Callable[[Array], None]
 
@@ -29,55 +39,90 @@ def format_of(path: str) -> str | None:
     return _SUFFIXES.get(Path(path).suffix[1:].lower())
 
 
+def output_format(path: str, source: str, like: Recording) -> str:
+    """By the suffix, or else that of the recording, which was read from `source`."""
+    if name := format_of(path):
+        return name
+    suffix = Path(path).suffix.lower()
+    if suffix not in (*_PLAIN_SUFFIXES, Path(source).suffix.lower()):
+        raise ValueError(
+            f"cannot write {suffix} files; use .wav, .flac, .npy, .csv, .sigmf-meta or a raw suffix, "
+            "or pass --output-format"
+        )
+    # SigMF is a pair of files, which neither a pipe nor a name with another suffix can be.
+    return "c" * like.is_complex + "f32" if like.format in ("sigmf", "meta") else like.format
+
+
 @contextlib.contextmanager
-def open_recording(path: str, name: str | None = None, decimal: str | None = None) -> Iterator[Recording]:
-    """`path` may be a pipe, or "-" for standard input. `name` overrides the format that the suffix implies."""
-    name = name or format_of(path)
+def open_recording(
+    path: str,
+    name: str | None = None,
+    decimal: str | None = None,
+    *,
+    has_rate: bool = False,
+    is_read_twice: bool = False,
+) -> Iterator[Recording]:
+    """`path` may be a pipe, or "-" for standard input. `name` overrides the format that the suffix implies.
+
+    If the user `has_rate`, the file need not make sense of its own.
+    """
+    name = name or format_of(path) or ("cf32" if recognising.is_from_gqrx(path) else None)
     with contextlib.ExitStack() as stack:
         try:
             if path != "-" and stat.S_ISREG(os.stat(path).st_mode):
-                recording = _read_file(Path(path), name, decimal)
+                recording = _read_file(Path(path), name, decimal, has_rate)
             else:
-                stream = sys.stdin.buffer if path == "-" else stack.enter_context(open(path, "rb"))
-                recording = _read_pipe(stream, name, decimal, stack)
+                stream: Any = sys.stdin.buffer if path == "-" else stack.enter_context(open(path, "rb"))
+                if name in raw.ENCODINGS and not is_read_twice and not meta_sink.is_header(stream.peek(_HEAD)):
+                    recording = raw.read_raw_stream(stream, str(name))
+                else:
+                    recording = _read_file(_spool(stream, name, stack), name, decimal, has_rate)
         except ValueError as error:
             raise ValueError(f"cannot read {path}: {error}") from None
+        if recording.format in raw.ENCODINGS and not has_rate and (rate := recognising.rate_in(Path(path).stem)):
+            recording.samp_rate = rate
+            recording.notes.append(
+                f"the sample rate, {rate:.9g} Hz, is taken from the file's name; --rate overrides it"
+            )
         yield recording
 
 
-def _read_pipe(stream: BinaryIO, name: str | None, decimal: str | None, stack: contextlib.ExitStack) -> Recording:
-    if name in raw.ENCODINGS:
-        return raw.read_raw_stream(stream, str(name))
-    # The other formats must be read out of order, or twice.
+def _spool(stream: BinaryIO, name: str | None, stack: contextlib.ExitStack) -> Path:
+    """For a pipe that must be read out of order, or twice."""
     spool = stack.enter_context(tempfile.NamedTemporaryFile(suffix=".sigmf" if name == "sigmf" else ""))  # noqa: SIM115
-    spool.write(head := stream.read(2**12))
-    name = name or _sniff(head)
+    spool.write(head := stream.read(_HEAD))
+    # An endless pipe that cannot be read must be refused now.
+    _identify(head, name)
     shutil.copyfileobj(stream, spool)
     spool.flush()
-    return _read_file(Path(spool.name), name, decimal)
+    return Path(spool.name)
 
 
-def _read_file(path: Path, name: str | None, decimal: str | None) -> Recording:
-    if name is None:
-        with path.open("rb") as file:
-            name = _sniff(file.read(2**12))
+def _read_file(path: Path, name: str | None, decimal: str | None, has_rate: bool) -> Recording:
+    with path.open("rb") as file:
+        name = "meta" if meta_sink.detached_header(path) else _identify(file.read(_HEAD), name)
     # Each library loads only for its own format.
-    if name == "wav":
-        from .wav import read_wav
+    if name in _SOUNDS:
+        from .sound import read_sound
 
-        return read_wav(path)
+        return read_sound(path, name)
     if name == "sigmf":
         from .sigmf_format import read_sigmf
 
         return read_sigmf(path)
-    if name == "npy":
-        return npy.read_npy(path)
-    return text.read_text(path, decimal) if name == "text" else raw.read_raw(path, name, path.stat().st_size)
+    if name in ("text", "wrapped"):
+        return text.read_text(path, decimal, has_rate=has_rate, is_wrapped=name == "wrapped")
+    if name in raw.ENCODINGS:
+        return raw.read_raw(path, name, path.stat().st_size)
+    return npy.read_npy(path) if name == "npy" else meta_sink.read_meta(path)
 
 
-def _sniff(head: bytes) -> str:
-    if head[:4] in _MAGIC:
-        return _MAGIC[head[:4]]
+def _identify(head: bytes, name: str | None) -> str:
+    if meta_sink.is_header(head):
+        return "meta"
+    recognising.refuse_foreign(head)
+    if name or head[:4] in _MAGIC:
+        return name or _MAGIC[head[:4]]
     decoded = head.decode(cells.encoding_of(head), errors="ignore")
     if "\n" in decoded.replace("\r", "\n") and all(each.isprintable() or each.isspace() for each in decoded):
         return "text"
@@ -95,7 +140,7 @@ def files_of(path: str, name: str | None) -> list[Path]:
 
 @contextlib.contextmanager
 def create_recording(path: str, name: str, like: Recording) -> Iterator[Write]:
-    """Write one channel with the rate, type and metadata of `like`, atomically. Clipping is added to its notes."""
+    """Write the channels of `like`, with its rate, type and metadata, atomically. Clipping is added to its notes."""
     if name in raw.ENCODINGS and raw.ENCODINGS[name].is_complex != like.is_complex:
         fitting = "cf32" if like.is_complex else "f32"
         raise ValueError(f"cannot write a {'complex' if like.is_complex else 'real'} stream as {name}; try {fitting}")
@@ -112,16 +157,17 @@ def create_recording(path: str, name: str, like: Recording) -> Iterator[Write]:
             stack.enter_context(atomic(meta)).write_text(describe(like, encoding), encoding="utf-8")
             path = str(data)
         target = stack.enter_context(atomic(path))
-        if name in ("npy", "wav") and not target.is_file():
+        if name in ("npy", *_SOUNDS) and not target.is_file():
             target = stack.enter_context(_spooled(target))
-        if name == "wav":
-            from .wav import write_wav
+        if name in _SOUNDS:
+            from .sound import write_sound
 
-            yield stack.enter_context(write_wav(target, like))
-        elif name == "text":
-            yield stack.enter_context(text.write_text(target, like, "\t" if path.endswith(".tsv") else ","))
+            write = stack.enter_context(write_sound(target, name, like))
+        elif name in ("text", "wrapped"):
+            write = stack.enter_context(text.write_text(target, like, "\t" if path.endswith(".tsv") else ","))
         else:
-            yield stack.enter_context(_write_binary(target, encoding, like.notes, with_header=name == "npy"))
+            write = stack.enter_context(_write_binary(target, encoding, like, with_header=name == "npy"))
+        yield lambda rows: write(np.atleast_2d(rows))
 
 
 @contextlib.contextmanager
@@ -134,22 +180,22 @@ def _spooled(pipe: Path) -> Iterator[Path]:
 
 
 @contextlib.contextmanager
-def _write_binary(path: Path, encoding: raw.Encoding, notes: list[str], *, with_header: bool) -> Iterator[Write]:
+def _write_binary(path: Path, encoding: raw.Encoding, like: Recording, *, with_header: bool) -> Iterator[Write]:
     count = clipped = 0
     with path.open("wb") as file:
 
         def write(block: Array) -> None:
             nonlocal count, clipped
-            data, over = encoding.encode(block)
+            data, over = encoding.encode(block.T.ravel())
             file.write(data.data)
             file.flush()
-            count, clipped = count + len(block), clipped + over
+            count, clipped = count + block.shape[1], clipped + over
 
         if with_header:
-            file.write(npy.header(encoding, 0))
+            file.write(npy.header(encoding, 0, len(like.channels)))
         yield write
         if with_header:
             file.seek(0)
-            file.write(npy.header(encoding, count))
+            file.write(npy.header(encoding, count, len(like.channels)))
     if clipped:
-        notes.append(f"{clipped} values did not fit the output's format and were clipped; write .npy to keep them")
+        like.notes.append(f"{clipped} values did not fit the output's format and were clipped; write .npy to keep them")

@@ -48,8 +48,9 @@ def read_npy(path: Path) -> Recording:
     )
 
 
-def header(encoding: Encoding, count: int) -> bytes:
+def header(encoding: Encoding, count: int, channels: int) -> bytes:
     """Always the same size, so that it can be written again once the count is known."""
     kind = f"<{'c' if encoding.is_complex else 'f'}{encoding.size}"
-    text = repr({"descr": kind, "fortran_order": False, "shape": (count,)}).ljust(_HEADER_SIZE - 11) + "\n"
+    shape = (count,) if channels == 1 else (count, channels)
+    text = repr({"descr": kind, "fortran_order": False, "shape": shape}).ljust(_HEADER_SIZE - 11) + "\n"
     return npy_format.magic(1, 0) + len(text).to_bytes(2, "little") + text.encode()

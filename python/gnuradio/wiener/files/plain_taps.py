@@ -1,5 +1,6 @@
 """Taps alone, in the forms that other programs read."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -9,15 +10,17 @@ from .._types import Array
 from .atomic import atomic
 from .formats import create_recording, format_of, open_recording
 from .recording import Recording
+from .text import cells
+from .text.layout import is_comment
 
 
 def write_taps(path: str, taps: Array, samp_rate: float) -> None:
     """Text is in the form of GNU Radio's filter design tool, which the stock File Taps Loader reads."""
     is_complex, name = np.iscomplexobj(taps), format_of(path)
     if name == "text":
-        cells = [f"{tap.real:.17e}{tap.imag:+.17e}j" if is_complex else f"{tap:.17e}" for tap in taps]
+        values = [f"{tap.real:.17e}{tap.imag:+.17e}j" if is_complex else f"{tap:.17e}" for tap in taps]
         with atomic(path) as partial:
-            partial.write_text(f"restype,fir\nfs,{samp_rate!r}\nntaps,{len(taps)}\ntaps,{','.join(cells)}\n")
+            partial.write_text(f"restype,fir\nfs,{samp_rate!r}\nntaps,{len(taps)}\ntaps,{','.join(values)}\n")
         return
     like = Recording("", ["taps"], is_complex, len(taps), lambda: iter([taps[None]]), samp_rate, is_double=True)
     with create_recording(path, str(name), like) as write:
@@ -25,7 +28,7 @@ def write_taps(path: str, taps: Array, samp_rate: float) -> None:
 
 
 def read_taps(path: str) -> Array:
-    """From the filter design tool's text, or from a recording of one channel."""
+    """From the filter design tool's text, a bare row of numbers, or a recording of one channel."""
     if Path(path).stat().st_size > 64 * _checks.MAX_FIR_TAPS:
         raise ValueError(f"{path} is too large for taps, which number at most {_checks.MAX_FIR_TAPS}")
     rows = [line.split(b",") for line in Path(path).read_bytes().splitlines() if line.startswith(b"taps,")]
@@ -35,7 +38,27 @@ def read_taps(path: str) -> Array:
         except ValueError:
             raise ValueError(f"cannot read {path}: its row of taps holds something that is not a number") from None
         return taps if taps.imag.any() else taps.real
+    if (row := _bare_row(Path(path).read_bytes())) is not None:
+        return row
     with open_recording(path) as recording:
         if len(recording.channels) != 1:
             raise ValueError(f"{path} must hold one column of taps, but has {len(recording.channels)}")
         return np.concatenate([np.zeros(0), *(block[0] for block in recording.blocks())])
+
+
+def _bare_row(content: bytes) -> Array | None:
+    """One line of numbers, or a list in brackets as Python and MATLAB print it."""
+    text = content.decode(cells.encoding_of(content[: 2**16]), errors="replace")
+    lines = [line for line in text.splitlines() if line.strip() and not is_comment(line)]
+    if len(lines) != 1 and not (lines and lines[0].lstrip().startswith("[")):
+        return None
+    row = " ".join(lines).strip(" \t[];,")
+    # Commas can be decimal marks only where something else parts the numbers.
+    is_decimal_comma = "." not in row and re.search(r"\d,\d", row) and re.search(r"\d[;\t ]+[-+]?\d", row)
+    try:
+        taps = np.array(
+            [complex(each) for each in re.split(r"[\s,;]+", row.replace(",", ".") if is_decimal_comma else row)]
+        )
+    except ValueError:
+        return None
+    return taps if taps.imag.any() else taps.real

@@ -21,7 +21,7 @@ from ..solver.toeplitz import solve_toeplitz
 from ..streaming.coupling_tracker import WHITENER_LENGTH, Guide, prior_of, with_room
 from ..streaming.fir import padded
 from .diagnosis import explained_shares, leads
-from .job import Job, Lesson, Posed, nodes
+from .job import Earlier, Job, Lesson, Posed, nodes
 
 # Noise added to each witness, relative to its own spectrum, so that duplicates stay solvable.
 _RIDGE = 1e-9
@@ -39,6 +39,8 @@ _LOW_BINS = 8
 _OFFSET = 10.0
 # A slope from a few bins is rough, and to take drift for an offset is the worse mistake.
 _SLOPE_MARGIN = 1.3
+# The fall in error, in values' worth, that a correction must bring beyond what its terms would by chance.
+_BY_CHANCE = 12
 # A correction that leaves less than this share of the residual becomes part of the reference.
 _REBASE = 0.9
 # A witness may be late if the future would let less than this share of the error be left.
@@ -56,12 +58,12 @@ class Cancel(Job):
     The tracker gets `most_taps` if the length `is_fixed`, and otherwise as many of them as the coupling needs.
     """
 
+    name = "cancel"
+
     def __init__(self, actuator: Callable[[Array], Array] | None, delay: int, most_taps: int, is_fixed: bool) -> None:
         self._actuator, self._delay, self._most_taps, self._is_fixed = actuator, delay, most_taps, is_fixed
-        # Once found, an offset stays one: changing our mind would put a step in the output.
-        self._has_offset: Array | bool = False
 
-    def pose(self, measurement: Measurement, horizon: float, ntaps: int, *, afresh: bool) -> Posed:
+    def pose(self, measurement: Measurement, horizon: float, ntaps: int, earlier: Earlier) -> Posed:
         residual = measurement.above(_DRIFTING_BINS * measurement.band[0])
         freqs = nodes(residual)
         density = _interpolate(residual, freqs)
@@ -89,18 +91,26 @@ class Cancel(Job):
             if not share
         }
         findings = {"witness_shares": shares, "notes": [_NO_TRACKING] * (self._actuator is not None)}
-        finish = partial(self._finish, measurement, residual, problem, scales)
+        finish = partial(self._finish, measurement, residual, problem, scales, earlier.memo)
         return Posed(problem, findings, warnings, finish=finish)
 
     def _finish(
-        self, whole: Measurement, residual: Measurement, problem: Problem, scales: Array, lesson: Lesson
+        self,
+        whole: Measurement,
+        residual: Measurement,
+        problem: Problem,
+        scales: Array,
+        had_offset: Array | None,
+        lesson: Lesson,
     ) -> Lesson:
         assert residual.reference is not None
         report, correction = lesson.design.report, lesson.rows * scales[:, None]
         before = float((problem.widths * problem.s_xx).sum())
         # Fitted to noise, each term takes about two values' worth off the error, and puts as much on that of new data.
         values = residual.averages.sum() * residual.sides
-        is_real = before - report["predicted_error"] > before * (2 * report["order"] * len(scales) + 12) / values
+        is_real = (
+            before - report["predicted_error"] > before * (2 * report["order"] * len(scales) + _BY_CHANCE) / values
+        )
         if not (is_real or any(explained_shares(residual))):
             correction = 0 * correction[:, :1]
         length = max(correction.shape[1], residual.reference.shape[1])
@@ -108,26 +118,28 @@ class Cancel(Job):
         rebase = self._actuator is None and is_real and report["predicted_error"] < _REBASE * before
         if self._actuator is not None:
             rows = np.vstack([0 * rows[0], rows[1:]])
-        offsets = self._offsets(rows, whole, residual.unreferenced)
+        has_offset = self._have_offsets(rows, whole, residual.unreferenced, had_offset)
+        offsets = (whole.mean[1:] - _slow_noise_in_means(residual.unreferenced, ~has_offset)) * has_offset
         warnings = lesson.warnings | self._lateness(residual, report)
         design = self._describe(lesson.design, -rows[1:], residual.unreferenced, list(warnings.values()))
         more: dict[str, Any] = {"rebase": bool(rebase)}
         if self._actuator is None:
             more |= vars(self._guide(-rows[1:], residual, report["predicted_error"], offsets))
-        return Lesson(design, rows, -(rows[1:].sum(axis=1) * offsets).sum(), warnings, more)
+        return Lesson(design, rows, -(rows[1:].sum(axis=1) * offsets).sum(), warnings, more, memo=has_offset)
 
-    def _offsets(self, rows: Array, whole: Measurement, primary: Measurement) -> Array:
-        """A witness's mean is slow noise, which must cancel, or a sensor's offset, which must not get through."""
+    def _have_offsets(self, rows: Array, whole: Measurement, primary: Measurement, had_offset: Array | None) -> Array:
+        """A witness's mean is slow noise, which must cancel, or a sensor's offset, which must not get through.
+
+        Once found, an offset is given up only for good reason, since that puts a step in the output.
+        """
+        had_offset = np.zeros(len(rows) - 1, bool) if had_offset is None else had_offset
         mean, wander = whole.mean, _wander(whole.unreferenced)
         gain = 1 if self._actuator is None else self._actuator(np.array([whole.band[0] / 1000]))[0]
         left = abs(mean[0] + gain * (rows.sum(axis=1) * mean)[1:].sum())
-        benefit_of_doubt = 0 if np.any(self._has_offset) else 3 * np.sqrt(wander[0])
+        benefit_of_doubt = 0 if had_offset.any() else 3 * np.sqrt(wander[0])
         if _shares_drift(primary) and left < abs(mean[0]) + benefit_of_doubt:
-            self._has_offset = False
-        else:
-            self._has_offset = self._has_offset | (np.abs(mean) ** 2 > _OFFSET**2 * wander)[1:]
-        is_offset = np.broadcast_to(self._has_offset, len(mean) - 1)
-        return (mean[1:] - _slow_noise_in_means(primary, ~is_offset)) * is_offset
+            return np.zeros_like(had_offset)
+        return had_offset | (np.abs(mean) ** 2 > _OFFSET**2 * wander)[1:]
 
     def _lateness(self, residual: Measurement, report: Report) -> dict[str, str]:
         if report["noncausal_error"] > _LATE * report["predicted_error"] or not any(found := leads(residual)):

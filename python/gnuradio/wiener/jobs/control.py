@@ -63,7 +63,7 @@ def design_controller(
         The weight of the drive: a number, or a function of Hz. Against a drifting disturbance (α ≥ 1) the drive must
         drift too, so a number then weighs its change from sample to sample.
     ntaps
-        As in `design`.
+        The length of the controller. By default, the first power of two that loses under 0.2%, up to 16384.
 
     Examples
     --------

@@ -34,7 +34,7 @@ def explained_shares(measurement: Measurement) -> list[float]:
         sums = np.add.reduceat(surprise, np.arange(0, len(widths), width))
         related |= sums.max(axis=0) > 9 * np.sqrt(width) + 0.2 * width
     weights = (powers[:, 0] * widths)[:, None]
-    shares = (weights * (coherence - 1 / segments)).sum(axis=0) / weights.sum()
+    shares = (weights * (segments * coherence - 1) / np.maximum(segments - 1, 1)).sum(axis=0) / weights.sum()
     return np.where(related, np.clip(shares, 1e-6, 1), 0.0).tolist()
 
 

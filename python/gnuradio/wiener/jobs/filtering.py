@@ -10,8 +10,8 @@ from ..analysis.decompose import decompose
 from ..analysis.part import Part
 from ..estimation.measurement import Measurement
 from ..models.spectra import Density, evaluate
-from .job import Job, ModelJob, Posed, Wishes, in_noise, nodes
-from .keeping import Band, Verdict, choose
+from .job import Earlier, Job, ModelJob, Posed, Wishes, in_noise, nodes
+from .keeping import DEFAULT_KEEP, Band, Verdict, choose
 
 # Drift leaks into this many of the lowest bins, where it would pass for an enormous signal.
 _LEAKY_BINS = 6.5
@@ -19,6 +19,8 @@ _LEAKY_BINS = 6.5
 _LEAST_NOISE = 1e-12
 # In cycles per sample, to either side of a band's edge.
 _EDGE = np.array([-1e-9, 1e-9])
+# With less noise than this share of the signal, a filter would risk more than it could gain.
+_CLEAN = 1e-7
 # In its own widths: a keyed tone spreads this far.
 _LINE_REACH = 8
 _HIDDEN_FLOOR = "the signal seems to cover the floor everywhere, so the floor is kept; to remove it, give a noise model"
@@ -28,7 +30,7 @@ class NoModel(Job):
     def __init__(self, keep: frozenset[str], band: Band | None) -> None:
         self._keep, self._band = keep, band
 
-    def pose(self, measurement: Measurement, horizon: float, ntaps: int, *, afresh: bool) -> Posed:
+    def pose(self, measurement: Measurement, horizon: float, ntaps: int, earlier: Earlier) -> Posed:
         found = decompose(measurement)
         choice = choose(
             found.parts, self._keep, self._band, is_complex=measurement.is_complex, offset=measurement.mean[0]
@@ -45,6 +47,9 @@ class NoModel(Job):
         doubtful = found.doubtful_power * ("humps" in self._keep and "floor" not in self._keep)
         notes = choice.notes + [_HIDDEN_FLOOR] * bool(doubtful > (posed.noise_power or 0))
         findings = {"slope": found.slope, "notes": notes, **_describe(choice.verdicts)}
+        peaks = sum(each.part.power for each in choice.verdicts if each.is_kept and each.part.kind in DEFAULT_KEEP)
+        if self._keep == set(DEFAULT_KEEP) and (posed.noise_power or 0) < _CLEAN * peaks:
+            posed, doubtful = replace(posed, noise_power=0.0), doubtful + (posed.noise_power or 0)
         posed = replace(posed, doubtful_power=doubtful, wishes=self._wishes(choice.verdicts))
         return posed.telling(findings, choice.warnings, found.parts)
 
@@ -65,7 +70,7 @@ class KnownNoise(ModelJob):
     def __init__(self, model: Density) -> None:
         super().__init__("noise", model)
 
-    def pose(self, measurement: Measurement, horizon: float, ntaps: int, *, afresh: bool) -> Posed:
+    def pose(self, measurement: Measurement, horizon: float, ntaps: int, earlier: Earlier) -> Posed:
         lowest = measurement.band[0]
         first, later = evaluate("noise", self._model, np.array([lowest, 4 * lowest]))
         if noise_drifts := first > 3 * later:

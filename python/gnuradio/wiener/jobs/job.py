@@ -3,6 +3,8 @@
 A job is a way of getting S_xy and S_yy from a measurement. All of them use the same solver, estimator and FIR.
 """
 
+import copy
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -18,9 +20,21 @@ from ..analysis.part import Part
 from ..analysis.refine import as_measured
 from ..estimation.measurement import Measurement
 from ..models.grid import LOWEST_FRACTION, resolve, trapezoid_weights
-from ..models.spectra import Density, evaluate
+from ..models.spectra import Custom, Density, evaluate
 from ..solver.design import Design
 from ..solver.problem import Problem
+
+# A quarter of a decibel. A smaller gain is not worth the risk that the spectra are a little wrong.
+WORTHWHILE = 0.944
+# An offset gets a zero at DC if it has the first number times the power that the zero gives up, and the second times
+# what chance would give the mean.
+_WORTH_A_ZERO, _BEYOND_CHANCE = 4.0, 10.0
+# It is drawn as 1/f². That ends, and meets the rest of the spectrum, at the taps' resolution divided by these.
+_OFFSET_ENDS, _OFFSET_CORNER = 4.0, 50.0
+# Nodes between the lowest bin and the lowest frequency of a table.
+_NODES_BELOW = 120
+# A fitted background with this many times the lowest bins' level was made for some other part of the spectrum.
+_FAR_ABOVE = 30.0
 
 
 @dataclass(frozen=True)
@@ -43,6 +57,8 @@ class Lesson:
     # Further keys of the taps message, for a tracker or the estimator.
     more: dict[str, Any] = field(default_factory=dict)
     posed: "Posed | None" = None
+    # For the job's next `pose`.
+    memo: Any = None
 
     def with_warnings(self, warnings: dict[str, str]) -> "Lesson":
         report = self.design.report.amended({"warnings": list(warnings.values())}, {})
@@ -61,20 +77,42 @@ class Posed:
     # Power that is kept although it may be noise. It counts towards the predicted error.
     doubtful_power: float = 0.0
     has_lines: bool = False
+    # When filtering: whether a constant in the stream is signal.
+    keeps_offset: bool = False
+    # What the job hands to its own next `pose`.
+    memo: Any = None
     # For the burst tracker, if the job has a use for it.
     wishes: Wishes | None = None
     # From the solution of the problem to the FIR that does the job.
     finish: Callable[[Lesson], Lesson] = lambda lesson: lesson
+
+    def benefit(self, error: float) -> dict[str, float]:
+        """For the report of a filter with that error."""
+        before, after = (max(each + self.doubtful_power, 1e-300) for each in (self.noise_power or 0, error))
+        return {"predicted_error": after, "snr_gain_db": 10 * math.log10(before / after)}
 
     def telling(self, findings: dict[str, Any], warnings: dict[str, str], parts: Sequence[Part] = ()) -> "Posed":
         has_lines = any(part.kind == "lines" for part in parts)
         return replace(self, findings=findings, warnings=warnings, has_lines=has_lines)
 
 
+@dataclass(frozen=True)
+class Earlier:
+    """The `memo` of the last `pose`. If `is_alike`, the measurement has hardly changed and costly fits still hold."""
+
+    memo: Any = None
+    is_alike: bool = False
+
+
 class Job(ABC):
+    name = "filter"
+
     @abstractmethod
-    def pose(self, measurement: Measurement, horizon: float, ntaps: int, *, afresh: bool) -> Posed:
-        """Unless `afresh`, the measurement resembles the last one and costly fits may be reused."""
+    def pose(self, measurement: Measurement, horizon: float, ntaps: int, earlier: Earlier) -> Posed: ...
+
+    def scaled(self, factor: float) -> "Job":
+        """The same job for a stream that has `factor` times the power."""
+        return self
 
 
 def tabulate_model(name: str, model: Density, samp_rate: float, is_complex: bool) -> tuple[Array, Array]:
@@ -86,8 +124,13 @@ class ModelJob(Job):
     """A job that the user has given one of the two spectra."""
 
     def __init__(self, name: str, model: Density) -> None:
-        self._model = model
+        self._model, self._model_name = model, name
         self._tables = lru_cache(maxsize=1)(partial(tabulate_model, name, model))
+
+    def scaled(self, factor: float) -> "Job":
+        other = copy.copy(self)
+        ModelJob.__init__(other, self._model_name, factor * Custom(self._model))
+        return other
 
     def _tabulated(self, measurement: Measurement) -> tuple[Array, Array]:
         return self._tables(measurement.samp_rate, measurement.is_complex)
@@ -99,7 +142,7 @@ class ModelJob(Job):
 def nodes(measurement: Measurement, *extra: Array) -> Array:
     """The measured frequencies, continued to both ends of the band."""
     lowest, nyquist = measurement.band
-    below = np.geomspace(LOWEST_FRACTION * measurement.samp_rate, lowest, 120, endpoint=False)
+    below = np.geomspace(LOWEST_FRACTION * measurement.samp_rate, lowest, _NODES_BELOW, endpoint=False)
     ends = np.append(below, nyquist)
     freqs = np.unique(np.concatenate([measurement.freqs, ends, *([-ends] if measurement.is_complex else []), *extra]))
     distance = np.abs(freqs) if measurement.is_complex else freqs
@@ -118,8 +161,7 @@ def extend(measurement: Measurement, values: Array, freqs: Array, fit: Fit) -> A
     ends = lowest * np.array([1, 4])
     first, second = np.array([np.interp(sign * ends, measurement.freqs, values) for sign in signs]).T
     fall = np.log(first / second).mean()
-    # A fit that is far above the data here was made for some other part of the spectrum.
-    if fit.background(lowest) < 30 * first.max():
+    if fit.background(lowest) < _FAR_ABOVE * first.max():
         fall = max(fall, -np.diff(np.log(fit.background(ends)))[0])
     slope = np.clip(fall / np.log(4), 0, STEEPEST)
     for sign, level in zip(signs, first, strict=True):
@@ -135,12 +177,17 @@ def offset_as_drift(measurement: Measurement, freqs: Array, s_yy: Array, ntaps: 
     band, unless the spectra already account for such a mean.
     """
     resolution = measurement.samp_rate / ntaps
-    level = np.interp(resolution / 4, freqs, s_yy)
-    slowest = np.abs(freqs) < measurement.samp_rate / measurement.samples
-    expected = (trapezoid_weights(freqs) * s_yy)[slowest].sum()
-    if abs(measurement.mean[0]) ** 2 <= max(4 * level * resolution, 10 * expected):
+    level = np.interp(resolution / _OFFSET_ENDS, freqs, s_yy)
+    chance = _mean_by_chance(measurement, freqs, s_yy)
+    if abs(measurement.mean[0]) ** 2 <= max(_WORTH_A_ZERO * level * resolution, _BEYOND_CHANCE * chance):
         return np.zeros(len(freqs))
-    return level * np.maximum((resolution / freqs) ** 2 - 4**2, 0) / 50**2
+    return level * np.maximum((resolution / freqs) ** 2 - _OFFSET_ENDS**2, 0) / _OFFSET_CORNER**2
+
+
+def _mean_by_chance(measurement: Measurement, freqs: Array, density: Array) -> float:
+    """The power that the record's mean owes to that spectrum."""
+    turns = np.pi * freqs * measurement.samples / measurement.samp_rate
+    return float((trapezoid_weights(freqs) * density / np.maximum(turns**2, 1)).sum()) * measurement.sides
 
 
 def scalar_problem(measurement: Measurement, freqs: Array, signal: Array, total: Array, horizon: float) -> Problem:
@@ -166,5 +213,7 @@ def in_noise(
     within_record = np.abs(freqs) > measurement.samp_rate / measurement.samples / 2
     noise_power = float((problem.widths * noise)[within_record].sum())
     if not keeps_offset and (offset.any() or (problem.zeros and not problem.drift_gain.any())):
-        noise_power += abs(measurement.mean[0]) ** 2
-    return Posed(problem, noise_power=noise_power)
+        noise_power += max(
+            abs(measurement.mean[0]) ** 2 - _BEYOND_CHANCE * _mean_by_chance(measurement, freqs, signal), 0
+        )
+    return Posed(problem, noise_power=noise_power, keeps_offset=keeps_offset)

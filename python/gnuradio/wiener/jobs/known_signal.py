@@ -4,7 +4,7 @@ The model's level is trusted unless the stream plainly holds less, which would m
 more of the same shape. On real noise, a level that was always free would absorb the misfit of the background.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,12 +15,14 @@ from ..analysis.refine import find_lines, refine
 from ..estimation.change import SEGMENTS_TO_RELEARN
 from ..estimation.measurement import Measurement
 from ..models.spectra import Density, evaluate
-from .job import ModelJob, Posed, extend, in_noise, nodes
+from .job import Earlier, ModelJob, Posed, extend, in_noise, nodes
 
 # The model is questioned once the measurement bears out less than this share of its power.
 _BORNE_OUT = 0.85
 # A tone counts as the modelled signal where the model is at least this share of its own top.
 _NEAR_TOP = 0.2
+# Of the lowest measured level. It stands in where the analysis has left no noise at all.
+_LEAST_NOISE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -40,13 +42,12 @@ class KnownSignal(ModelJob):
         super().__init__("signal", model)
         self._given_at = given_at
 
-    def pose(self, measurement: Measurement, horizon: float, ntaps: int, *, afresh: bool) -> Posed:
+    def pose(self, measurement: Measurement, horizon: float, ntaps: int, earlier: Earlier) -> Posed:
         stated = self._as_measured(measurement)
-        if afresh:
-            self._level = _judge_level(measurement, stated)
-        level, fit = self._level, self._level.fit
+        level: _Level = earlier.memo if earlier.is_alike else _judge_level(measurement, stated)
+        fit = level.fit
         if (level.is_doubted or fit.gain > 1) and self._is_newer_than(measurement):
-            return self._on_trust(measurement, horizon, ntaps)
+            return replace(self._on_trust(measurement, horizon, ntaps), memo=level)
         freqs = nodes(measurement, self._tabulated(measurement)[0])
         claimed = stated * fit.gain
         allowed = np.minimum(refine(measurement, claimed, only_down=True), claimed) if level.is_doubted else claimed
@@ -64,7 +65,7 @@ class KnownSignal(ModelJob):
             share = min(share + _power_share(measurement, tones, stated), 1.0)
         posed = in_noise(measurement, freqs, signal, extend(measurement, noise, freqs, fit), horizon, ntaps)
         findings = {"signal_share": min(share, 1.0), "slope": fit.power_law.alpha}
-        return posed.telling(findings, _warnings(share, level.peak_elsewhere))
+        return replace(posed, memo=level).telling(findings, _warnings(share, level.peak_elsewhere))
 
     def _is_newer_than(self, measurement: Measurement) -> bool:
         """Whether the record still holds samples from before the model, which the estimator may yet find outdated."""
@@ -72,15 +73,15 @@ class KnownSignal(ModelJob):
             return False
         patience = min(measurement.samples, SEGMENTS_TO_RELEARN * measurement.segment_length)
         # Positions start again from 0 when the graph is restarted.
-        self._given_at *= measurement.position >= self._given_at
-        return measurement.position - self._given_at < patience
+        given_at = self._given_at if measurement.position >= self._given_at else 0
+        return measurement.position - given_at < patience
 
     def _on_trust(self, measurement: Measurement, horizon: float, ntaps: int) -> Posed:
         """The humps in the old record may be the old signal, so only the rest of it is taken for noise."""
         found = decompose(measurement)
         noises = [part for part in found.parts if part.kind != "humps" or part.is_slow]
         freqs = nodes(measurement, self._tabulated(measurement)[0], *(part.nodes for part in noises))
-        least = np.full(len(freqs), 1e-3 * measurement.power.min())
+        least = np.full(len(freqs), _LEAST_NOISE * measurement.power.min())
         noise = sum((part.density(freqs) for part in noises), least)
         posed = in_noise(measurement, freqs, evaluate("signal", self._model, freqs), noise, horizon, ntaps)
         return posed.telling({"signal_share": 1.0, "slope": found.slope}, {}, noises)

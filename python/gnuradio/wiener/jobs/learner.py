@@ -1,22 +1,23 @@
 """Solving again and again on a live stream, and searching only when the spectrum has moved on."""
 
-import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from ..estimation.measurement import Measurement
-from ..solver.design import assemble, length_warnings
+from ..solver.design import Design, assemble, length_warnings
 from ..solver.problem import Problem
 from ..solver.search import Choices, Solution, busy_band, choose_frame, grid_size, solve, solve_like
 from ..solver.taps import Fir, make_shortest_taps, make_stand_in, make_taps, with_long_taps
-from .job import Job, Lesson
+from .job import WORTHWHILE, Earlier, Job, Lesson, Posed
 
 _LIVE_GRID = 2**13
 # Taps are judged on a grid, and would be wrong at a strong line that lay between two of its points.
-_GRID_PER_TAP = 16
-# A quarter of a decibel. A smaller gain is not worth the risk that the spectra are a little wrong.
-_WORTHWHILE = 0.944
+_GRID_PER_TAP, _FINEST_GRID = 16, 2**18
+_FEWEST_TAPS = 8
+# A solve counts as converged if it needs half of the terms that were tried. This leaves it some room.
+_ROOM_FOR_TERMS = 2.5
 # The search is repeated when the record has grown by this factor, and at least after this many solves.
 _GROWTH = 1.4
 _SOLVES_PER_SEARCH = 16
@@ -35,47 +36,43 @@ class _Last:
     solves: int
 
 
+@dataclass(frozen=True)
+class _Sizes:
+    """The most plain taps, as many of them as the record allows, and how far a long form may reach."""
+
+    most: int
+    usable: int
+    reach: float
+
+
 class Learner:
     def __init__(self, job: Job, choices: Choices, horizon: float) -> None:
         self._job, self._choices, self._horizon = job, choices, horizon
         self._last: _Last | None = None
+        self._memo: Any = None
 
     def learn(self, measurement: Measurement) -> Lesson:
-        choices, horizon = self._choices.checked(measurement.samp_rate), self._horizon
-        earlier = self._last if self._is_same_stream(measurement) else None
-        last = earlier if earlier and _is_warm(earlier, measurement) else None
+        choices = self._choices.checked(measurement.samp_rate)
+        last = self._last if self._is_same_stream(measurement) else None
+        warm = last if last and _is_warm(last, measurement) else None
         # If this solve fails, the next one starts afresh.
         self._last = None
-        most = choices.ntaps or max(measurement.segment_length, grid_size(-2 * horizon, 32))
-        # Taps longer than the record would reach back to before the stream began.
-        usable = min(most, max(int(measurement.samples), int(1 - 2 * horizon), 8))
-        posed = self._job.pose(measurement, horizon, usable, afresh=last is None)
+        sizes = _sizes(choices, measurement, self._horizon)
+        posed = self._job.pose(measurement, self._horizon, sizes.usable, Earlier(self._memo, warm is not None))
         problem = choices.applied_to(posed.problem)
-        if last is not None and last.fir.frame.zeros == problem.zeros:
-            frame, start = last.solution.system.frame, grid_size(2.5 * last.solution.order, 32)
+        if warm and warm.fir.frame.zeros == problem.zeros:
+            frame, start = warm.solution.system.frame, grid_size(_ROOM_FOR_TERMS * warm.solution.order, 32)
             solution = solve(problem, frame, choices.order, start=start, least_grid=_LIVE_GRID)
         else:
-            solution, last = _solve_afresh(problem, choices, earlier), None
-        grid = grid_size(_GRID_PER_TAP * min(most, 2**14) * posed.has_lines, _LIVE_GRID)
-        reach = measurement.samples if measurement.samples > _LONG_RECORD * most and not choices.ntaps else 0
-        fir = _make_fir(solution, choices, usable, reach, grid, earlier, is_warm=last is not None)
-        memo = _Last(solution, fir, last.searched if last else measurement, last.solves + 1 if last else 1)
-        warnings = posed.warnings
-        # A line's width is a guess, and so is the error of an endless filter on it. Raw spectra have no such limit.
-        is_mature = measurement.samples > max(_LONG_RECORD * most, _CYCLES * problem.samp_rate / busy_band(problem)[0])
-        if is_mature and not posed.has_lines and problem.averages_per_hz is None:
-            cure = "raise ntaps, or leave it automatic" if choices.ntaps else "raise segment_length"
-            warnings = warnings | length_warnings(solution, fir.least_error, cure)
-        findings = {**posed.findings, "warnings": list(warnings.values())}
-        if posed.noise_power is not None:
-            fir = _no_worse_than_none(fir, posed.noise_power, horizon)
-            before, after = (max(each + posed.doubtful_power, 1e-300) for each in (posed.noise_power, fir.least_error))
-            findings |= {"predicted_error": after, "snr_gain_db": 10 * math.log10(before / after)}
-        if choices.ntaps:
-            fir = fir.padded(choices.ntaps)
-        design = assemble(solution, fir, findings, runs_long=True)
-        self._last = memo
-        return posed.finish(Lesson(design, fir.taps, 0, warnings, posed=posed))
+            solution, warm = _solve_afresh(problem, choices, last), None
+        fir = _make_fir(solution, choices, sizes, posed.has_lines, last, is_warm=warm is not None)
+        warnings = posed.warnings | _length_warnings(solution, fir, choices, posed, measurement, sizes)
+        design = _describe(solution, fir, choices, posed, list(warnings.values()))
+        rows = np.atleast_2d(design.taps)
+        lesson = posed.finish(Lesson(design, rows, 0, warnings, posed=posed, memo=posed.memo))
+        self._last = _Last(solution, fir, warm.searched if warm else measurement, warm.solves + 1 if warm else 1)
+        self._memo = lesson.memo
+        return lesson
 
     def _is_same_stream(self, measurement: Measurement) -> bool:
         if self._last is None:
@@ -96,27 +93,58 @@ def _solve_afresh(problem: Problem, choices: Choices, earlier: _Last | None) -> 
     return solve(problem, choose_frame(problem, choices), choices.order, start=256, least_grid=_LIVE_GRID)
 
 
+def _sizes(choices: Choices, measurement: Measurement, horizon: float) -> _Sizes:
+    most = choices.ntaps or max(measurement.segment_length, grid_size(-2 * horizon, 32))
+    # Taps longer than the record would reach back to before the stream began.
+    usable = min(most, max(int(measurement.samples), int(1 - 2 * horizon), _FEWEST_TAPS))
+    may_be_long = measurement.samples > _LONG_RECORD * most and not choices.ntaps
+    return _Sizes(most, usable, measurement.samples if may_be_long else 0)
+
+
 def _make_fir(
-    solution: Solution, choices: Choices, most: int, reach: float, grid: int, earlier: _Last | None, *, is_warm: bool
+    solution: Solution, choices: Choices, sizes: _Sizes, has_lines: bool, last: _Last | None, *, is_warm: bool
 ) -> Fir:
-    """At most `most` plain taps, and a long form that may `reach` further. The earlier taps say where to start."""
+    """The last taps say where to start."""
+    grid = grid_size(min(_GRID_PER_TAP * sizes.most, _FINEST_GRID) * has_lines, _LIVE_GRID)
     if choices.ntaps:
-        return make_taps(solution, most, least_grid=grid, reuse=earlier.fir.frame if earlier else None)
-    if earlier and earlier.fir.long and reach:
-        fir = with_long_taps(solution, make_stand_in(solution, most, least_grid=grid), reach)
+        return make_taps(solution, sizes.usable, least_grid=grid, reuse=last.fir.frame if last else None)
+    if last and last.fir.long and sizes.reach:
+        fir = with_long_taps(solution, make_stand_in(solution, sizes.usable, least_grid=grid), sizes.reach)
         if fir.long and fir.error > _CLEARLY_LONG * fir.long.error:
             return fir
-    length = min(earlier.fir.taps.shape[1], most) if earlier else 0
-    if earlier and is_warm:
-        fir = make_taps(solution, length, least_grid=grid, reuse=earlier.fir.frame)
+    length = min(last.fir.taps.shape[1], sizes.usable) if last else 0
+    if last and is_warm:
+        fir = make_taps(solution, length, least_grid=grid, reuse=last.fir.frame)
     else:
-        fir = make_shortest_taps(solution, most, least_grid=grid, fewest=length // 2)
-    return with_long_taps(solution, fir, reach)
+        fir = make_shortest_taps(solution, sizes.usable, least_grid=grid, fewest=length // 2)
+    return with_long_taps(solution, fir, sizes.reach)
+
+
+def _length_warnings(
+    solution: Solution, fir: Fir, choices: Choices, posed: Posed, measurement: Measurement, sizes: _Sizes
+) -> dict[str, str]:
+    problem = posed.problem
+    is_mature = measurement.samples > max(
+        _LONG_RECORD * sizes.most, _CYCLES * problem.samp_rate / busy_band(problem)[0]
+    )
+    # A line's width is a guess, and so is the error of an endless filter on it. Raw spectra have no such limit.
+    if not is_mature or posed.has_lines or problem.averages_per_hz is not None:
+        return {}
+    cure = "raise ntaps, or leave it automatic" if choices.ntaps else "raise segment_length"
+    return length_warnings(solution, fir.least_error, cure)
+
+
+def _describe(solution: Solution, fir: Fir, choices: Choices, posed: Posed, warnings: list[str]) -> Design:
+    findings = {**posed.findings, "warnings": warnings}
+    if posed.noise_power is not None:
+        fir = _no_worse_than_none(fir, posed.noise_power, posed.problem.horizon)
+        findings |= posed.benefit(fir.least_error)
+    return assemble(solution, fir.padded(choices.ntaps) if choices.ntaps else fir, findings, runs_long=True)
 
 
 def _no_worse_than_none(fir: Fir, noise_power: float, horizon: float) -> Fir:
     """A plain delay in place of taps that would hardly beat it."""
-    if horizon > 0 or horizon % 1 or fir.least_error < _WORTHWHILE * noise_power:
+    if horizon > 0 or horizon % 1 or fir.least_error < WORTHWHILE * noise_power:
         return fir
     delay = np.zeros((1, 1 - int(horizon)), fir.taps.dtype)
     delay[0, -1] = 1

@@ -49,7 +49,8 @@ def design_continuous(
 ) -> ContinuousDesign:
     """Design the causal Wiener filter in continuous time, for any spectra that meet Theorem 2.
 
-    The arguments are as in `design`, except that `horizon` is in seconds. `s_xy` may be complex, and both spectra may
+    It takes the arguments of `design` but for `samp_rate` and `ntaps`, and `horizon` is in seconds.
+    `s_xy` may be complex, and both spectra may
     have slopes at both ends. The result has ``response(freqs)``, ``coefficients`` and ``report``.
 
     Examples

@@ -132,6 +132,12 @@ def _curves(problem: Problem, response: Response, scale: float) -> dict[str, Arr
     wanted = np.union1d(np.geomspace(low, high, _CURVE_POINTS), np.linspace(low, high, _CURVE_POINTS))
     wanted = np.concatenate([-wanted, wanted]) if problem.is_complex else wanted
     at = np.unique(np.searchsorted(problem.freqs, wanted).clip(max=len(problem.freqs) - 1))
+    # The highest node between each two, or a tone would fall between the points.
+    cells = itertools.pairwise(at)
+    at = np.union1d(
+        at, [first + int(problem.power[first:end].argmax()) for first, end in cells if end - first > 1]
+    ).astype(int)
+    at = at[np.abs(problem.freqs[at]) >= min(low, np.abs(problem.freqs).max())]
     freqs = problem.freqs[at]
     seconds = problem.horizon / problem.samp_rate if problem.is_sampled else problem.horizon
     gains = response(freqs)

@@ -64,7 +64,7 @@ class _ShortTerm:
         self._sizes = guide.hop, delay, lag, fftw.plan(length)
         self._spectra = np.zeros((short_term.SPECTRUM_ROWS, length), np.float32)
         self._spectra[short_term.WINDOW] = _window(length, min(max(delay, _SHORT_SIDE), length // 2))
-        angles = 2 * np.pi * np.fft.fftfreq(length)
+        angles = 2 * np.pi * np.fft.fftfreq(length, 1)
         given, wanted = np.exp(-1j * angles * (delay - lag)), np.exp(1j * angles * (guide.horizon + lag))
         self._given = given
         for row, turn in ((short_term.SIGNAL_TURN, wanted - given), (short_term.NOISE_TURN, -given)):
@@ -128,12 +128,12 @@ class BurstTracker(Tracker):
     def __init__(self, taps: Taps, is_complex: bool, *, exact: bool, has_pyramid: bool) -> None:
         super().__init__(taps, is_complex, exact=exact, has_pyramid=has_pyramid)
         self._parts = 2 if is_complex else 1
-        self._waker = Waker(self._parts)
+        self._waker, self._tracked = Waker(self._parts), 0
         self._guide: Guide | None = None
         self._running: _ShortTerm | None = None
 
     def facts(self) -> dict[str, Any]:
-        return {"tracking": self.adapts and self._running is not None}
+        return {"tracking": self.adapts and self._running is not None, "tracked": self._tracked}
 
     def swap(self, taps: Taps, crossfade: int = 0) -> None:
         super().swap(taps, crossfade)
@@ -173,6 +173,7 @@ class BurstTracker(Tracker):
         return self._waker.shares(given, out, phase, guide.loud, guide.restless)
 
     def _track(self, behind: int, shares: Array, out: Array) -> None:
+        self._tracked += len(out)
         running = self._running or self._start(behind)
         running.run(self._notched(behind, len(out)), shares, out)
 

@@ -64,6 +64,11 @@ class Taps:
         # Inside a transform, values may be larger by its size.
         self._safe_peak = 1e31 / max(sum(float(np.abs(each).sum()) for each in (rows, *tail)), 1)
 
+    @property
+    def levels(self) -> list[Array]:
+        """All the taps of the first stream."""
+        return [self.array[0], *self._tail]
+
     def finish(self, out: Array, peak: float) -> None:
         """Add the bias, and mend any overflow that inputs as large as `peak` may have caused."""
         if self.bias:

@@ -29,7 +29,8 @@ class Pyramid:
         chunk = (MAX_CHUNK + _LAZY) // RATIO + 1
         coarse = [History(is_complex, MOST_LEVEL_TAPS + 2 * chunk, chunk) for _ in range(MOST_LEVELS - 1)]
         self._levels, self._counts = [history, *coarse], [0] * MOST_LEVELS
-        self._dtype, parts = (np.complex64, 2) if is_complex else (np.float32, 1)
+        self._dtype: np.dtype = np.dtype(np.complex64 if is_complex else np.float32)
+        parts = 2 if is_complex else 1
         # A row for each part of an output, over the floats of its inputs.
         self._down = np.kron(_SPLINE[::-1], np.eye(parts)).astype(np.float32)
         self._up = np.repeat(RATIO * _SPLINE.reshape(SPLINE_ORDER, RATIO), parts, axis=1).astype(np.float32)

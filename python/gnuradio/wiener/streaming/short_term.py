@@ -210,7 +210,7 @@ def _guard(tile: Array, i: int, state: Array, place: int, allowed: float) -> flo
     """The share of this sample's correction that may be used."""
     power = 0.0
     for part in range(len(tile)):
-        power += np.float64(tile[part, i]) ** 2
+        power += float(np.float64(tile[part, i]) ** 2)
     if not power < 1e150:
         tile[:, i] = 0
         return 0.0
@@ -224,8 +224,8 @@ def _await(tiles: Array, planes: Array, at: int, i: int, state: Array) -> float:
     """The same, by what the standby alone lets through. As a matched filter, it hears a typical burst much sooner."""
     passed = more = 0.0
     for part in range(len(planes)):
-        passed += np.float64(planes[part, at] + tiles[STANDBY, part, i]) ** 2
-        more += np.float64(tiles[STANDBY, part, i] - tiles[_NEW, part, i]) ** 2
+        passed += float(np.float64(planes[part, at] + tiles[STANDBY, part, i]) ** 2)
+        more += float(np.float64(tiles[STANDBY, part, i] - tiles[_NEW, part, i]) ** 2)
     if passed + more < 1e150:
         state[_PASSED] += (min(passed, more) - state[_PASSED]) * len(planes) / _STEP_VALUES
     return (state[_AWAITING] / state[_PASSED]) ** 4 if state[_PASSED] > state[_AWAITING] else 1.0

@@ -15,6 +15,7 @@ _UNIT = re.compile(
     r"|[(\[].*[)\]]|-|%|°\w?|(?:[pnuµμmkMG]?(?:s|V|A|W|Hz|Pa|m|g|T|K|N|Ohm)|dB\w*)(?:/\S+)?"
     r"|(?i:(?:milli|micro|nano)?(?:sec|second|volt|amp|ampere|watt|hertz|count|deg|degree|rad|min|hour)s?|sequence)"
 )
+_MOSTLY_EMPTY = 3
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 
 
@@ -53,6 +54,13 @@ class Layout:
     first: int
     kinds: list[str]
     names: list[str]
+    # The last line of the header, which a file of several segments repeats before each.
+    heading: list[str]
+
+    def is_text(self, row: list[str]) -> bool:
+        """Whether a row of cells is a title or a setting rather than data."""
+        first = next(i for i, kind in enumerate(self.kinds) if kind in ("number", "clock"))
+        return len(row) <= first or self.dialect.kind(row[first]) == "text" or _has_label(self.dialect, self.kinds, row)
 
 
 def is_comment(line: str) -> bool:
@@ -70,6 +78,9 @@ def detect(lines: Sequence[str], decimal: str | None) -> Layout:
     rows = [dialect.split(line) for line in bulk]
     width = Counter(map(len, rows)).most_common(1)[0][0] if rows else 0
     kinds = [_column_kind(dialect, [row[i] for row in rows if i < len(row)]) for i in range(width)]
+    # Some scopes list their settings beside the first rows of data, but then with empty columns between.
+    if kinds[:1] == ["missing"] and kinds[1:2] == ["number"]:
+        kinds[0] = "empty"
     if "number" not in kinds:
         raise ValueError("no column of numbers was found")
     first = next((i for i, line in enumerate(lines) if _starts_data(dialect, kinds, line)), None)
@@ -87,7 +98,8 @@ def detect(lines: Sequence[str], decimal: str | None) -> Layout:
             raise ValueError(
                 f"the comma in {with_commas[0]!r} may mark decimals or thousands; if decimals, pass --decimal ,"
             )
-    return Layout(dialect, first, kinds, names)
+    heading = next((dialect.split(line) for line in lines[:first][::-1] if line.strip() and not is_comment(line)), [])
+    return Layout(dialect, first, kinds, names, heading)
 
 
 def _fitness(dialect: Dialect, lines: Sequence[str]) -> float:
@@ -104,14 +116,23 @@ def _column_kind(dialect: Dialect, column: list[str]) -> str:
     kinds = Counter(dialect.kind(cell) for cell in column)
     # A column of numbers that cannot be read must stop the reading, not be passed over.
     kinds["number"] += kinds.pop("garbled", 0)
-    del kinds["missing"]
+    # Labels from the headers of later segments do not make a column of text.
+    if kinds.pop("missing", 0) > _MOSTLY_EMPTY * kinds.total() and set(+kinds) == {"text"}:
+        return "missing"
     return kinds.most_common(1)[0][0] if kinds.total() else "missing"
+
+
+def _has_label(dialect: Dialect, kinds: list[str], row: list[str]) -> bool:
+    """Text in a first column that the data leave empty, as before the values of a setting."""
+    return kinds[0] == "empty" and dialect.kind(row[0]) == "text"
 
 
 def _starts_data(dialect: Dialect, kinds: list[str], line: str) -> bool:
     if is_comment(line):
         return False
     row = dialect.split(line)
+    if _has_label(dialect, kinds, row):
+        return False
     found = [dialect.kind(cell) for cell, kind in zip(row, kinds, strict=False) if kind in ("number", "clock")]
     wanted = [kind for kind in kinds if kind in ("number", "clock")]
     if len(found) < len(wanted):

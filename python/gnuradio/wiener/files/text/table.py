@@ -19,6 +19,7 @@ from .layout import Layout, detect, is_comment
 _SNIFFED_LINES = 3000
 _LONGEST_LINE = 2**15
 _ROWS_AT_A_TIME = 2**14
+_MOST_SHIFTS = 2**16
 
 
 @dataclass
@@ -31,7 +32,14 @@ class TextTable:
     header: list[str]
     layout: Layout
     notes: list[str]
+    # With the last rows that hold too few values to count.
+    all_rows: int
     _spool: IO[bytes]
+    # From each of these rows on, the line number exceeds the row number by that much.
+    _shifts: list[tuple[int, int]]
+
+    def line_of(self, row: int) -> int:
+        return row + max(shift for first, shift in self._shifts if first <= row)
 
     def blocks(self) -> Iterator[Array]:
         """Arrays of columns by rows."""
@@ -59,7 +67,17 @@ def read_table(path: Path, decimal: str | None = None) -> TextTable:
         raise ValueError(f"it is not a text table: {error}") from None
     spool.flush()
     names, is_clock = [layout.names[i] for i in parser.columns], [layout.kinds[i] == "clock" for i in parser.columns]
-    return TextTable(names, is_clock, parser.complete, head[: layout.first], layout, parser.notes(), spool)
+    return TextTable(
+        names,
+        is_clock,
+        parser.complete,
+        head[: layout.first],
+        layout,
+        parser.notes(),
+        parser.count,
+        spool,
+        parser.shifts,
+    )
 
 
 def _lines(file: IO[str]) -> Iterator[str]:
@@ -75,7 +93,9 @@ class _Parser:
         self.columns = [i for i, kind in enumerate(layout.kinds) if kind in ("number", "clock")]
         # The rows up to the last that has a value.
         self.complete = 0
-        self._count = self._missing = self._missing_when_complete = self._first_missing = self._blanks = 0
+        self.shifts: list[tuple[int, int]] = []
+        self._segments, self._last_text = 1, [""]
+        self.count = self._missing = self._missing_when_complete = self._first_missing = self._blanks = 0
         self._footer: tuple[int, str] | None = None
         self._clocks: dict[int, _Clock] = {i: _Clock() for i in self.columns if layout.kinds[i] == "clock"}
 
@@ -90,22 +110,32 @@ class _Parser:
                 if not any(row):
                     blanks += not is_comment(line)
                     continue
-                if dialect.kind((row + [""] * width)[self.columns[0]]) == "text" or len(row) <= self.columns[0]:
-                    self._footer = self._footer or (line_number, line.strip()[:40])
+                if self._layout.is_text(row):
+                    self._footer, self._last_text = self._footer or (line_number, line.strip()[:40]), row
                     continue
                 before = self._missing
                 values = self._careful_row(row, line_number)
                 has_value = self._missing - before < max(len(self.columns) - 1, 1)
             if self._footer:
-                raise ValueError("line {} holds text among the data: {!r}".format(*self._footer))
-            self._count += 1
+                self._begin_segment(*self._footer)
+            if not self.shifts or (self.shifts[-1][1] != line_number - self.count and len(self.shifts) < _MOST_SHIFTS):
+                self.shifts.append((self.count, line_number - self.count))
+            self.count += 1
             if has_value:
-                self.complete, self._missing_when_complete, self._blanks = self._count, self._missing, blanks
+                self.complete, self._missing_when_complete, self._blanks = self.count, self._missing, blanks
             yield values
+
+    def _begin_segment(self, line_number: int, text: str) -> None:
+        """Text among the data is in order only if it is the header again."""
+        if list(filter(None, self._last_text)) != list(filter(None, self._layout.heading)):
+            raise ValueError(f"line {line_number} holds text among the data: {text!r}")
+        self._footer, self._segments = None, self._segments + 1
 
     def _careful_row(self, row: list[str], line_number: int) -> list[float]:
         width = len(self._layout.kinds)
-        if any(row[width:]):
+        # A named column of remarks may be filled in only now and then.
+        remarks = row[width : len(self._layout.heading)]
+        if any(row[width + len(remarks) :]) or any(self._layout.dialect.kind(cell) == "number" for cell in remarks):
             raise ValueError(f"line {line_number} has {len(row)} cells, but the table has {width} columns")
         values = []
         for column in self.columns:
@@ -128,10 +158,12 @@ class _Parser:
                 notes.append(f"column {i + 1}{f' ({name!r})' if name else ''} holds no numbers, and is left out")
         if self._missing_when_complete:
             notes.append(f"{self._missing_when_complete} cells have no value, the first on line {self._first_missing}")
-        if self._count > self.complete:
-            notes.append(f"the last {self._count - self.complete} rows have no values, and are left out")
+        if self.count > self.complete:
+            notes.append(f"the last {self.count - self.complete} rows have no values, and are left out")
         if self._blanks and len(self.columns) == 1:
             notes.append(f"{self._blanks} blank lines among the values are passed over")
+        if self._segments > 1:
+            notes.append(f"it holds {self._segments} segments, which are read as one stream")
         if self._footer:
             notes.append("the text from line {} on is left out: {!r}".format(*self._footer))
         return notes

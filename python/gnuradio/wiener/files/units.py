@@ -1,6 +1,5 @@
 """Fitting a file's numbers into the single precision of a GNU Radio stream, and taking them out again."""
 
-import itertools
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -10,7 +9,7 @@ import numpy as np
 
 from .._types import Array
 
-_FIRST_LOOK = 256
+FIRST_LOOK = 256
 # An offset this many times the stream's own spread would leave it only a dozen bits.
 _LARGE_OFFSET = 2000.0
 _SAFE_SPREAD = 1e-24, 1e24
@@ -29,14 +28,14 @@ class Levels:
         return block
 
 
-def measure_levels(blocks: Iterator[Array], channels: int) -> tuple[Levels, Iterator[Array]]:
-    """Judge by the first samples, and hand all the blocks back."""
+def measure_levels(blocks: Iterator[Array], channels: int) -> tuple[Levels, list[Array]]:
+    """Judge by the first samples. Also returns the blocks that were taken for that."""
     seen: list[Array] = []
-    while sum(block.shape[1] for block in seen) < _FIRST_LOOK and (block := next(blocks, None)) is not None:
+    while sum(block.shape[1] for block in seen) < FIRST_LOOK and (block := next(blocks, None)) is not None:
         seen.append(block)
-    start = np.concatenate([np.zeros((channels, 0)), *(block[:, :_FIRST_LOOK] for block in seen)], axis=1)
-    offsets, scales = zip(*(_judge(row[:_FIRST_LOOK]) for row in start), strict=True)
-    return Levels(np.array(offsets), np.array(scales)), itertools.chain(seen, blocks)
+    start = np.concatenate([np.zeros((channels, 0)), *(block[:, :FIRST_LOOK] for block in seen)], axis=1)
+    offsets, scales = zip(*(_judge(row[:FIRST_LOOK]) for row in start), strict=True)
+    return Levels(np.array(offsets), np.array(scales)), seen
 
 
 def _judge(samples: Array) -> tuple[complex, float]:

@@ -1,0 +1,89 @@
+"""How a status reads and is drawn, in the monitor and in the command's report alike."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._types import Array
+
+MEASURED, REMOVED, KEPT, FILTER = "#505050", "#f5c6a0", "#8fd3b6", "#0072b2"
+# A plot of spectra reaches so far below the lowest level that is common, and above the highest, in dB.
+_BELOW, _ABOVE, _COMMON = 15.0, 5.0, 0.05
+_LEAST_GAIN_DB = -60.0
+
+
+@dataclass(frozen=True)
+class Captions:
+    """Of the spectrum, its two shaded parts, and the filter. `kept_curve` is the status key of the part that stays."""
+
+    measured: str
+    removed: str
+    kept: str
+    gain: str
+    kept_curve: str
+
+
+_CAPTIONS = {
+    "filter": Captions("input", "removed", "kept", "gain", "s_xy"),
+    "forecast": Captions("input", "foreseen", "not foreseen", "gain", "error_spectrum"),
+    "cancel": Captions("primary", "cancelled", "left", "coupling", "error_spectrum"),
+}
+
+
+def captions_of(status: Mapping[str, Any]) -> Captions:
+    return _CAPTIONS.get(status.get("job", ""), _CAPTIONS["filter"])
+
+
+def with_prefix(freq: float) -> str:
+    """Such as 20k. There is no m, which would be read as M."""
+    for size, prefix in ((1e9, "G"), (1e6, "M"), (1e3, "k")):
+        if abs(freq) >= size:
+            return f"{freq / size:.4g}{prefix}"
+    return f"{freq:.4g}"
+
+
+def decibels(power: Array) -> Array:
+    return 10 * np.log10(np.maximum(power, 1e-300))
+
+
+def gain_db(gain: Array) -> Array:
+    levels = decibels(np.square(gain))
+    return np.maximum(levels, min(levels.max(), 0) + _LEAST_GAIN_DB)
+
+
+def shaded_spectra(measured: Array, kept: Array) -> tuple[Array, Array, tuple[float, float]]:
+    """Both in dB, and the range that shows them."""
+    whole = decibels(measured)
+    bottom, top = float(np.quantile(whole, _COMMON)) - _BELOW, float(whole.max()) + _ABOVE
+    return whole.clip(bottom), np.minimum(decibels(kept), whole).clip(bottom), (bottom, top)
+
+
+def headline(status: Mapping[str, Any]) -> str:
+    """One short line, however much has been found."""
+    parts = [str(status["state"])]
+    if "reduction_db" in status:
+        parts.append(f"noise down {status['reduction_db']:.1f} dB")
+    elif status.get("tracking"):
+        parts.append(f"SNR up {status.get('snr_gain_db', 0):.1f} dB or more")
+    elif "snr_gain_db" in status:
+        parts.append(f"SNR up {status['snr_gain_db']:.1f} dB")
+    if status.get("job") in ("filter", "cancel"):
+        parts.append(f"tracker {'on' if status.get('tracking') else 'off'}")
+    if "predicted_error" in status and status.get("job") != "cancel":
+        parts.append(f"predicted error {status['predicted_error']:.3g}")
+    found = list(zip(status.get("part_kinds", []), status.get("part_kept", []), strict=False))
+    for verb, is_kept in (("keeps", True), ("removes", False)):
+        if kinds := [kind for kind, kept in found if bool(kept) == is_kept]:
+            parts.append(f"{verb} {', '.join(_counted(kind, kinds.count(kind)) for kind in dict.fromkeys(kinds))}")
+    parts += [
+        f"{status[key]} {name}" for key, name in (("nonfinite", "bad samples"), ("gaps", "gaps")) if status.get(key)
+    ]
+    return "  ·  ".join(parts)
+
+
+def _counted(kind: str, count: int) -> str:
+    if not kind.endswith("s"):
+        return kind
+    return f"{count} {kind}" if count > 1 else f"1 {kind[:-1]}"

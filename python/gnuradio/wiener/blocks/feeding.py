@@ -1,0 +1,174 @@
+"""Streaming arrays through blocks in a real flowgraph. `process` and the command line both go through here."""
+
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from gnuradio import gr
+from numpy.typing import ArrayLike
+
+from .. import _checks
+from .._types import Array
+from ..files.recording import BLOCK
+from ..files.units import measure_levels
+from ..runtime.base import Block
+from .chain import Chain
+from .hot_swap_fir import FirBlock
+from .psd_estimator import EstimatorBlock
+
+_BUFFER = 2**17
+Chunks = Iterator[Array]
+
+
+def process(block: Any, *arrays: ArrayLike) -> Array | None:
+    """Run a block over NumPy arrays, one for each of its inputs, and return its output.
+
+    The block runs in a real flowgraph, and a live block must have ``replay=True``. A large offset and very small or
+    large units are taken out for the single precision of the stream, and put back. Afterwards the block's `status` and
+    `design` tell what it learnt, and another call carries on from there. `psd_estimator` has no output, and gives None.
+
+    Examples
+    --------
+    >>> from gnuradio import wiener
+    >>> wiener.process(wiener.hot_swap_fir(taps=[1, 1]), [1, 2, 3]).tolist()
+    [1.0, 3.0, 5.0]
+    """
+    channels = _checked_arrays(block, [_checks.samples("each array", each) for each in arrays])
+    count, is_complex = len(channels[0]), block.input_signature().sizeof_stream_item(0) == gr.sizeof_gr_complex
+
+    def chunks() -> Chunks:
+        return (np.stack([each[first : first + BLOCK] for each in channels]) for first in range(0, count, BLOCK))
+
+    feed = Feed(chunks, len(channels), is_complex)
+    kind = np.result_type(*channels, np.complex64 if is_complex else np.float32)
+    output, done = np.empty(count, np.result_type(kind, float) if feed.needs_double else kind), 0
+
+    def take(rows: Array) -> None:
+        nonlocal done
+        output[done : done + rows.shape[1]] = rows[0]
+        done += rows.shape[1]
+
+    feed.through([block], take)
+    return None if isinstance(block, EstimatorBlock) else output
+
+
+def _checked_arrays(block: Any, arrays: list[Array]) -> list[Array]:
+    if not isinstance(block, Chain | FirBlock | EstimatorBlock):
+        raise ValueError(f"process takes a gr-wiener block that has stream inputs, got a {type(block).__name__}")
+    name, signature = type(block).__name__, block.input_signature()
+    if not (block._replay or isinstance(block, FirBlock)):
+        raise ValueError(f"make the {name} with replay=True, or the arrays would pass before it had learnt from them")
+    if len(arrays) != signature.min_streams():
+        raise ValueError(f"this {name} takes {signature.min_streams()} arrays, one for each input, got {len(arrays)}")
+    if len({len(each) for each in arrays}) > 1:
+        raise ValueError(f"the arrays must be equally long, got {', '.join(str(len(each)) for each in arrays)} samples")
+    if any(map(np.iscomplexobj, arrays)) and signature.sizeof_stream_item(0) != gr.sizeof_gr_complex:
+        raise ValueError(f"the samples are complex, so make the {name} with dtype=complex")
+    return arrays
+
+
+class Feed:
+    """`chunks` gives arrays of channels by samples. It is called again for a second pass."""
+
+    def __init__(self, chunks: Callable[[], Chunks], channels: int, is_complex: bool) -> None:
+        self._chunks, self._is_complex, rest = chunks, is_complex, chunks()
+        self.levels, self._seen = measure_levels(rest, channels)
+        self._unread: Chunks | None = itertools.chain(self._seen, rest)
+        self.needs_double = bool(self.levels.offsets.any() or (self.levels.scales != 1).any())
+        # For each block's output, what is put back.
+        self._offsets: Array | None = None
+        # Of the last pass.
+        self.nonfinite = 0
+
+    def through(
+        self, blocks: Sequence[Any], take: Callable[[Array], None], prepare: Callable[[Chunks], Chunks] = iter
+    ) -> None:
+        """The blocks share the channels out in order. `take` gets a row from each, and must copy what it keeps.
+
+        `prepare` may watch or extend the chunks, once they are in the stream's units.
+        """
+        firsts = np.cumsum([0] + [block.input_signature().min_streams() for block in blocks])[:-1]
+        scales = self.levels.scales[firsts, None]
+        if self._offsets is None:
+            self._offsets = np.array([[self._kept_offset(*each)] for each in zip(blocks, firsts, strict=True)])
+        offsets = self._offsets
+
+        def give(rows: Array) -> None:
+            take(rows * scales + offsets if self.needs_double else rows)
+
+        _stream(prepare(self._in_stream_units()), blocks, give, len(self.levels.scales), self._is_complex)
+
+    def _kept_offset(self, block: Any, channel: int) -> complex:
+        if isinstance(block, Chain):
+            block._solver._set_unit(float(self.levels.scales[channel]))
+        if not self.levels.offsets[channel] or isinstance(block, EstimatorBlock):
+            return 0.0
+        start = [self.levels.to_stream(each)[channel : channel + 1] for each in self._seen]
+        return block._offset_gain(iter(start)) * self.levels.offsets[channel]
+
+    def _in_stream_units(self) -> Chunks:
+        chunks, self._unread, self.nonfinite = self._unread or self._chunks(), None, 0
+        for chunk in chunks:
+            with np.errstate(all="ignore"):
+                chunk = self.levels.to_stream(chunk)
+                # The sum is several times quicker than the count.
+                if not np.isfinite(chunk.sum()):
+                    self.nonfinite += chunk.size - int(np.isfinite(chunk).sum())
+            yield chunk
+
+
+class _Source(Block):
+    def __init__(self, chunks: Chunks, channels: int, is_complex: bool) -> None:
+        super().__init__("reader", is_complex=is_complex, outputs=channels)
+        self._chunks, self._waiting, self.count = chunks, np.zeros((channels, 0)), 0
+        for port in range(channels):
+            self.set_min_output_buffer(port, _BUFFER)
+
+    def work(self, inputs: list[Array], outputs: list[Array]) -> int:
+        while not self._waiting.size:
+            if (chunk := next(self._chunks, None)) is None:
+                return -1
+            self._waiting = chunk
+        count = min(len(outputs[0]), self._waiting.shape[1])
+        with np.errstate(over="ignore"):
+            for output, channel in zip(outputs, self._waiting, strict=True):
+                output[:count] = channel[:count]
+        self._waiting = self._waiting[:, count:]
+        self.count += count
+        return count
+
+
+class _Sink(Block):
+    def __init__(self, take: Callable[[Array], None], rows: int, is_complex: bool) -> None:
+        super().__init__("writer", is_complex=is_complex, inputs=rows)
+        self._take, self.count = take, 0
+
+    def work(self, inputs: list[Array], outputs: list[Array]) -> int:
+        self._take(inputs[0][None] if len(inputs) == 1 else np.stack(inputs))
+        self.count += len(inputs[0])
+        return len(inputs[0])
+
+
+def _stream(
+    chunks: Chunks, blocks: Sequence[Any], take: Callable[[Array], None], channels: int, is_complex: bool
+) -> None:
+    graph, source, sink = gr.top_block(), _Source(chunks, channels, is_complex), _Sink(take, len(blocks), is_complex)
+    ports, has_output = itertools.count(), not isinstance(blocks[0], EstimatorBlock)
+    for row, block in enumerate(blocks):
+        for port in range(block.input_signature().min_streams()):
+            graph.connect((source, next(ports)), (block, port))
+        if has_output:
+            graph.connect(block, (sink, row))
+    graph.handle_sigint = False
+    graph.start()
+    try:
+        graph.wait()
+    except KeyboardInterrupt:
+        graph.stop()
+        raise
+    for end in (source, sink):
+        if end.failure is not None:
+            raise end.failure
+    if has_output and source.count != sink.count:
+        raise OSError(f"the flowgraph stopped after {sink.count} of {source.count} samples")

@@ -1,0 +1,167 @@
+"""The sample rate of a text table: from a setting in its header, or from a column of times."""
+
+import itertools
+import math
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._types import Array
+from . import cells
+from .table import TextTable
+
+_RATE_LABEL = r"(?:sampl(?:e|ing)|samp|s|acquisition|scan|data)[ _]?(?:rate|freq(?:uency)?)(?:_hz)?|fs"
+_STEP_LABEL = (
+    r"(?:sampl(?:e|ing)|time)[ _]?(?:interval|period|step)|(?:[xt][ _]?)?incr(?:ement)?|dt|delta[ _]?[tx]|tinc"
+)
+_VALUE = r"(?P<value>\+?(?:\d+(?:[.,]\d+)?|\.\d+)(?:e[-+]?\d+)?)(?![\d.]|[, ]\d{3})"
+_SETTING = re.compile(
+    rf"(?i)(?<![a-z])(?:(?P<rate>{_RATE_LABEL})|{_STEP_LABEL})\s*(?:[(\[](?P<unit>[^)\]]*)[)\]])?[\s:=,;\"']+"
+    rf"{_VALUE}[ ]*(?P<trailing>[^\s,;\"'}}\]]*)"
+)
+# A rate needs no label if its unit says what it is.
+_BARE_RATE = re.compile(
+    rf"(?<![\w.,])(?P<rate>)(?P<unit>){_VALUE} ?(?P<trailing>[kKM]?(?i:sps|sa/s|samples/s(?:ec(?:ond)?)?)\b|[kKM]?S/s)"
+)
+# A step of this many times the usual is a gap. Among uneven steps, it takes the second number.
+_GAP, _BREAK = 1.5, 20.0
+# With more than this share of gaps or repeats, the steps count as uneven.
+_UNEVEN = 0.1
+
+Column = Callable[[], Iterator[Array]]
+
+
+def stated_rate(table: TextTable) -> float | None:
+    """A rate or a step in the header, beside its label or under it."""
+    dialect = table.layout.dialect
+    rows = [dialect.split(line) for line in table.header]
+    stacked = [f"{label}={value}" for pair in itertools.pairwise(rows) for label, value in zip(*pair, strict=False)]
+    texts = [" = ".join(row) for row in rows] + table.header + stacked
+    for match in (match for pattern in (_SETTING, _BARE_RATE) for text in texts for match in pattern.finditer(text)):
+        unit, is_rate = match["unit"] or match["trailing"], match["rate"] is not None
+        size = (cells.hertz_in if is_rate else cells.seconds_in)(unit) if unit not in ("", "=") else 1.0
+        value = cells.number(match["value"], "," if dialect.decimal == "," and "," in match["value"] else ".")
+        if size and value and 1e-300 < value < 1e300:
+            return _tidy(value * size if is_rate else 1 / (value * size))
+    return None
+
+
+def rate_from_times(
+    table: TextTable, column: int, stated: float | None, notes: list[str], *, has_rate: bool
+) -> tuple[float | None, float | None]:
+    """The sample rate, and the seconds in one unit of the time column."""
+    name = table.names[column]
+    unit = 1.0 if table.is_clock[column] else cells.seconds_in(cells.unit_of(name))
+    steps = _survey(lambda: (block[column] for block in table.blocks()))
+    if steps.backs > steps.count / 2:
+        if not has_rate:
+            raise ValueError("the time column runs backwards; reverse the rows, or pass --rate to keep their order")
+        return None, None
+    step, doubt = steps.typical("time column", notes)
+    if step is None:
+        return stated, unit
+    if unit is None and stated:
+        return stated, 1 / (stated * step)
+    if unit is None:
+        # Stamps this large are Unix milliseconds or finer, and those near 45000 may be a spreadsheet's days.
+        origin = abs(next(table.blocks())[column, 0])
+        if re.search(r"[(\[]", name) or origin > 1e11 or (2e4 < origin < 8e4 and re.search("(?i)date|stamp", name)):
+            notes.append(f"the unit of the time column {name!r} is not known")
+            return None, None
+        notes.append("the time column has no unit, and is taken to be in seconds")
+        unit = 1.0
+    rate = _tidy(1 / (step * unit), doubt)
+    if stated and abs(stated / rate - 1) > max(1e-3, doubt):
+        notes.append(f"the header says {stated:g} Hz, but the time column gives {rate:g} Hz, which is used")
+        return rate, unit
+    return stated or rate, unit
+
+
+def note_lost_samples(counter: Column, notes: list[str]) -> None:
+    """From a column that counts the samples, and may wrap."""
+    low, high = min(np.nanmin(block) for block in counter()), max(np.nanmax(block) for block in counter())
+    if wraps := _survey(counter).backs:
+        notes.append(f"the first column is a counter that starts again {wraps} times; the rows keep their order")
+    _survey(counter, high - low + 1).typical("counter", notes)
+
+
+@dataclass
+class _Steps:
+    """A tally of the steps between the rows of a column."""
+
+    column: Column
+    usual: float = math.inf
+    total: float = 0.0
+    in_gaps: float = 0.0
+    count: int = 0
+    gaps: int = 0
+    repeats: int = 0
+    backs: int = 0
+    first_gap: int = 0
+
+    def typical(self, what: str, notes: list[str]) -> tuple[float | None, float]:
+        """The mean step, leaving out gaps, and its relative doubt."""
+        if self.usual == math.inf or not math.isfinite(self.total):
+            return None, 0.0
+        if self.backs or self.repeats > _UNEVEN * self.count or self.gaps > max(_UNEVEN * self.count, 2):
+            fault = f"steps back {self.backs} times" if self.backs else "is uneven or coarsely rounded"
+            notes.append(f"the {what} {fault}; the rows keep their order, and the rate is fitted")
+            return self._fitted()
+        step = (self.total - self.in_gaps) / (self.count - self.gaps - self.repeats)
+        if self.repeats:
+            notes.append(f"the {what} repeats itself {self.repeats} times; the rows are all kept")
+        if self.gaps:
+            notes.append(
+                f"{self.gaps} gaps in the {what}, of about {round(self.in_gaps / step) - self.gaps} samples in all, "
+                f"the first before data row {self.first_gap}; the rows are used as if evenly spaced"
+            )
+        return step, 0.0
+
+    def _fitted(self) -> tuple[float | None, float]:
+        """By least squares, with a fresh start at each break and in each block."""
+        moments = np.zeros(3)
+        for steps in _steps_of(self.column):
+            for run in np.split(steps, np.flatnonzero(~(np.abs(steps) < _BREAK * self.usual))):
+                times = np.cumsum(np.append(0, run[1:]))
+                rows, times = np.arange(len(times)) - (len(times) - 1) / 2, times - times.mean()
+                moments += rows @ rows, rows @ times, times @ times
+        if not moments[1] > 0:
+            return None, 0.0
+        step = moments[1] / moments[0]
+        scatter = max(moments[2] - step * moments[1], 0) / self.count
+        return step, 3 * math.sqrt(scatter / moments[0]) / step
+
+
+def _steps_of(column: Column) -> Iterator[Array]:
+    last = np.zeros(0)
+    for block in column():
+        times = np.append(last, np.where(np.isfinite(block), block, np.nan))
+        last = times[-1:]
+        yield np.diff(times)
+
+
+def _survey(column: Column, period: float | None = None) -> _Steps:
+    tally, row = _Steps(column), 2
+    for steps in _steps_of(column):
+        steps = steps if period is None else steps % period
+        if tally.usual == math.inf and (steps > 0).any():
+            tally.usual = float(np.median(steps[steps > 0]))
+        is_gap = steps > _GAP * tally.usual
+        if is_gap.any() and not tally.gaps:
+            tally.first_gap = row + int(is_gap.argmax())
+        row += len(steps)
+        tally.total += float(np.nansum(steps))
+        tally.in_gaps += float(steps[is_gap].sum())
+        tally.count += int(np.isfinite(steps).sum())
+        tally.gaps += int(is_gap.sum())
+        tally.repeats += int((steps == 0).sum())
+        tally.backs += int((steps < 0).sum())
+    return tally
+
+
+def _tidy(rate: float, doubt: float = 0.0) -> float:
+    """The number with the fewest digits within that relative `doubt`."""
+    rounded = [float(f"{rate:.{digits}g}") for digits in range(1, 10)]
+    return next((each for each in rounded if abs(each / rate - 1) <= doubt), rounded[-1])
