@@ -25,15 +25,14 @@ from gnuradio import blocks
 name, application = sys.argv[1], Qt.QApplication([])
 module = importlib.import_module(name)
 graph = getattr(module, name)()
-if name != "sdr_iq":
-    graph.throttle.set_sample_rate(20_000)
+graph.throttle.set_sample_rate(max(graph.samp_rate, 20_000))
 filtered = next(vars(graph)[key] for key in ("live", "fir", "forecaster", "canceller", "stock") if key in vars(graph))
-probe = blocks.probe_signal_c() if name == "sdr_iq" else blocks.probe_signal_f()
+probe = blocks.probe_signal_c() if name in ("sdr_iq", "channel") else blocks.probe_signal_f()
 graph.connect(filtered, probe)
 graph.start()
 getattr(module, "snippets_main_after_init", lambda graph: None)(graph)
 graph.show()
-for slider, value in {"center_hz": 20, "slope": 1.2, "ahead": 4}.items():
+for slider, value in {"center_hz": 20, "slope": 1.2, "ahead": 4, "strength": 1, "spur_khz": 5, "mains_hz": 60}.items():
     getattr(graph, "set_" + slider, lambda value: None)(value)
 
 def shown():
@@ -42,7 +41,7 @@ def shown():
 def gain_curve():
     return graph.view.widget._lines["gain", 1].yData
 
-while not (probe.level() and (name == "fixed_taps" or "predicted error" in shown())):
+while not (probe.level() and (name == "fixed_taps" or "running" in shown())):
     application.processEvents()
     time.sleep(0.01)
 graph.stop()
@@ -94,7 +93,8 @@ def free_address():
         return f"tcp://127.0.0.1:{probe.getsockname()[1]}"
 
 
-def test_the_stream_outlives_a_remote_solver_and_finds_it_again(compiled, tmp_path):
+def test_the_stream_outlives_a_remote_solver_and_finds_it_again(compiled, tmp_path, capfd, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
     options, _, spectra, taps = compiled("remote_solver"), compiled("remote_radio"), free_address(), free_address()
     radio = runpy.run_path(str(tmp_path / "remote_radio.py"))["remote_radio"](
         spectra_address=spectra, taps_address=taps
@@ -128,3 +128,6 @@ def test_the_stream_outlives_a_remote_solver_and_finds_it_again(compiled, tmp_pa
     finally:
         radio.stop()
         radio.wait()
+    said = capfd.readouterr().out
+    assert "linked to the radio" in said
+    assert "linked to the solver" in said
