@@ -70,14 +70,14 @@ def speech(recordings: Path | None) -> None:
                 figures.append(snr_db(run_block(block, measured), 0.05 * voice, lag))
             suppressed, lag = peers.speex(measured, VOICE_RATE)
             figures.append(snr_db(suppressed, 0.05 * voice, lag))
-            name = f"{voice_name} in {noise_name}" if level else f"{voice_name}, clean"
+            name = f"{voice_name} in {'light ' * (level < 0.5)}{noise_name}" if level else f"{voice_name}, clean"
             print_row(name, *(f"{each:.1f}" if each < 200 else "∞" for each in figures))
 
 
 def speeds() -> None:
-    """By the processor time of the whole process, so as if on one core."""
+    """By the processor time of the whole process, so as if on one core, and with the start-up's solves."""
     print_header("Times real time", "gr-wiener", "speexdsp")
-    for name, count in (("a voice at 48 kS/s", 2**21), ("FSK packets", 2**23), ("a hopping tone", 2**23)):
+    for name, count in (("a voice at 48 kS/s", 2**22), ("FSK packets", 2**25), ("a hopping tone", 2**25)):
         options, _, measured = draw_case(name, count)
         options["samp_rate"] = rate = 2.4e6 if options["dtype"] is complex else options["samp_rate"]
         block = wiener.live_filter(**options)

@@ -166,3 +166,12 @@ def test_hum_that_jumps_to_another_frequency_is_notched_again_within_three_segme
     stream = truth + 3 * draw.tone(np.where(draw.times < jump, 0.0125, 0.015)) + floor * draw.white()
     errors = wiener.process(wiener.live_filter(samp_rate=4000, keep="humps", replay=True), stream) - truth
     assert power(errors[jump + 3 * 4096 :]) < 0.1
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_wide_fm_is_left_to_the_steady_filter(seed):
+    draw = Draw(2**18, complex, seed)
+    message = scipy.signal.lfilter(*scipy.signal.butter(4, 0.03), draw.rng.standard_normal(draw.count))
+    signal = draw.tone(0.025 * message / message.std())
+    measured = signal + 0.2 * draw.white()
+    assert snr_db(filtered(measured, 1e6)[0], signal) > snr_db(trained_fir(measured, signal), signal) - 0.5

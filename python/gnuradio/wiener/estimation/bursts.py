@@ -49,6 +49,12 @@ _UNEVEN, _UNEVEN_FOLD = 0.15, 0.06
 _SCALES, _LATEST, _INERTIA = (512, 1024, 2048, 4096), 2**14, 0.9
 # Bursts of Gaussian noise miss their common shape by a deviance of 0.58. Between these, they cease to count as alike.
 _MISFITS = (0.8, 1.1)
+# A verdict stands until this share of the probes is new. Each one like it, within that factor, doubles the share.
+_PATIENCE, _ALIKE = (1 / 32, 1 / 4), 1.1
+# Below this share of the power, restless bins count only if the total rises with them, by this much of their rise.
+_MINOR, _ADDED = 0.5, 0.5
+# Cuts are looked for in bands of so many bins.
+_CUT_BAND = 4
 _HANN = {length: Window("hann", length, 0) for length in (FRAME, *_SCALES)}
 _WINDOW = _HANN[FRAME]
 
@@ -61,7 +67,7 @@ class BurstWatch:
         self._probes, self._latest = np.zeros((0, FRAME)), np.zeros((parts, 0), np.float32)
         # Counted in frames.
         self._spacing, self._until_next, self._unjudged = 1, 0, 0
-        self._cleared_at = 0
+        self._cleared_at, self._patience = 0, _PATIENCE[0]
         self._costs = np.zeros(len(_SCALES))
         self._found: Bursts | None = None
         self._frames_of_alert, self._alert = samp_rate * _SECONDS / FRAME, 0.0
@@ -104,8 +110,11 @@ class BurstWatch:
 
     def judge(self) -> Bursts | None:
         """None before the first probe."""
-        if len(self._probes) and self._unjudged > len(self._probes) / 32:
-            self._found, self._unjudged, self._cleared_at = self._judged(), 0, 0
+        if len(self._probes) and self._unjudged > self._patience * len(self._probes):
+            found = self._judged()
+            is_confirmed = self._found is not None and _are_alike(found, self._found)
+            self._patience = min(2 * self._patience, _PATIENCE[1]) if is_confirmed else _PATIENCE[0]
+            self._found, self._unjudged, self._cleared_at = found, 0, 0
         return self._found
 
     def _judged(self) -> Bursts:
@@ -119,13 +128,25 @@ class BurstWatch:
         humps = scipy.ndimage.grey_opening(quiet / gain, _LINE_BINS, mode="wrap")
         excess = moving + np.maximum(humps - np.median(quiet / gain), 0)
         # The bins beside DC hold drift.
-        is_restless = bool(moving[2:-1].sum() > LEAST_SHARE * excess[2:-1].sum())
-        if not is_restless:
+        share = moving[2:-1].sum() / (excess[2:-1].sum() + 1e-300)
+        if share <= LEAST_SHARE or (share < _MINOR and _only_sways(self._probes / gain, moving > 0)):
             return Bursts(quiet / gain, 0 * moving)
         if self._latest.shape[1] == _LATEST:
             self._costs = _INERTIA * self._costs + _sparsity_costs(_joined(self._latest), quiet)
         scale = _SCALES[self._costs.argmin()] if self._costs.any() else 0
         return Bursts(quiet / gain, moving, scale, _sameness(self._probes / gain, quiet / gain, moving))
+
+
+def _are_alike(new: Bursts, old: Bursts) -> bool:
+    is_level = abs(np.log((new.quiet + 1e-300) / (old.quiet + 1e-300)).mean()) < math.log(_ALIKE)
+    return bool(is_level and new.is_restless and old.is_restless and new.scale == old.scale)
+
+
+def _only_sways(probes: Array, is_moving: Array) -> bool:
+    """Whether what the restless bins gain is only what the others lose, as when an FM carrier swings out."""
+    own, total = probes[:, is_moving].sum(axis=1), probes.sum(axis=1)
+    own = (own - own.mean()) / total.mean()
+    return bool(own @ (total / total.mean()) < _ADDED * own @ own)
 
 
 def _sameness(probes: Array, quiet: Array, moving: Array) -> float:
@@ -166,7 +187,7 @@ def _best_cut(probes: Array) -> tuple[float, int]:
     """The most that the likelihood gains if the probes before some place get their own spectrum, and the place."""
     if len(probes) < 2:
         return -math.inf, 0
-    counts = np.arange(1, len(probes) + 1)[:, None]
+    counts, probes = np.arange(1, len(probes) + 1)[:, None], probes.reshape(len(probes), -1, _CUT_BAND).sum(axis=2)
     early, late = ((counts * np.log(np.cumsum(each, axis=0) / counts)).sum(axis=1) for each in (probes, probes[::-1]))
     gains = early[-1] - early[:-1] - late[-2::-1]
     return float(gains.max()), 1 + int(gains.argmax())

@@ -26,8 +26,10 @@ from .job import Wishes
 
 # Until the stream has shown its own time scale, the window lasts about this long, as suits a voice.
 _SECONDS, _FASTEST_AUDIO = 0.025, 2e5
-# A solve costs so much that faster streams get one half as often.
-_HOP, _FAST_RATE = 64, 1.5e6
+# The tracker solves this often, in samples, or so many times in each window if that is less often.
+_HOP, _HOPS_PER_WINDOW = 64, 16
+# Above this rate the hop grows with the rate, up to that factor, so that the solves take the same share of a core.
+_FAST_RATE, _MOST_SLOWING = 1.5e6, 16
 # The tracker's taps are too short to predict further ahead.
 _FARTHEST = 32
 # The floor is the level that this share of the band lies below, and a hump stands this many times above it.
@@ -90,7 +92,7 @@ class Guidance:
             noise = np.minimum(noise, self._noise)
         noise = np.where(self._wanted, noise, np.maximum(self._total, noise))
         window = self._window(bursts)
-        hop = max(_HOP * (2 if self._rate > _FAST_RATE else 1), window // 16)
+        hop = max(_HOP, window // _HOPS_PER_WINDOW) * min(grid_size(self._rate / _FAST_RATE, 1), _MOST_SLOWING)
         spectra = noise, steady, moving, self._wanted.astype(float)
         return Guide(bool(restless), self._loud, self._notch, *spectra, bursts.sameness, window, hop, self._horizon)
 

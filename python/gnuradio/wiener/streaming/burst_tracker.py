@@ -70,7 +70,7 @@ class _ShortTerm:
         for row, turn in ((short_term.SIGNAL_TURN, wanted - given), (short_term.NOISE_TURN, -given)):
             self._spectra[row : row + 2] = turn.real, turn.imag
         self._scratch, self._system = fftw.aligned(2, length).view(np.float32), np.zeros((10, order + TILE))
-        self._taps, self._tiles = np.zeros((3, 2, order), np.float32), np.zeros((3, parts, TILE), np.float32)
+        self._taps, self._tiles = np.zeros((3, parts, order), np.float32), np.zeros((3, parts, TILE), np.float32)
         self._planes = np.zeros((parts, self.past + _PIECE + TILE), np.float32)
         self._state = np.zeros(short_term.STATE_SIZE)
         self._state[short_term.QUIETER] = 1
@@ -87,12 +87,13 @@ class _ShortTerm:
         rows = [short_term.NOISE, short_term.STEADY, short_term.TYPICAL, short_term.WANTED]
         ratios = (np.minimum(each / power / noise, short_term.LARGEST_RATIO) for each in (steady, typical))
         self._spectra[rows] = np.maximum(noise, 1 / short_term.LARGEST_RATIO), *ratios, wanted
+        self._spectra[short_term.SOLVED_FOR] = np.nan
         self._state[short_term.SAMENESS] = guide.sameness
         self._taps[short_term.STANDBY] = 0
         if typical.any():
             short_term.design_standby(self._spectra, self._scratch, self._sizes[3], self._system, self._taps)
-        real, imag = self._taps[short_term.STANDBY, :, ::-1].astype(float)
-        gains = np.abs(np.fft.fft(real + 1j * imag, guide.window) + self._given) ** 2
+        standby = self._taps[short_term.STANDBY, :, ::-1].T @ np.array([1, 1j])[: len(self._planes)]
+        gains = np.abs(np.fft.fft(standby, guide.window) + self._given) ** 2
         self._state[short_term.STANDBY_NOISE] = (gains * noise).mean()
         # Where some bursts are noise, to take away much is no sign of a mistake.
         self._is_guarded = bool(guide.wanted.all())

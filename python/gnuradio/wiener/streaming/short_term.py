@@ -23,10 +23,10 @@ from ..transforms.fftw import execute
 from .tiles import TILE, clear_tile, correlate
 from .waking import STEP
 
-# The rows of the spectra, each in FFT order. `NOISE` has a mean of 1, and the next four are in units of it. `WANTED` is
+# The rows of the spectra, each in FFT order. `NOISE` has a mean of 1, and the next five are in units of it. `WANTED` is
 # 1 where a burst is signal. The last two take two rows each, for the phases that the signal and the noise enter with.
-WINDOW, NOISE, STEADY, TYPICAL, _RATIO, _SIGNAL, WANTED, SIGNAL_TURN = range(8)
-NOISE_TURN, SPECTRUM_ROWS = 9, 11
+WINDOW, NOISE, STEADY, TYPICAL, _RATIO, _SIGNAL, SOLVED_FOR, WANTED, SIGNAL_TURN = range(9)
+NOISE_TURN, SPECTRUM_ROWS = 10, 12
 # The sets of taps.
 _NEW, _OLD, STANDBY = range(3)
 # The places in the state: the samples since the last solve; the noise's power as a share of the expected; the guide's
@@ -56,6 +56,9 @@ _SMOOTHING = 0.15
 _LEAKAGE, _GROUP = 0.05, 16
 # No bin is taken to hold less signal than this, so that what is left of the noise is even.
 _FLOOR = 0.02
+# The taps stay while the signal's squared relative change is below this share of the noise that they let through.
+# That costs about a quarter as much in error, and saves most solves in a gap or on a held note.
+_UNCHANGED = 0.05
 # Single precision resolves this share of the stream's power.
 _RIDGE = 3e-7
 LARGEST_RATIO = 1e12
@@ -140,6 +143,16 @@ def _settle_signal(spectra: Array, peaks: Array, level: np.float32, sameness: np
 
 
 @inlined
+def _has_moved_on(spectra: Array) -> bool:
+    new, old, one = spectra[_RATIO], spectra[SOLVED_FOR], np.float32(1)
+    change = passed = np.float32(0)
+    for i in range(len(new)):
+        change += (new[i] - old[i]) / (one + new[i]) * ((new[i] - old[i]) / (one + old[i]))
+        passed += new[i] / (one + new[i])
+    return not change < _UNCHANGED * passed
+
+
+@inlined
 def _pose(spectra: Array, scratch: Array, plan: int, system: Array, order: int) -> None:
     """Fill `system` with the lags, last first, and with the right-hand side."""
     noise, signal, wanted, pairs, bins = spectra[NOISE], spectra[_RATIO], spectra[WANTED], scratch[0], scratch[1]
@@ -190,12 +203,40 @@ def _solve(system: Array, order: int) -> None:
             taps_im[k] += u * back_im[k] + v * back_re[k]
 
 
+@inlined
+def _solve_real(system: Array, order: int) -> None:
+    """The same on the real rows alone, in a third of the time."""
+    system[4:, :] = 0
+    forward, taps = system[4], system[8]
+    forward[0] = system[6, order - 1] = 1
+    error = system[0, order - 1] * (1 + _RIDGE)
+    taps[0] = system[2, 0] / error
+    for m in range(1, order):
+        first, count = order - 1 - m, (m // _STRIDE + 1) * _STRIDE
+        lags, back = system[0, first:], system[6, first:]
+        miss = made = 0.0
+        for k in range(count):
+            miss, made = miss + lags[k] * forward[k], made + lags[k] * taps[k]
+        reflection = -miss / error
+        error *= 1 - reflection * reflection
+        if not error > 0:
+            return
+        step = (system[2, m] - made) / error
+        for k in range(count):
+            forward[k], back[k] = forward[k] + reflection * back[k], back[k] + reflection * forward[k]
+        for k in range(count):
+            taps[k] += step * back[k]
+
+
 @kernel("void(f4[:, ::1], f4[:, ::1], i8, f8[:, ::1], f4[:, ::1])", reorder=True, allocates=False)
 def _design(spectra: Array, scratch: Array, plan: int, system: Array, taps: Array) -> None:
-    order = taps.shape[1]
+    parts, order = taps.shape
     _pose(spectra, scratch, plan, system, order)
-    _solve(system, order)
-    for part in range(2):
+    if parts == 1:
+        _solve_real(system, order)
+    else:
+        _solve(system, order)
+    for part in range(parts):
         for k in range(order):
             taps[part, k] = system[8 + part, order - 1 - k]
 
@@ -262,10 +303,13 @@ def redesign(
     _follow_signal(spectra, scratch[0])
     level = _level(spectra)
     _settle_signal(spectra, scratch[0], level, np.float32(state[SAMENESS]))
-    for part in range(2):
+    for part in range(len(planes)):
         for k in range(order):
             taps[_OLD, part, k] = taps[_NEW, part, k]
-    _design(spectra, scratch, plan, system, taps[_NEW])
+    if _has_moved_on(spectra):
+        _design(spectra, scratch, plan, system, taps[_NEW])
+        for i in range(spectra.shape[1]):
+            spectra[SOLVED_FOR, i] = spectra[_RATIO, i]
     noise = state[QUIETER] / (unit * unit)
     state[_ALLOWED] = _GUARD * noise
     is_awaited = level < _ABSENT * state[SAMENESS]
