@@ -13,6 +13,7 @@ from . import peers
 from .problems import PAPER, Scenario, convolve, late_error, run_block
 from .real_tasks import read_tasks, task_error
 from .scenarios import SCENARIOS, resonances
+from .streams import Draw, snr_db
 
 # Frequencies on which the unit of error is computed.
 _FINE_GRID = 2**21
@@ -25,6 +26,16 @@ def print_row(*cells: Any) -> None:
         "|",
         flush=True,
     )
+
+
+def run_parts(description: str | None, *functions: Callable[[], None]) -> None:
+    """All of them, or those that ``--only`` names."""
+    parts = {function.__name__: function for function in functions}
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--only", choices=parts, action="append")
+    gr.logging().set_default_level(gr.log_levels.err)
+    for name in parser.parse_args().only or parts:
+        parts[name]()
 
 
 def print_header(*titles: str) -> None:
@@ -69,6 +80,40 @@ def scenarios() -> None:
             peers.white_kalman_error(scenario, peaks) / best,
             peers.sample_fir_error(scenario, measured, target) / best_here,
         )
+
+
+# For each: the type, the block's options, and the signal and the noise.
+SHAPES: dict[str, tuple[type, dict[str, Any], Callable[[Draw], tuple[Any, Any]]]] = {
+    "Weak QPSK": (complex, {}, lambda d: (d.qpsk(0, 0.125), d.white())),
+    "Strong QPSK": (complex, {}, lambda d: (d.qpsk(0, 0.125), 0.05 * d.white())),
+    "Wide FM": (complex, {}, lambda d: (d.fm(0.1, 0.15), 0.2 * d.white())),
+    "Two channels in a receiver's floor": (
+        complex,
+        {},
+        lambda d: (d.qpsk(-0.2, 0.1) + 0.3 * d.flat(0.15, 0.05), 0.7 * d.rolled_off(0.45)),
+    ),
+    "QPSK under spurs": (
+        complex,
+        {"keep": "humps"},
+        lambda d: (d.qpsk(0, 0.25), 2 * d.tone(0.031) + d.tone(-0.3) + 0.1 * d.white()),
+    ),
+    "A slow sensor": (float, {}, lambda d: (d.resonance(0, 0.004), 0.4 * d.white())),
+    "A resonance under hum and drift": (
+        float,
+        {"keep": "humps"},
+        lambda d: (d.resonance(0.012, 0.002), 2 * d.tone(0.05) + d.tone(0.15) + 0.3 * (d.drift(0.01, 2) + d.white())),
+    ),
+}
+
+
+def shapes() -> None:
+    print_header("SNR in dB", "`keep`", "Input", "gr-wiener", "Trained FIR")
+    for name, (dtype, options, make) in SHAPES.items():
+        signal, noise = make(Draw(2**18, dtype))
+        measured = signal + noise
+        output = run_block(wiener.live_filter(samp_rate=1000, dtype=dtype, replay=True, **options), measured)
+        outputs = measured, output, peers.trained_fir(measured, signal)
+        print_row(name, options.get("keep", ""), *(f"{snr_db(each, signal):.1f}" for each in outputs))
 
 
 def quick_start() -> None:
@@ -126,6 +171,7 @@ def adaptive_filters() -> None:
 def main() -> None:
     parts: dict[str, Callable[[], None]] = {
         "scenarios": scenarios,
+        "shapes": shapes,
         "quick_start": quick_start,
         "recordings": lambda: recordings(tasks),
         "adaptive_filters": adaptive_filters,

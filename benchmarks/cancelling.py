@@ -1,6 +1,5 @@
 """The canceller's error and speed, beside NLMS and RLS that are tuned with the answer in hand."""
 
-import argparse
 import statistics
 import time
 from collections.abc import Callable
@@ -11,7 +10,7 @@ import scipy.signal
 from gnuradio import blocks, gr, wiener
 
 from . import peers
-from .accuracy import print_header, print_row
+from .accuracy import print_header, print_row, run_parts
 from .problems import convolve, late_error, run_block
 from .streams import Draw, power
 
@@ -133,14 +132,5 @@ def speeds(rounds: int = 3) -> None:
         print_row(str(ntaps), *(f"{each:.3g}" if each else "" for each in medians))
 
 
-def main() -> None:
-    parts: dict[str, Callable[[], None]] = {"errors": errors, "speeds": speeds}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=parts, action="append")
-    gr.logging().set_default_level(gr.log_levels.err)
-    for name in parser.parse_args().only or parts:
-        parts[name]()
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, errors, speeds)

@@ -1,13 +1,11 @@
 """The whole job with its defaults: the paper's example at high rates, a file through the command, and a fast radio."""
 
-import argparse
 import os
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +13,7 @@ import numpy as np
 import scipy.signal
 from gnuradio import blocks, gr, wiener
 
-from .accuracy import print_header, print_row
+from .accuracy import print_header, print_row, run_parts
 from .problems import PAPER, convolve, synthesise
 from .streams import Draw, snr_db
 
@@ -120,14 +118,5 @@ def radio(rate: float = 20e6) -> None:
         )
 
 
-def main() -> None:
-    parts: dict[str, Callable[[], None]] = {"paper": paper, "command": command, "radio": radio}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=parts, action="append")
-    gr.logging().set_default_level(gr.log_levels.err)
-    for name in parser.parse_args().only or parts:
-        parts[name]()
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, paper, command, radio)

@@ -16,6 +16,14 @@ MAX_SEGMENT = 2**18
 MAX_HORIZON = 2**14
 MAX_WITNESSES = 8
 MAX_MODEL_TEXT = 2**16
+# Larger factors would overflow single precision once they are summed.
+MAX_FACTOR = 1e30
+# Sample rates closer than this are the same, since files round them.
+_RATE_TOLERANCE = 1e-4
+
+
+def is_same_rate(one: float, other: float) -> bool:
+    return math.isclose(one, other, rel_tol=_RATE_TOLERANCE)
 
 
 def number(

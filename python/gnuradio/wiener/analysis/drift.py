@@ -32,6 +32,9 @@ _OVERSHOOT = 3.0
 _SPIKE_FALL = 3.0
 # The slopes beyond a corner: those of a resonance, a second-order filter and a channel's edge.
 _ROLL_OFFS = np.array([2, 4, 12])
+# In bins from DC: a spike lies within the first number, the window spreads it to the second, and the level beside it is
+# taken up to the third.
+_SPIKE_BINS, _SPREAD_BINS, _BESIDE_BINS = 1.5, 2.5, 8.5
 
 
 @dataclass(frozen=True)
@@ -92,12 +95,12 @@ def find_drift(measurement: Measurement) -> Rise:
 def find_spike(measurement: Measurement, drift: Array) -> Array:
     """What the first two bins hold beyond `drift` and the level beside them: a rise too slow to be resolved yet."""
     bins = np.abs(measurement.freqs) / measurement.band[0]
-    first, beside = bins < 1.5, (bins > 2.5) & (bins < 8.5)
+    first, beside = bins < _SPIKE_BINS, (bins > _SPREAD_BINS) & (bins < _BESIDE_BINS)
     expected = drift + max(float((measurement.power - drift)[beside].mean()), 0)
     ratio, count = measurement.power[first].mean() / expected[first].mean(), measurement.averages[first].sum()
     falls_at_once = measurement.power[first].mean() > _SPIKE_FALL * measurement.power[np.abs(bins - 3) < 0.5].mean()
     if ratio > 1 and falls_at_once and 2 * count * (ratio - 1 - np.log(ratio)) > _EVIDENCE:
-        return np.where(bins < 2.5, np.maximum(measurement.power - expected, 0), 0)
+        return np.where(bins < _SPREAD_BINS, np.maximum(measurement.power - expected, 0), 0)
     return np.zeros(len(bins))
 
 

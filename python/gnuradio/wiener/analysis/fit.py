@@ -1,4 +1,8 @@
-"""Likelihood fits to a measured spectrum: a power law, a floor, and peaks above them."""
+"""Likelihood fits to a measured spectrum: a power law, a floor, and peaks above them.
+
+The bins are pooled into a few hundred bands, and the model is fitted by Whittle's likelihood, with a robust loss so
+that a stray line cannot pull it. Each term must lower the deviance by a set amount to earn its place.
+"""
 
 from __future__ import annotations
 
@@ -25,6 +29,14 @@ _ABSENT = -120.0
 _AS_WIDE_AS_A_FLOOR = 0.1
 # A misfit beyond this many standard deviations counts for less and less.
 _OUTLIER = 3.0
+# A model explains the data if its summed misfit is within so many standard deviations of what chance gives.
+_BY_CHANCE = 5.0
+# A band spans at most the first step in log frequency, and the second in log level. Bends add at most so many bands.
+_FREQUENCY_STEP, _LEVEL_STEP, _MOST_BENDS = 0.08, 0.2, 400
+# Below this many bins from DC, the spectrum holds the leakage of slower drift.
+_LEAKY_BINS = 1.5
+# Below this relative misfit, its derivative is taken at the limit, to avoid 0/0.
+_EXACT = 1e-4
 
 
 @dataclass(frozen=True)
@@ -46,10 +58,10 @@ class _Bands:
 
     def __init__(self, measurement: Measurement, known: Array | None, smooth: Array | None = None) -> None:
         freqs, power, averages = measurement.freqs, measurement.power, measurement.averages
-        travel = np.abs(np.diff(np.log(np.abs(freqs)))) / 0.08 + (np.diff(np.sign(freqs)) != 0)
+        travel = np.abs(np.diff(np.log(np.abs(freqs)))) / _FREQUENCY_STEP + (np.diff(np.sign(freqs)) != 0)
         if smooth is not None:
-            bends = np.minimum(np.abs(np.diff(np.log(smooth))) / 0.2, 1)
-            travel += bends * min(1, 400 / max(bends.sum(), 1))
+            bends = np.minimum(np.abs(np.diff(np.log(smooth))) / _LEVEL_STEP, 1)
+            travel += bends * min(1, _MOST_BENDS / max(bends.sum(), 1))
         starts = np.append(0, 1 + np.flatnonzero(np.diff(np.append(0, np.cumsum(travel)) // 1)))
         self.bins = freqs
         self.averages = np.add.reduceat(averages, starts)
@@ -87,7 +99,7 @@ class _Bands:
     def explains(self, model: Array, where: Array) -> bool:
         squares = (self.misfit(model) ** 2 / (1 + self.averages / _MOST_AVERAGES))[where]
         # Narrow bands share data with their neighbours, which widens the scatter of the sum.
-        return bool(squares.sum() < len(squares) + 5 * np.sqrt(2 * len(squares)))
+        return bool(squares.sum() < len(squares) + _BY_CHANCE * np.sqrt(2 * len(squares)))
 
     def optimise(self, params: Array, free: Array, *, most_gain: float = 0) -> tuple[Array, float]:
         """Fit the `free` parameters, and return all of them with the robust deviance."""
@@ -108,7 +120,7 @@ class _Bands:
         def jacobian(values: Array) -> Array:
             model, derivatives = self.model(with_free(values))
             misfit, excess = self.misfit(model), self.power / model - 1
-            near = np.abs(excess) < 1e-4
+            near = np.abs(excess) < _EXACT
             slope = np.where(near, np.sqrt(self.averages), self.averages * excess / np.where(near, 1, misfit))
             return -derivatives[:, free] * (slope / model)[:, None]
 
@@ -182,10 +194,10 @@ def fit_raised(measurement: Measurement, known: Array, fit: Fit) -> Fit | None:
 
 def fit_resonances(measurement: Measurement, smooth: Array, start: Fit, known: Array | None) -> Fit | None:
     """Improve on `start`, with `known` in place of a floor if given. None if such a model cannot explain the data."""
-    # The lowest bin holds the leakage of slower drift.
-    usable = np.abs(measurement.freqs) > 1.5 * measurement.band[0]
+    lowest = _LEAKY_BINS * measurement.band[0]
+    usable = np.abs(measurement.freqs) > lowest
     known = None if known is None else known[usable]
-    bands = _Bands(measurement.above(1.5 * measurement.band[0]), known, smooth[usable])
+    bands = _Bands(measurement.above(lowest), known, smooth[usable])
 
     def improved(fit: Fit) -> tuple[Fit, float]:
         drifts = bool(fit.power_law.level)

@@ -1,4 +1,8 @@
-"""Finding what stands above the background, whatever its shape."""
+"""Finding what stands above the background, whatever its shape.
+
+A hump is a run of bins whose smoothed level exceeds the background, by more than chance would in Whittle's likelihood.
+A run is cut at each deep valley. The steepness of its sides then tells a resonance from a channel.
+"""
 
 import itertools
 from dataclasses import dataclass
@@ -20,6 +24,11 @@ _VALLEY = 2.5
 _RIPPLE = 0.3
 # From half its height to a tenth, a resonance widens three times, and a second-order filter 1.7 times.
 _GENTLE = 2.0
+# Those widths are taken at these shares of the height.
+_SHOULDER, _SKIRT = 0.5, 0.1
+# A hump reaches DC if its lower edge is below the first share of its upper one. It has its top there if its lowest
+# third keeps the second share of its height.
+_NEAR_DC, _LEVEL_TOP = 1 / 8, 0.7
 
 
 @dataclass(frozen=True)
@@ -77,11 +86,12 @@ def _describe(measurement: Measurement, smooth: Smooth, background: Array, lower
         first, last = np.flatnonzero(is_sure & (excess >= share * excess[top]))[[0, -1]]
         return float(freqs[first] - steps[first] / 2), float(freqs[last] + steps[last] / 2)
 
-    (low, high), (far_low, far_high) = span(0.5), span(0.1)
+    (low, high), (far_low, far_high) = span(_SHOULDER), span(_SKIRT)
     # A side that ends at DC, at the band's edge or at a neighbour says nothing about the shape.
-    is_cut_off = max(excess[0], excess[-1]) > 0.1 * excess[top]
+    is_cut_off = max(excess[0], excess[-1]) > _SKIRT * excess[top]
     lowest_third = np.abs(freqs) < max(abs(low), abs(high)) / 3
-    starts_at_dc = low < high / 8 and high > 0 and bool(lowest_third.any())
-    tops_out_at_dc = starts_at_dc and np.median(excess[lowest_third]) > 0.7 * excess[top] and freqs[top] < high / 3
+    starts_at_dc = low < _NEAR_DC * high and high > 0 and bool(lowest_third.any())
+    is_level_at_dc = starts_at_dc and np.median(excess[lowest_third]) > _LEVEL_TOP * excess[top]
+    tops_out_at_dc = is_level_at_dc and freqs[top] < high / 3
     is_steep = far_high - far_low < _GENTLE * (high - low) and (tops_out_at_dc or not is_cut_off)
     return Hump(bins, low, high, float(excess[top]), contrast, not is_steep, bool(tops_out_at_dc))

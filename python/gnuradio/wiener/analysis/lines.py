@@ -36,6 +36,10 @@ _HIDDEN = 0.2
 _LEAST_SPREAD = 0.04
 # A line is drawn as a Gaussian, at these standard deviations.
 _NODES = np.linspace(-5, 5, 21)
+# With less deviance than this between two levels beside a peak, the spectrum has stopped falling.
+_STOPPED = 6.0
+# A peak is the highest of the first number of bins, and is compared with the median of the second to either side.
+_TOP_BINS, _AROUND = 5, 20
 
 
 @dataclass(frozen=True)
@@ -83,11 +87,11 @@ def _deviance(ratio: Array | float, count: Array | float) -> Array:
 def _candidates(measurement: Measurement) -> Array:
     """Local maxima that stand clear of their neighbourhood, the tallest first."""
     power = measurement.power
-    tops = np.flatnonzero(power == scipy.ndimage.maximum_filter1d(power, 5))
+    tops = np.flatnonzero(power == scipy.ndimage.maximum_filter1d(power, _TOP_BINS))
     freqs = measurement.freqs[tops]
     is_one_sided = measurement.is_complex & (power[tops] > _TALL * np.interp(-freqs, measurement.freqs, power))
     tops = tops[is_one_sided | (np.abs(freqs) > _BINS_FROM_DC * measurement.band[0])]
-    around = np.pad(power, 20, "reflect")[tops[:, None] + np.arange(0, 41, 2)]
+    around = np.pad(power, _AROUND, "reflect")[tops[:, None] + np.arange(0, 2 * _AROUND + 1, 2)]
     ratio = power[tops] / (np.median(around, axis=1) + 1e-300)
     tops = tops[_deviance(ratio, 2 * measurement.averages[tops]) > _EVIDENCE]
     return tops[np.argsort(-power[tops])]
@@ -108,7 +112,7 @@ def _as_peak(measurement: Measurement, top: int) -> _Peak | None:
         reach = main_lobe + wander
         beside, further = level_beyond(reach) + 1e-300, level_beyond(2 * reach + 2) + 1e-300
         stands_out = _deviance(power[top] / beside, count) > _EVIDENCE * (1 + 2 / _BESIDE)
-        is_level = _deviance(beside / further, count) < 6 and (wander < 1 or power[top] > _TALL * beside)
+        is_level = _deviance(beside / further, count) < _STOPPED and (wander < 1 or power[top] > _TALL * beside)
         bins = slice(max(top - reach, 0), top + reach + 1)
         if stands_out and (is_level or beside - further < _FLANK * power[top]) and power[bins].mean() > beside:
             return _Peak(top, bins, beside)

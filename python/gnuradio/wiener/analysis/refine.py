@@ -1,4 +1,8 @@
-"""Regularising a measured spectrum: keep a smooth guess except where the data refutes it."""
+"""Regularising a measured spectrum: keep a smooth guess except where the data refutes it.
+
+This is a multiscale likelihood test, much like wavelet shrinkage on the log spectrum. The threshold grows with the
+number of bands tested, as Donoho and Johnstone's does, so pure noise leaves the guess as it is.
+"""
 
 import numpy as np
 
@@ -12,6 +16,12 @@ _SWEEPS = 4
 _LINE = 12.0
 # Its height times its averages must reach this, which chance does not in a million bins.
 _LINE_EVIDENCE = 40.0
+# Within so many bins of DC, the two flanks of a power law meet on a complex stream, and are no line.
+_BINS_FROM_DC = 3.5
+# The window's skirts go on for as long as each bin is this many times the next.
+_SKIRT_FALL = 1.5
+# In a wide band, a bin counts for less once it is the first number times the model, and the second in deviations.
+_OUTLYING, _OUTLYING_SIGMAS = 2.0, 4.0
 
 
 def refine(
@@ -47,14 +57,13 @@ def find_lines(measurement: Measurement, smooth: Array) -> list[slice]:
     beside = np.maximum(smooth[:-6], smooth[6:])
     stands_out = (inner > _LINE * beside) & (power[3:-3] >= np.maximum(power[2:-4], power[4:-2]))
     stands_out &= power[3:-3] * measurement.averages[3:-3] > _LINE_EVIDENCE * beside
-    # The two flanks of a power law meet at DC, in the middle of a complex spectrum, and are no line.
-    stands_out &= np.abs(measurement.freqs[3:-3]) > 3.5 * measurement.band[0]
+    stands_out &= np.abs(measurement.freqs[3:-3]) > _BINS_FROM_DC * measurement.band[0]
     lines = []
     for top in 3 + np.flatnonzero(stands_out):
         first, last = top - 2, top + 2
-        while first > 0 and power[first] > 1.5 * power[first - 1]:
+        while first > 0 and power[first] > _SKIRT_FALL * power[first - 1]:
             first -= 1
-        while last < len(power) - 1 and power[last] > 1.5 * power[last + 1]:
+        while last < len(power) - 1 and power[last] > _SKIRT_FALL * power[last + 1]:
             last += 1
         lines.append(slice(first + 1, last))
     return lines
@@ -86,8 +95,8 @@ def _sweep(power: Array, averages: Array, known: Array, free: Array, only_down: 
                 per_total = 1 / (known[i] + free[i])
                 ratio, share = power[i] * per_total, free[i] * per_total
                 # A line must not lift the wide bands around it.
-                if width > 2 and (ratio - 1) * (ratio - 1) * averages[i] > 16 and ratio > 2:
-                    limit = max(2.0, 1 + 4 / np.sqrt(averages[i]))
+                if width > 2 and ratio > _OUTLYING and (ratio - 1) * (ratio - 1) * averages[i] > _OUTLYING_SIGMAS**2:
+                    limit = max(_OUTLYING, 1 + _OUTLYING_SIGMAS / np.sqrt(averages[i]))
                     ratio = limit * (1 + np.log(ratio / limit))
                 weight[i] = averages[i] * share
                 scores[i], information[i] = weight[i] * (ratio - 1), weight[i] * share

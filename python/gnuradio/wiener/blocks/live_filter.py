@@ -1,6 +1,5 @@
 """The live Wiener filter."""
 
-import math
 import os
 from collections.abc import Iterator
 from dataclasses import replace
@@ -249,7 +248,7 @@ def _initial_design(initial: Design | str | os.PathLike[str], samp_rate: float) 
     if not isinstance(initial, Design | str | os.PathLike):
         raise ValueError(f"initial must be a Design or the path of a saved one, got a {type(initial).__name__}")
     design = initial if isinstance(initial, Design) else load_design(initial)
-    if not math.isclose(design.samp_rate, samp_rate, rel_tol=1e-4):
+    if not _checks.is_same_rate(design.samp_rate, samp_rate):
         raise ValueError(f"initial must be designed for {samp_rate:g} Hz, but is for {design.samp_rate:g} Hz")
     return design
 

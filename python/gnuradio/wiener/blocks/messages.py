@@ -92,8 +92,8 @@ def checked_taps(
     taps = _checks.vector("taps", values, most=streams * _checks.MAX_FIR_TAPS, allow_complex=is_complex)
     if len(taps) % streams:
         raise ValueError(f"taps must hold {streams} rows of equal length, got {len(taps)} values")
-    if np.abs(taps).max() > 1e30:
-        raise ValueError(f"taps must be at most 1e30 in size, got {np.abs(taps).max():g}")
+    if np.abs(taps).max() > _checks.MAX_FACTOR:
+        raise ValueError(f"taps must be at most {_checks.MAX_FACTOR:g} in size, got {np.abs(taps).max():g}")
     constant = _checks.vector("bias", [bias], most=1, allow_complex=is_complex)[0]
     return Taps(taps.astype(complex if is_complex else float).reshape(streams, -1), constant, guide)
 

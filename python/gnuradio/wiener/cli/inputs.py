@@ -39,7 +39,7 @@ def open_input(args: argparse.Namespace, path: str | None = None) -> Iterator[Re
     with formats.open_recording(
         path or args.input, checked_format("--format", args.format), args.decimal, **hints
     ) as recording:
-        if rate and recording.samp_rate and abs(rate / recording.samp_rate - 1) > 1e-4:
+        if rate and recording.samp_rate and not _checks.is_same_rate(rate, recording.samp_rate):
             recording.notes.append(f"--rate {rate:g} overrides the file's own {recording.samp_rate:g} Hz")
             recording.metadata.pop("times", None)
         recording.samp_rate = rate or recording.samp_rate
@@ -69,7 +69,7 @@ def side_by_side(first: Recording, second: Recording, path: str) -> Recording:
         raise ValueError(
             f"the inputs must be equally long, but IN has {first.samples} samples and {path} {second.samples}"
         )
-    if first.samp_rate and second.samp_rate and abs(first.samp_rate / second.samp_rate - 1) > 1e-4:
+    if first.samp_rate and second.samp_rate and not _checks.is_same_rate(first.samp_rate, second.samp_rate):
         raise ValueError(
             f"the inputs must have one rate, but IN has {first.samp_rate:g} Hz and {path} {second.samp_rate:g}"
         )

@@ -68,7 +68,7 @@ def _apply_taps(args: argparse.Namespace) -> None:
         _guard(args, recording, [args.taps], [args.output])
         # Plain taps on a plain file need no rate.
         rate = recording.samp_rate = recording.samp_rate or (saved.samp_rate if saved else 1.0)
-        if saved and abs(saved.samp_rate / rate - 1) > 1e-4:
+        if saved and not _checks.is_same_rate(saved.samp_rate, rate):
             raise ValueError(f"{args.taps} was designed for {saved.samp_rate:g} Hz, but the input has {rate:g} Hz")
         indices = _chosen_channels(args, recording)
         run = Run(args, select(recording, indices))
@@ -195,7 +195,7 @@ def _measure_noise(args: argparse.Namespace, recording: Recording, index: int) -
     """From the same channel of the noise file, or from its only one."""
     path, rate = args.noise_file, recording.samp_rate or 0
     with open_input(args, path) as noise:
-        if abs((noise.samp_rate or rate) / rate - 1) > 1e-4:
+        if not _checks.is_same_rate(noise.samp_rate or rate, rate):
             raise ValueError(f"{path} must have the rate of IN, {rate:g} Hz, but has {noise.samp_rate:g} Hz")
         if noise.is_complex != recording.is_complex:
             raise ValueError(f"IN and {path} must both be real or both be complex")

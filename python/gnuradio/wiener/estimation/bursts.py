@@ -57,6 +57,8 @@ _MINOR, _ADDED = 0.5, 0.5
 _CUT_BAND = 4
 _HANN = {length: Window("hann", length, 0) for length in (FRAME, *_SCALES)}
 _WINDOW = _HANN[FRAME]
+# A steady stream is tested again once this share of the probes is new.
+_RETEST = 1 / 8
 
 
 class BurstWatch:
@@ -100,7 +102,7 @@ class BurstWatch:
         was_restless = self._found is not None and self._found.is_restless
         if not was_restless:
             # Most streams are steady, which a much cheaper test shows, and that only now and then.
-            if self._unjudged <= self._cleared_at + len(self._probes) / 8:
+            if self._unjudged <= self._cleared_at + _RETEST * len(self._probes):
                 return False
             if not _restless_bins(self._probes, 0, 1)[2:-1].any():
                 self._cleared_at = self._unjudged

@@ -1,4 +1,9 @@
-"""Telling a changed spectrum from a noisy one, and forgetting the past only where it no longer holds."""
+"""Telling a changed spectrum from a noisy one, and forgetting the past only where it no longer holds.
+
+The latest span of segments is compared with the settled average, by a likelihood ratio in bands of doubling width. A
+band that differs is only suspect. If it still differs after the next span, its past is dropped; if not, the suspect
+span joins the average, unless it was gross.
+"""
 
 import numpy as np
 

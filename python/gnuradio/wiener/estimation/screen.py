@@ -1,4 +1,8 @@
-"""The estimator's front door: it differences the stream and turns away frames that would poison an average."""
+"""The estimator's front door: it differences the stream and turns away frames that would poison an average.
+
+Each frame's energy, and its share of repeated samples, is compared with the running usual. A loud frame is a spike and
+a flat one is clipping or a dropout, until so many have come in a row that they are the new normal.
+"""
 
 from typing import NamedTuple
 

@@ -1,4 +1,8 @@
-"""One stage of Welch's method on a stream."""
+"""One stage of Welch's method on a stream.
+
+Windowed, overlapping segments are transformed and their periodograms summed (Welch, 1967). The sums are kept in three
+parts, so that `change.py` can compare the recent with the settled before it merges them.
+"""
 
 import numpy as np
 

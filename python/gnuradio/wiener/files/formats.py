@@ -31,6 +31,8 @@ _PLAIN_SUFFIXES = ("", ".dat", ".bin", ".raw", ".iq", ".out", ".data", ".tmp")
 _MAGIC = {b"\x93NUM": "npy", b"fLaC": "flac", b"FORM": "aiff", b"OggS": "ogg", b"caff": "caf", b".snd": "au"}
 _MAGIC |= dict.fromkeys((b"RIFF", b"RIFX", b"RF64", b"riff"), "wav")
 _HEAD = 2**12
+# Text may hold this share of stray control characters. Samples hold far more.
+_STRAY = 0.005
 
 Write = Callable[[Array], None]
 
@@ -124,7 +126,8 @@ def _identify(head: bytes, name: str | None) -> str:
     if name or head[:4] in _MAGIC:
         return name or _MAGIC[head[:4]]
     decoded = head.decode(cells.encoding_of(head), errors="ignore")
-    if "\n" in decoded.replace("\r", "\n") and all(each.isprintable() or each.isspace() for each in decoded):
+    unprintable = sum(not (each.isprintable() or each.isspace()) for each in decoded)
+    if "\n" in decoded.replace("\r", "\n") and unprintable <= _STRAY * len(decoded):
         return "text"
     raise ValueError(f"its format is not clear from its name or contents; pass --format with one of {', '.join(NAMES)}")
 

@@ -13,6 +13,9 @@ from .recognising import refuse_foreign
 from .text import cells
 from .text.table import read_table
 
+# Frequencies that are evenly spaced differ in their steps by less than this share, from rounding.
+_EVEN = 0.01
+
 
 def read_spectrum(
     path: str | os.PathLike[str], *, one_sided: bool, amplitude: bool = False, decimal: str | None = None
@@ -77,7 +80,7 @@ def _is_frequency_last(path: str, names: list[str], columns: Array) -> bool:
         return False
     if not falls[0]:
         return True
-    is_even = np.ptp(steps, axis=1) <= 0.01 * np.abs(steps).max(axis=1)
+    is_even = np.ptp(steps, axis=1) <= _EVEN * np.abs(steps).max(axis=1)
     if falls[1] or is_even[0] != is_even[1]:
         return bool(is_even[1] and not is_even[0])
     raise ValueError(f"in {path}, either column could be the frequency; add a first line such as 'frequency,density'")

@@ -22,6 +22,8 @@ _MODEL_LENGTH = 2**16
 # The share of a plant's energy that may come at or before time zero: band-limiting alone puts a little there.
 _MOST_ACAUSAL = 0.01
 _LEAST_EFFORT = 1e-12
+# A disturbance drifts if it falls by this factor in its lowest decade: as 1/f, measured a hair lower.
+_DRIFTING = 9.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +108,7 @@ def design_controller(
 def _effort_weight(effort: float, disturbance: Density, lowest: float, samp_rate: float) -> Density:
     effort = _checks.number("effort", effort, least=0)
     first, second = evaluate("disturbance", disturbance, np.array([lowest, 10 * lowest]))
-    if first < 9.8 * second or not first:
+    if first < _DRIFTING * second or not first:
         return White(level=effort)
     return lambda freqs: effort * 4 * np.sin(np.pi * freqs / samp_rate) ** 2
 

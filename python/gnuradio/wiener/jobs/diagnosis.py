@@ -1,4 +1,9 @@
-"""Telling a user why a canceller does less than it could."""
+"""Telling a user why a canceller does less than it could.
+
+All three checks work on the measured cross-spectra. Coherence shows what a witness explains. Its inverse transform, the
+smoothed coherence transform of Carter, Nuttall and Cable, shows whether that lies in the witness's future. A phase that
+turns in proportion to frequency and time shows two clocks.
+"""
 
 import math
 from collections import deque
@@ -17,6 +22,9 @@ _WORTH_A_DELAY = 0.3
 _COVERED, _MARGIN = 0.995, 4
 # A shift in time must explain all but this share of how the coupling changed, so many times in a row.
 _UNEXPLAINED, _SHIFTS = 0.3, 4
+# Streams are related if one bin's surprise is this far beyond the largest by chance, or a band's is so many deviations
+# above that bias for each of its bins.
+_BIN_SURPRISE, _BAND_SIGMAS, _BIAS = 8.0, 9.0, 0.2
 
 
 def explained_shares(measurement: Measurement) -> list[float]:
@@ -29,10 +37,10 @@ def explained_shares(measurement: Measurement) -> list[float]:
     segments = np.maximum(measurement.averages * 1.3 * measurement.bandwidth, 1)[:, None]
     surprise = -(segments - 1) * np.log1p(-np.minimum(coherence, 1 - 1e-12)) - 1
     # Unrelated, each bin's surprise has a mean of 0 and a variance of 1. It is tested bin by bin, and in bands.
-    related = surprise.max(axis=0) > 2 * np.log(len(widths)) + 8
+    related = surprise.max(axis=0) > 2 * np.log(len(widths)) + _BIN_SURPRISE
     for width in (2**k for k in range(4, len(widths).bit_length())):
         sums = np.add.reduceat(surprise, np.arange(0, len(widths), width))
-        related |= sums.max(axis=0) > 9 * np.sqrt(width) + 0.2 * width
+        related |= sums.max(axis=0) > _BAND_SIGMAS * np.sqrt(width) + _BIAS * width
     weights = (powers[:, 0] * widths)[:, None]
     shares = (weights * (segments * coherence - 1) / np.maximum(segments - 1, 1)).sum(axis=0) / weights.sum()
     return np.where(related, np.clip(shares, 1e-6, 1), 0.0).tolist()

@@ -1,4 +1,8 @@
-"""Filtering with no model of the signal: it is the parts of the spectrum that are kept, or all above a noise model."""
+"""Filtering with no model of the signal: it is the parts of the spectrum that are kept, or all above a noise model.
+
+Either way, `analysis/` splits the measurement into parts. Those that count as signal add up to S_xy, and all of them to
+S_yy, so the solver sees smooth spectra rather than the noise of the estimate.
+"""
 
 from dataclasses import replace
 from typing import Any
@@ -24,6 +28,8 @@ _CLEAN = 1e-7
 # In its own widths: a keyed tone spreads this far.
 _LINE_REACH = 8
 _HIDDEN_FLOOR = "the signal seems to cover the floor everywhere, so the floor is kept; to remove it, give a noise model"
+# A noise model drifts if it falls by this factor over its lowest two octaves.
+_DRIFTING = 3.0
 
 
 class NoModel(Job):
@@ -73,7 +79,7 @@ class KnownNoise(ModelJob):
     def pose(self, measurement: Measurement, horizon: float, ntaps: int, earlier: Earlier) -> Posed:
         lowest = measurement.band[0]
         first, later = evaluate("noise", self._model, np.array([lowest, 4 * lowest]))
-        if noise_drifts := first > 3 * later:
+        if noise_drifts := first > _DRIFTING * later:
             measurement = measurement.above(_LEAKY_BINS * lowest)
         expected = np.maximum(self._as_measured(measurement), _LEAST_NOISE * measurement.power)
         # Beside noise that does not drift, drift can only be signal.

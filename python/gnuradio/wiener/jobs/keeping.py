@@ -19,8 +19,8 @@ Band = tuple[float, float]
 DEFAULT_KEEP = ("humps", "lines")
 # A hump that overlaps the band's edge by less than this share of its width is not cut there.
 _OVERLAP = 0.1
-# So many lines make a comb.
-_COMB = 16
+# So many lines make a comb. An offset is one of its teeth up to this many times their mean power.
+_COMB, _TOOTH = 16, 10.0
 # Doubtful drift must be at least this share of the floor's power to be what the user came for.
 _NOTABLE_DRIFT = 0.02
 
@@ -104,7 +104,7 @@ def _is_tooth_of_comb(offset: complex, verdicts: list[Verdict]) -> bool:
     """A signal that repeats has a line at DC too, about as strong as its others."""
     lines = [verdict.part for verdict in verdicts if verdict.is_kept and verdict.part.kind == "lines"]
     nearest = sorted(lines, key=lambda line: abs(line.center))[:_COMB]
-    return len(nearest) == _COMB and abs(offset) ** 2 < 10 * float(np.mean([line.power for line in nearest]))
+    return len(nearest) == _COMB and abs(offset) ** 2 < _TOOTH * float(np.mean([line.power for line in nearest]))
 
 
 def _doubts(verdicts: list[Verdict], keep: frozenset[str]) -> list[str]:

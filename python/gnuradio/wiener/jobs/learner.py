@@ -1,4 +1,8 @@
-"""Solving again and again on a live stream, and searching only when the spectrum has moved on."""
+"""Solving again and again on a live stream, and searching only when the spectrum has moved on.
+
+The search for a basis and a length costs far more than one solve. So while the record stays alike, a solve reuses the
+last one's choices. Taps that would hardly beat the input are replaced by a plain delay.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Any

@@ -1,4 +1,8 @@
-"""Frequency grids: choosing nodes that resolve a spectrum, and moving it to another grid without losing power."""
+"""Frequency grids: choosing nodes that resolve a spectrum, and moving it to another grid without losing power.
+
+A table stands for straight lines between its nodes. Nodes are added wherever a line would miss the function. To move a
+table, it is integrated rather than sampled, so that a peak between two new nodes keeps its power.
+"""
 
 from collections.abc import Callable
 

@@ -16,6 +16,10 @@ from .._types import Array
 
 Density = Callable[[Array], Any]
 _MAX_TABLE_ROWS = 2**22
+# A table's slope is fitted over its lowest two octaves. It counts from the first of these, and is cut at the second.
+_LOW_SPAN, _SLOPES = 4.01, (0.5, 8.0)
+# A density may have an imaginary part of this share, from rounding.
+_ROUNDING = 1e-9
 
 
 class Spectrum(ABC):
@@ -176,11 +180,11 @@ def _slope_towards_dc(freqs: Array, values: Array) -> float:
     """0 unless at least three rows agree on a clear rise."""
     if freqs[0] < 0 or freqs[-1] == 0:
         return 0.0
-    low = (freqs > 0) & (freqs <= 4.01 * freqs[freqs > 0][0])
+    low = (freqs > 0) & (freqs <= _LOW_SPAN * freqs[freqs > 0][0])
     if low.sum() < 3 or not values[low].all():
         return 0.0
     slope = -float(np.polyfit(np.log(freqs[low]), np.log(values[low]), 1)[0])
-    return min(slope, 8.0) if slope > 0.5 else 0.0
+    return min(slope, _SLOPES[1]) if slope > _SLOPES[0] else 0.0
 
 
 @dataclass(frozen=True)
@@ -237,7 +241,7 @@ def evaluate(name: str, function: Density, freqs: Array, *, allow_complex: bool 
     values = np.broadcast_to(result, freqs.shape).astype(complex if result.dtype.kind == "c" else float)
     bad = ~np.isfinite(values)
     if not allow_complex:
-        bad |= (values.real < 0) | (np.abs(values.imag) > 1e-9 * values.real)
+        bad |= (values.real < 0) | (np.abs(values.imag) > _ROUNDING * values.real)
     if bad.any():
         at = bad.argmax()
         rule = "finite" if allow_complex else "finite, real and >= 0"

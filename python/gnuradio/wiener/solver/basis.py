@@ -1,4 +1,8 @@
-"""Step 2: the Hilbert eigenfunctions φ_k = P·e^{−jku} (Theorem 3), and their discrete Laguerre form."""
+"""Step 2: the Hilbert eigenfunctions φ_k = P·e^{−jku} (Theorem 3), and their discrete Laguerre form.
+
+The map from f to the angle u wraps the whole frequency axis round a circle, with f₀ a quarter of the way. Causal
+filters are then exactly the Fourier series in u with k ≥ 0, so causality needs no spectral factorisation.
+"""
 
 import math
 from dataclasses import dataclass

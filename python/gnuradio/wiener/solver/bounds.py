@@ -1,4 +1,9 @@
-"""The paper's guarantees, computed for one solution."""
+"""The paper's guarantees, computed for one solution.
+
+The eigenvalues of T lie between the least and the largest value of the flattened spectrum, which bounds its condition
+number and the error of stopping at a finite order. Theorem 5 gives the rates, and the paper's section on a finite band
+the effect of not knowing the spectra outside it.
+"""
 
 import math
 from collections.abc import Callable
@@ -17,6 +22,8 @@ from .toeplitz import predictors_of
 
 # Above this size the condition number is iterated for rather than found exactly, to this relative tolerance.
 _MAX_DENSE, _TOLERANCE = 256, 1e-2
+# Terms below this share of the largest are rounding, and show no decay.
+_NEGLIGIBLE = 1e-7
 
 
 def failed_conditions(problem: Problem) -> list[str]:
@@ -125,7 +132,7 @@ def _decay_exponent(terms: Array, fastest: float = 10.0) -> float:
     count = terms.shape[-1] // 8
     size = np.abs(terms).reshape(-1, terms.shape[-1]).max(axis=0)
     early, late = size[count // 8 : count // 4].max(), size[count // 2 : count].max()
-    if late <= 1e-7 * size.max():
+    if late <= _NEGLIGIBLE * size.max():
         return fastest
     return min(math.log(max(early, 1e-300) / late) / math.log(4), fastest)
 

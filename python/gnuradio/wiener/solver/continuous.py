@@ -1,4 +1,8 @@
-"""The design in continuous time, as the paper states it."""
+"""The design in continuous time, as the paper states it.
+
+It uses the same basis, preconditioner and solver as the sampled design, with the paper's own map of the frequency axis.
+The result is a response to evaluate at any frequency, rather than taps.
+"""
 
 import math
 from dataclasses import dataclass, field

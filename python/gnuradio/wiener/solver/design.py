@@ -1,4 +1,8 @@
-"""The sampled design, from spectra to taps."""
+"""The sampled design, from spectra to taps.
+
+It takes the paper's steps in order: tabulate the spectra, choose a preconditioner and a basis, solve the Toeplitz
+system, and cut the result to taps.
+"""
 
 import math
 from collections.abc import Mapping
@@ -23,6 +27,8 @@ from .taps import Fir, make_shortest_taps, make_taps, with_long_taps
 EXACT_GRID = 2**16
 _MAX_AUTOMATIC_TAPS = 2**14
 _NOTABLE_LOSS = 0.05
+# S_xy may exceed what is possible by this share, from rounding.
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,7 +149,7 @@ def check_horizon(horizon: float, ntaps: int | None) -> float:
 def _limit_claim(problem: Problem, *, signal_is_known: bool) -> tuple[Problem, list[str]]:
     """Enforce |S_xy|² ≤ S_xx·S_yy, since a larger claim would make an amplifier."""
     claimed, possible = np.abs(problem.s_xy[:, 0]), np.sqrt(problem.s_xx) * np.sqrt(problem.power)
-    excess = claimed > possible * (1 + 1e-9)
+    excess = claimed > possible * (1 + _ROUNDING)
     if not excess.any():
         return problem, []
     factor = np.where(excess, possible / np.where(excess, claimed, 1), 1.0)

@@ -46,8 +46,10 @@ def checked_levels(taps: Any, lengths: Any, allow_complex: bool) -> tuple[Array,
     taps = _checks.vector("long_taps", taps, most=MOST_LEVELS * MOST_LEVEL_TAPS, allow_complex=allow_complex)
     given = _checks.vector("long_lengths", lengths, most=MOST_LEVELS, allow_complex=False)
     ends = np.cumsum([_checks.integer("long_lengths", length, 1, MOST_LEVEL_TAPS) for length in given.tolist()])
-    if ends[-1] != len(taps) or np.abs(taps).max() > 1e30:
-        raise ValueError(f"long_taps must be {ends[-1]} numbers, as long_lengths says, of at most 1e30 in size")
+    if ends[-1] != len(taps) or np.abs(taps).max() > _checks.MAX_FACTOR:
+        raise ValueError(
+            f"long_taps must be {ends[-1]} numbers, as long_lengths says, each at most {_checks.MAX_FACTOR:g}"
+        )
     return tuple(np.split(taps, ends[:-1]))
 
 

@@ -1,4 +1,8 @@
-"""Step 1: the causal factor F that flattens S_yy at both ends (Theorem 2)."""
+"""Step 1: the causal factor F that flattens S_yy at both ends (Theorem 2).
+
+In scale-free noise S_yy is unbounded, and so would be the condition number of T. F is causal and has a causal inverse,
+so a filter for the flattened data, times F, is still the best causal filter for the original.
+"""
 
 from __future__ import annotations
 
@@ -11,6 +15,9 @@ import scipy.fft
 from .._types import Array
 from .basis import pole
 from .problem import Problem
+
+# Asymptotes whose exponents are closer than this have no crossing to speak of.
+_PARALLEL = 0.02
 
 
 @dataclass(frozen=True)
@@ -34,7 +41,7 @@ class Preconditioner:
             # A pole on the unit circle would have no FIR, and the top octaves are no true asymptote.
             beta, alpha = max(beta, 0.0), min(max(alpha, 0.0), 3.0)
         corner = high
-        if abs(beta - alpha) > 0.02:
+        if abs(beta - alpha) > _PARALLEL:
             at_low, at_high = (
                 math.log(problem.level(problem.power, freq)) + 2 * exponent * math.log(problem.axis(freq))
                 for freq, exponent in ((low, beta), (high, alpha))

@@ -1,4 +1,8 @@
-"""The data of a Wiener problem, tabulated, and the slopes at its ends."""
+"""The data of a Wiener problem, tabulated, and the slopes at its ends.
+
+Every job and every design comes down to these three spectra on one grid. The slopes decide whether Theorem 2 applies,
+and how many zeros at DC the filter needs for its error to be finite.
+"""
 
 from __future__ import annotations
 
@@ -15,6 +19,8 @@ from ..models.spectra import Density, evaluate
 
 # Lets a slope of exactly 1 or 3 count as such when it is measured a hair lower.
 _SLOPE_SLACK = 0.01
+# What is left of a subtraction below this share means nothing.
+_ROUNDING = 1e-14
 
 
 class Slopes(NamedTuple):
@@ -81,7 +87,7 @@ class Problem:
     def noncausal_spectrum(self) -> Array:
         """The error density that no filter removes."""
         rest = self.s_xx - (self.s_xy.conj() * self.noncausal_response).real.sum(axis=1)
-        return np.where(rest > 1e-14 * self.s_xx, rest, 0.0)
+        return np.where(rest > _ROUNDING * self.s_xx, rest, 0.0)
 
     @cached_property
     def noncausal_error(self) -> float:

@@ -1,4 +1,8 @@
-"""Choosing the preconditioner, the scale f₀ and the order, by the error that each choice reaches."""
+"""Choosing the preconditioner, the scale f₀ and the order, by the error that each choice reaches.
+
+The paper leaves these to the user. One pass of Levinson's recursion gives the error at every order, so many bases can
+be compared cheaply at a low order, and only the best is solved in full.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -24,6 +28,8 @@ _SLOWEST_GUESS = 1e-8
 _MAX_AUTOMATIC_ORDER = 2048
 # Beyond this range of S_yy, a system without a preconditioner is singular in double precision.
 _MAX_BARE_RANGE = 1e11
+# The best scale is tried again at these factors, as long as it stays below that share of the sample rate.
+_NEARBY, _HIGHEST_SCALE = (0.55, 1.8), 0.49
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -114,8 +120,8 @@ def choose_frame(problem: Problem, choices: Choices) -> Frame:
     frame = best_with([frame.basis.f0, *delays], others)
     if choices.f0:
         return frame
-    nearby = [frame.basis.f0 * factor for factor in (0.55, 1.8)]
-    return best_with([scale for scale in nearby if scale < 0.49 * problem.samp_rate], [frame.preconditioner])
+    nearby = [frame.basis.f0 * factor for factor in _NEARBY]
+    return best_with([scale for scale in nearby if scale < _HIGHEST_SCALE * problem.samp_rate], [frame.preconditioner])
 
 
 def solve_like(earlier: Solution, problem: Problem, *, least_grid: int) -> Solution | None:

@@ -1,4 +1,8 @@
-"""The Toeplitz system T c = s that a problem takes in one basis, after one preconditioner."""
+"""The Toeplitz system T c = s that a problem takes in one basis, after one preconditioner.
+
+In the basis of Theorem 3, T holds the Fourier coefficients in u of the flattened S_yy, and s those of the flattened
+S_xy. So both are inverse FFTs on a grid that is even in u.
+"""
 
 import math
 from dataclasses import dataclass
@@ -13,6 +17,9 @@ from .basis import Basis, fourier_series
 from .precondition import Preconditioner, binomial_series
 from .problem import Problem, divide, quadratic
 from .toeplitz import solve_toeplitz
+
+# A gain this close to 1 differs from it only by rounding, which a huge spectrum would magnify.
+_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
@@ -109,7 +116,7 @@ class System:
         if frame.horizon:
             faded = 1 - np.abs(frame.advance) ** 2
             self._floor += float(
-                (frame.weights * np.where(faded > 1e-12, faded, 0) * quadratic(self.weight, scaled)).sum()
+                (frame.weights * np.where(faded > _ROUNDING, faded, 0) * quadratic(self.weight, scaled)).sum()
             )
 
     def _unresolved_error(self, angles: Array, gain: Array, noncausal: Array) -> float:

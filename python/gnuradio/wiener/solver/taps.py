@@ -1,4 +1,8 @@
-"""Step 4: from the rebuilt filter to FIR taps that keep its zeros at DC."""
+"""Step 4: from the rebuilt filter to FIR taps that keep its zeros at DC.
+
+The coefficients give an endless impulse response, which is cut to length. If the cut costs too much, a second Toeplitz
+solve in the basis of plain delays turns it into the best FIR of that length.
+"""
 
 from dataclasses import dataclass, replace
 from functools import lru_cache

@@ -1,4 +1,8 @@
-"""Step 3: the Hermitian block Toeplitz solver that every design goes through."""
+"""Step 3: the Hermitian block Toeplitz solver that every design goes through.
+
+It is Levinson's recursion, in Whittle's form for several inputs. It takes time as the square of the order, and passes
+through the solution of every lower order on the way, which is what makes choosing the order free.
+"""
 
 import numpy as np
 

@@ -14,6 +14,7 @@ plane of the witnesses, and are stored oldest first.
 
 import numpy as np
 
+from .._checks import MAX_FACTOR
 from .._jit import inlined, kernel
 from .._types import Array
 from .tiles import TILE, copy_tile, correlate, correlate_tile, moments
@@ -161,7 +162,7 @@ def sprint(
             reach += prior[k] * recent[k] * recent[k]
     # An error far beyond what the witnesses could cause is not theirs, and a quiet witness must not be blamed for it.
     step = _SPRINTER_STEP / (reach + (real * real + imag * imag) / _MOST_DOUBT**2 + 1e-300)
-    if not step * (abs(real) + abs(imag)) < 1e30:
+    if not step * (abs(real) + abs(imag)) < MAX_FACTOR:
         return
     for row in range(len(taps)):
         own, prior = taps[row], priors[row]

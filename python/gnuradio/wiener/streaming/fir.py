@@ -1,4 +1,8 @@
-"""A streaming FIR whose taps can change between any two samples."""
+"""A streaming FIR whose taps can change between any two samples.
+
+The filter's only state is the stream's past, which does not depend on the taps, so a swap is exact. Each chunk takes
+the cheapest route that is allowed: direct form, overlap-save, or in replay a partitioned convolution.
+"""
 
 import itertools
 from collections.abc import Mapping, Sequence

@@ -1,4 +1,8 @@
-"""The recent past of a stream, kept long enough for any taps that may come."""
+"""The recent past of a stream, kept long enough for any taps that may come.
+
+Samples are checked as they are copied in. The last good value takes the place of a NaN or an infinity, and a sudden
+spike is noted, since in an FFT its rounding would spill onto the samples before it.
+"""
 
 import numpy as np
 

@@ -1,4 +1,8 @@
-"""Convolution by FFT. A short last block is padded with zeros, so no output waits for a block to fill."""
+"""Convolution by FFT. A short last block is padded with zeros, so no output waits for a block to fill.
+
+This is the overlap-save method. FFTW does the innermost transforms, and the passes around them also load, multiply and
+store, so that a block crosses the cache as few times as possible.
+"""
 
 import math
 from functools import lru_cache

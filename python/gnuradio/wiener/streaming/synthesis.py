@@ -12,6 +12,7 @@ import numpy as np
 import scipy.fft
 import scipy.signal
 
+from .._checks import MAX_FACTOR
 from .._types import Array
 from ..models import grid
 from ..models.spectra import Density, evaluate
@@ -39,7 +40,7 @@ class Synthesiser:
         gain = ((zeros**2 + (1 - zeros) * difference) / (poles**2 + (1 - poles) * difference)).prod(axis=1)
         bins = np.arange(-_LENGTH // 2 if is_complex else 0, _LENGTH // 2 + 1) / _LENGTH
         amplitude = np.sqrt(grid.rebin(nodes, density(nodes) / gain, bins))
-        if not amplitude.max() < 1e30:
+        if not amplitude.max() < MAX_FACTOR:
             raise ValueError("spectrum is too large for a stream in single precision")
         taps = self._inverse(scipy.fft.ifftshift(amplitude[:-1]) if is_complex else amplitude)
         self._response = self._forward(scipy.fft.fftshift(taps), 2 * _LENGTH)

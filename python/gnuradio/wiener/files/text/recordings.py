@@ -30,6 +30,8 @@ _STRAIGHT = 0.99
 # Values that are wrapped over the lines differ from the next in reading order by less than this share of what they
 # differ from the one below.
 _SMOOTHER, _ROWS_TO_JUDGE = 0.5, 30
+# An unnamed column is time only if most of its steps are within this share of the usual one.
+_EVEN = 0.2
 
 
 def read_text(path: Path, decimal: str | None, *, has_rate: bool = False, is_wrapped: bool = False) -> Recording:
@@ -93,7 +95,7 @@ def _is_time(name: str, values: Array, *, is_first: bool) -> bool:
         )
         return bool(rises or jitters or (steps <= 0).all())
     step = np.median(steps)
-    is_even = rises and step > 0 and (np.abs(steps - step) < 0.2 * step).mean() > _MOSTLY
+    is_even = rises and step > 0 and (np.abs(steps - step) < _EVEN * step).mean() > _MOSTLY
     return bool(is_first and is_even and step != 1 and name.lower() in ("", "x"))
 
 

@@ -31,6 +31,10 @@ _GAP, _BREAK = 1.5, 20.0
 _UNEVEN = 0.1
 
 Column = Callable[[], Iterator[Array]]
+# Stamps above the first number are Unix milliseconds or finer, and those in that range may be a spreadsheet's days.
+_FINE_STAMPS, _DAYS = 1e11, (2e4, 8e4)
+# A header's rate that is within this share of the time column's is only rounded differently.
+_AGREEING = 1e-3
 
 
 def stated_rate(table: TextTable) -> float | None:
@@ -39,6 +43,7 @@ def stated_rate(table: TextTable) -> float | None:
     rows = [dialect.split(line) for line in table.header]
     stacked = [f"{label}={value}" for pair in itertools.pairwise(rows) for label, value in zip(*pair, strict=False)]
     texts = [" = ".join(row) for row in rows] + table.header + stacked
+    texts = [text.replace("\N{NO-BREAK SPACE}", " ") for text in texts]
     for match in (match for pattern in (_SETTING, _BARE_RATE) for text in texts for match in pattern.finditer(text)):
         unit, is_rate = match["unit"] or match["trailing"], match["rate"] is not None
         size = (cells.hertz_in if is_rate else cells.seconds_in)(unit) if unit not in ("", "=") else 1.0
@@ -65,15 +70,15 @@ def rate_from_times(
     if unit is None and stated:
         return stated, 1 / (stated * step)
     if unit is None:
-        # Stamps this large are Unix milliseconds or finer, and those near 45000 may be a spreadsheet's days.
         origin = abs(next(table.blocks())[column, 0])
-        if re.search(r"[(\[]", name) or origin > 1e11 or (2e4 < origin < 8e4 and re.search("(?i)date|stamp", name)):
+        may_be_days = _DAYS[0] < origin < _DAYS[1] and re.search("(?i)date|stamp", name)
+        if re.search(r"[(\[]", name) or origin > _FINE_STAMPS or may_be_days:
             notes.append(f"the unit of the time column {name!r} is not known")
             return None, None
         notes.append("the time column has no unit, and is taken to be in seconds")
         unit = 1.0
     rate = _tidy(1 / (step * unit), doubt)
-    if stated and abs(stated / rate - 1) > max(1e-3, doubt):
+    if stated and abs(stated / rate - 1) > max(_AGREEING, doubt):
         notes.append(f"the header says {stated:g} Hz, but the time column gives {rate:g} Hz, which is used")
         return rate, unit
     return stated or rate, unit
