@@ -94,7 +94,7 @@ def test_it_converges_within_twice_the_samples_of_rls(coupling, samples):
         signal, witness = draw.white(), np.cumsum(draw.white())
         return power((cancel(signal + scipy.signal.lfilter(*coupling, witness), witness)[0] - signal)[-512:])
 
-    assert np.median([late_excess(seed) for seed in range(5)]) < 0.25
+    assert np.quantile([late_excess(seed) for seed in range(5)], 0.75) < 0.25
 
 
 def test_a_late_witness_is_named_with_a_delay_that_works():

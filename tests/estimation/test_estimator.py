@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 import scipy.signal
 from gnuradio import wiener
+from gnuradio.wiener.estimation.estimator import Estimator
 
 from benchmarks.problems import synthesise
+from benchmarks.streams import Draw
 from tests.support import measure, white
 
 
@@ -59,3 +61,15 @@ def test_memory_follows_a_small_change_that_forever_averages():
     forever, brief = (measure(samples, memory=memory, stages=1, segment_length=256) for memory in (None, 2**15))
     assert forever.power.mean() == pytest.approx(1.22, rel=0.02)
     assert brief.power.mean() == pytest.approx(1.44, rel=0.03)
+
+
+@pytest.mark.parametrize(("edge", "is_spared"), [(0.15, True), (0, False)])
+def test_a_change_that_leaves_the_low_end_alone_keeps_its_fine_bins(edge, is_spared):
+    draw, estimator = Draw(2**16), Estimator(samp_rate=1, is_complex=False, segment_length=1024)
+    before, after = draw.white(), draw.white() + 1.5 * draw.shaped(lambda f: 1.0 * (f >= edge))
+    for piece in np.split(np.append(before, after[: 2**14]), 10):
+        estimator.push([piece])
+        measurement = estimator.measure()
+    assert estimator.relearned == 1
+    assert (measurement.freqs[0] < 0.5 / 1024) == is_spared
+    assert measurement.power[measurement.freqs > 0.3].mean() == pytest.approx(1 + 1.5**2 / (1 - 2 * edge), rel=0.1)

@@ -22,6 +22,9 @@ _SIGMAS = 6.5
 _GROSS = 4.0
 # One that is this much larger ends its span early, since no mood of a stream explains it.
 _PLAIN = 16.0
+# A change in most of the band is one in all of it. But what lies below this share of the rate takes longest to learn,
+# and is spared if it shows none.
+_LOW_END = 1 / 16
 
 
 def is_plainly_upset(stage: Stage) -> bool:
@@ -46,13 +49,23 @@ def review(stage: Stage) -> tuple[Array, Array]:
         upset = suspected & ~differs & _changed(stage.settled, stage.suspect, independence, _GROSS)
     changed = differs & suspected
     if changed.mean() > 0.5:
-        changed = np.ones(len(changed), bool)
+        is_low = np.abs(stage.cycles) <= _LOW_END
+        changed = ~is_low | _has_changed_within(stage, is_low)
     stage.settled.scale(~changed)
     stage.suspect.scale(~(changed | upset))
     stage.settled.absorb(stage.suspect)
     stage.settled.absorb(stage.recent, where=changed | ~differs)
     stage.suspect.absorb(stage.recent)
     return changed, upset
+
+
+def _has_changed_within(stage: Stage, bins: Array) -> bool:
+    """Judged by these bins alone, and by a smaller factor, since the rest of the band is known to have changed."""
+    if stage.recent.total.shape[1] > 1:
+        return True
+    sums = stage.settled, stage.recent
+    averages = (each.count[bins] * stage.window.independence for each in sums)
+    return bool(_differ(*(each.mean()[bins, 0] for each in sums), *averages, _FACTOR**0.5).any())
 
 
 def _changed(past: Sum, recent: Sum, independence: float, margin: float) -> Array:

@@ -15,7 +15,7 @@ import numpy as np
 from .._types import Array
 from ..estimation.measurement import Measurement
 from ..solver.design import Design, fir_response
-from ..solver.problem import Problem, divide
+from ..solver.problem import Problem, divide, quadratic
 from ..solver.report import Report
 from ..solver.toeplitz import solve_toeplitz
 from ..streaming.coupling_tracker import WHITENER_LENGTH, Guide, prior_of, with_room
@@ -108,9 +108,8 @@ class Cancel(Job):
         before = float((problem.widths * problem.s_xx).sum())
         # Fitted to noise, each term takes about two values' worth off the error, and puts as much on that of new data.
         values = residual.averages.sum() * residual.sides
-        is_real = (
-            before - report["predicted_error"] > before * (2 * report["order"] * len(scales) + _BY_CHANCE) / values
-        )
+        by_chance = before * (2 * report["order"] * len(scales) + _BY_CHANCE) / values
+        is_real = _fall_in_error(problem, lesson.rows) > by_chance
         if not (is_real or any(explained_shares(residual))):
             correction = 0 * correction[:, :1]
         length = max(correction.shape[1], residual.reference.shape[1])
@@ -173,6 +172,13 @@ class Cancel(Job):
         if not self._is_fixed:
             length = min(with_room(max(_needed_taps(coupling, residual, error), self._delay)), length)
         return Guide(whitener, prior_of(coupling, gains, length), offsets)
+
+
+def _fall_in_error(problem: Problem, rows: Array) -> float:
+    """At the measured bins. The solver's own figure is from another grid, which flatters a short record."""
+    response = fir_response(rows, problem.freqs, problem.samp_rate).T
+    explained = 2 * (response.conj() * problem.s_xy).real.sum(axis=1) - quadratic(problem.s_yy, response)
+    return float(problem.widths @ explained)
 
 
 def _needed_taps(coupling: Array, residual: Measurement, error: float) -> int:
