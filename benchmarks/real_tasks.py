@@ -1,15 +1,15 @@
 """The jobs on real recordings, run through the command line with its defaults."""
 
 import json
-import subprocess
-import sys
 import tempfile
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import scipy.signal
-from gnuradio import wiener
+from gnuradio import gr, wiener
+from gnuradio.wiener.cli import jobs
+from gnuradio.wiener.cli.main import build_parser
 
 from .problems import late_error
 
@@ -40,17 +40,10 @@ def _command(job: str, samples: Any, rate: float, *options: str) -> Any:
     with tempfile.TemporaryDirectory() as folder:
         given, result = Path(folder, "in.npy"), Path(folder, "out.npy")
         np.save(given, samples)
-        command = [
-            sys.executable,
-            "-m",
-            "gnuradio.wiener",
-            job,
-            given,
-            result,
-            "--rate",
-            str(rate),
-            "--quiet",
-            *options,
-        ]
-        subprocess.run(list(map(str, command)), check=True)
+        args = build_parser().parse_args([job, str(given), str(result), "--rate", str(rate), "--quiet", *options])
+        level = gr.logging().default_level()
+        try:
+            getattr(jobs, f"{job}_file")(args)
+        finally:
+            gr.logging().set_default_level(level)
         return np.load(result)

@@ -64,8 +64,15 @@ FAULTS = {
 }
 
 
-@pytest.mark.parametrize("fault", FAULTS)
-@pytest.mark.parametrize("job", JOBS)
+# Jobs on one stream share their screen, so one of them meets every fault, and the others those that reach further.
+CASES = [
+    (job, fault)
+    for job in JOBS
+    for fault in (["nan and inf", "spike", "tone"] if job in ("no model", "forecast") else FAULTS)
+]
+
+
+@pytest.mark.parametrize(("job", "fault"), CASES)
 def test_the_error_recovers_and_the_status_counts(job, fault):
     disturb, counter = FAULTS[fault]
     error, output, status = run_job(job, disturb)

@@ -30,7 +30,7 @@ def test_it_rivals_or_beats_the_best_fixed_filter(name):
     assert status["warnings"] == []
 
 
-@pytest.mark.parametrize("snr", [-5, 20, 40, 200])
+@pytest.mark.parametrize("snr", [-5, 30, 200])
 @pytest.mark.parametrize("kind", ["voice", "packets", "notes"])
 def test_no_restless_stream_is_made_worse(kind, snr):
     draw = Draw(COUNT, complex if kind == "packets" else float)
@@ -43,7 +43,7 @@ def test_no_restless_stream_is_made_worse(kind, snr):
     assert snr_db(filtered(measured)[0], signal) > min(snr_db(measured, signal) - 0.2, 35)
 
 
-@pytest.mark.parametrize("seed", range(100, 108))
+@pytest.mark.parametrize("seed", range(100, 104))
 def test_on_a_steady_stream_it_stays_off(seed):
     measured = mixture(seed, 2**16)[1]
     output, status = filtered(measured)

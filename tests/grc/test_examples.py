@@ -1,4 +1,4 @@
-"""Each example is compiled by grcc and run in a process of its own, the Qt ones offscreen."""
+"""Each example is compiled by grcc and run, the Qt ones offscreen."""
 
 import json
 import os
@@ -15,71 +15,72 @@ from gnuradio import blocks
 from tests.support import ROOT, wait_until
 
 EXAMPLES = sorted(path.stem for path in (ROOT / "apps").glob("*.grc"))
+QT_EXAMPLES = [name for name in EXAMPLES if not name.startswith("remote")]
 
-# Runs an example faster than real time until its monitor shows a result, moving any sliders on the way.
+# Runs each example faster than real time until its monitor shows a result, moving any sliders on the way.
 DRIVER = """
 import importlib, json, sys, time
 from PyQt5 import Qt
 from gnuradio import blocks
 
-name, application = sys.argv[1], Qt.QApplication([])
-module = importlib.import_module(name)
-graph = getattr(module, name)()
-graph.throttle.set_sample_rate(max(graph.samp_rate, 20_000))
-filtered = next(vars(graph)[key] for key in ("live", "fir", "forecaster", "canceller", "stock") if key in vars(graph))
-probe = blocks.probe_signal_c() if name in ("sdr_iq", "channel") else blocks.probe_signal_f()
-graph.connect(filtered, probe)
-graph.start()
-getattr(module, "snippets_main_after_init", lambda graph: None)(graph)
-graph.show()
-for slider, value in {"center_hz": 20, "slope": 1.2, "ahead": 4, "strength": 1, "spur_khz": 5, "mains_hz": 60}.items():
-    getattr(graph, "set_" + slider, lambda value: None)(value)
-
-def shown():
-    return " ".join(label.text() for label in graph.findChildren(Qt.QLabel))
-
-def gain_curve():
-    return graph.view.widget._lines["gain", 1].yData
-
-while not (probe.level() and (name == "fixed_taps" or "running" in shown())):
-    application.processEvents()
-    time.sleep(0.01)
-graph.stop()
-graph.wait()
-print(json.dumps({"level": abs(probe.level()), "points": 0 if name == "fixed_taps" else len(gain_curve())}))
+application, seen = Qt.QApplication([]), {}
+for name in sys.argv[1:]:
+    module = importlib.import_module(name)
+    graph = getattr(module, name)()
+    graph.throttle.set_sample_rate(max(graph.samp_rate, 20_000))
+    parts = vars(graph)
+    filtered = next(parts[key] for key in ("live", "fir", "forecaster", "canceller", "stock") if key in parts)
+    probe = blocks.probe_signal_c() if name in ("sdr_iq", "channel") else blocks.probe_signal_f()
+    graph.connect(filtered, probe)
+    module.snippets_main_after_init(graph)
+    graph.start()
+    graph.show()
+    sliders = {"center_hz": 20, "slope": 1.2, "ahead": 4, "strength": 1, "spur_khz": 5, "mains_hz": 60, "hiss": 0.1}
+    for slider, value in sliders.items():
+        getattr(graph, "set_" + slider, lambda value: None)(value)
+    view = graph.view.widget if "view" in parts else None
+    while True:
+        application.processEvents()
+        if probe.level() and (view is None or "running" in view._headline.text()):
+            break
+        time.sleep(0.01)
+    graph.stop()
+    graph.wait()
+    seen[name] = {
+        "level": abs(probe.level()),
+        "points": view and len(view._lines["gain", 1].yData),
+        "hidden": graph.top_scroll.verticalScrollBar().maximum() + graph.top_scroll.horizontalScrollBar().maximum(),
+    }
+    graph.hide()
+print(json.dumps(seen))
 """
 
 
-@pytest.fixture
-def compiled(tmp_path):
+def compile_examples(folder, names):
+    """Returns the options to run them with."""
     environment = os.environ | {
         "GRC_BLOCKS_PATH": str(ROOT / "grc"),
         "QT_QPA_PLATFORM": "offscreen",
-        "HOME": str(tmp_path),
+        "HOME": str(folder),
     }
-
-    def compiled(name):
-        subprocess.run(
-            [sys.executable, shutil.which("grcc"), "-o", tmp_path, ROOT / f"apps/{name}.grc"],
-            env=environment,
-            check=True,
-        )
-        return {"cwd": tmp_path, "env": environment}
-
-    return compiled
+    sources = [ROOT / f"apps/{name}.grc" for name in names]
+    subprocess.run([sys.executable, shutil.which("grcc"), "-o", folder, *sources], env=environment, check=True)
+    return {"cwd": folder, "env": environment}
 
 
-@pytest.mark.parametrize("name", [name for name in EXAMPLES if not name.startswith("remote")])
-def test_qt_example(compiled, name):
+def test_every_qt_example_runs_and_fits_its_window(tmp_path):
+    options = compile_examples(tmp_path, QT_EXAMPLES)
     result = subprocess.run(
-        [sys.executable, "-c", DRIVER, name], **compiled(name), capture_output=True, text=True, timeout=150
+        [sys.executable, "-c", DRIVER, *QT_EXAMPLES], **options, capture_output=True, text=True, timeout=200
     )
     assert result.returncode == 0, result.stderr
     assert ":error:" not in result.stdout + result.stderr
     assert "ignored a message" not in result.stdout + result.stderr
     seen = json.loads(result.stdout.splitlines()[-1])
-    assert 0 < seen["level"] < 1000
-    assert seen["points"] > 20 or name == "fixed_taps"
+    for name in QT_EXAMPLES:
+        assert 0 < seen[name]["level"] < 1000, name
+        assert name == "fixed_taps" or seen[name]["points"] > 20, name
+        assert not seen[name]["hidden"], name
 
 
 def test_the_headless_script():
@@ -93,9 +94,10 @@ def free_address():
         return f"tcp://127.0.0.1:{probe.getsockname()[1]}"
 
 
-def test_the_stream_outlives_a_remote_solver_and_finds_it_again(compiled, tmp_path, capfd, monkeypatch):
+def test_the_stream_outlives_a_remote_solver_and_finds_it_again(tmp_path, capfd, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
-    options, _, spectra, taps = compiled("remote_solver"), compiled("remote_radio"), free_address(), free_address()
+    options = compile_examples(tmp_path, ["remote_solver", "remote_radio"])
+    spectra, taps = free_address(), free_address()
     radio = runpy.run_path(str(tmp_path / "remote_radio.py"))["remote_radio"](
         spectra_address=spectra, taps_address=taps
     )

@@ -71,7 +71,16 @@ def lend_compiled_kernels(package):
             shutil.copystat(cached.parents[1] / source, folder.parent / source)
 
 
-@pytest.mark.parametrize("install", [by_wheel, by_git_url, by_cmake])
+def test_a_git_url_installs_the_same_files_as_a_wheel(tmp_path):
+    def installed(install):
+        install(environment_without_us(folder := tmp_path / install.__name__), folder)
+        (package,) = folder.glob("lib/*/site-packages/gnuradio/wiener")
+        return {path.relative_to(package) for path in package.rglob("*.*") if "__pycache__" not in path.parts}
+
+    assert installed(by_git_url) == installed(by_wheel)
+
+
+@pytest.mark.parametrize("install", [by_wheel, by_cmake])
 def test_install(tmp_path, install):
     home = tmp_path / "home"
     home.mkdir()

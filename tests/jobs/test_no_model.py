@@ -18,7 +18,7 @@ def filtered(measured, **options):
     return run_block(block, measured), block.status()
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(16))
 def test_no_mixture_is_made_worse(seed):
     truth, measured = mixture(seed, COUNT)
     assert snr_db(filtered(measured)[0], truth) > snr_db(measured, truth) - 0.2

@@ -111,14 +111,14 @@ def _make_fir(
     """The last taps say where to start."""
     grid = grid_size(min(_GRID_PER_TAP * sizes.most, _FINEST_GRID) * has_lines, _LIVE_GRID)
     if choices.ntaps:
-        return make_taps(solution, sizes.usable, least_grid=grid, reuse=last.fir.frame if last else None)
+        return make_taps(solution, sizes.usable, least_grid=grid)
     if last and last.fir.long and sizes.reach:
         fir = with_long_taps(solution, make_stand_in(solution, sizes.usable, least_grid=grid), sizes.reach)
         if fir.long and fir.error > _CLEARLY_LONG * fir.long.error:
             return fir
     length = min(last.fir.taps.shape[1], sizes.usable) if last else 0
     if last and is_warm:
-        fir = make_taps(solution, length, least_grid=grid, reuse=last.fir.frame)
+        fir = make_taps(solution, length, least_grid=grid)
     else:
         fir = make_shortest_taps(solution, sizes.usable, least_grid=grid, fewest=length // 2)
     return with_long_taps(solution, fir, sizes.reach)

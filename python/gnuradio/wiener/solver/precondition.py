@@ -55,6 +55,8 @@ class Preconditioner:
         return self.beta == self.alpha == 0
 
     def response(self, freqs: Array) -> Array:
+        if self.is_identity:
+            return np.ones(freqs.shape, complex)
         if math.isfinite(self.samp_rate):
             low = -np.expm1(-2j * np.pi * freqs / self.samp_rate)
             high = 1 - pole(self.corner, self.samp_rate) * (1 - low)

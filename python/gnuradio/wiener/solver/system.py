@@ -63,6 +63,8 @@ class Frame:
     @cached_property
     def advance(self) -> Array:
         """z^horizon, faded out where it turns too fast for the grid and would alias onto low orders."""
+        if not self.horizon:
+            return np.ones(len(self.angles))
         rate = self.basis.samp_rate
         phase = 2 * np.pi * self.freqs * (self.horizon / rate if math.isfinite(rate) else self.horizon)
         return np.exp(1j * phase - np.minimum(np.abs(np.gradient(phase)) / 2, 3) ** 8)

@@ -51,13 +51,11 @@ class Fir:
         return replace(self, taps=np.pad(self.taps, ((0, 0), (0, ntaps - self.taps.shape[1]))))
 
 
-def make_taps(solution: Solution, ntaps: int, *, least_grid: int, reuse: Frame | None = None) -> Fir:
-    return _verified(solution, _cut_and_refine(solution, ntaps, least_grid, reuse))
+def make_taps(solution: Solution, ntaps: int, *, least_grid: int) -> Fir:
+    return _verified(solution, _cut_and_refine(solution, ntaps, least_grid))
 
 
-def _cut_and_refine(
-    solution: Solution, ntaps: int, least_grid: int, reuse: Frame | None = None, *, refine: bool = True
-) -> Fir:
+def _cut_and_refine(solution: Solution, ntaps: int, least_grid: int, *, refine: bool = True) -> Fir:
     """Cut the filter to `ntaps`.
 
     Cutting H itself would lose its zeros at DC, so what is cut is H / (1 − z⁻¹)^zeros. If that costs more than 0.2%,
@@ -68,7 +66,7 @@ def _cut_and_refine(
     if length < 1:
         raise ValueError(f"ntaps must be > {problem.zeros}, the zeros at DC that this spectrum needs, got {ntaps}")
     frame = _delay_frame(problem, grid_size(4 * ntaps + 8 * abs(problem.horizon), least_grid))
-    system = System(problem, reuse if reuse is not None and reuse == frame else frame)
+    system = System(problem, frame)
     # Delays, normalised under ∫df, are 1/√fs tall.
     unit = np.sqrt(problem.samp_rate)
     core = _cut(solution, length) * unit
@@ -149,7 +147,7 @@ def _verified(solution: Solution, fir: Fir) -> Fir:
 def _delay_frame(problem: Problem, size: int) -> Frame:
     rate, zeros = problem.samp_rate, problem.zeros
     differences = Preconditioner(zeros, zeros, rate / 4, rate)
-    return Frame(Basis(rate / 4, rate), differences, size, problem.horizon, zeros, problem.is_complex)
+    return _shared_frame(Basis(rate / 4, rate), differences, size, problem.horizon, zeros, problem.is_complex)
 
 
 def _cut(solution: Solution, length: int) -> Array:
@@ -162,4 +160,6 @@ def _cut(solution: Solution, length: int) -> Array:
     return response[:, :-1]
 
 
+# These cost as much to set up as a solve, and recur from one solve to the next.
+_shared_frame = lru_cache(maxsize=8)(Frame)
 _factor_response = lru_cache(maxsize=2)(Preconditioner.impulse_response)
