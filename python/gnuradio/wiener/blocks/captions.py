@@ -12,6 +12,9 @@ MEASURED, REMOVED, KEPT, FILTER = "#505050", "#f5c6a0", "#8fd3b6", "#0072b2"
 # A plot of spectra reaches so far below the lowest level that is common, and above the highest, in dB.
 _BELOW, _ABOVE, _COMMON = 15.0, 5.0, 0.05
 _LEAST_GAIN_DB = -60.0
+# Where the measurement is this many times the solved spectrum, it shows the skirts of a tone, whose top lies within
+# so many points.
+_SKIRT, _NEAR = 2.0, 3
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,21 @@ def decibels(power: Array) -> Array:
 def gain_db(gain: Array) -> Array:
     levels = decibels(np.square(gain))
     return np.maximum(levels, min(levels.max(), 0) + _LEAST_GAIN_DB)
+
+
+def kept_spectrum(status: Mapping[str, Any]) -> Array:
+    """A tone is measured far wider than it is. Its skirts are drawn as kept if it is kept itself."""
+    key = captions_of(status).kept_curve
+    kept = np.array(status[key], float)
+    if key != "s_xy" or "measured" not in status or "s_yy" not in status:
+        return kept
+    measured, model = np.asarray(status["measured"]), np.asarray(status["s_yy"])
+    for first, end in np.flatnonzero(np.diff(measured > _SKIRT * model, prepend=False, append=False)).reshape(-1, 2):
+        start = max(first - _NEAR, 0)
+        core = start + model[start : end + _NEAR].argmax()
+        if model[core] > measured[first:end].max():
+            kept[first:end] = measured[first:end] * status[key][core] / model[core]
+    return kept
 
 
 def shaded_spectra(measured: Array, kept: Array) -> tuple[Array, Array, tuple[float, float]]:

@@ -7,7 +7,7 @@ import pmt
 from .. import _checks
 from ..runtime import codec
 from ..runtime.base import Block, handler
-from .captions import captions_of, headline
+from .captions import captions_of, headline, kept_spectrum
 from .monitor_view import Frame, MonitorView, has_application
 
 _COMMAND = pmt.intern("command")
@@ -56,6 +56,7 @@ class monitor(Block):
             curves = [_checks.vector(key, status.get(key), most=_MOST_POINTS, allow_complex=False) for key in keys]
             if len({len(curve) for curve in curves}) > 1:
                 raise ValueError("the curves of a status must be equally long")
+            curves[2] = kept_spectrum(status)
         warnings, notes = ([str(each) for each in status.get(key) or []] for key in ("warnings", "notes"))
         # Widgets belong to the GUI thread, which picks this up.
         self._view.pending = Frame(

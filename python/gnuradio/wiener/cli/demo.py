@@ -49,7 +49,7 @@ def run(args: argparse.Namespace) -> None:
     print(f"  live filter         {error:.3f}   (measured over the second half)")
     print(f"  causal limit        {limits['causal_error']:.3f}")
     print(f"  non-causal limit    {limits['noncausal_error']:.3f}   (needs the future)")
-    trace = Trace(SAMP_RATE, is_complex=False)
+    trace = Trace(SAMP_RATE, is_complex=False, samples=count)
     trace.push_input(measured)
     trace.push_output(estimate)
     plots.draw_run(args.report, "The paper's example, filtered live", trace, wiener.status(), truth)

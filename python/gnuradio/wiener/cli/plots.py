@@ -117,7 +117,9 @@ def _draw_filter(spectra: Any, gain: Any, status: Mapping[str, Any]) -> None:
         return
     names, freqs = captions.captions_of(status), status["freqs"]
     if "s_yy" in status:
-        whole, kept, limits = captions.shaded_spectra(status.get("measured", status["s_yy"]), status[names.kept_curve])
+        whole, kept, limits = captions.shaded_spectra(
+            status.get("measured", status["s_yy"]), captions.kept_spectrum(status)
+        )
         spectra.plot(freqs, whole, color=captions.MEASURED, linewidth=0.6, label=names.measured)
         spectra.fill_between(freqs, limits[0], kept, color=captions.KEPT, linewidth=0, label=names.kept)
         spectra.fill_between(freqs, kept, whole, color=captions.REMOVED, linewidth=0, label=names.removed)

@@ -54,7 +54,7 @@ class Run:
             "replay": True,
             "buffer": FASTEST,
         }
-        self._trace = Trace(recording.samp_rate, recording.is_complex) if args.report else None
+        self._trace = Trace(recording.samp_rate, recording.is_complex, recording.samples) if args.report else None
         self.count = 0
         self._statuses: list[dict[str, Any]] = []
         for note in recording.notes:

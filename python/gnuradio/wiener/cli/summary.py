@@ -61,10 +61,15 @@ def _parts(status: Mapping[str, Any]) -> list[str]:
 
 
 def _name(status: Mapping[str, Any], index: int) -> str:
-    center, width = status["part_centers"][index], status["part_widths"][index]
+    center, width = _rounded(status["part_centers"][index], 5), _rounded(status["part_widths"][index], 3)
     return {
         "floor": "the floor",
         "drift": "drift towards 0 Hz",
-        "lines": f"a line at {center:.7g} Hz",
-        "humps": f"a hump at {center:.7g} Hz, {float(f'{width:.3g}'):.9g} Hz wide",
+        "lines": f"a line at {center} Hz",
+        "humps": f"a hump at {center} Hz, {width} Hz wide",
     }[status["part_kinds"][index]]
+
+
+def _rounded(value: float, digits: int) -> str:
+    """With no exponent, up to a billion."""
+    return f"{float(f'{value:.{digits}g}'):.9g}"

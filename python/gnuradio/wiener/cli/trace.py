@@ -7,11 +7,14 @@ import numpy as np
 import scipy.fft
 
 from .._types import Array
+from ..solver.search import grid_size
 
 # The run is cut into at most twice so many columns, which double in width whenever there are too many.
 _COLUMNS = 300
 # The length of a transform, for IQ and for a real stream, whose log axis needs more bins. So many go into a column.
 _LENGTHS, _TRANSFORMS = {True: 256, False: 512}, 8
+# A short run gets shorter transforms, down to the first number, so that it has about the second of columns.
+_SHORTEST, _FEWEST_COLUMNS = 32, 128
 # An excerpt has so many points. One is kept for each of these numbers of samples to a point.
 _POINTS, _STEPS = 400, (1, 4, 16, 64, 256, 1024, 4096)
 # The best excerpt shows about so many cycles of the output.
@@ -31,10 +34,10 @@ class Excerpt:
 class Trace:
     """The input is pushed from one thread, always ahead of the output, which is pushed from another."""
 
-    def __init__(self, samp_rate: float, is_complex: bool) -> None:
+    def __init__(self, samp_rate: float, is_complex: bool, samples: int | None) -> None:
         self.samp_rate, self.is_complex, self.count = samp_rate, is_complex, 0
         self._inputs: deque[Array] = deque()
-        self._length = _LENGTHS[is_complex]
+        self._length = int(np.clip(grid_size((samples or 2**62) / _FEWEST_COLUMNS, 1), _SHORTEST, _LENGTHS[is_complex]))
         self._window = np.hanning(self._length + 1)[:-1]
         self._width, self._waiting = self._length, np.zeros((2, 0))
         # For each column: both streams' summed spectra and their number, and their negated minima and their maxima.
