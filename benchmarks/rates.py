@@ -1,6 +1,7 @@
 """The whole job with its defaults: the paper's example at high rates, a file through the command, and a fast radio."""
 
 import os
+import re
 import statistics
 import subprocess
 import sys
@@ -11,7 +12,7 @@ from typing import Any
 
 import numpy as np
 import scipy.signal
-from gnuradio import blocks, gr, wiener
+from gnuradio import blocks, filter, gr, wiener
 
 from .accuracy import print_header, print_row, run_parts
 from .problems import PAPER, convolve, synthesise
@@ -54,7 +55,7 @@ def through_files(block: Any, samples: Any, throttle: float | None = None) -> tu
 
 
 def paper() -> None:
-    print_header("Rate, S/s", "Seconds", "Known", "Mode", "SNR, dB", "Optimum, dB", "MS/s")
+    print_header("Rate, S/s", "Seconds", "Known", "Mode", "SNR, dB", "Optimum, dB", "MS/s", "Stock `fft_filter`, MS/s")
     for rate, seconds, runs in (
         (48_000, 120, ["signal", "nothing"]),
         (500_000, 60, ["signal"]),
@@ -67,7 +68,8 @@ def paper() -> None:
                 samp_rate=rate, signal=PAPER.signal if known == "signal" else None, replay=not is_live
             )
             output, taken = through_files(block, measured, rate if is_live else None)
-            figures = snr_db(output, signal), best, len(signal) / taken / 1e6
+            stock = through_files(filter.fft_filter_fff(1, [1 / 256] * 256), measured)[1]
+            figures = snr_db(output, signal), best, len(signal) / taken / 1e6, len(signal) / stock / 1e6
             print_row(
                 str(rate), str(seconds), known, "live" if is_live else "replay", *(f"{each:.2f}" for each in figures)
             )
@@ -82,11 +84,16 @@ def _qpsk(count: int, seed: int) -> tuple[Any, Any]:
 def _process(*command: Any) -> tuple[float, float]:
     """Its seconds and its largest resident megabytes. The output, which is the last argument, is then removed."""
     began, child = time.perf_counter(), subprocess.Popen([sys.executable, *map(str, command)])
-    _, status, usage = os.wait4(child.pid, 0)
+    # The kernel's own figure for a child would count this process too, which it was forked from.
+    kilobytes = 0
+    while child.poll() is None:
+        found = re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{child.pid}/status").read_text())
+        kilobytes = int(found[1]) if found else kilobytes
+        time.sleep(0.02)
     seconds = time.perf_counter() - began
-    assert status == 0
+    assert child.returncode == 0
     os.unlink(command[-1])
-    return seconds, usage.ru_maxrss / 1024
+    return seconds, kilobytes / 1024
 
 
 def command(sizes: tuple[int, ...] = (16, 160)) -> None:

@@ -46,3 +46,14 @@ def test_integers_and_lists_are_samples_too():
 def test_mistakes_are_named(make, arrays, message):
     with pytest.raises(ValueError, match=message):
         wiener.process(make(), *arrays)
+
+
+def test_a_failure_inside_the_block_ends_the_run_and_is_raised():
+    block = wiener.live_filter(samp_rate=1000, replay=True)
+
+    def out_of_memory():
+        raise MemoryError
+
+    block._estimator._estimator.review = out_of_memory
+    with pytest.raises(MemoryError):
+        wiener.process(block, white(100_000))

@@ -90,6 +90,15 @@ def test_a_swap_to_long_taps_sees_the_whole_past_in_any_chunks(dtype, exact):
     assert np.array_equal(whole, pieces) if exact else np.abs(whole - pieces).max() < 1e-4
 
 
+def test_a_first_long_filter_sees_the_recent_past_of_a_block_that_had_none():
+    samples, at = white(700_000), 600_011
+    levels = tuple(white(n, seed=n) / np.sqrt(n) for n in (300, 40, 400))
+    block = wiener.hot_swap_fir()
+    wiener.process(block, samples[:at])
+    block.set_taps(replace(paper_design(4000), long_taps=levels))
+    assert np.abs(wiener.process(block, samples[at:]) - by_definition(samples, levels)[at:]).max() < 1e-4
+
+
 def test_a_long_filter_is_learnt_saved_loaded_and_sent(tmp_path):
     signal, measured, best = paper_at(96_000, 30)
     block = wiener.live_filter(samp_rate=96_000, signal=PAPER.signal, replay=True)

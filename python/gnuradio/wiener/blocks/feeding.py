@@ -167,8 +167,11 @@ def _stream(
     except KeyboardInterrupt:
         graph.stop()
         raise
-    for end in (source, sink):
-        if end.failure is not None:
-            raise end.failure
+    parts = [
+        part for block in blocks for part in ((block._estimator, block._fir) if isinstance(block, Chain) else [block])
+    ]
+    for each in (source, *parts, sink):
+        if each.failure is not None:
+            raise each.failure
     if has_output and source.count != sink.count:
         raise OSError(f"the flowgraph stopped after {sink.count} of {source.count} samples")

@@ -66,6 +66,8 @@ class FirBlock(Block):
 
     def _queue(self, taps: Taps, at: int | None, crossfade: int | None) -> None:
         crossfade = self._crossfade if crossfade is None else _checks.integer("crossfade", crossfade, 0, _MAX_CROSSFADE)
+        if taps.tail:
+            self._fir.has_pyramid = True
         with self._lock:
             if at is None:
                 self._next = _Swap(0, taps, crossfade)
@@ -177,11 +179,21 @@ class hot_swap_fir(FirBlock):
     ) -> None:
         is_complex = _checks.is_complex(dtype)
         replay = _checks.flag("replay", replay)
-        fir = Fir(messages.taps_of(taps, is_complex), is_complex, exact=replay, has_pyramid=True)
+        first = messages.taps_of(taps, is_complex)
+        fir = Fir(first, is_complex, exact=replay, has_pyramid=bool(first.tail))
         super().__init__("hot_swap_fir", fir, crossfade=crossfade, replay=replay)
 
+    def _on_taps(self, message: Any) -> None:
+        # Whoever sends taps may send long ones later, which must then find the stream's far past.
+        self._fir.has_pyramid = True
+        super()._on_taps(message)
+
     def set_taps(self, taps: ArrayLike | Design, *, at: int | None = None, crossfade: int | None = None) -> None:
-        """Swap at once, or at sample number `at`. Taps for a sample that has passed are logged and ignored."""
+        """Swap at once, or at sample number `at`. Taps for a sample that has passed are logged and ignored.
+
+        A block that has had neither long taps nor any message keeps no far past. The first long taps that it gets see
+        only the last 131072 samples, until they have run for their length.
+        """
         self._queue(messages.taps_of(taps, self._is_complex), at, crossfade)
 
     def set_crossfade(self, crossfade: int) -> None:

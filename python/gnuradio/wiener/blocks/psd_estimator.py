@@ -95,9 +95,16 @@ class EstimatorBlock(Block):
             self._gate.close()
 
     def _on_stop(self) -> None:
-        self._publish(end=True)
-        if self._gate:
-            self._gate.open_to(messages.MAX_POSITION)
+        try:
+            self._publish(end=True)
+        except Exception:
+            # The solver and a replaying FIR would wait for the end for ever.
+            until = {"until": messages.MAX_POSITION} if self._replay else {}
+            self.message_port_pub(_SPECTRA, codec.encode({"position": self._position, "end": True, **until}))
+            raise
+        finally:
+            if self._gate:
+                self._gate.open_to(messages.MAX_POSITION)
 
     def work(self, inputs: list[Array], outputs: list[Array]) -> int:
         if self._noise_wanted:

@@ -12,6 +12,7 @@ import numpy as np
 import scipy.fft
 import scipy.ndimage
 
+from .._jit import kernel
 from .._types import Array
 from .measurement import Bursts
 from .screen import FRAME
@@ -55,6 +56,8 @@ _PATIENCE, _ALIKE = (1 / 32, 1 / 4), 1.1
 _MINOR, _ADDED = 0.5, 0.5
 # Cuts are looked for in bands of so many bins.
 _CUT_BAND = 4
+# A product of so many probes stays within double precision.
+_FACTORS = 64
 _HANN = {length: Window("hann", length, 0) for length in (FRAME, *_SCALES)}
 _WINDOW = _HANN[FRAME]
 # A steady stream is tested again once this share of the probes is new.
@@ -89,7 +92,7 @@ class BurstWatch:
         self._alert -= frames.shape[1]
 
     def _add(self, frames: Array) -> None:
-        squares = np.abs(frames) ** 2
+        squares = (frames * frames.conj()).real
         frames = frames[squares.max(axis=1) < _CREST * squares.mean(axis=1)]
         self._probes = np.concatenate([self._probes, _periodograms(frames, _WINDOW)])
         self._unjudged += len(frames)
@@ -166,8 +169,10 @@ def _joined(planes: Array) -> Array:
 
 
 def _periodograms(frames: Array, window: Window) -> Array:
-    spectra = scipy.fft.fft(frames * window.samples)
-    return (spectra.real**2 + spectra.imag**2) / window.power + 1e-300
+    is_complex = np.iscomplexobj(frames)
+    spectra = (scipy.fft.fft if is_complex else scipy.fft.rfft)(frames * window.samples)
+    powers = (spectra.real**2 + spectra.imag**2) / window.power + 1e-300
+    return powers if is_complex else np.concatenate([powers, powers[:, -2:0:-1]], axis=1)
 
 
 def _restless_bins(probes: Array, changes: int, leniency: float) -> Array:
@@ -178,11 +183,23 @@ def _restless_bins(probes: Array, changes: int, leniency: float) -> Array:
         cuts = [_best_cut(run) for run in runs]
         index = max(range(len(runs)), key=lambda each: cuts[each][0])
         runs[index : index + 1] = np.split(runs[index], [cuts[index][1]])
-    relative = np.concatenate([run / run.mean(axis=0) for run in runs])
-    gaps = -np.log(relative + _CUSHION).mean(axis=0) - _GAUSSIAN_GAP
+    gaps = -np.sum([_summed_logs(np.ascontiguousarray(run)) for run in runs], axis=0) / len(probes) - _GAUSSIAN_GAP
     # On a real stream these two bins are real, and so vary more than the others.
     gaps[:: FRAME // 2] = np.minimum(gaps[:: FRAME // 2], gaps[1 :: FRAME // 2])
     return gaps > leniency * (_LEAST_GAP + _GAP_SCATTER / math.sqrt(len(probes)))
+
+
+@kernel("f8[::1](f8[:, ::1])")
+def _summed_logs(probes: Array) -> Array:
+    """Of the cushioned probes over their mean. Products save most of the logarithms."""
+    scales, sums, products = len(probes) / probes.sum(axis=0), np.zeros(FRAME), np.ones(FRAME)
+    for index in range(len(probes)):
+        for i in range(FRAME):
+            products[i] *= probes[index, i] * scales[i] + _CUSHION
+        if (index + 1) % _FACTORS == 0 or index + 1 == len(probes):
+            for i in range(FRAME):
+                sums[i], products[i] = sums[i] + np.log(products[i]), 1
+    return sums
 
 
 def _best_cut(probes: Array) -> tuple[float, int]:

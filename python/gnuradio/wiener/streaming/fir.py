@@ -93,7 +93,8 @@ class Taps:
 class Fir:
     """Every output equals the offline convolution of the whole input with the taps in force at that sample.
 
-    With `exact`, the output is also the same to the bit for any chunk sizes. Taps with a tail need `has_pyramid`.
+    With `exact`, the output is also the same to the bit for any chunk sizes. Taps with a tail need `has_pyramid`,
+    which costs a third of the speed. Any thread may turn it on.
     """
 
     def __init__(self, taps: Taps, is_complex: bool, *, exact: bool = False, has_pyramid: bool = False) -> None:
@@ -102,7 +103,7 @@ class Fir:
         self.position = 0
         self.dtype = np.complex64 if is_complex else np.float32
         self._histories = [History(is_complex) for _ in taps.rows]
-        self._pyramid = Pyramid(self._histories[0], is_complex) if has_pyramid else None
+        self._pyramid: Pyramid | None = None
         self._fading_from = taps
         self._fade_length = self._faded = 0
         self._later_cuts: list[int] = []
@@ -121,6 +122,8 @@ class Fir:
             self._filter_chunk([each[first : first + MAX_CHUNK] for each in inputs], out[first : first + MAX_CHUNK])
 
     def _filter_chunk(self, inputs: Sequence[Array], out: Array) -> None:
+        if self.has_pyramid and not self._pyramid:
+            self._pyramid = Pyramid(self._histories[0], self.dtype is np.complex64, self.position)
         self.position += len(out)
         if not self._filter_in_one_sweep(inputs, out):
             self._filter_in_pieces(inputs, out)

@@ -9,31 +9,37 @@ from functools import reduce
 
 import numpy as np
 
-from .._jit import kernel
+from .._jit import inlined, kernel
 from .._types import Array
 from ..solver.long_taps import MOST_LEVEL_TAPS, MOST_LEVELS, RATIO, SPLINE_ORDER
-from ..transforms.lanes import LANES, load, sums, times_partwise, zeros
 from .direct import DirectForm
 from .history import MAX_CHUNK, History
 
 # While no taps need it, the pyramid is brought up to date after so many samples.
 _LAZY = 2**15
-_SPAN = SPLINE_ORDER * RATIO
+# How far the spline reaches back before the 16 samples that end in an output.
+_REACH = (SPLINE_ORDER - 1) * (RATIO - 1)
+# Outputs at a time, so that the steps between stay in the cache.
+_PIECE = 256
 _SPLINE = np.pad(reduce(np.convolve, [np.full(RATIO, 1 / RATIO)] * SPLINE_ORDER), (0, SPLINE_ORDER - 1))
 
 
 class Pyramid:
-    """Sample m of a level ends with sample 16 m + 15 of the level before. The stream's own `history` is level 0."""
+    """Sample m of a level ends with sample 16 m + 15 of the level before. The stream's own `history` is level 0.
 
-    def __init__(self, history: History, is_complex: bool) -> None:
+    If that already holds `position` samples, the pyramid begins with the last chunk's worth, and takes the rest as 0.
+    """
+
+    def __init__(self, history: History, is_complex: bool, position: int) -> None:
         chunk = (MAX_CHUNK + _LAZY) // RATIO + 1
         coarse = [History(is_complex, MOST_LEVEL_TAPS + 2 * chunk, chunk) for _ in range(MOST_LEVELS - 1)]
-        self._levels, self._counts = [history, *coarse], [0] * MOST_LEVELS
+        self._levels = [history, *coarse]
+        self._counts = [max(position - MAX_CHUNK, 0) // RATIO**level for level in range(MOST_LEVELS)]
         self._dtype: np.dtype = np.dtype(np.complex64 if is_complex else np.float32)
         parts = 2 if is_complex else 1
-        # A row for each part of an output, over the floats of its inputs.
-        self._down = np.kron(_SPLINE[::-1], np.eye(parts)).astype(np.float32)
+        self._parts, self._scratch = parts, np.zeros((2, parts * RATIO * _PIECE), np.float32)
         self._up = np.repeat(RATIO * _SPLINE.reshape(SPLINE_ORDER, RATIO), parts, axis=1).astype(np.float32)
+        self._catch_up(position)
 
     def keep_up(self, position: int) -> None:
         """The history now holds `position` samples, and will soon forget the oldest."""
@@ -47,8 +53,8 @@ class Pyramid:
             if waiting < RATIO:
                 return
             made = np.empty(waiting // RATIO, self._dtype)
-            window = self._levels[level - 1].window(waiting, _SPAN - RATIO, RATIO * len(made))
-            _decimate(window.view(np.float32), self._down, made.view(np.float32))
+            window = self._levels[level - 1].window(waiting, _REACH, RATIO * len(made))
+            _decimate(window.view(np.float32), self._parts, self._scratch, made.view(np.float32))
             self._levels[level].append(made)
             self._counts[level] += len(made)
 
@@ -70,17 +76,37 @@ class Pyramid:
         out += finer[offset : offset + len(out)]
 
 
-@kernel("void(f4[::1], f4[:, ::1], f4[::1])", allocates=False)
-def _decimate(window: Array, weights: Array, out: Array) -> None:
-    parts, span = weights.shape
-    for index in range(len(out) // parts):
-        first = index * parts * RATIO
+@inlined
+def _halve(source: Array, target: Array, count: int, parts: int) -> None:
+    """With the weights 1, 4, 6, 4, 1. Only powers of two multiply, so fusing cannot change the rounding."""
+    for index in range(count):
         for part in range(parts):
-            total, row = zeros(), part * span
-            for i in range(0, span, 2 * LANES):
-                samples = load(window, first + i, first + i + LANES)
-                total = total + times_partwise(samples, load(weights, row + i, row + i + LANES))
-            out[np.uintp(index * parts + part)] = sums(total)[0]
+            at = np.uintp(2 * parts * index + part)
+            a, b, c = source[at], source[at + np.uintp(parts)], source[at + np.uintp(2 * parts)]
+            d, e = source[at + np.uintp(3 * parts)], source[at + np.uintp(4 * parts)]
+            total = a + e + np.float32(4) * (b + c + d) + np.float32(2) * c
+            target[np.uintp(parts * index + part)] = total * np.float32(1 / 16)
+
+
+@inlined
+def _halve_four_times(source: Array, scratch: Array, target: Array, count: int, parts: int) -> None:
+    _halve(source, scratch[0], 8 * count + 21, parts)
+    _halve(scratch[0], scratch[1], 4 * count + 9, parts)
+    _halve(scratch[1], scratch[0], 2 * count + 3, parts)
+    _halve(scratch[0], target, count, parts)
+
+
+@kernel("void(f4[::1], i8, f4[:, ::1], f4[::1])", allocates=False)
+def _decimate(window: Array, parts: int, scratch: Array, out: Array) -> None:
+    """The spline is the product of four short filters, each at half the rate of the one before."""
+    for first in range(0, len(out) // parts, _PIECE):
+        count = min(_PIECE, len(out) // parts - first)
+        source, target = window[first * RATIO * parts :], out[first * parts :]
+        # The loops vectorise only for a constant number of parts.
+        if parts == 1:
+            _halve_four_times(source, scratch, target, count, 1)
+        else:
+            _halve_four_times(source, scratch, target, count, 2)
 
 
 @kernel("void(f4[::1], f4[:, ::1], f4[::1])", allocates=False)
