@@ -41,6 +41,22 @@ def test_command_samples_run(tmp_path):
     assert (tmp_path / "out.f32").stat().st_size == 4 * 4096
 
 
+def test_walkthroughs_run_and_print_what_the_page_says(tmp_path):
+    page = ROOT / "docs/walkthroughs.md"
+    script = "".join(samples(page, "sh")).replace(".venv/bin/python apps", f"{sys.executable} {ROOT}/apps")
+    script = script.replace("./run", f"{sys.executable} -m gnuradio.wiener")
+    said = subprocess.run(["bash", "-e", "-c", script], cwd=tmp_path, check=True, capture_output=True, text=True).stderr
+
+    def coarse(text):
+        return re.sub(r"\d+", lambda number: f"{float(number[0]):.2g}", text)
+
+    assert all(coarse(shown) in coarse(said) for shown in samples(page, "text"))
+    decibels = [float(each) for each in re.findall(r"([\d.]+) dB", said)]
+    promised = [float(each) for each in re.findall(r"goes \w+ by (\d+) dB", page.read_text())]
+    assert decibels[1:] == pytest.approx(promised, abs=1)
+    assert {each.name for each in tmp_path.glob("*.png")} == set(re.findall(r"images/(\w+\.png)", page.read_text()))
+
+
 @pytest.mark.parametrize(
     "module",
     ["models.spectra", "solver.design", "solver.continuous", "jobs.control", "jobs.measuring", "blocks.feeding"],
