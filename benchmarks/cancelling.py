@@ -112,7 +112,7 @@ def _peer_speed(peer: Callable[..., Any], inputs: list[Any], count: int, *settin
     return count / (time.perf_counter() - began) / 1e6
 
 
-def speeds(rounds: int = 3) -> None:
+def speeds(rounds: int = 7) -> None:
     print_header("Taps", "Block, still", "Block, tracking", "Tracker", "NLMS", "RLS", "Block / NLMS", "Tracker / NLMS")
     for ntaps in (32, 128, 512, 2048):
         draw = Draw(2**21)

@@ -17,7 +17,7 @@ import numpy as np
 from .._checks import MAX_FACTOR
 from .._jit import inlined, kernel
 from .._types import Array
-from .tiles import TILE, copy_tile, correlate, correlate_tile, moments
+from .tiles import RUN_UP, TILE, clear_tile, copy_tile, correlate, correlate_tile, correlate_with_run_up, moments
 
 # The rows of the follower's memory. The trend is the taps' derivative by the logarithm of the step. The flatter
 # prior is the sprinter's, since a coupling that has jumped may lie anywhere.
@@ -49,15 +49,26 @@ def _sign(output_part: int, tap_part: int) -> np.float32:
 
 @kernel("void(f4[:, ::1], f4[:, ::1], i8, f4[:, ::1])", allocates=False)
 def cancel_tile(taps: Array, planes: Array, first: int, errors: Array) -> None:
-    """What `taps` leave of the primary, in the tile that begins at `first`."""
-    parts = len(errors)
+    """What `taps` leave of the primary, in the tile that begins at `first` and in its run-up."""
+    parts, start = len(errors), first - RUN_UP
     for part in range(parts):
         error = errors[part]
-        copy_tile(planes[part], first, error, 0)
+        copy_tile(planes[part], start, error, 0)
+        copy_tile(planes[part], first, error, RUN_UP)
         for row in range(len(taps)):
             tap_part = row & (parts - 1)
             witness = planes[parts + (row ^ part)]
-            correlate(taps[row], -_sign(part, tap_part), witness, first - taps.shape[1] + 1, error, 0)
+            correlate_with_run_up(taps[row], -_sign(part, tap_part), witness, start - taps.shape[1] + 1, error)
+
+
+@inlined
+def whiten_tile(whitener: Array, planes: Array, at: int, row: int, out: Array, out_at: int) -> None:
+    """One `row` of the planes, in the tile that begins `at`."""
+    parts = len(whitener)
+    clear_tile(out, out_at)
+    for tap_part in range(parts):
+        sign = _sign(row & (parts - 1), tap_part)
+        correlate(whitener[tap_part], sign, planes[row ^ tap_part], at - whitener.shape[1] + 1, out, out_at)
 
 
 @inlined
@@ -99,9 +110,8 @@ def _advance(memory: Array, white: Array, first: int, parts: int, step: float, u
 
 @kernel("void(f4[:, :, ::1], f8[::1], f4[:, ::1], i8, f4[:, ::1])", reorder=True, allocates=False)
 def follow(memory: Array, scalars: Array, white: Array, first: int, errors: Array) -> None:
-    """Learn from the tile that begins at `first`. `errors` is scratch space."""
+    """Learn from the whitened `errors` of the tile that begins at `first`."""
     parts, rows, length = len(errors), memory.shape[1], memory.shape[2]
-    cancel_tile(memory[TAPS], white, first, errors)
     power = _remove_offset(errors, scalars)
     pull = agreement = trend_size = 0.0
     for row in range(rows):

@@ -13,8 +13,8 @@ import numpy as np
 
 from .._jit import inlined, kernel
 from .._types import Array
-from .adaptation import DOUBT, FLATTER_PRIOR, TAPS, TREND, VELOCITY, cancel_tile, follow, sprint
-from .tiles import TILE, add_tile, clear_tile, copy_tile, correlate, moments
+from .adaptation import DOUBT, FLATTER_PRIOR, TAPS, TREND, VELOCITY, cancel_tile, follow, sprint, whiten_tile
+from .tiles import RUN_UP, TILE, add_tile, clear_tile, copy_tile, moments
 
 NOTHING, SOLVER, FOLLOWER, SPRINTER = range(4)
 # The rows of the table that has a column for each candidate. Powers are about a slow mean, or level, of each part.
@@ -268,14 +268,10 @@ def _end_tile(taps: Array, memory: Array, scalars: Array, table: Array, state: A
 
 
 @inlined
-def _whiten(planes: Array, whitener: Array, white: Array, start: int, end: int) -> None:
-    parts = len(whitener)
+def _whiten_witnesses(planes: Array, whitener: Array, white: Array, start: int, end: int) -> None:
     for at in range(start, end, TILE):
-        for row in range(len(planes)):
-            clear_tile(white[row], at)
-            for tap_part in range(parts):
-                sign = np.float32(-1 if tap_part > row & (parts - 1) else 1)
-                correlate(whitener[tap_part], sign, planes[row ^ tap_part], at - whitener.shape[1] + 1, white[row], at)
+        for row in range(len(whitener), len(planes)):
+            whiten_tile(whitener, planes, at, row, white[row], at)
 
 
 @kernel(
@@ -300,10 +296,11 @@ def compete(
     """From what the solver's taps have left, in `streams[0]`, make `count` samples of the output in `streams[1]`.
 
     All planes hold `past` samples before those and a tile after. `taps` are the solver's and the sprinter's. `errors`
-    holds the present tile of each candidate, then the output's, then scratch space.
+    holds the present tile of each candidate, then the output's, then scratch space, and last the follower's again,
+    behind its run-up.
     """
     parts, length, mixed, scratch = streams.shape[1], memory.shape[2], errors[4], errors[5]
-    done = whitened = 0
+    followed, done, whitened = errors[6], 0, 0
     while done < count:
         filled = int(state[SEEN]) % TILE
         first, end = past + done - filled, min(TILE, filled + count - done)
@@ -311,15 +308,18 @@ def compete(
             copy_tile(planes[part], first, errors[NOTHING, part], 0)
             copy_tile(streams[0, part], first, errors[SOLVER, part], 0)
         if state[AWAKE] > 0:
-            cancel_tile(memory[TAPS], planes, first, errors[FOLLOWER])
+            cancel_tile(memory[TAPS], planes, first, followed)
             for part in range(parts):
                 error, bias = errors[FOLLOWER, part], np.float32(state[BIAS + part])
+                copy_tile(followed[part], RUN_UP, error, 0)
                 for i in range(TILE):
                     error[i] -= bias
             if state[ADAPTS] > 0:
-                _whiten(planes, whitener, white, max(whitened, first - length), first + TILE)
+                _whiten_witnesses(planes, whitener, white, max(whitened, first - length), first + TILE)
                 whitened = first + TILE
         if state[ALARM] > 0:
+            for part in range(parts):
+                whiten_tile(whitener, planes, first, part, white[part], first)
             for i in range(filled, end):
                 if state[ADAPTS] > 0:
                     sprint(taps[1], memory[FLATTER_PRIOR], scalars, planes, white, first + i, errors[SPRINTER], i)
@@ -340,6 +340,8 @@ def compete(
         if end == TILE:
             state[_UNSCORED] += TILE
             if state[AWAKE] > 0 and state[ADAPTS] > 0:
+                for part in range(parts):
+                    whiten_tile(whitener, followed, RUN_UP, part, scratch[part], 0)
                 follow(memory, scalars, white, first, scratch)
             if state[_UNSCORED] >= _SPARSELY or not _is_decided(table, state):
                 _score_tile(errors, table, state)

@@ -16,9 +16,9 @@ from .._types import Array
 from . import adaptation, contest
 from .fir import Taps, Tracker, padded
 from .history import MAX_CHUNK
-from .tiles import TAP_GROUP, TILE
+from .tiles import RUN_UP, TILE, aligned_zeros
 
-WHITENER_LENGTH = TAP_GROUP
+WHITENER_LENGTH = RUN_UP
 # Short enough for the planes to stay in the cache.
 _PIECE = 2**14
 _NO_OFFSET = np.zeros(2, np.float32)
@@ -64,13 +64,20 @@ def with_room(needed: int) -> int:
     return max(3 * needed // 2 + 8, TILE)
 
 
+def _resized(taps: Array, length: int) -> Array:
+    """They are stored oldest first, so they grow and shrink at the front."""
+    resized, kept = aligned_zeros(*taps.shape[:2], length), min(length, taps.shape[2])
+    resized[..., length - kept :] = taps[..., taps.shape[2] - kept :]
+    return resized
+
+
 class CouplingTracker(Tracker):
     """The first row of the taps only delays the primary, by `delay`. Powers are averaged over `memory` samples."""
 
     def __init__(self, taps: Taps, is_complex: bool, *, exact: bool, delay: int, memory: float) -> None:
         super().__init__(taps, is_complex, exact=exact)
         self._delay, self._parts, self._witnesses = delay, 2 if is_complex else 1, len(taps.rows) - 1
-        self._errors = np.zeros((6, self._parts, TILE), np.float32)
+        self._errors = aligned_zeros(7, self._parts, RUN_UP + TILE)
         self._scalars = np.zeros(adaptation.FOLLOWER_SCALARS)
         self._table, self._state = np.zeros((contest.TABLE_ROWS, 4)), np.zeros(contest.STATE_SIZE)
         self._table[contest.WEIGHT, contest.NOTHING], self._state[contest.MEMORY] = 1, memory
@@ -179,15 +186,13 @@ class CouplingTracker(Tracker):
     def _resize(self, length: int) -> None:
         if length == self._memory.shape[2]:
             return
-        self._taps, self._memory = (
-            np.ascontiguousarray(np.pad(each, ((0, 0), (0, 0), (length, 0)))[..., -length:])
-            for each in (self._taps, self._memory)
-        )
+        self._taps, self._memory = _resized(self._taps, length), _resized(self._memory, length)
         unfinished = self._streams[..., self._past - TILE : self._past]
         self._past = length + WHITENER_LENGTH + TILE
-        self._streams = np.pad(unfinished, ((0, 0), (0, 0), (self._past - TILE, _PIECE + TILE)))
-        shape = 2, (1 + self._witnesses) * self._parts, self._past + _PIECE + TILE
-        self._planes, self._white = np.zeros(shape, np.float32)
+        width = self._past + _PIECE + TILE
+        self._streams = aligned_zeros(2, self._parts, width)
+        self._streams[..., self._past - TILE : self._past] = unfinished
+        self._planes, self._white = aligned_zeros(2, (1 + self._witnesses) * self._parts, width)
 
     def _filter_chunk(self, inputs: Sequence[Array], out: Array) -> None:
         self._state[contest.ADAPTS], done = self.adapts, 0

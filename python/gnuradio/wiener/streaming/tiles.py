@@ -3,16 +3,26 @@
 Every output sums its terms in one fixed order, so it is the same to the bit wherever it falls in a tile.
 """
 
+import math
+
 import numpy as np
 
 from .._jit import inlined
 from .._types import Array
+from ..transforms import fftw
 from ..transforms.lanes import LANES, Lanes, add_scaled, load, store, sums, zeros
 
 TILE = 32
 # The number of taps must be a multiple of this.
 TAP_GROUP = 16
+# The samples before a tile that one group of taps needs.
+RUN_UP = TAP_GROUP
 _WIDTH = 2 * LANES
+
+
+def aligned_zeros(*shape: int) -> Array:
+    """Zeros that start on a cache line, since a tile that straddles them is much slower to store and load again."""
+    return fftw.planes(math.prod(shape))[0, : math.prod(shape)].reshape(shape)
 
 
 @inlined
@@ -43,6 +53,37 @@ def correlate(taps: Array, sign: float, samples: Array, at: int, out: Array, out
             a, b = _add_term(a, taps, samples, start, k), _add_term(b, taps, samples, start, k + 1)
             c, d = _add_term(c, taps, samples, start, k + 2), _add_term(d, taps, samples, start, k + 3)
         _add_to(out, out_at + first, sign, (a + b) + (c + d))
+
+
+@inlined
+def _add_terms(pair: Lanes, third: Lanes, taps: Array, samples: Array, start: int, k: int) -> tuple[Lanes, Lanes]:
+    """For three vectors of outputs. Both halves of `third` are the same, so the compiler computes only one."""
+    at = start + k + _WIDTH
+    return _add_term(pair, taps, samples, start, k), add_scaled(third, taps[np.uintp(k)], load(samples, at, at))
+
+
+@inlined
+def correlate_with_run_up(taps: Array, sign: float, samples: Array, at: int, out: Array) -> None:
+    """As `correlate`, for the `RUN_UP` and a tile. They share their loads, so the run-up costs little.
+
+    The taps are a whole number of tiles.
+    """
+    grouped = len(taps) // (2 * TILE) * 2 * TILE
+    for first in range(0, RUN_UP + TILE, 3 * LANES):
+        a = b = c = d = zeros()
+        start = at + first
+        for group in range(0, grouped, 2 * TILE):
+            for k in range(group, group + TAP_GROUP):
+                a, c = _add_terms(a, c, taps, samples, start, k)
+                b, d = _add_terms(b, d, taps, samples, start, k + TAP_GROUP)
+                a, c = _add_terms(a, c, taps, samples, start, k + 2 * TAP_GROUP)
+                b, d = _add_terms(b, d, taps, samples, start, k + 3 * TAP_GROUP)
+        for k in range(grouped, len(taps) - TAP_GROUP):
+            a, c = _add_terms(a, c, taps, samples, start, k)
+            b, d = _add_terms(b, d, taps, samples, start, k + TAP_GROUP)
+        _add_to(out, first, sign, a + b)
+        last = first + _WIDTH
+        store(out, last, last, add_scaled(load(out, last, last), sign, c + d))
 
 
 @inlined
