@@ -1,6 +1,7 @@
 """Errors with the default settings, beside the optimum and tuned peers."""
 
 import argparse
+import itertools
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -151,8 +152,9 @@ def adaptive_filters() -> None:
                 ("gr-wiener", "defaults"): run_block(wiener.canceller(samp_rate=1000, replay=True), primary, witness)
             }
             for ntaps in (8, 32, 64):
-                for step in (0.003, 0.01, 0.03, 0.1, 0.3, 1):
-                    outputs["NLMS", f"{ntaps} taps, step {step}"] = peers.nlms(primary, witness, ntaps, step)
+                for step, floor in itertools.product((0.003, 0.01, 0.03, 0.1, 0.3, 1), peers.NLMS_FLOORS):
+                    settings = f"{ntaps} taps, step {step}, floor {floor:g}"
+                    outputs["NLMS", settings] = peers.nlms(primary, witness, ntaps, step, floor)
                 for forgetting in (0.9999, 1):
                     outputs["RLS", f"{ntaps} taps, forgetting {forgetting}"] = peers.rls(
                         primary, witness, ntaps, forgetting

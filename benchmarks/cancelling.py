@@ -1,5 +1,6 @@
 """The canceller's error and speed, beside NLMS and RLS that are tuned with the answer in hand."""
 
+import itertools
 import statistics
 import time
 from collections.abc import Callable
@@ -62,7 +63,8 @@ def excess_db(output: Any, signal: Any) -> float:
 
 
 def tuned_nlms(signal: Any, primary: Any, witness: Any, length: int) -> float:
-    return min(excess_db(peers.nlms(primary, witness, length, step), signal) for step in np.geomspace(0.003, 1, 9))
+    settings = itertools.product(np.geomspace(0.003, 1, 9), peers.NLMS_FLOORS)
+    return min(excess_db(peers.nlms(primary, witness, length, *each), signal) for each in settings)
 
 
 def errors() -> None:
@@ -124,7 +126,7 @@ def speeds(rounds: int = 7) -> None:
         rows = []
         for _ in range(rounds):
             tracking, is_tracking = _flowgraph_speed(moving, ntaps)
-            nlms = _peer_speed(peers.nlms, moving, draw.count, ntaps, 0.1)
+            nlms = _peer_speed(peers.nlms, moving, draw.count, ntaps, 0.1, 1e-3)
             rls = _peer_speed(peers.rls, moving, ntaps + 2**24 // ntaps**2 + 200, ntaps, 1.0) if ntaps <= 128 else 0
             alone, at_rest = _tracker_speed(moving, ntaps), _flowgraph_speed(still, ntaps)[0]
             rows.append((at_rest, tracking * is_tracking, alone, nlms, rls, tracking / nlms, alone / nlms))

@@ -11,6 +11,8 @@ import scipy.signal
 
 from .problems import Scenario, convolve, late_error
 
+NLMS_FLOORS = (1e-9, 1e-3, 1e-1)
+
 
 def _tuned(scenario: Scenario, response: Any, starts: list[Any]) -> float:
     """The least error of ``response(params, delay)``, where `delay` is z⁻¹, at its best gain."""
@@ -120,12 +122,15 @@ def speex(samples: Any, samp_rate: int) -> tuple[Any, int]:
 
 
 @numba.njit(fastmath=True)
-def nlms(primary: Any, witness: Any, ntaps: int, step: float) -> Any:
-    """Vectorised, in the precision of its inputs, with a running sum for the witness's power."""
+def nlms(primary: Any, witness: Any, ntaps: int, step: float, floor: float) -> Any:
+    """Vectorised, in the precision of its inputs, with a running sum for the witness's power.
+
+    ``floor`` is the share of the witness's mean power that is added to that sum. It keeps the step in bounds while the
+    witness is silent, but slows the learning on a random walk, so it is tuned like the step.
+    """
     taps, out = np.zeros(ntaps, primary.dtype), primary.copy()
     zero, factor = taps[0], np.empty(1, primary.dtype)
-    # Keeps the step in bounds while the witness is silent.
-    power = 1e-3 * ntaps * np.mean(witness**2) + np.sum(witness[:ntaps].astype(np.float64) ** 2)
+    power = floor * ntaps * np.mean(witness**2) + np.sum(witness[:ntaps].astype(np.float64) ** 2)
     for n in range(ntaps, len(out)):
         recent, predicted = witness[n - ntaps + 1 : n + 1], zero
         power += np.float64(witness[n]) ** 2 - np.float64(witness[n - ntaps]) ** 2
