@@ -12,6 +12,7 @@ from gnuradio.wiener._host import diagnose
 
 from benchmarks.problems import PAPER, convolve, late_error
 from benchmarks.real_tasks import read_tasks, task_error
+from benchmarks.streams import Draw
 from tests.support import COMMAND, command, shared_cases, wait_until, white
 
 SIGNAL = repr(PAPER.signal)
@@ -82,6 +83,21 @@ def test_the_summary_says_what_was_kept_and_removed_and_how_to_change_it(cli):
     assert late_error(np.load("out.npy"), noise) < 0.02
     assert "kept: the floor\nremoved: a line at 50" in said.replace("49.99", "50.0")
     assert "--keep floor" in said
+
+
+def test_the_summary_does_not_deny_what_the_tracker_did(cli):
+    draw = Draw(2**16)
+    # Its bursts fill the whole band, so the average spectrum shows no floor.
+    voice = (draw.resonance(0.02, 0.02) + 0.3 * draw.resonance(0.3, 0.2)) * draw.gate(2000, 2000)
+    noise = 0.03 * draw.white()
+    np.save("in.npy", voice + noise)
+    fixed = cli("filter", "in.npy", "out.npy", "--rate", 16000, "--no-track")[1]
+    assert "the floor is kept" in fixed
+    assert "leave out the tracker" not in fixed
+    tracked = cli("filter", "in.npy", "out.npy", "--rate", 16000)[1]
+    assert late_error(np.load("out.npy"), voice) < 0.8 * np.var(noise)
+    assert "the floor is kept" not in tracked
+    assert "leave out the tracker" in tracked
 
 
 def test_a_noise_table_from_a_file(cli):

@@ -89,7 +89,7 @@ def headline(status: Mapping[str, Any]) -> str:
         parts.append(f"SNR up {status['snr_gain_db']:.1f} dB")
     if status.get("job") in ("filter", "cancel"):
         parts.append(f"tracker {'on' if status.get('tracking') else 'off'}")
-    if "predicted_error" in status and status.get("job") != "cancel":
+    if "predicted_error" in status and status.get("job") != "cancel" and not status.get("tracking"):
         parts.append(f"predicted error {status['predicted_error']:.3g}")
     found = list(zip(status.get("part_kinds", []), status.get("part_kept", []), strict=False))
     for verb, is_kept in (("keeps", True), ("removes", False)):

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from ..estimation.estimator import Estimator
 from ..estimation.measurement import Measurement
 from ..estimation.screen import FRAME
 from ..files.designs import load_design
+from ..jobs.filtering import HIDDEN_FLOOR
 from ..jobs.guiding import Guidance
 from ..jobs.job import Earlier, Lesson, Posed, tabulate_model
 from ..jobs.keeping import DEFAULT_KEEP, Keep
@@ -44,6 +46,13 @@ class _LiveSolver(FilterSolver):
 
     _last: tuple[Learner, Measurement, Lesson, Guidance] | None = None
     _estimator: Estimator | None = None
+
+    def status(self) -> dict[str, Any]:
+        status = super().status()
+        if status["tracking"] and "notes" in status:
+            # The tracker sees the floor in the gaps and removes it, even where the average spectrum hides it.
+            status["notes"] = [note for note in status["notes"] if note != HIDDEN_FLOOR]
+        return status
 
     def _watch_through(self, estimator: Estimator) -> None:
         self._estimator = estimator

@@ -28,7 +28,9 @@ def summary(status: Mapping[str, Any], count: int) -> str:
     lines = [f"{count} samples, {status['ntaps']} taps, estimated mean squared error {status['predicted_error']:.4g}"]
     if status["noncausal_error"]:
         lines[0] += f" (non-causal limit {status['noncausal_error']:.4g})"
-    if "snr_gain_db" in status and not status["tracking"]:
+    if status.get("tracking"):
+        lines[0] += "; these figures leave out the tracker"
+    elif "snr_gain_db" in status:
         lines.append(f"expected gain in SNR: {status['snr_gain_db']:.1f} dB")
     if status.get("tracked"):
         share = min(status["tracked"] / count, 1)

@@ -27,7 +27,7 @@ _EDGE = np.array([-1e-9, 1e-9])
 _CLEAN = 1e-7
 # In its own widths: a keyed tone spreads this far.
 _LINE_REACH = 8
-_HIDDEN_FLOOR = "the signal seems to cover the floor everywhere, so the floor is kept; to remove it, give a noise model"
+HIDDEN_FLOOR = "the signal seems to cover the floor everywhere, so the floor is kept; to remove it, give a noise model"
 # A noise model drifts if it falls by this factor over its lowest two octaves.
 _DRIFTING = 3.0
 
@@ -51,7 +51,7 @@ class NoModel(Job):
         noise = np.maximum(noise, _LEAST_NOISE * signal)
         posed = in_noise(measurement, freqs, signal, noise, horizon, ntaps, keeps_offset=choice.keeps_offset)
         doubtful = found.doubtful_power * ("humps" in self._keep and "floor" not in self._keep)
-        notes = choice.notes + [_HIDDEN_FLOOR] * bool(doubtful > (posed.noise_power or 0))
+        notes = choice.notes + [HIDDEN_FLOOR] * bool(doubtful > (posed.noise_power or 0))
         findings = {"slope": found.slope, "notes": notes, **_describe(choice.verdicts)}
         peaks = sum(each.part.power for each in choice.verdicts if each.is_kept and each.part.kind in DEFAULT_KEEP)
         if self._keep == set(DEFAULT_KEEP) and (posed.noise_power or 0) < _CLEAN * peaks:
