@@ -8,7 +8,7 @@ import pytest
 from tests.support import ROOT
 
 PACKAGE = ROOT / "python/gnuradio/wiener"
-STAGES = "cli blocks runtime jobs files streaming analysis estimation solver models transforms".split()  # noqa: SIM905
+STAGES = "cli blocks runtime jobs files tracking fir analysis estimation solver models transforms".split()  # noqa: SIM905
 WITH_GNU_RADIO = STAGES[:3]
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from gnuradio import blocks, gr, wiener
 from gnuradio.wiener.estimation.estimator import Estimator
-from gnuradio.wiener.streaming.fir import Fir, Taps
+from gnuradio.wiener.fir.engine import Fir, Taps
 
 from benchmarks.problems import PAPER, convolve, run_block
 from benchmarks.rates import paper_at, through_files

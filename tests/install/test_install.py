@@ -158,17 +158,17 @@ def test_a_kernel_is_recompiled_when_a_file_that_it_draws_on_changes(tmp_path):
     shutil.copytree(ROOT / "python/gnuradio/wiener", package, ignore=shutil.ignore_patterns("__pycache__"))
     (package / "transforms/near.py").write_text("from ..models.far import VALUE")
     kernel = "from .._jit import kernel\nfrom ..transforms import near\n@kernel('i8()')\ndef get(): return near.VALUE"
-    (package / "streaming/probe.py").write_text(kernel)
+    (package / "fir/probe.py").write_text(kernel)
 
     def value_and_notice(value):
         (package / "models/far.py").write_text(f"VALUE = {value}")
-        code = "from gnuradio.wiener.streaming.probe import get; print(get())"
+        code = "from gnuradio.wiener.fir.probe import get; print(get())"
         environment = os.environ | {"PYTHONPATH": str(tmp_path)}
         result = subprocess.run([sys.executable, "-B", "-c", code], env=environment, capture_output=True, text=True)
         return int(result.stdout), "compiling" in result.stderr
 
     assert [value_and_notice(value) for value in (1, 1, 2)] == [(1, True), (1, False), (2, True)]
-    assert len(list(package.glob("streaming/__pycache__/probe.*.nbi"))) == 1
+    assert len(list(package.glob("fir/__pycache__/probe.*.nbi"))) == 1
 
 
 def test_an_old_gnu_radio_is_refused_before_anything_is_installed(tmp_path):
@@ -187,8 +187,8 @@ def test_kernels_are_cached_outside_an_install_that_cannot_be_written(tmp_path):
     """A file in the way of __pycache__ stops even root."""
     package = tmp_path / "site/gnuradio/wiener"
     shutil.copytree(ROOT / "python/gnuradio/wiener", package, ignore=shutil.ignore_patterns("__pycache__"))
-    (package / "streaming/__pycache__").touch()
-    code = "from gnuradio.wiener.streaming.direct import _accumulate as kernel; "
+    (package / "fir/__pycache__").touch()
+    code = "from gnuradio.wiener.fir.direct import _accumulate as kernel; "
     code += "print(len(kernel.stats.cache_hits), len(kernel.signatures))"
 
     def hits(cache):
@@ -196,7 +196,7 @@ def test_kernels_are_cached_outside_an_install_that_cannot_be_written(tmp_path):
         return call(sys.executable, "-c", code, env=environment).split()
 
     assert [hits(tmp_path / "cache") for _ in range(2)] == [["0", "1"], ["1", "1"]]
-    assert hits(package / "streaming/__pycache__") == ["0", "1"]
+    assert hits(package / "fir/__pycache__") == ["0", "1"]
 
 
 def test_an_interpreter_that_cannot_see_gnu_radio_is_told_the_cure():

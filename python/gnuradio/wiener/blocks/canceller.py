@@ -9,13 +9,13 @@ from .. import _checks
 from .._types import Array
 from ..estimation.coupling import CouplingEstimator
 from ..estimation.measurement import Measurement
+from ..fir.engine import Fir, Taps
 from ..jobs.cancelling import Cancel
 from ..jobs.diagnosis import ClockWatch
 from ..jobs.job import Lesson
 from ..jobs.response import ResponseLike, as_response
 from ..solver.search import Choices
-from ..streaming.coupling_tracker import CouplingTracker
-from ..streaming.fir import Fir, Taps
+from ..tracking.coupling.tracker import CouplingTracker
 from .chain import Chain, stages_for
 from .solver_block import SolverBlock
 

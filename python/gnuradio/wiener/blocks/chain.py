@@ -10,12 +10,12 @@ from gnuradio import blocks, gr
 from .._types import Array
 from ..estimation.coupling import CouplingEstimator
 from ..estimation.estimator import MAX_STAGES, Estimator
+from ..fir.engine import Fir, Tracker
 from ..runtime.base import item_type
 from ..runtime.buffers import buffer_items, size_output
 from ..runtime.gate import Gate
 from ..runtime.lifetime import entrust_to_graph
 from ..solver.design import Design
-from ..streaming.fir import Fir, Tracker
 from .coupling_block import CouplingBlock
 from .hot_swap_fir import FirBlock
 from .psd_estimator import EstimatorBlock

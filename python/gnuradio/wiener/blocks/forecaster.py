@@ -2,9 +2,9 @@
 
 from .. import _checks
 from ..estimation.estimator import Estimator
+from ..fir.engine import Fir
 from ..jobs.forecasting import Forecast
 from ..solver.search import Choices, grid_size
-from ..streaming.fir import Fir
 from . import messages
 from .chain import LONGEST_SEGMENT, USUAL_SEGMENT, Chain, stages_for
 from .solver_block import SolverBlock

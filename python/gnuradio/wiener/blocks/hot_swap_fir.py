@@ -14,10 +14,10 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._types import Array
+from ..fir.engine import Fir, Taps
 from ..runtime.base import Block, handler
 from ..runtime.gate import Gate
 from ..solver.design import Design
-from ..streaming.fir import Fir, Taps
 from . import messages
 
 _MAX_CROSSFADE = 2**24

@@ -14,7 +14,6 @@ from ..estimation.measurement import Measurement
 from ..estimation.screen import FRAME
 from ..files.designs import load_design
 from ..jobs.filtering import HIDDEN_FLOOR
-from ..jobs.guiding import Guidance
 from ..jobs.job import Earlier, Lesson, Posed, tabulate_model
 from ..jobs.keeping import DEFAULT_KEEP, Keep
 from ..jobs.known_signal import KnownSignal
@@ -25,7 +24,8 @@ from ..models.parse import as_model
 from ..models.spectra import Spectrum
 from ..solver.design import Design, check_horizon
 from ..solver.search import Choices, grid_size
-from ..streaming.burst_tracker import BurstTracker
+from ..tracking.bursts.guiding import Guidance
+from ..tracking.bursts.tracker import BurstTracker
 from . import messages
 from .chain import LONGEST_SEGMENT, USUAL_SEGMENT, Chain, stages_for
 from .tap_solver import FilterSolver, Model

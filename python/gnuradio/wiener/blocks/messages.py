@@ -12,10 +12,10 @@ from .. import _checks
 from ..estimation.measurement import Bursts, Measurement
 from ..estimation.screen import FRAME
 from ..estimation.windows import Window
+from ..fir.engine import Taps
 from ..runtime import codec
 from ..solver.design import Design
 from ..solver.long_taps import checked_levels
-from ..streaming.fir import Taps
 
 MAX_POSITION = 2**63 - 1
 COUNTERS = ("nonfinite", "rejected", "skipped", "relearned", "gaps")

@@ -14,6 +14,7 @@ import pmt
 from .. import _checks
 from ..estimation.measurement import Measurement
 from ..files.units import in_units
+from ..fir.engine import Fir, Tracker
 from ..jobs.job import Job, Lesson
 from ..jobs.learner import Learner
 from ..runtime import codec
@@ -22,7 +23,6 @@ from ..runtime.gate import Gate
 from ..solver.design import Design, check_horizon
 from ..solver.report import Report
 from ..solver.search import Choices
-from ..streaming.fir import Fir, Tracker
 from . import messages
 
 _SPECTRA, _TAPS, _STATUS, _COMMAND = map(pmt.intern, ("spectra", "taps", "status", "command"))

@@ -8,8 +8,8 @@ from .. import _checks
 from .._types import Array
 from ..models.parse import as_model
 from ..models.spectra import Density
+from ..models.synthesis import Synthesiser
 from ..runtime.base import Block
-from ..streaming.synthesis import Synthesiser
 
 
 class spectrum_source(Block):

@@ -14,12 +14,12 @@ import numpy as np
 
 from .._types import Array
 from ..estimation.measurement import Measurement
+from ..fir.engine import padded
 from ..solver.design import Design, fir_response
 from ..solver.problem import Problem, divide, quadratic
 from ..solver.report import Report
 from ..solver.toeplitz import solve_toeplitz
-from ..streaming.coupling_tracker import WHITENER_LENGTH, Guide, prior_of, with_room
-from ..streaming.fir import padded
+from ..tracking.coupling.tracker import WHITENER_LENGTH, Guide, prior_of, with_room
 from .diagnosis import explained_shares, leads
 from .job import Earlier, Job, Lesson, Posed, nodes
 

@@ -14,7 +14,8 @@ from ..analysis.decompose import decompose
 from ..analysis.part import Part
 from ..estimation.measurement import Measurement
 from ..models.spectra import Density, evaluate
-from .job import Earlier, Job, ModelJob, Posed, Wishes, in_noise, nodes
+from ..tracking.bursts.guiding import Wishes
+from .job import Earlier, Job, ModelJob, Posed, in_noise, nodes
 from .keeping import DEFAULT_KEEP, Band, Verdict, choose
 
 # Drift leaks into this many of the lowest bins, where it would pass for an enormous signal.

@@ -23,6 +23,7 @@ from ..models.grid import LOWEST_FRACTION, resolve, trapezoid_weights
 from ..models.spectra import Custom, Density, evaluate
 from ..solver.design import Design
 from ..solver.problem import Problem
+from ..tracking.bursts.guiding import Wishes
 
 # A quarter of a decibel. A smaller gain is not worth the risk that the spectra are a little wrong.
 WORTHWHILE = 0.944
@@ -35,15 +36,6 @@ _OFFSET_ENDS, _OFFSET_CORNER = 4.0, 50.0
 _NODES_BELOW = 120
 # A fitted background with this many times the lowest bins' level was made for some other part of the spectrum.
 _FAR_ABOVE = 30.0
-
-
-@dataclass(frozen=True)
-class Wishes:
-    """What a job says about bursts. They are signal within any of the `bands`, or everywhere if there are none."""
-
-    bands: tuple[tuple[float, float], ...] = ()
-    noise_is_known: bool = False
-    keeps_humps: bool = True
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,8 +6,8 @@ import sys
 
 import numpy as np
 import pytest
-from gnuradio.wiener.streaming.history import History
-from gnuradio.wiener.streaming.overlap_save import OverlapSave, cheapest_size
+from gnuradio.wiener.fir.history import History
+from gnuradio.wiener.fir.overlap_save import OverlapSave, cheapest_size
 from gnuradio.wiener.transforms.lanes import LANES
 
 from benchmarks.problems import convolve

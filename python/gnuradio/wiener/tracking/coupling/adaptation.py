@@ -14,10 +14,10 @@ plane of the witnesses, and are stored oldest first.
 
 import numpy as np
 
-from .._checks import MAX_FACTOR
-from .._jit import inlined, kernel
-from .._types import Array
-from .tiles import RUN_UP, TILE, clear_tile, copy_tile, correlate, correlate_tile, correlate_with_run_up, moments
+from ..._checks import MAX_FACTOR
+from ..._jit import inlined, kernel
+from ..._types import Array
+from ...fir.tiles import RUN_UP, TILE, clear_tile, copy_tile, correlate, correlate_tile, correlate_with_run_up, moments
 
 # The rows of the follower's memory. The trend is the taps' derivative by the logarithm of the step. The flatter
 # prior is the sprinter's, since a coupling that has jumped may lie anywhere.

@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Array
-from ..estimation.bursts import resampled
-from ..transforms import fftw
+from ..._types import Array
+from ...estimation.bursts import resampled
+from ...fir.engine import Taps, Tracker
+from ...fir.tiles import TILE
+from ...transforms import fftw
 from . import short_term
-from .fir import Taps, Tracker
-from .tiles import TILE
 from .waking import Waker
 
 SHORTEST_WINDOW, LONGEST_WINDOW = 256, 2048

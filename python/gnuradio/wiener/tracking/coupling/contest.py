@@ -11,10 +11,10 @@ good as the follower's, both adaptive filters sleep.
 
 import numpy as np
 
-from .._jit import inlined, kernel
-from .._types import Array
+from ..._jit import inlined, kernel
+from ..._types import Array
+from ...fir.tiles import RUN_UP, TILE, add_tile, clear_tile, copy_tile, moments
 from .adaptation import DOUBT, FLATTER_PRIOR, TAPS, TREND, VELOCITY, cancel_tile, follow, sprint, whiten_tile
-from .tiles import RUN_UP, TILE, add_tile, clear_tile, copy_tile, moments
 
 NOTHING, SOLVER, FOLLOWER, SPRINTER = range(4)
 # The rows of the table that has a column for each candidate. Powers are about a slow mean, or level, of each part.

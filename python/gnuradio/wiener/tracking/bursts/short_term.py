@@ -17,10 +17,10 @@ Samples come as planes: one row, or two if they are complex. Taps are stored old
 
 import numpy as np
 
-from .._jit import inlined, kernel
-from .._types import Array
-from ..transforms.fftw import execute
-from .tiles import TILE, clear_tile, correlate
+from ..._jit import inlined, kernel
+from ..._types import Array
+from ...fir.tiles import TILE, clear_tile, correlate
+from ...transforms.fftw import execute
 from .waking import STEP
 
 # The rows of the spectra, each in FFT order. `NOISE` has a mean of 1, and the next five are in units of it. `WANTED` is

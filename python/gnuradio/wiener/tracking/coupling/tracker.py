@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 import scipy.ndimage
 
-from .._jit import kernel
-from .._types import Array
+from ..._jit import kernel
+from ..._types import Array
+from ...fir.engine import Taps, Tracker, padded
+from ...fir.history import MAX_CHUNK
+from ...fir.tiles import RUN_UP, TILE, aligned_zeros
 from . import adaptation, contest
-from .fir import Taps, Tracker, padded
-from .history import MAX_CHUNK
-from .tiles import RUN_UP, TILE, aligned_zeros
 
 WHITENER_LENGTH = RUN_UP
 # Short enough for the planes to stay in the cache.

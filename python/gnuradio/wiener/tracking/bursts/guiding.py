@@ -6,23 +6,22 @@ the bursts is the noise that they are heard in, such as a receiver's passband or
 """
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.fft
 import scipy.ndimage
 
-from .._types import Array
-from ..estimation.bursts import LEAST_SHARE, resampled_at
-from ..estimation.measurement import Bursts, Measurement
-from ..models.grid import rebin
-from ..solver.problem import Problem
-from ..solver.search import grid_size
-from ..solver.taps import solve_in_delays
-from ..streaming.burst_tracker import LONGEST_WINDOW, SHORTEST_WINDOW, Guide
-from ..streaming.tiles import TILE
-from ..streaming.waking import STEP
-from .job import Wishes
+from ..._types import Array
+from ...estimation.bursts import LEAST_SHARE, resampled_at
+from ...estimation.measurement import Bursts, Measurement
+from ...fir.tiles import TILE
+from ...models.grid import rebin
+from ...solver.problem import Problem
+from ...solver.search import grid_size
+from ...solver.taps import solve_in_delays
+from .tracker import LONGEST_WINDOW, SHORTEST_WINDOW, Guide
+from .waking import STEP
 
 # Until the stream has shown its own time scale, the window lasts about this long, as suits a voice.
 _SECONDS, _FASTEST_AUDIO = 0.025, 2e5
@@ -54,6 +53,15 @@ _LOUD, _LOUD_SCATTER = 2.0, 48.0
 _NEGLIGIBLE = 1e-3
 # A shorter record cannot say what is loud.
 _SAMPLES_TO_WATCH = 2048
+
+
+@dataclass(frozen=True)
+class Wishes:
+    """What a job says about bursts. They are signal within any of the `bands`, or everywhere if there are none."""
+
+    bands: tuple[tuple[float, float], ...] = ()
+    noise_is_known: bool = False
+    keeps_humps: bool = True
 
 
 class Guidance:

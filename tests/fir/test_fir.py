@@ -3,7 +3,7 @@ import itertools
 import numpy as np
 import pytest
 import scipy.signal
-from gnuradio.wiener.streaming.fir import Fir, Taps
+from gnuradio.wiener.fir.engine import Fir, Taps
 
 from benchmarks.problems import convolve
 from tests.support import SHARED, needs_shared, white

@@ -7,9 +7,9 @@ row must be loud, which a click is not.
 
 import numpy as np
 
-from .._jit import inlined, kernel
-from .._types import Array
-from .tiles import TILE
+from ..._jit import inlined, kernel
+from ..._types import Array
+from ...fir.tiles import TILE
 
 STEP = 4
 # In tiles: how long the tracker stays awake after a loud one, and the last part of that, in which it fades out.

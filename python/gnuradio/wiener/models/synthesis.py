@@ -14,8 +14,8 @@ import scipy.signal
 
 from .._checks import MAX_FACTOR
 from .._types import Array
-from ..models import grid
-from ..models.spectra import Density, evaluate
+from . import grid
+from .spectra import Density, evaluate
 
 _LENGTH = 2**17
 # In cycles per sample: half-decade steps down from 16 bins of the FIR.

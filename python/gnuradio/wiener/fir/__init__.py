@@ -1,0 +1,1 @@
+"""The FIR engine and its history. Internal: import from ``gnuradio.wiener``."""

@@ -1,1 +1,0 @@
-"""The FIR engine and noise synthesis. Internal: import from ``gnuradio.wiener``."""

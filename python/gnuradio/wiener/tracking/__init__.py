@@ -1,0 +1,1 @@
+"""What follows a stream between solves. Internal: import from ``gnuradio.wiener``."""

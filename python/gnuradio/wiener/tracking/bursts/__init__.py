@@ -1,0 +1,1 @@
+"""Removing the floor under a signal that comes and goes."""
