@@ -17,11 +17,15 @@ from typing import Any
 import numba
 from numba.core import event
 
+from ._fields import numba_type
+
 Kernel = Callable[..., Any]
 
 
 def kernel(*signatures: str, reorder: bool = False, allocates: bool = True) -> Callable[[Kernel], Kernel]:
     """Compile on import, so that no stream ever waits for the compiler, and release the GIL.
+
+    A signature is in numba's notation, and may name the classes of `_fields.py` that the kernel's module has.
 
     `reorder` lets sums be vectorised, which changes their rounding. A kernel that never `allocates` an array needs
     no reference counts, whose atomic updates wait for all earlier stores to reach memory.
@@ -32,17 +36,24 @@ def kernel(*signatures: str, reorder: bool = False, allocates: bool = True) -> C
     def compiled(function: Kernel) -> Kernel:
         source = Path(function.__code__.co_filename)
         function.__qualname__ = f"{function.__name__}.{_digest(source)}"
+        types = [_parsed(each, function.__globals__) for each in signatures]
         with event.install_listener("numba:compile", _NOTICE):
             try:
-                result = numba.njit(list(signatures), cache=True, **options)(function)
+                result = numba.njit(types, cache=True, **options)(function)
             except (RuntimeError, OSError):
                 # Neither the install nor the user's cache folder can be written.
-                return numba.njit(list(signatures), **options)(function)
+                return numba.njit(types, **options)(function)
         if result.stats.cache_misses:
             _remove_outdated(Path(result.stats.cache_path), source)
         return result
 
     return compiled
+
+
+def _parsed(signature: str, names: dict[str, Any]) -> Any:
+    code = compile(signature, "<signature>", "eval")
+    own = {name: numba_type(names[name]) for name in code.co_names if not hasattr(numba.types, name)}
+    return eval(code, vars(numba.types) | own)
 
 
 def inlined(function: Kernel) -> Kernel:

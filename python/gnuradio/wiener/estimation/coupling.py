@@ -12,11 +12,13 @@ primary alone hardly counts.
 import itertools
 from collections import deque
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 import scipy.fft
 
+from .._checks import MAX_WITNESSES
+from .._fields import Struct
 from .._jit import kernel
 from .._types import Array
 from .change import SPAN_IN_SEGMENTS
@@ -39,9 +41,16 @@ _NEGLIGIBLE = 0.1
 _LEAK_SPREAD = 10.0
 # Single precision leaves this share of the primary at the least.
 _ROUNDING = 1e-12
-# The running levels: the power of the noise, the share of the primary that is left, the last frame's gain, and from
-# there on the primary's power over each witness's.
-_NOISE, _LEAK, _GAIN, _RATIOS = range(4)
+
+
+class _Levels(Struct):
+    """The power of the noise, the share of the primary that is left, and the last frame's gain."""
+
+    noise: float
+    leak: float
+    gain: float
+    # The primary's power over each witness's.
+    ratios: Annotated[Array, (MAX_WITNESSES,)]
 
 
 class _Piece(NamedTuple):
@@ -73,7 +82,7 @@ class CouplingEstimator(Estimator):
 
     def _measure_against(self, reference: Array) -> None:
         self._reference = reference[:, : 1 + np.flatnonzero(reference.any(axis=0)).max()]
-        self._past, self._usual = reference[:, :0], np.array([0.0, 1.0, 1.0] + [0.0] * (self.channels - 1))
+        self._past, self._usual = reference[:, :0], _Levels(leak=1, gain=1)
         self._frames = self._weight = 0.0
 
     def rebase(self, reference: Array) -> None:
@@ -139,7 +148,7 @@ class CouplingEstimator(Estimator):
         _weigh(unexplained, primary, heard, usable & ~piece.is_spike, self._usual, weights)
         # A glitch in a witness goes on ringing in the residual, though the output is rid of it.
         weights *= np.minimum(_LEAK_SPREAD * primary / left, 1)
-        _scale_frames(planes, np.sqrt(weights), self._usual[_GAIN:_RATIOS])
+        _scale_frames(planes, np.sqrt(weights), self._usual)
         self._push_frames(planes, usable)
         self._frames += usable.sum()
         self._weight += weights.sum()
@@ -183,30 +192,30 @@ def _frame_powers(planes: Array) -> Array:
     return np.einsum("pfn,pfn->f", frames, frames, dtype=float) + 1e-300
 
 
-@kernel("void(f8[::1], f8[::1], f8[:, ::1], b1[::1], f8[::1], f8[::1])")
-def _weigh(left: Array, primary: Array, heard: Array, usable: Array, levels: Array, weights: Array) -> None:
+@kernel("void(f8[::1], f8[::1], f8[:, ::1], b1[::1], _Levels, f8[::1])")
+def _weigh(left: Array, primary: Array, heard: Array, usable: Array, levels: _Levels, weights: Array) -> None:
     """A frame is expected to leave the usual noise, and the usual share of what the witnesses cause. More is talk."""
-    ratios = levels[_RATIOS:]
+    ratios = levels.ratios
     for frame in np.flatnonzero(usable):
         caused = 0.0
-        for witness in range(len(ratios)):
+        for witness in range(len(heard)):
             ratio = min(primary[frame] / heard[witness, frame], 1e200)
             usual = ratios[witness] if ratios[witness] > 0 else ratio
             caused = max(caused, _LEAK_SPREAD * usual * heard[witness, frame])
             ratios[witness] = usual * min((ratio / usual) ** (_FALL / 4), _RISE)
-        noise = levels[_NOISE] if levels[_NOISE] > 0 else left[frame]
-        leaked = min(_LEAK_SPREAD * levels[_LEAK], _NEGLIGIBLE) * min(primary[frame], caused)
+        noise = levels.noise if levels.noise > 0 else left[frame]
+        leaked = min(_LEAK_SPREAD * levels.leak, _NEGLIGIBLE) * min(primary[frame], caused)
         weights[frame] = min(max(_ORDINARY * noise, leaked) / left[frame], 1.0)
-        levels[_NOISE] = noise * min((left[frame] / noise) ** _FALL, _RISE)
+        levels.noise = noise * min((left[frame] / noise) ** _FALL, _RISE)
         if primary[frame] > _LEAK_SPREAD * noise:
-            levels[_LEAK] *= min((left[frame] / primary[frame] / levels[_LEAK]) ** _FALL, _RISE)
+            levels.leak *= min((left[frame] / primary[frame] / levels.leak) ** _FALL, _RISE)
 
 
-@kernel("void(f4[:, :], f8[::1], f8[::1])")
-def _scale_frames(planes: Array, gains: Array, last: Array) -> None:
+@kernel("void(f4[:, :], f8[::1], _Levels)")
+def _scale_frames(planes: Array, gains: Array, levels: _Levels) -> None:
     """The gain falls at once, and comes back over a frame."""
     for frame in range(len(gains)):
-        start, last[0] = min(last[0], gains[frame]), gains[frame]
+        start, levels.gain = min(levels.gain, gains[frame]), gains[frame]
         for plane in range(len(planes) if start < 1 else 0):
             for i in range(FRAME):
                 planes[plane, frame * FRAME + i] *= start + (gains[frame] - start) * i / FRAME

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._fields import Struct
 from .._jit import kernel
 from .._types import Array
 
@@ -23,8 +24,20 @@ _LOUD_PATIENCE = 8
 _FLAT_PATIENCE = 256
 # Where bursts are expected, only a loud stretch up to this long is a glitch.
 _LONGEST_GLITCH = 2
-# The columns of the state kept for each plane.
-_LAST, _SEEN, _LOG_ENERGY, _FLATS, _LOUD_RUN, _FLAT_RUN = range(6)
+
+
+class _Usual(Struct):
+    """What is known of one plane."""
+
+    # The latest sample, or NaN after a gap.
+    last: float
+    # The number of frames behind the running means of the next two.
+    seen: int
+    log_energy: float
+    flats: float
+    # Frames in a row.
+    loud_run: int
+    flat_run: int
 
 
 class Screened(NamedTuple):
@@ -43,12 +56,13 @@ class Screen:
     def __init__(self, planes: int, primary_planes: int, judged_planes: int, capacity: int) -> None:
         self._judged_planes = judged_planes
         self._differences = np.empty((planes, capacity), np.float32)
-        self._state = np.zeros((planes, 6))
+        self._state = [_Usual() for _ in range(planes)]
         self._primary_planes = primary_planes
         self.interrupt()
 
     def interrupt(self) -> None:
-        self._state[:, _LAST] = np.nan
+        for state in self._state:
+            state.last = np.nan
 
     def __call__(self, planes: Array, *, expects_bursts: bool) -> Screened:
         frames, nonfinite = planes.shape[1] // FRAME, 0
@@ -83,29 +97,29 @@ def _difference(samples: Array, last: float, out: Array) -> tuple[float, float, 
     return float(energy), float(total), int(flats) / len(out)
 
 
-@kernel("UniTuple(b1, 2)(f8[::1], f8, f8, i8)")
-def _flat_and_loud(state: Array, energy: float, flats: float, patience: int) -> tuple[bool, bool]:
-    log_energy = np.log(energy) if energy > 0 else state[_LOG_ENERGY]
-    loud = state[_SEEN] > 0 and log_energy > state[_LOG_ENERGY] + np.log(_LOUD)
-    flat = state[_SEEN] > 0 and flats > 2 * state[_FLATS] + _FLAT_SHARE
-    state[_LOUD_RUN] = state[_LOUD_RUN] + 1 if loud else 0
-    state[_FLAT_RUN] = state[_FLAT_RUN] + 1 if flat else 0
-    if state[_LOUD_RUN] > patience or state[_FLAT_RUN] > _FLAT_PATIENCE:
-        state[_SEEN] = 0
+@kernel("UniTuple(b1, 2)(_Usual, f8, f8, i8)")
+def _flat_and_loud(state: _Usual, energy: float, flats: float, patience: int) -> tuple[bool, bool]:
+    log_energy = np.log(energy) if energy > 0 else state.log_energy
+    loud = state.seen > 0 and log_energy > state.log_energy + np.log(_LOUD)
+    flat = state.seen > 0 and flats > 2 * state.flats + _FLAT_SHARE
+    state.loud_run = state.loud_run + 1 if loud else 0
+    state.flat_run = state.flat_run + 1 if flat else 0
+    if state.loud_run > patience or state.flat_run > _FLAT_PATIENCE:
+        state.seen = 0
     elif loud or flat:
         return flat, loud
     if energy > 0:
-        state[_SEEN] += 1
-        rate = max(1 / state[_SEEN], 1 / 32)
-        state[_LOG_ENERGY] += rate * (log_energy - state[_LOG_ENERGY])
-        state[_FLATS] += rate * (flats - state[_FLATS])
+        state.seen += 1
+        rate = max(1 / state.seen, 1 / 32)
+        state.log_energy += rate * (log_energy - state.log_energy)
+        state.flats += rate * (flats - state.flats)
     return False, False
 
 
-@kernel("i8(f4[::1], f8[::1], f4[::1], f8[::1], b1[::1], b1[::1], b1[::1], b1)")
+@kernel("i8(f4[::1], _Usual, f4[::1], f8[::1], b1[::1], b1[::1], b1[::1], b1)")
 def _screen(
     samples: Array,
-    state: Array,
+    state: _Usual,
     differences: Array,
     sums: Array,
     moving: Array,
@@ -116,7 +130,7 @@ def _screen(
     repaired, patience = 0, _LONGEST_GLITCH if expects_bursts else _LOUD_PATIENCE
     for frame in range(len(sums)):
         these, out = samples[frame * FRAME : (frame + 1) * FRAME], differences[frame * FRAME : (frame + 1) * FRAME]
-        last = np.float32(state[_LAST])
+        last = np.float32(state.last)
         if np.isnan(last):
             last = these[0] if abs(these[0]) < LARGEST_SAMPLE else np.float32(0)
         energy, sums[frame], flats = _difference(these, last, out)
@@ -129,10 +143,10 @@ def _screen(
                     repaired += 1
                 held = these[i]
             energy, sums[frame], flats = _difference(these, last, out)
-        state[_LAST] = these[-1]
+        state.last = these[-1]
         moving[frame] = energy > 0
         flat[frame], loud[frame] = _flat_and_loud(state, energy, flats, patience)
-        if expects_bursts and state[_LOUD_RUN] > patience:
+        if expects_bursts and state.loud_run > patience:
             # It has turned out to be a burst, so its start is learnt from after all.
             loud[max(frame - patience, 0) : frame] = False
     return repaired

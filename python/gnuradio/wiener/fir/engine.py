@@ -61,7 +61,7 @@ class Taps:
     def __init__(
         self, rows: Array, bias: complex = 0, guide: Mapping[str, Any] | None = None, tail: Sequence[Array] = ()
     ) -> None:
-        self.array, self.bias, self.guide, self._tail = rows, bias, guide or {}, tail
+        self.array, self.bias, self.guide, self.tail_taps = rows, bias, guide or {}, tail
         self.tail = [direct.DirectForm(level) for level in tail]
         self.rows = [_Row(row) for row in rows]
         self.length = rows.shape[1]
@@ -71,7 +71,7 @@ class Taps:
     @property
     def levels(self) -> list[Array]:
         """All the taps of the first stream."""
-        return [self.array[0], *self._tail]
+        return [self.array[0], *self.tail_taps]
 
     def finish(self, out: Array, peak: float) -> None:
         """Add the bias, and mend any overflow that inputs as large as `peak` may have caused."""
@@ -85,7 +85,7 @@ class Taps:
             length = max(old.shape[1], new.shape[1])
             return (1 - share) * padded(old, length) + share * padded(new, length)
 
-        levels = itertools.zip_longest(self._tail, other._tail, fillvalue=np.zeros(1))
+        levels = itertools.zip_longest(self.tail_taps, other.tail_taps, fillvalue=np.zeros(1))
         tail = [mixed(old[None], new[None])[0] for old, new in levels]
         return Taps(mixed(self.array, other.array), (1 - share) * self.bias + share * other.bias, tail=tail)
 

@@ -4,9 +4,12 @@ Samples are checked as they are copied in. The last good value takes the place o
 spike is noted, since in an FFT its rounding would spill onto the samples before it.
 """
 
+from typing import Any
+
 import numpy as np
 
 from .._checks import MAX_FIR_TAPS
+from .._fields import Struct
 from .._jit import inlined, kernel
 from .._types import Array
 from ..estimation.screen import LARGEST_SAMPLE
@@ -22,8 +25,13 @@ _MAGNITUDE = 0x7FFFFFFF
 _TOO_LARGE = int(np.float32(LARGEST_SAMPLE).view(np.int32))
 # Ten doublings.
 _JUMP = 10 << 23
-# In `History.peaks`.
-_LATEST, _LARGEST = 0, 1
+
+
+class Peaks(Struct):
+    """The bits of magnitudes: the largest in the latest group of samples, and the largest ever."""
+
+    latest: int
+    largest: int
 
 
 class History:
@@ -35,14 +43,13 @@ class History:
         self._end = kept
         # After a wrap, the past is moved to the front only as far back as some taps ask for it.
         self._valid_from = self._wrapped_by = 0
-        self.peaks = np.zeros(2, np.int32)
-        self._peaks_as_floats = self.peaks.view(np.float32)
+        self.peaks = Peaks()
         self._jumps = np.empty(64, np.int64)
         self.nonfinite = 0
 
     @property
     def peak(self) -> float:
-        return self._peaks_as_floats.item(_LARGEST)
+        return float(np.int32(self.peaks.largest).view(np.float32))
 
     def append(self, chunk: Array) -> list[int]:
         """Add at most a chunk, holding the last good value in place of NaN and Inf.
@@ -88,24 +95,24 @@ def _peak(bits: Array, first: int, end: int) -> np.int32:
 
 
 @inlined
-def _is_calm(peak: int, level: int) -> bool:
+def _is_calm(peak: Any, level: int) -> bool:
     return peak < _TOO_LARGE and peak <= level + _JUMP
 
 
 @inlined
-def copy_while_calm(source: Array, room: Array, done: int, needed: int, level: int, peaks: Array) -> tuple[int, int]:
+def copy_while_calm(source: Array, room: Array, done: int, needed: int, level: int, peaks: Peaks) -> tuple[int, int]:
     """Carry a copy on from `done` to `needed` or a little beyond, and return where it ended and the level there.
 
     It ends at -1 if it meets what only `History.append` can deal with. The level is saved only once the whole source
     is copied, so that `append` can then start afresh.
     """
-    level = level if done else peaks[_LATEST]
+    level = level if done else peaks.latest
     while done < min(needed, len(source)):
         end = min(done + _GROUP - (int(np.intp(room.ctypes.data)) // 4 + done) % _GROUP, len(source))
         peak = _peak(source, done, end)
         if not _is_calm(peak, level):
             return -1, level
-        level, peaks[_LARGEST] = peak, max(peak, peaks[_LARGEST])
+        level, peaks.largest = peak, max(peak, peaks.largest)
         if end - done == _GROUP:
             for i in range(done, end, 2 * LANES):
                 store_past_cache(room, i, i + LANES, load(source, i, i + LANES))
@@ -114,16 +121,16 @@ def copy_while_calm(source: Array, room: Array, done: int, needed: int, level: i
                 room[k] = source[k]
         done = end
     if done == len(source):
-        peaks[_LATEST] = level
+        peaks.latest = level
     return done, level
 
 
-@kernel("UniTuple(i8, 2)(i4[::1], i4[::1], i8, i8, i4[::1], i8[::1])")
-def _copy(source: Array, store: Array, start: int, parts: int, peaks: Array, jumps: Array) -> tuple[int, int]:
+@kernel("UniTuple(i8, 2)(i4[::1], i4[::1], i8, i8, Peaks, i8[::1])")
+def _copy(source: Array, store: Array, start: int, parts: int, peaks: Peaks, jumps: Array) -> tuple[int, int]:
     """Returns the number of jumps, and of values replaced."""
     found = replaced = 0
     for first in range(0, len(source), _GROUP):
-        group, target, level = source[first : first + _GROUP], store[start + first :], peaks[_LATEST]
+        group, target, level = source[first : first + _GROUP], store[start + first :], peaks.latest
         for i in range(len(group)):
             target[i] = group[i]
         peak = _peak(group, 0, len(group))
@@ -134,9 +141,9 @@ def _copy(source: Array, store: Array, start: int, parts: int, peaks: Array, jum
                     target[i] = store[start + first + i - parts]
                     replaced += 1
                 size = np.int32(target[i] & _MAGNITUDE)
-                if size > max(level, peak) + _JUMP and found < len(jumps):
+                if size > max(np.int32(level), peak) + _JUMP and found < len(jumps):
                     jumps[found] = (first + i) // parts
                     found += 1
                 peak = max(peak, size)
-        peaks[_LATEST], peaks[_LARGEST] = peak, max(peak, peaks[_LARGEST])
+        peaks.latest, peaks.largest = peak, max(peak, peaks.largest)
     return found, replaced

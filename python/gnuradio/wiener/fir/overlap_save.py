@@ -29,7 +29,7 @@ from ..transforms.butterflies import (
 )
 from ..transforms.lanes import LANES, Lanes, from_pairs, load, prefetch, store, to_pairs
 from ..transforms.planes import as_planes, get, get_four, put_exchanged, put_four
-from .history import History, copy_while_calm
+from .history import History, Peaks, copy_while_calm
 
 _NO_FLOATS, _NO_PEAKS = np.zeros(0, np.float32), np.zeros(2, np.int32)
 
@@ -149,13 +149,13 @@ def _join_out(target: Array, hop: int, is_complex: bool, block: Array, size: int
 
 
 @kernel(
-    "b1(f4[::1], f4[::1], i4[::1], f4[::1], b1, f4[:, ::1], f4[:, ::1], f4[:, ::1], f4[:, ::1], i8, i8, i8, i8)",
+    "b1(f4[::1], f4[::1], Peaks, f4[::1], b1, f4[:, ::1], f4[:, ::1], f4[:, ::1], f4[:, ::1], i8, i8, i8, i8)",
     allocates=False,
 )
 def _convolve(
     window: Array,
     chunk: Array,
-    peaks: Array,
+    peaks: Peaks,
     out: Array,
     is_complex: bool,
     response: Array,

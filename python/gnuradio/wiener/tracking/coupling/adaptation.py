@@ -12,20 +12,16 @@ Streams come as planes: a row for each channel, or two if it is complex, the pri
 plane of the witnesses, and are stored oldest first.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..._checks import MAX_FACTOR
+from ..._fields import Pair, Rows, Struct
 from ..._jit import inlined, kernel
 from ..._types import Array
 from ...fir.tiles import RUN_UP, TILE, clear_tile, copy_tile, correlate, correlate_tile, correlate_with_run_up, moments
 
-# The rows of the follower's memory. The trend is the taps' derivative by the logarithm of the step. The flatter
-# prior is the sprinter's, since a coupling that has jumped may lie anywhere.
-TAPS, VELOCITY, TREND, GRADIENT, PRIOR, FLATTER_PRIOR = range(6)
-# The places of its scalars. The pace is the share of an error that a tile corrects, and the excess is the share of the
-# output's power that the follower puts down to its own error.
-DOUBT, PACE, EXCESS, _LOUDEST, _OFFSET = range(5)
-FOLLOWER_SCALARS = 6
 # The velocity's gain, in units of the squared pace. This damps the loop a little less than critically.
 _MOMENTUM = 0.35
 # A velocity lasts for this many of the loop's time constants, so that it does not run on while a witness is silent.
@@ -39,6 +35,33 @@ _SLOWEST_PACE = 1 / 256
 # An offset in the error is followed over this many tiles, and not learnt from.
 _OFFSET_TILES = 64
 _SPRINTER_STEP = 0.8
+
+
+class Filters(NamedTuple):
+    """Each has a row for each plane of the witnesses."""
+
+    # The follower's taps, how they move, and their derivative by the logarithm of the step.
+    taps: Rows
+    velocity: Rows
+    trend: Rows
+    gradient: Rows
+    prior: Rows
+    # The sprinter's prior is flatter, since a coupling that has jumped may lie anywhere.
+    sprinter: Rows
+    flatter_prior: Rows
+    solved: Rows
+
+
+class Follower(Struct):
+    doubt: float
+    # The share of an error that a tile corrects.
+    pace: float
+    # The share of the output's power that the follower puts down to its own error.
+    excess: float
+    # The most that the witnesses have lately been able to move the error, over its power.
+    loudest: float
+    # Of the error.
+    offset: Pair
 
 
 @inlined
@@ -72,28 +95,28 @@ def whiten_tile(whitener: Array, planes: Array, at: int, row: int, out: Array, o
 
 
 @inlined
-def _remove_offset(errors: Array, scalars: Array) -> float:
+def _remove_offset(errors: Array, follower: Follower) -> float:
     """Returns the power that is left."""
     power = 0.0
     for part in range(len(errors)):
-        error, offset = errors[part], scalars[_OFFSET + part]
+        error, offset = errors[part], follower.offset[part]
         mean, squares = moments(error, 0)
         # An offset that earlier, worse taps left behind is dropped.
         offset = 0.0 if 2 * squares < offset * offset else offset
         for i in range(TILE):
             error[i] -= np.float32(offset)
-        scalars[_OFFSET + part] = offset + (mean - offset) / _OFFSET_TILES
+        follower.offset[part] = offset + (mean - offset) / _OFFSET_TILES
         power += squares - offset * (2 * mean - offset)
     return power
 
 
 @inlined
-def _advance(memory: Array, white: Array, first: int, parts: int, step: float, usual_pace: float) -> float:
+def _advance(filters: Filters, white: Array, first: int, parts: int, step: float, usual_pace: float) -> float:
     """Correct the taps, and carry them on to the next tile. Returns the pace of a typical tap."""
     coasting, paces, priors = np.float32(1 - usual_pace / _COASTING - 1e-4), 0.0, 1e-300
-    for row in range(memory.shape[1]):
-        taps, velocity, trend = memory[TAPS, row], memory[VELOCITY, row], memory[TREND, row]
-        gradient, prior = memory[GRADIENT, row], memory[PRIOR, row]
+    for row in range(len(filters.taps)):
+        taps, velocity, trend = filters.taps[row], filters.velocity[row], filters.trend[row]
+        gradient, prior = filters.gradient[row], filters.prior[row]
         # The newest tile stands for the level of the witness under all the taps.
         heard = np.float32(step * parts * TILE * moments(white[parts + row], first)[1])
         own_paces = own_priors = np.float32(0)
@@ -108,14 +131,14 @@ def _advance(memory: Array, white: Array, first: int, parts: int, step: float, u
     return paces / priors
 
 
-@kernel("void(f4[:, :, ::1], f8[::1], f4[:, ::1], i8, f4[:, ::1])", reorder=True, allocates=False)
-def follow(memory: Array, scalars: Array, white: Array, first: int, errors: Array) -> None:
+@kernel("void(Filters, Follower, f4[:, ::1], i8, f4[:, ::1])", reorder=True, allocates=False)
+def follow(filters: Filters, follower: Follower, white: Array, first: int, errors: Array) -> None:
     """Learn from the whitened `errors` of the tile that begins at `first`."""
-    parts, rows, length = len(errors), memory.shape[1], memory.shape[2]
-    power = _remove_offset(errors, scalars)
+    parts, rows, length = len(errors), len(filters.taps), filters.taps.shape[1]
+    power = _remove_offset(errors, follower)
     pull = agreement = trend_size = 0.0
     for row in range(rows):
-        gradient, trend, prior = memory[GRADIENT, row], memory[TREND, row], memory[PRIOR, row]
+        gradient, trend, prior = filters.gradient[row], filters.trend[row], filters.prior[row]
         for k in range(length):
             gradient[k] = 0
         for part in range(parts):
@@ -132,14 +155,14 @@ def follow(memory: Array, scalars: Array, white: Array, first: int, errors: Arra
         return
     # The error's power if every tap were off by its prior. Taken along the error itself, it bounds the step safely.
     reach = pull / (TILE * power)
-    scalars[_LOUDEST] = max(scalars[_LOUDEST] * (1 - _SLOWEST_PACE / 8), reach / power)
-    doubt = min(max(scalars[DOUBT], _LEAST_DOUBT / scalars[_LOUDEST]), _MOST_DOUBT * power / reach)
+    follower.loudest = max(follower.loudest * (1 - _SLOWEST_PACE / 8), reach / power)
+    doubt = min(max(follower.doubt, _LEAST_DOUBT / follower.loudest), _MOST_DOUBT * power / reach)
     step = doubt / (power + doubt * reach)
-    pace = _advance(memory, white, first, parts, step, scalars[PACE])
+    pace = _advance(filters, white, first, parts, step, follower.pace)
     evidence = min(max(agreement / np.sqrt(power * trend_size + 1e-300), -4), 4)
-    scalars[DOUBT] = doubt * np.exp(evidence * max(_FASTEST_TUNING * np.sqrt(pace), _SLOWEST_TUNING))
-    scalars[PACE] += (pace - scalars[PACE]) / _OFFSET_TILES
-    scalars[EXCESS] += (step * reach - scalars[EXCESS]) / _OFFSET_TILES
+    follower.doubt = doubt * np.exp(evidence * max(_FASTEST_TUNING * np.sqrt(pace), _SLOWEST_TUNING))
+    follower.pace += (pace - follower.pace) / _OFFSET_TILES
+    follower.excess += (step * reach - follower.excess) / _OFFSET_TILES
 
 
 @inlined
@@ -154,17 +177,17 @@ def _leave(taps: Array, planes: Array, at: int, parts: int, part: int) -> float:
 
 
 @kernel(
-    "void(f4[:, ::1], f4[:, ::1], f8[::1], f4[:, ::1], f4[:, ::1], i8, f4[:, ::1], i8)", reorder=True, allocates=False
+    "void(f4[:, ::1], f4[:, ::1], Follower, f4[:, ::1], f4[:, ::1], i8, f4[:, ::1], i8)", reorder=True, allocates=False
 )
 def sprint(
-    taps: Array, priors: Array, scalars: Array, planes: Array, white: Array, at: int, errors: Array, index: int
+    taps: Array, priors: Array, follower: Follower, planes: Array, white: Array, at: int, errors: Array, index: int
 ) -> None:
     """Put in `errors` what `taps` leave of the sample `at`, and then learn from that sample."""
     parts, oldest = len(errors), at - taps.shape[1] + 1
     for part in range(parts):
         errors[part, index] = _leave(taps, planes, at, parts, part)
-    real = _leave(taps, white, at, parts, 0) - scalars[_OFFSET]
-    imag = _leave(taps, white, at, parts, 1) - scalars[_OFFSET + 1] if parts == 2 else 0.0
+    real = _leave(taps, white, at, parts, 0) - follower.offset[0]
+    imag = _leave(taps, white, at, parts, 1) - follower.offset[1] if parts == 2 else 0.0
     reach = np.float32(0)
     for row in range(len(taps)):
         recent, prior = white[parts + row, oldest:], priors[row]

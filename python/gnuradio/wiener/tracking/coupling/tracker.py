@@ -16,7 +16,8 @@ from ..._types import Array
 from ...fir.engine import Taps, Tracker, padded
 from ...fir.history import MAX_CHUNK
 from ...fir.tiles import RUN_UP, TILE, aligned_zeros
-from . import adaptation, contest
+from . import contest
+from .adaptation import Filters, Follower
 
 WHITENER_LENGTH = RUN_UP
 # Short enough for the planes to stay in the cache.
@@ -66,8 +67,8 @@ def with_room(needed: int) -> int:
 
 def _resized(taps: Array, length: int) -> Array:
     """They are stored oldest first, so they grow and shrink at the front."""
-    resized, kept = aligned_zeros(*taps.shape[:2], length), min(length, taps.shape[2])
-    resized[..., length - kept :] = taps[..., taps.shape[2] - kept :]
+    resized, kept = aligned_zeros(len(taps), length), min(length, taps.shape[1])
+    resized[:, length - kept :] = taps[:, taps.shape[1] - kept :]
     return resized
 
 
@@ -77,29 +78,28 @@ class CouplingTracker(Tracker):
     def __init__(self, taps: Taps, is_complex: bool, *, exact: bool, delay: int, memory: float) -> None:
         super().__init__(taps, is_complex, exact=exact)
         self._delay, self._parts, self._witnesses = delay, 2 if is_complex else 1, len(taps.rows) - 1
-        self._errors = aligned_zeros(7, self._parts, RUN_UP + TILE)
-        self._scalars = np.zeros(adaptation.FOLLOWER_SCALARS)
-        self._table, self._state = np.zeros((contest.TABLE_ROWS, 4)), np.zeros(contest.STATE_SIZE)
-        self._table[contest.WEIGHT, contest.NOTHING], self._state[contest.MEMORY] = 1, memory
+        tiles = (aligned_zeros(self._parts, RUN_UP + TILE) for _ in range(3))
+        self._tiles = contest.Tiles(aligned_zeros(4, self._parts, RUN_UP + TILE), *tiles)
+        self._follower, self._table, self._state = Follower(), contest.Table(), contest.State(memory=memory)
+        self._table.weight[contest.NOTHING] = 1
         self._whitener = np.zeros((self._parts, WHITENER_LENGTH), np.float32)
         self._offsets, self._units = np.zeros(1 + self._witnesses, self.dtype), np.ones(1 + self._witnesses)
-        self._taps = np.zeros((2, self._witnesses * self._parts, 0), np.float32)
-        self._memory = np.zeros((6, *self._taps.shape[1:]), np.float32)
+        self._filters = Filters(*np.zeros((len(Filters._fields), self._witnesses * self._parts, 0), np.float32))
         self._challenger: tuple[Taps, int] | None = None
         self._trial = np.zeros((3, _TRIAL), self.dtype)
-        self._streams, self._past = np.zeros((2, self._parts, TILE), np.float32), TILE
+        self._streams, self._past = contest.Streams(*np.zeros((4, self._parts, TILE), np.float32)), TILE
         self._resize(TILE)
 
     def facts(self) -> dict[str, Any]:
-        before, after = self._state[[contest.PRIMARY_POWER, contest.OUTPUT_POWER]] + 1e-300
-        tracking = self.adapts and self._table[contest.WEIGHT, contest.FOLLOWER :].sum() > 0.5
+        before, after = self._state.primary_power + 1e-300, self._state.output_power + 1e-300
+        tracking = self.adapts and self._table.weight[contest.FOLLOWER :].sum() > 0.5
         return {"tracking": bool(tracking), "reduction_db": 10 * math.log10(before / after)}
 
     def followed(self) -> tuple[int, Array]:
         """The number of samples seen, and the coupling that the follower holds, a row for each witness."""
-        planes = self._memory[adaptation.TAPS, :, ::-1].astype(float)
+        planes = self._filters.taps[:, ::-1].astype(float)
         rows = planes[::2] + 1j * planes[1::2] if self._parts == 2 else planes
-        return int(self._state[contest.SEEN]), rows / self._units[1:, None]
+        return int(self._state.seen), rows / self._units[1:, None]
 
     def swap(self, taps: Taps, crossfade: int = 0) -> None:
         """The taps go on trial, and take over once they have done as well as the present ones on fresh samples."""
@@ -131,23 +131,23 @@ class CouplingTracker(Tracker):
     def _steer(self, guide: Mapping[str, Any]) -> None:
         """Fit the adaptive filters to what the solver has found, and give them a chance against its taps."""
         prior = guide["prior"].reshape(self._witnesses, -1)
-        if is_moving := self._state[contest.AWAKE] and self._state[contest.LEAD] > _FAR_AHEAD:
+        if is_moving := self._state.awake and self._state.lead > _FAR_AHEAD:
             prior = self._followers_prior(prior)
         self._resize(-(-prior.shape[1] // TILE) * TILE)
         self._take(guide["whitener"], prior)
         self._centre(guide["offsets"])
-        self._taps[0] = self._as_planes(-self.taps.array[1:] * self._units[1:, None])
-        self._state[contest.PATIENCE] = max(_LEAST_PATIENCE, 2 * prior.shape[1])
+        self._filters.solved[:] = self._as_planes(-self.taps.array[1:] * self._units[1:, None])
+        self._state.patience = max(_LEAST_PATIENCE, 2 * prior.shape[1])
         if self.adapts:
-            contest.wake(self._taps[0], self._memory, self._scalars, self._table, self._state)
-            if is_moving and self._scalars[adaptation.EXCESS] > _STRUGGLING:
-                contest.raise_alarm(self._memory, self._taps[1], self._table, self._state)
+            contest.wake(self._filters, self._follower, self._table, self._state)
+            if is_moving and self._follower.excess > _STRUGGLING:
+                contest.raise_alarm(self._filters, self._table, self._state)
 
     def _followers_prior(self, prior: Array) -> Array:
         """A coupling that moves is averaged away in the solver's record, but the follower knows where it lies."""
         gains, rows = prior.sum(axis=1), self.followed()[1]
         tails = np.cumsum((np.abs(rows) ** 2 / (gains[:, None] + 1e-300)).sum(axis=0)[::-1])
-        left = self._state[contest.OUTPUT_POWER] / self._state[contest.PRIMARY_POWER]
+        left = self._state.output_power / self._state.primary_power
         needed = int((tails > _TAIL * left * tails[-1]).sum())
         length = min(with_room(needed), max(prior.shape[1], rows.shape[1]))
         # Each cut disturbs the follower, so a small one is not worth it.
@@ -157,13 +157,14 @@ class CouplingTracker(Tracker):
         """Each witness is brought to the primary's units, so that single precision suits streams of any size."""
         units = np.append(1, 2.0 ** -np.rint(np.log2(prior.sum(axis=1) + 1e-300) / 2).clip(-120, 120))
         change = np.repeat(units[1:] / self._units[1:], self._parts)[:, None]
-        self._memory[: adaptation.GRADIENT] *= change
-        self._taps *= change
+        filters = self._filters
+        for rows in (filters.taps, filters.velocity, filters.trend, filters.solved, filters.sprinter):
+            rows *= change
         self._units = units
         prior = self._as_planes(prior * units[1:, None] ** 2)
-        self._memory[adaptation.PRIOR] = np.repeat(prior[:: self._parts], self._parts, axis=0)
-        prior = self._memory[adaptation.PRIOR]
-        self._memory[adaptation.FLATTER_PRIOR] = prior + (prior > 0) * prior.mean(axis=1, keepdims=True)
+        filters.prior[:] = np.repeat(prior[:: self._parts], self._parts, axis=0)
+        prior = filters.prior
+        filters.flatter_prior[:] = prior + (prior > 0) * prior.mean(axis=1, keepdims=True)
         self._whitener[:] = [whitener.real[::-1], whitener.imag[::-1]][: self._parts]
 
     def _centre(self, offsets: Array) -> None:
@@ -171,31 +172,34 @@ class CouplingTracker(Tracker):
 
         Otherwise a small error in the follower's gain at DC would put a step in the output whenever it takes over.
         """
-        span = min(int(self._state[contest.SEEN]), _LEVEL_SPAN)
+        span = min(int(self._state.seen), _LEVEL_SPAN)
         levels = np.array([history.window(0, span, 0).mean(dtype=complex) for history in self._histories[1:]])
         levels = (levels if self._parts == 2 else levels.real) * (offsets != 0)
         self._offsets[1:] = levels
         bias = -(self.taps.array[1:].sum(axis=1) @ levels + self.taps.bias)
-        self._state[contest.BIAS : contest.BIAS + 2] = bias.real, bias.imag
+        self._state.bias[:] = bias.real, bias.imag
 
     def _as_planes(self, rows: Array) -> Array:
-        length = self._memory.shape[2]
+        length = self._filters.taps.shape[1]
         rows = padded(rows, length)[:, ::-1]
         return np.stack([rows.real, rows.imag][: self._parts], axis=1).reshape(-1, length)
 
     def _resize(self, length: int) -> None:
-        if length == self._memory.shape[2]:
+        if length == self._filters.taps.shape[1]:
             return
-        self._taps, self._memory = _resized(self._taps, length), _resized(self._memory, length)
-        unfinished = self._streams[..., self._past - TILE : self._past]
+        self._filters = Filters(*(_resized(each, length) for each in self._filters))
+        unfinished = [each[:, self._past - TILE : self._past] for each in (self._streams.left, self._streams.output)]
         self._past = length + WHITENER_LENGTH + TILE
         width = self._past + _PIECE + TILE
-        self._streams = aligned_zeros(2, self._parts, width)
-        self._streams[..., self._past - TILE : self._past] = unfinished
-        self._planes, self._white = aligned_zeros(2, (1 + self._witnesses) * self._parts, width)
+        inputs, outputs = (
+            aligned_zeros(2, (1 + self._witnesses) * self._parts, width),
+            aligned_zeros(2, self._parts, width),
+        )
+        outputs[..., self._past - TILE : self._past] = unfinished
+        self._streams = contest.Streams(*inputs, *outputs)
 
     def _filter_chunk(self, inputs: Sequence[Array], out: Array) -> None:
-        self._state[contest.ADAPTS], done = self.adapts, 0
+        self._state.adapts, done = self.adapts, 0
         while done < len(out):
             end = min(done + (_TRIAL - self._tried if self._challenger else MAX_CHUNK), len(out))
             super()._filter_chunk([each[done:end] for each in inputs], out[done:end])
@@ -210,14 +214,12 @@ class CouplingTracker(Tracker):
         for channel, history in enumerate(self._histories):
             window = history.window(behind + (0 if channel else self._delay), self._past, len(piece)).view(np.float32)
             offset = self._offsets[channel : channel + 1].view(np.float32)
-            _spread(window, offset, 1 / self._units[channel], self._planes[channel * self._parts :], 0)
+            _spread(window, offset, 1 / self._units[channel], self._streams.planes[channel * self._parts :], 0)
         floats = piece.view(np.float32)
-        _spread(floats, _NO_OFFSET[: self._parts], 1, self._streams[0], self._past)
-        filters = self._whitener, self._errors, self._taps, self._memory, self._scalars
-        contest.compete(
-            self._streams, self._past, len(piece), self._planes, self._white, *filters, self._table, self._state
-        )
-        _gather(self._streams[1], self._past, floats)
+        _spread(floats, _NO_OFFSET[: self._parts], 1, self._streams.left, self._past)
+        states = self._filters, self._follower, self._table, self._state
+        contest.compete(self._streams, self._past, len(piece), self._whitener, self._tiles, *states)
+        _gather(self._streams.output, self._past, floats)
 
 
 @kernel("void(f4[::1], f4[::1], f4, f4[:, ::1], i8)", allocates=False)
