@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import scipy.signal
 from gnuradio import blocks, gr, wiener
+from gnuradio.wiener.blocks.chain import parts_of
 
 from . import peers
 from .accuracy import print_header, print_row, run_parts
@@ -99,7 +100,7 @@ def _tracker_speed(inputs: list[Any], ntaps: int) -> float:
     """Of the solver's FIR and the tracker together, called on arrays as the peers are."""
     block, start, chunk = wiener.canceller(samp_rate=1e7, ntaps=ntaps, replay=True), 2**18, 2**16
     run_block(block, *(each[:start] for each in inputs))
-    tracker, out = block._fir._fir, np.empty(chunk, "f4")
+    tracker, out = parts_of(block).fir, np.empty(chunk, "f4")
     began = time.perf_counter()
     for first in range(start, len(inputs[0]), chunk):
         tracker.filter([each[first : first + chunk] for each in inputs], out)

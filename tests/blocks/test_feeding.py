@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import scipy.signal
 from gnuradio import blocks, wiener
+from gnuradio.wiener.blocks.chain import parts_of
 
 from benchmarks.problems import PAPER, late_error
 from tests.support import white
@@ -54,6 +55,6 @@ def test_a_failure_inside_the_block_ends_the_run_and_is_raised():
     def out_of_memory():
         raise MemoryError
 
-    block._estimator._estimator.review = out_of_memory
+    parts_of(block).estimator.estimator.review = out_of_memory
     with pytest.raises(MemoryError):
         wiener.process(block, white(100_000))

@@ -10,14 +10,14 @@ from .._types import Array
 from ..estimation.coupling import CouplingEstimator
 from ..estimation.measurement import Measurement
 from ..fir.engine import Fir, Taps
-from ..jobs.cancelling import Cancel
+from ..jobs.cancelling import Cancel, unrelated
 from ..jobs.diagnosis import ClockWatch
 from ..jobs.job import Lesson
 from ..jobs.response import ResponseLike, as_response
 from ..solver.search import Choices
 from ..tracking.coupling.tracker import CouplingTracker
 from .chain import Chain, stages_for
-from .solver_block import SolverBlock
+from .chain_solver import ChainSolver
 
 # The reduction in the status is measured over a second, or over this many samples if they take longer.
 _SAMPLES_OF_REDUCTION = 4096
@@ -25,15 +25,18 @@ _SAMPLES_OF_REDUCTION = 4096
 _AUDIBLE_DB = 1.0
 
 
-class _CancelSolver(SolverBlock):
-    def __init__(self, job: Cancel, ntaps: int, channels: int, samp_rate: float) -> None:
+class _CancelSolver(ChainSolver):
+    def __init__(self, job: Cancel, ntaps: int, channels: int, samp_rate: float, frozen: bool) -> None:
         # Plain delays, since corrections in a basis with long tails would pile up junk that no later one removes.
-        super().__init__(job, Choices(ntaps=ntaps, f0=samp_rate / 4), 0, channels=channels)
+        super().__init__(job, Choices(ntaps=ntaps, f0=samp_rate / 4), 0, channels=channels, frozen=frozen)
         self._clocks = ClockWatch()
+
+    def offset_gain(self, start: Iterator[Array]) -> float:
+        return float(self._tracker is not None)
 
     def _setters(self) -> Mapping[str, Callable[[Any], None]]:
         # A change of delay would drop or repeat samples of the primary.
-        return {"frozen": self._set_frozen, "track": self._set_track}
+        return {"frozen": self._set_frozen, "track": self.set_track}
 
     def _learn(self, measurement: Measurement) -> Lesson:
         lesson = super()._learn(measurement)
@@ -41,7 +44,7 @@ class _CancelSolver(SolverBlock):
             return lesson
         if self._tracker.facts()["reduction_db"] > _AUDIBLE_DB and not any(lesson.design.report["witness_shares"]):
             # A coupling that moves is averaged away in the solver's record, though the witnesses do explain much.
-            lesson = lesson.with_warnings({key: text for key, text in lesson.warnings.items() if "nothing" not in text})
+            lesson = lesson.without_warnings(*(unrelated(number) for number in range(1, self._channels)))
         ppm = self._clocks.parts_per_million(*self._tracker.followed(), measurement)
         if ppm is None:
             return lesson
@@ -118,7 +121,7 @@ class canceller(Chain):
         ntaps = _checks.integer("ntaps", default if ntaps is None else ntaps, 1, 2**14 // (channels - 1))
         delay = _checks.integer("delay", delay, 0, ntaps - 1)
         response = None if actuator is None else as_response("actuator", actuator, samp_rate, is_complex)
-        solver = _CancelSolver(Cancel(response, delay, ntaps, is_fixed), ntaps, channels, samp_rate)
+        solver = _CancelSolver(Cancel(response, delay, ntaps, is_fixed), ntaps, channels, samp_rate, frozen)
         untouched = np.zeros((channels, delay + 1), complex if is_complex else float)
         untouched[0, delay] = 1
         longest = _checks.MAX_SEGMENT // channels**2 * 4
@@ -142,15 +145,11 @@ class canceller(Chain):
         else:
             # The output is then a drive, and shows nothing of how well it cancels.
             fir = Fir(Taps(0 * untouched), is_complex, exact=replay)
-        solver._steer(fir, track)
-        solver._start_frozen(frozen)
         super().__init__(
             "canceller", estimator, solver, fir, crossfade=crossfade, replay=replay, buffer=buffer, tag_delay=delay
         )
-
-    def _offset_gain(self, start: Iterator[Array]) -> float:
-        return float(self._solver._tracker is not None)
+        self.set_track(track)
 
     def set_track(self, track: bool) -> None:
         """Follow a moving coupling between solves, or with False leave only the solver's taps."""
-        self._solver._set_track(track)
+        self._solver.set_track(track)

@@ -9,6 +9,7 @@ import numpy as np
 from .._types import Array
 
 MEASURED, REMOVED, KEPT, FILTER = "#505050", "#f5c6a0", "#8fd3b6", "#0072b2"
+SEPARATOR = "  ·  "
 # A plot of spectra reaches so far below the lowest level that is common, and above the highest, in dB.
 _BELOW, _ABOVE, _COMMON = 15.0, 5.0, 0.05
 _LEAST_GAIN_DB = -60.0
@@ -80,7 +81,11 @@ def shaded_spectra(measured: Array, kept: Array) -> tuple[Array, Array, tuple[fl
 
 def headline(status: Mapping[str, Any]) -> str:
     """One short line, however much has been found."""
-    parts = [str(status["state"])]
+    return SEPARATOR.join([str(status["state"]), *findings(status)])
+
+
+def findings(status: Mapping[str, Any]) -> list[str]:
+    parts = []
     if "reduction_db" in status:
         parts.append(f"noise down {status['reduction_db']:.1f} dB")
     elif status.get("tracking"):
@@ -98,7 +103,7 @@ def headline(status: Mapping[str, Any]) -> str:
     parts += [
         f"{status[key]} {name}" for key, name in (("nonfinite", "bad samples"), ("gaps", "gaps")) if status.get(key)
     ]
-    return "  ·  ".join(parts)
+    return parts
 
 
 def _counted(kind: str, count: int) -> str:

@@ -1,13 +1,11 @@
 """Estimator, solver and FIR wired into one block: the body of every live job."""
 
 import weakref
-from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from gnuradio import blocks, gr
 
-from .._types import Array
 from ..estimation.coupling import CouplingEstimator
 from ..estimation.estimator import MAX_STAGES, Estimator
 from ..fir.engine import Fir, Tracker
@@ -16,10 +14,10 @@ from ..runtime.buffers import buffer_items, size_output
 from ..runtime.gate import Gate
 from ..runtime.lifetime import entrust_to_graph
 from ..solver.design import Design
+from .chain_solver import ChainSolver
 from .coupling_block import CouplingBlock
 from .hot_swap_fir import FirBlock
-from .psd_estimator import EstimatorBlock
-from .solver_block import SolverBlock
+from .psd_estimator import ChainEstimator
 
 # Enough to see the slope far below anything that plain taps resolve.
 _PLAIN_STAGES = 5
@@ -34,12 +32,19 @@ def stages_for(ntaps: int | None) -> int:
     return _PLAIN_STAGES if ntaps else MAX_STAGES
 
 
+class Parts(NamedTuple):
+    estimator: ChainEstimator
+    solver: ChainSolver
+    fir_block: FirBlock
+    fir: Fir
+
+
 class Chain(gr.hier_block2):
     def __init__(
         self,
         name: str,
         estimator: Estimator,
-        solver: SolverBlock,
+        solver: ChainSolver,
         fir: Fir,
         *,
         crossfade: int,
@@ -50,24 +55,29 @@ class Chain(gr.hier_block2):
         buffer = buffer_items(buffer, estimator.samp_rate, replay=replay)
         streams, size = estimator.channels, np.dtype(item_type(estimator.is_complex)).itemsize
         super().__init__(name, gr.io_signature(streams, streams, size), gr.io_signature(1, 1, size))
-        self._solver, self._replay, self._stream = solver, replay, (estimator.samp_rate, estimator.is_complex)
-        make: Any = CouplingBlock if isinstance(estimator, CouplingEstimator) else EstimatorBlock
+        self._solver, chunk = solver, 0 if replay else buffer // 4
+        make: Any = CouplingBlock if isinstance(estimator, CouplingEstimator) else ChainEstimator
         # A canceller's estimator reads the FIR's output, and so cannot go ahead of it.
         gate = Gate() if replay and streams == 1 else None
         slow_share = _SLOW_STAGES_CPU_SHARE if fir.has_pyramid else 0.0
         self._estimator = make(
-            estimator, interval=None, replay=replay, cpu_share=_ESTIMATOR_CPU_SHARE, slow_share=slow_share, gate=gate
+            estimator,
+            interval=None,
+            replay=replay,
+            cpu_share=_ESTIMATOR_CPU_SHARE,
+            slow_share=slow_share,
+            gate=gate,
+            chunk=chunk,
         )
-        solver._want_spectrum, solver._gate = self._estimator._schedule.want_news, gate
-        self._fir = FirBlock(name, fir, crossfade=crossfade, replay=replay, tag_delay=tag_delay, gate=gate)
+        solver.attach(self._estimator, fir, gate)
+        self._fir = FirBlock(name, fir, crossfade=crossfade, replay=replay, tag_delay=tag_delay, gate=gate, chunk=chunk)
+        self._parts = Parts(self._estimator, solver, self._fir, fir)
         # A Python block needs large chunks to be fast, and we may not resize the buffer of the block upstream.
         inlets = [blocks.copy(size) for _ in range(streams)]
         for stream, inlet in enumerate(inlets):
             size_output(inlet, buffer, size)
             self.connect((self, stream), inlet, (self._fir, stream))
             self.connect(inlet, (self._estimator, stream))
-        for reader in () if replay else (self._fir, self._estimator):
-            reader._prefer_chunks_of(buffer // 4)
         size_output(self._fir, buffer, size)
         self.connect(self._fir, self)
         self.msg_connect(self._estimator, "spectra", solver, "spectra")
@@ -89,14 +99,6 @@ class Chain(gr.hier_block2):
     def to_basic_block(self) -> Any:
         entrust_to_graph(self)
         return self._impl.to_basic_block()
-
-    def _forget_nothing(self) -> None:
-        """For a recording that is judged as a whole."""
-        self._estimator._estimator.follows_changes = False
-
-    def _offset_gain(self, start: Iterator[Array]) -> float:
-        """Whether a constant input belongs in the output, as far as the `start` of the stream can tell."""
-        return 1.0
 
     def freeze(self) -> None:
         """Keep the present taps, and stop tracking. The spectrum is still measured."""
@@ -121,6 +123,11 @@ class Chain(gr.hier_block2):
     def status(self) -> dict[str, Any]:
         """What the ``status`` port says, as a dictionary."""
         return self._solver.status()
+
+
+def parts_of(chain: Chain) -> Parts:
+    """For the rest of the package. As an attribute, it would be part of every public block."""
+    return chain._parts
 
 
 def _release_buffers(hierarchy: Any, readers: list[Any]) -> None:

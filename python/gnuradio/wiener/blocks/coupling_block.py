@@ -7,10 +7,10 @@ from .._types import Array
 from ..estimation.coupling import CouplingEstimator
 from ..runtime.base import handler
 from . import messages
-from .psd_estimator import EstimatorBlock
+from .psd_estimator import ChainEstimator
 
 
-class CouplingBlock(EstimatorBlock):
+class CouplingBlock(ChainEstimator):
     """In replay it waits for each answer, so that a new reference starts at a sample fixed by the data."""
 
     _estimator: CouplingEstimator

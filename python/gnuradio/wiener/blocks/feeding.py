@@ -13,9 +13,9 @@ from .._types import Array
 from ..files.recording import BLOCK
 from ..files.units import measure_levels
 from ..runtime.base import Block
-from .chain import Chain
-from .hot_swap_fir import FirBlock
-from .psd_estimator import EstimatorBlock
+from .chain import Chain, parts_of
+from .hot_swap_fir import FirBlock, gain_at_dc
+from .psd_estimator import EstimatorBlock, is_replaying
 
 _BUFFER = 2**17
 Chunks = Iterator[Array]
@@ -57,7 +57,7 @@ def _checked_arrays(block: Any, arrays: list[Array]) -> list[Array]:
     if not isinstance(block, Chain | FirBlock | EstimatorBlock):
         raise ValueError(f"process takes a gr-wiener block that has stream inputs, got a {type(block).__name__}")
     name, signature = type(block).__name__, block.input_signature()
-    if not (block._replay or isinstance(block, FirBlock)):
+    if not isinstance(block, FirBlock) and not is_replaying(_parts(block)[0]):
         raise ValueError(f"make the {name} with replay=True, or the arrays would pass before it had learnt from them")
     if len(arrays) != signature.min_streams():
         raise ValueError(f"this {name} takes {signature.min_streams()} arrays, one for each input, got {len(arrays)}")
@@ -66,6 +66,11 @@ def _checked_arrays(block: Any, arrays: list[Array]) -> list[Array]:
     if any(map(np.iscomplexobj, arrays)) and signature.sizeof_stream_item(0) != gr.sizeof_gr_complex:
         raise ValueError(f"the samples are complex, so make the {name} with dtype=complex")
     return arrays
+
+
+def _parts(block: Any) -> list[Any]:
+    """The blocks that read the stream."""
+    return [parts_of(block).estimator, parts_of(block).fir_block] if isinstance(block, Chain) else [block]
 
 
 class Feed:
@@ -101,11 +106,12 @@ class Feed:
 
     def _kept_offset(self, block: Any, channel: int) -> complex:
         if isinstance(block, Chain):
-            block._solver._set_unit(float(self.levels.scales[channel]))
+            parts_of(block).solver.unit = float(self.levels.scales[channel])
         if not self.levels.offsets[channel] or isinstance(block, EstimatorBlock):
             return 0.0
         start = [self.levels.to_stream(each)[channel : channel + 1] for each in self._seen]
-        return block._offset_gain(iter(start)) * self.levels.offsets[channel]
+        gain = parts_of(block).solver.offset_gain(iter(start)) if isinstance(block, Chain) else gain_at_dc(block)
+        return gain * self.levels.offsets[channel]
 
     def _in_stream_units(self) -> Chunks:
         chunks, self._unread, self.nonfinite = self._unread or self._chunks(), None, 0
@@ -167,10 +173,7 @@ def _stream(
     except KeyboardInterrupt:
         graph.stop()
         raise
-    parts = [
-        part for block in blocks for part in ((block._estimator, block._fir) if isinstance(block, Chain) else [block])
-    ]
-    for each in (source, *parts, sink):
+    for each in (source, *(part for block in blocks for part in _parts(block)), sink):
         if each.failure is not None:
             raise each.failure
     if has_output and source.count != sink.count:

@@ -7,13 +7,13 @@ from ..jobs.forecasting import Forecast
 from ..solver.search import Choices, grid_size
 from . import messages
 from .chain import LONGEST_SEGMENT, USUAL_SEGMENT, Chain, stages_for
-from .solver_block import SolverBlock
+from .chain_solver import ChainSolver
 
 # What can be foreseen rings for longer than the horizon, and the segments must resolve it.
 _SEGMENT_PER_HORIZON = 16
 
 
-class _ForecastSolver(SolverBlock):
+class _ForecastSolver(ChainSolver):
     def _checked_horizon(self, horizon: float) -> float:
         return _checks.number("horizon", horizon, above=0, most=_checks.MAX_HORIZON)
 
@@ -64,8 +64,7 @@ class forecaster(Chain):
         buffer: int | None = None,
     ) -> None:
         is_complex = _checks.is_complex(dtype)
-        solver = _ForecastSolver(Forecast(), Choices(ntaps=ntaps), horizon)
-        solver._start_frozen(frozen)
+        solver = _ForecastSolver(Forecast(), Choices(ntaps=ntaps), horizon, frozen=frozen)
         if segment_length is None:
             segment_length = min(
                 grid_size(max(_SEGMENT_PER_HORIZON * horizon, ntaps or 0), USUAL_SEGMENT), LONGEST_SEGMENT

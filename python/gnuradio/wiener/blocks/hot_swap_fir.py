@@ -4,7 +4,6 @@ import bisect
 import math
 import threading
 import time
-from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -41,11 +40,19 @@ class FirBlock(Block):
     """
 
     def __init__(
-        self, name: str, fir: Fir, *, crossfade: int, replay: bool, tag_delay: int = 0, gate: Gate | None = None
+        self,
+        name: str,
+        fir: Fir,
+        *,
+        crossfade: int,
+        replay: bool,
+        tag_delay: int = 0,
+        gate: Gate | None = None,
+        chunk: int = 0,
     ) -> None:
         self._crossfade = _checks.integer("crossfade", crossfade, 0, _MAX_CROSSFADE)
         self._replay, self._is_complex, self._streams = replay, fir.dtype is np.complex64, len(fir.taps.rows)
-        super().__init__(name, is_complex=self._is_complex, inputs=self._streams, outputs=1)
+        super().__init__(name, is_complex=self._is_complex, inputs=self._streams, outputs=1, chunk=chunk)
         self._fir = fir
         self._tag_delay, self._gate = tag_delay, gate
         if self._streams > 1:
@@ -56,13 +63,6 @@ class FirBlock(Block):
         self._reported_nonfinite = 0
         self._listen("taps", "_on_taps")
         self._listen("system", "_on_feeder_done")
-
-    def _offset_gain(self, start: Iterator[Array]) -> complex:
-        """The share of a constant input that belongs in the output."""
-        taps = (self._next.taps if self._next else self._fir.taps).levels
-        total = sum(each.sum() for each in taps)
-        # A zero at DC leaves a sum of rounding errors, which a large offset would make matter.
-        return total if abs(total) > _ROUNDING * sum(np.abs(each).sum() for each in taps) else 0
 
     def _queue(self, taps: Taps, at: int | None, crossfade: int | None) -> None:
         crossfade = self._crossfade if crossfade is None else _checks.integer("crossfade", crossfade, 0, _MAX_CROSSFADE)
@@ -154,6 +154,13 @@ class FirBlock(Block):
             self._fir.swap(due[-1].taps, due[-1].crossfade)
             self.add_item_tag(0, position, _SWAP_TAG, pmt.from_long(due[-1].taps.length))
         return upcoming
+
+
+def gain_at_dc(block: FirBlock) -> complex:
+    taps = (block._next.taps if block._next else block._fir.taps).levels
+    total = sum(each.sum() for each in taps)
+    # A zero at DC leaves a sum of rounding errors, which a large offset would make matter.
+    return total if abs(total) > _ROUNDING * sum(np.abs(each).sum() for each in taps) else 0
 
 
 class hot_swap_fir(FirBlock):

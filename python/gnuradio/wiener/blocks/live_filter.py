@@ -14,7 +14,7 @@ from ..estimation.measurement import Measurement
 from ..estimation.screen import FRAME
 from ..files.designs import load_design
 from ..jobs.filtering import HIDDEN_FLOOR
-from ..jobs.job import Earlier, Lesson, Posed, tabulate_model
+from ..jobs.job import Earlier, Lesson, tabulate_model
 from ..jobs.keeping import DEFAULT_KEEP, Keep
 from ..jobs.known_signal import KnownSignal
 from ..jobs.learner import Learner
@@ -28,6 +28,7 @@ from ..tracking.bursts.guiding import Guidance
 from ..tracking.bursts.tracker import BurstTracker
 from . import messages
 from .chain import LONGEST_SEGMENT, USUAL_SEGMENT, Chain, stages_for
+from .chain_solver import ChainSolver
 from .tap_solver import FilterSolver, Model
 
 # A saved design runs until the stream has been measured for this many times its length.
@@ -41,11 +42,10 @@ _NO_WIDTH = 1e-7
 _SHORTEST_SEGMENT = 1024
 
 
-class _LiveSolver(FilterSolver):
+class _LiveSolver(FilterSolver, ChainSolver):
     """Adds a guide for the burst tracker to each lesson. A new guide alone needs no new solve."""
 
     _last: tuple[Learner, Measurement, Lesson, Guidance] | None = None
-    _estimator: Estimator | None = None
 
     def status(self) -> dict[str, Any]:
         status = super().status()
@@ -54,18 +54,16 @@ class _LiveSolver(FilterSolver):
             status["notes"] = [note for note in status["notes"] if note != HIDDEN_FLOOR]
         return status
 
-    def _watch_through(self, estimator: Estimator) -> None:
-        self._estimator = estimator
-        self._steer_tracker()
+    def offset_gain(self, start: Iterator[Array]) -> float:
+        estimator = self._estimator.estimator
+        measurement = measure_whole(start, estimator.samp_rate, estimator.is_complex)
+        return float(
+            measurement is not None and self._job_in_stream_units().pose(measurement, 0, FRAME, Earlier()).keeps_offset
+        )
 
-    def _steer_tracker(self) -> None:
-        super()._steer_tracker()
-        if self._estimator:
-            self._estimator.expects_bursts = self._track and not isinstance(self._job, KnownSignal)
-
-    def _ask_to_resolve(self) -> None:
-        self._steer_tracker()
-        super()._ask_to_resolve()
+    def _steer(self) -> None:
+        super()._steer()
+        self._estimator.estimator.expects_bursts = self._track and not isinstance(self._job, KnownSignal)
 
     def _learn(self, measurement: Measurement) -> Lesson:
         learner, bursts = self._learner, measurement.bursts
@@ -84,7 +82,7 @@ class _LiveSolver(FilterSolver):
         *_, lesson, guidance = self._last
         guide = guidance.guide(bursts)
         if guide.restless:
-            lesson = lesson.with_warnings({key: text for key, text in lesson.warnings.items() if key != "empty"})
+            lesson = lesson.without_warnings("empty")
         return replace(lesson, more=lesson.more | vars(guide))
 
     def _is_current(self, learner: Learner, measurement: Measurement) -> bool:
@@ -189,8 +187,7 @@ class live_filter(Chain):
         else:
             taps = np.zeros(1)
         warm_up = _WARM_UP_LENGTHS * max(len(taps.taps), 256) if isinstance(taps, Design) else 0
-        solver = _LiveSolver(signal, noise, band, keep, choices, horizon, warm_up=warm_up)
-        solver._start_frozen(frozen)
+        solver = _LiveSolver(signal, noise, band, keep, choices, horizon, warm_up=warm_up, frozen=frozen)
         if segment_length is None:
             segment_length = _segment_length(signal, samp_rate, is_complex, choices.ntaps)
         estimator = Estimator(
@@ -204,14 +201,13 @@ class live_filter(Chain):
         )
         first = messages.taps_of(taps, is_complex)
         fir = BurstTracker(first, is_complex, exact=replay, has_pyramid=ntaps is None or bool(first.tail))
-        solver._steer(fir, track)
-        solver._watch_through(estimator)
         super().__init__("live_filter", estimator, solver, fir, crossfade=crossfade, replay=replay, buffer=buffer)
+        self.set_track(track)
 
     def set_signal(self, signal: Model | None) -> None:
         """Switch to this signal model and measure the stream afresh, or with None switch to no model."""
         self._solver.set_signal(signal)
-        self._estimator._follow_signal(signal)
+        self._estimator.follow_signal(signal)
 
     def set_noise(self, noise: Model | None) -> None:
         """Switch to this noise model, or with None to no model."""
@@ -231,23 +227,11 @@ class live_filter(Chain):
         It listens for `seconds`: by default 1, or for 8192 samples if they take longer. It stops early if the level
         jumps. Meanwhile the taps stay as they are, and the status has the state "learning noise".
         """
-        self._estimator._learn_noise(seconds)
-
-    def _posed(self) -> Posed:
-        """The problem of the latest solve, in the stream's units."""
-        assert self._solver._solved and self._solver._solved[0].posed
-        return self._solver._solved[0].posed
-
-    def _offset_gain(self, start: Iterator[Array]) -> float:
-        measurement = measure_whole(start, *self._stream)
-        return float(
-            measurement is not None
-            and self._solver._job_in_stream_units().pose(measurement, 0, FRAME, Earlier()).keeps_offset
-        )
+        self._estimator.learn_noise(seconds)
 
     def set_track(self, track: bool) -> None:
         """Follow a signal that comes and goes, or with False leave only the solver's taps."""
-        self._solver._set_track(track)
+        self._solver.set_track(track)
 
     def set_horizon(self, horizon: float) -> None:
         self._solver.set_horizon(horizon)

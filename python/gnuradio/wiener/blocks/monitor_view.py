@@ -12,7 +12,7 @@ from PyQt5 import QtCore, QtWidgets  # isort: skip
 import pyqtgraph  # isort: skip
 
 from .._types import Array
-from .captions import FILTER, KEPT, MEASURED, REMOVED, Captions, gain_db, shaded_spectra, with_prefix
+from .captions import FILTER, KEPT, MEASURED, REMOVED, SEPARATOR, Captions, gain_db, shaded_spectra, with_prefix
 
 _MILLISECONDS_PER_FRAME = 100
 _AXIS_WIDTH = 52
@@ -46,7 +46,7 @@ class _Line(QtWidgets.QLabel):
         self.put([text])
 
     def put(self, sentences: list[str]) -> None:
-        self._whole = "  ·  ".join(" ".join(each.split()) for each in sentences)
+        self._whole = SEPARATOR.join(" ".join(each.split()) for each in sentences)
         self.setToolTip("".join(f"<p>{html.escape(each)}</p>" for each in sentences if each))
         self.resizeEvent(None)
 

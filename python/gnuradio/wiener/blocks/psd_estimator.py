@@ -38,12 +38,15 @@ class EstimatorBlock(Block):
         cpu_share: float,
         slow_share: float = 0.0,
         gate: Gate | None = None,
+        chunk: int = 0,
     ) -> None:
         self._estimator, self._replay, self._gate = estimator, _checks.flag("replay", replay), gate
         self._shares = _checks.number("cpu_share", cpu_share, above=0, most=1), slow_share
         # A canceller's tracker is steered by each solve.
         self._schedule = Schedule(estimator, interval, is_eager=not replay or estimator.channels > 1)
-        super().__init__("psd_estimator", is_complex=estimator.is_complex, inputs=estimator.channels + estimator.gauges)
+        super().__init__(
+            "psd_estimator", is_complex=estimator.is_complex, inputs=estimator.channels + estimator.gauges, chunk=chunk
+        )
         self._reset_wanted = self._outrun = False
         self._signal = None
         # The samples of noise to listen to, once that is asked for, and then the position at which that ends.
@@ -195,6 +198,28 @@ class EstimatorBlock(Block):
             self._outrun |= self._pacer.is_outrun(self._position, estimator.samp_rate)
             fields["outrun"] = self._outrun
         self.message_port_pub(_SPECTRA, codec.encode(fields))
+
+
+def is_replaying(block: EstimatorBlock) -> bool:
+    return block._replay
+
+
+class ChainEstimator(EstimatorBlock):
+    """Inside a chain, whose other parts can reach it directly."""
+
+    @property
+    def estimator(self) -> Estimator:
+        return self._estimator
+
+    def want_news(self) -> None:
+        """Publish the next spectrum, even if it is no news."""
+        self._schedule.want_news()
+
+    def learn_noise(self, seconds: float | None) -> None:
+        self._learn_noise(seconds)
+
+    def follow_signal(self, signal: Any) -> None:
+        self._follow_signal(signal)
 
 
 class psd_estimator(EstimatorBlock):

@@ -14,12 +14,10 @@ import pmt
 from .. import _checks
 from ..estimation.measurement import Measurement
 from ..files.units import in_units
-from ..fir.engine import Fir, Tracker
 from ..jobs.job import Job, Lesson
 from ..jobs.learner import Learner
 from ..runtime import codec
 from ..runtime.base import Block, handler
-from ..runtime.gate import Gate
 from ..solver.design import Design, check_horizon
 from ..solver.report import Report
 from ..solver.search import Choices
@@ -34,24 +32,23 @@ _SECONDS_PER_TURN = 0.0003
 _OUTRUN = (
     "the stream comes far faster than samp_rate, so the taps come late; for a file or a simulation, set replay=True"
 )
+_FAILED = "the solve failed and the last good taps are kept: {}"
 _SLOW = "a solve takes {:.1f} s, so the taps come late; a smaller ntaps or order, or an idler machine, would help"
 
 
 class SolverBlock(Block):
     """`warm_up` is the length of record below which the FIR's own taps are thought better than ours."""
 
-    def __init__(self, job: Job, choices: Choices, horizon: float, *, channels: int = 1, warm_up: int = 0) -> None:
-        self._tracker: Tracker | None = None
-        self._track = False
+    def __init__(
+        self, job: Job, choices: Choices, horizon: float, *, channels: int = 1, warm_up: int = 0, frozen: bool = False
+    ) -> None:
         self._choices, self._channels, self._warm_up = choices.checked(), channels, warm_up
         self._job, self._horizon = job, self._checked_horizon(horizon)
         super().__init__("tap_solver")
         self._lock = threading.Lock()
         self._learner = Learner(job, self._choices, self._horizon)
-        self._frozen = self._resolve_wanted = self._outrun = self._is_stale = False
-        # Asks the estimator for a spectrum even if it is no news, where we can reach it.
-        self._want_spectrum: Callable[[], None] = lambda: None
-        self._gate: Gate | None = None
+        self._frozen = _checks.flag("frozen", frozen)
+        self._resolve_wanted = self._outrun = self._is_stale = False
         self._latest: dict[str, Any] = {}
         self._solved: tuple[Lesson, Measurement] | None = None
         self._failure: str | None = None
@@ -75,33 +72,9 @@ class SolverBlock(Block):
         """Let the taps follow the spectrum again."""
         self._set_frozen(False)
 
-    def _start_frozen(self, frozen: bool) -> None:
-        if _checks.flag("frozen", frozen):
-            self.freeze()
-
     def _set_frozen(self, frozen: bool) -> None:
         self._frozen = _checks.flag("frozen", frozen)
-        self._steer_tracker()
         self._ask_to_resolve()
-
-    def _steer(self, fir: Fir, track: bool) -> None:
-        """Take charge of the FIR that this solver feeds, if it is one that tracks."""
-        self._tracker = fir if isinstance(fir, Tracker) else None
-        self._set_track(track)
-
-    def _set_track(self, track: bool) -> None:
-        self._track = _checks.flag("track", track)
-        self._steer_tracker()
-
-    def _steer_tracker(self) -> None:
-        if self._tracker:
-            self._tracker.adapts = self._track and not self._frozen
-
-    def _set_unit(self, unit: float) -> None:
-        """The stream is the user's samples divided by `unit`. Models and reports stay in the user's units."""
-        if unit != self._unit:
-            self._unit = unit
-            self._change()
 
     def design(self) -> Design | None:
         """The latest design, or None before the first."""
@@ -113,7 +86,7 @@ class SolverBlock(Block):
     def status(self) -> dict[str, Any]:
         """What the ``status`` port says, as a dictionary."""
         solved, latest, failure = self._solved, self._latest, self._failure
-        state = "frozen" if self._frozen else "failed" if failure else "running" if solved else "waiting"
+        state = "frozen" if self._frozen else "failed" if failure is not None else "running" if solved else "waiting"
         state = "learning noise" if latest.get("noise") == "learning" else state
         status: dict[str, Any] = {"job": self._job.name, "state": state, **self._tally, "warnings": []}
         status |= {name: latest.get(name, 0) for name in ("position", *messages.COUNTERS)}
@@ -126,11 +99,17 @@ class SolverBlock(Block):
                 "samples": measurement.samples,
                 "samp_rate": measurement.samp_rate,
             }
-        status |= self._tracker.facts() if self._tracker else {"tracking": False}
-        status["warnings"] = status["warnings"] + ([failure] if failure else []) + [_OUTRUN] * self._outrun
+        status |= self._facts()
+        status["warnings"] = (
+            status["warnings"] + [_FAILED.format(failure)] * (failure is not None) + [_OUTRUN] * self._outrun
+        )
         if status["dropped"] and status["solve_seconds"] > _SLOW_SOLVE:
             status["warnings"].append(_SLOW.format(status["solve_seconds"]))
         return status if self._unit == 1 else in_units(status, self._unit)
+
+    def _facts(self) -> dict[str, Any]:
+        """What the status says of the stream itself."""
+        return {"tracking": False}
 
     def _checked_horizon(self, horizon: float) -> float:
         return check_horizon(horizon, self._choices.ntaps)
@@ -147,13 +126,12 @@ class SolverBlock(Block):
     def _ask_to_resolve(self) -> None:
         """Wake the block's own thread, once however many settings change before it wakes."""
         self._is_stale = True
-        self._want_spectrum()
         if not self._resolve_wanted:
             self._resolve_wanted = True
             self.gateway._post(_COMMAND, pmt.make_dict())
 
     def _setters(self) -> Mapping[str, Callable[[Any], None]]:
-        return {"horizon": self.set_horizon, "frozen": self._set_frozen, "track": self._set_track}
+        return {"horizon": self.set_horizon, "frozen": self._set_frozen}
 
     @handler
     def _on_command(self, message: Any) -> None:
@@ -236,9 +214,9 @@ class SolverBlock(Block):
             with np.errstate(all="ignore"):
                 lesson = self._learn(measurement)
         except Exception as error:  # A user's spectrum function may raise anything.
-            self._failure = f"the solve failed and the last good taps are kept: {error}"
+            self._failure = str(error)
             self._tally["failures"] += 1
-            self._warn("solve", self._failure)
+            self._warn("solve", _FAILED.format(error))
             return None
         self._solved, self._failure = (lesson, measurement), None
         self._tally["solves"] += 1
@@ -259,5 +237,3 @@ class SolverBlock(Block):
             fields |= lesson.more | messages.long_fields(lesson.design)
         if fields:
             self.message_port_pub(_TAPS, codec.encode(fields))
-        if self._gate:
-            self._gate.ring()

@@ -31,6 +31,7 @@ class FilterSolver(SolverBlock):
         horizon: float,
         *,
         warm_up: int = 0,
+        frozen: bool = False,
     ) -> None:
         if sum(each is not None for each in (signal, noise, band)) > 1:
             raise ValueError("give at most one of signal, noise and band")
@@ -42,7 +43,7 @@ class FilterSolver(SolverBlock):
             job = KnownNoise(as_model("noise", noise))
         if self._keep != set(DEFAULT_KEEP) and not isinstance(job, NoModel):
             raise ValueError("keep cannot be used with signal or noise, since a model already says what to keep")
-        super().__init__(job, choices, horizon, warm_up=warm_up)
+        super().__init__(job, choices, horizon, warm_up=warm_up, frozen=frozen)
 
     def set_signal(self, signal: Model | None) -> None:
         """Switch to this signal model, or with None to no model."""
@@ -135,5 +136,4 @@ class tap_solver(FilterSolver):
         corner: float | None = None,
     ) -> None:
         choices = Choices(ntaps=ntaps, order=order, f0=f0, exponents=exponents, corner=corner)
-        super().__init__(signal, noise, band, keep, choices, horizon)
-        self._start_frozen(frozen)
+        super().__init__(signal, noise, band, keep, choices, horizon, frozen=frozen)

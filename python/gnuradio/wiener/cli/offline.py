@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from .._types import Array
+from ..blocks.chain import parts_of
 from ..blocks.hot_swap_fir import hot_swap_fir
 from ..blocks.live_filter import live_filter
 from ..files.units import in_units
@@ -67,7 +68,8 @@ def after_filtering(learnt: Sequence[live_filter], samples: int, ntaps: int | No
         for block in learnt:
             block.set_horizon(-delay)
         return SecondPass(learnt, delay, _EDGE, padding("reflect"))
-    problems, units = [block._posed() for block in learnt], [block._solver._unit for block in learnt]
+    solvers = [parts_of(block).solver for block in learnt]
+    problems, units = [solver.posed for solver in solvers], [solver.unit for solver in solvers]
     smoothers = [design_smoother(posed, samples, ntaps) for posed in problems]
     findings = [
         in_units(posed.benefit(each.error), unit) | _curves(each, status)
@@ -98,7 +100,7 @@ def after_cancelling(learnt: Any, delay: int) -> SecondPass:
     # Loaded here, since it takes half a second.
     import scipy.signal
 
-    coupling = -learnt._fir._fir.taps.array[1:]
+    coupling = -parts_of(learnt).fir.taps.array[1:]
 
     def extend(edge: Array, count: int, backwards: bool) -> Array:
         if not backwards:

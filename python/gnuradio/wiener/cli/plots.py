@@ -34,7 +34,7 @@ def draw_run(path: str, title: str, trace: Trace, status: Mapping[str, Any], tru
     axes = figure.subplot_mosaic([["input", "output"], ["whole", "zoom"], ["spectra", "gain"]])
     lines = [
         title,
-        *([captions.headline(status).partition("·  ")[2]] if "state" in status else []),
+        *([captions.SEPARATOR.join(captions.findings(status))] if "state" in status else []),
         *status.get("warnings", [])[:1],
     ]
     figure.suptitle("\n".join(line[:_TITLE_WIDTH] for line in lines), parse_math=False, fontsize="medium")

@@ -13,6 +13,7 @@ from gnuradio import gr
 from tqdm import tqdm
 
 from .._types import Array
+from ..blocks.chain import parts_of
 from ..blocks.feeding import Chunks, Feed
 from ..estimation.screen import FRAME
 from ..files import formats
@@ -37,9 +38,10 @@ class Run:
     """One job on `recording`. Its blocks share the channels out, and each cleans or predicts the first that it gets."""
 
     def __init__(self, args: argparse.Namespace, recording: Recording) -> None:
+        for note in recording.notes:
+            say(f"note: {note}")
         if recording.samp_rate is None:
-            reasons = "".join(f"{note}; " for note in recording.notes if "time column" in note)
-            raise ValueError(f"{args.input} does not give its sample rate; {reasons}pass --rate HZ")
+            raise ValueError(f"{args.input} does not give its sample rate; pass --rate HZ")
         if args.report:
             plots.check_target(args.report)
         silence_log()
@@ -57,13 +59,11 @@ class Run:
         self._trace = Trace(recording.samp_rate, recording.is_complex, recording.samples) if args.report else None
         self.count = 0
         self._statuses: list[dict[str, Any]] = []
-        for note in recording.notes:
-            say(f"note: {note}")
 
     def learn(self, blocks: Sequence[Any]) -> None:
         """A pass that writes nothing."""
         self._pass(blocks, lambda rows: None, iter)
-        self._check_done(is_silent=False)
+        self._check_done(blocks, is_silent=False)
 
     def write(self, blocks: Sequence[Any], second: Callable[[], SecondPass] | None = None) -> None:
         """To OUT. With a `second` pass, the blocks only learn."""
@@ -85,7 +85,7 @@ class Run:
                 self._pass(blocks, take, self._watched)
             else:
                 for block in blocks:
-                    block._forget_nothing()
+                    parts_of(block).estimator.estimator.follows_changes = False
                 self.learn(blocks)
                 plan, count, learnt = second(), self.count, self._statuses
                 skip = plan.run_up + plan.delay
@@ -93,7 +93,7 @@ class Run:
                 self.count = count
                 if plan.findings:
                     self._statuses = [status | more for status, more in zip(learnt, plan.findings, strict=True)]
-            self._check_done(is_silent=is_silent)
+            self._check_done(blocks, is_silent=is_silent)
         for note in like.notes:
             say(f"warning: {note}")
 
@@ -109,13 +109,13 @@ class Run:
             self._feed.through(blocks, counted, prepare)
         self._statuses = [block.status() for block in blocks if hasattr(block, "status")]
 
-    def _check_done(self, *, is_silent: bool) -> None:
+    def _check_done(self, blocks: Sequence[Any], *, is_silent: bool) -> None:
         """A dead channel beside others is no reason to fail."""
         if not self._statuses:
             return
-        for status in self._statuses:
+        for block, status in zip(blocks, self._statuses, strict=True):
             if status["failures"] and not status["solves"]:
-                raise ValueError(with_options(status["warnings"][0].split(": ", 1)[-1]))
+                raise ValueError(with_options(parts_of(block).solver.last_failure or ""))
         if not any(status["solves"] for status in self._statuses):
             raise ValueError(f"nothing could be learnt from {self._args.input}: that takes {FRAME} samples that vary")
         if is_silent and self._statuses[0]["job"] == "filter":

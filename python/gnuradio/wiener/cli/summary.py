@@ -7,19 +7,15 @@ from typing import Any
 from ..analysis.part import KINDS
 
 _MOST_NAMED = 4
-_PHRASES = {
-    "as signal, or the noise's as noise": "with --signal, or the noise's with --noise-file",
-    "raise ntaps": "raise --ntaps",
-}
-_SETTING = re.compile(r"\b(keep|delay|ntaps|memory|horizon)=(?=\S)")
+# Advice names a setting as in a call, such as keep=humps, or by a name that is no ordinary word.
+_SETTING = re.compile(r"\b(keep|delay|ntaps|memory|horizon|signal|noise|band)=(?=\S)")
+_OPTIONS = {"track=False": "--no-track", "learn_noise": "--noise-file", "ntaps": "--ntaps"}
+_NAME = re.compile(rf"(?<!-)\b({'|'.join(_OPTIONS)})\b")
 
 
 def with_options(text: str) -> str:
     """The blocks' advice names their arguments, and a user of the command needs its options."""
-    text = _SETTING.sub(r"--\1 ", text).replace("track=False", "--no-track")
-    for phrase, option in _PHRASES.items():
-        text = text.replace(phrase, option)
-    return text
+    return _NAME.sub(lambda name: _OPTIONS[name[0]], _SETTING.sub(r"--\1 ", text))
 
 
 def summary(status: Mapping[str, Any], count: int) -> str:

@@ -31,7 +31,7 @@ from ..transforms.lanes import LANES, Lanes, from_pairs, load, prefetch, store, 
 from ..transforms.planes import as_planes, get, get_four, put_exchanged, put_four
 from .history import History, Peaks, copy_while_calm
 
-_NO_FLOATS, _NO_PEAKS = np.zeros(0, np.float32), np.zeros(2, np.int32)
+_NO_FLOATS, _NO_PEAKS = np.zeros(0, np.float32), Peaks()
 
 
 def _hop(ntaps: int, size: int) -> int:

@@ -52,6 +52,11 @@ _UNWHITENED = 3.0
 _NO_TRACKING = "with an actuator, the taps follow a moving coupling only from solve to solve; a short memory helps"
 
 
+def unrelated(witness: int) -> str:
+    """The cause of the warning that this witness is of no use."""
+    return f"unrelated {witness}"
+
+
 class Cancel(Job):
     """With an `actuator`, the result is the drive that cancels when it is added through that response.
 
@@ -85,11 +90,12 @@ class Cancel(Job):
             freqs, s_yy, s_xy, primary, residual.samp_rate, 0, residual.is_complex, residual.band, averages
         )
         shares = explained_shares(residual.unreferenced)
-        warnings = {
-            f"witness {number}": f"witness {number} " + ("explains nothing of the primary" if is_alive else "is dead")
-            for number, (share, is_alive) in enumerate(zip(shares, alive, strict=True), 1)
-            if not share
-        }
+        warnings = {}
+        for number, (share, is_alive) in enumerate(zip(shares, alive, strict=True), 1):
+            if not share and is_alive:
+                warnings[unrelated(number)] = f"witness {number} explains nothing of the primary"
+            elif not share:
+                warnings[f"dead {number}"] = f"witness {number} is dead"
         findings = {"witness_shares": shares, "notes": [_NO_TRACKING] * (self._actuator is not None)}
         finish = partial(self._finish, measurement, residual, problem, scales, earlier.memo)
         return Posed(problem, findings, warnings, finish=finish)

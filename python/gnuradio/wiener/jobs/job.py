@@ -56,6 +56,9 @@ class Lesson:
         report = self.design.report.amended({"warnings": list(warnings.values())}, {})
         return replace(self, design=replace(self.design, report=report), warnings=warnings)
 
+    def without_warnings(self, *causes: str) -> "Lesson":
+        return self.with_warnings({cause: text for cause, text in self.warnings.items() if cause not in causes})
+
 
 @dataclass(frozen=True)
 class Posed:

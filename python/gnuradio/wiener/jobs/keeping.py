@@ -82,7 +82,7 @@ def choose(parts: list[Part], keep: frozenset[str], band: Band | None, *, is_com
     where = "" if band is None else " from {:g} to {:g} Hz".format(*band)
     wanted = "peak" if keep == set(DEFAULT_KEEP) else " or ".join(sorted(keep))
     warning = f"found no {wanted} above the noise{where}, so nothing is removed{' there' * bool(band)}; "
-    warning += "if the signal is too weak or too flat to see, give its spectrum as signal, or the noise's as noise"
+    warning += "if the signal is too weak or too flat, give signal=MODEL, or show the noise alone with learn_noise"
     return Choice(keeping(lambda part: part.kind not in unwanted, band), has_dc, warnings={"empty": warning})
 
 

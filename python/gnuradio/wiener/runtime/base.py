@@ -39,14 +39,17 @@ def _collect_after_imports(modules: int) -> None:
 
 
 class Block(gr.sync_block):
-    def __init__(self, name: str, *, is_complex: bool = False, inputs: int = 0, outputs: int = 0) -> None:
+    def __init__(
+        self, name: str, *, is_complex: bool = False, inputs: int = 0, outputs: int = 0, chunk: int = 0
+    ) -> None:
+        """A block whose input buffer holds several times `chunk` items lets about so many gather for each call."""
         _collect_after_imports(len(sys.modules))
         self._item = np.dtype(item_type(is_complex))
         super().__init__(name, [self._item] * inputs, [self._item] * outputs)
         self._handlers: dict[str, Callable[[Any], None]] = {}
         self._logged: dict[str, float] = {}
         self._thread_state = threading.local()
-        self._runs = self._worthwhile_chunk = 0
+        self._runs, self._worthwhile_chunk = 0, chunk
         self._last_call = 0.0
         # What ended the stream early, if anything did.
         self.failure: Exception | None = None
@@ -113,10 +116,6 @@ class Block(gr.sync_block):
         if self._worthwhile_chunk and count > _FAST_CHUNK:
             self._let_samples_gather(count)
         return int(done)
-
-    def _prefer_chunks_of(self, count: int) -> None:
-        """For a block whose input buffer holds several times `count` items."""
-        self._worthwhile_chunk = count
 
     def _let_samples_gather(self, count: int) -> None:
         """On a fast stream, calls for every small chunk would take a whole core. A slow stream is never held up."""

@@ -135,7 +135,7 @@ def _unwrapped(table: TextTable, rate: float | None) -> Recording:
             left -= block.size
 
     notes = [f"the values are read as one channel, {width} to a line"]
-    notes += [note for note in table.notes if "left out" in note and "rows have no" not in note]
+    notes += table.omissions
     return Recording("text", ["0"], False, count, blocks, rate, True, notes)
 
 

@@ -32,6 +32,8 @@ class TextTable:
     header: list[str]
     layout: Layout
     notes: list[str]
+    # Those of the notes that tell of text which is not read.
+    omissions: list[str]
     # With the last rows that hold too few values to count.
     all_rows: int
     _spool: IO[bytes]
@@ -74,6 +76,7 @@ def read_table(path: Path, decimal: str | None = None) -> TextTable:
         head[: layout.first],
         layout,
         parser.notes(),
+        parser.omitted_columns() + parser.omitted_footer(),
         parser.count,
         spool,
         parser.shifts,
@@ -151,11 +154,18 @@ class _Parser:
             values.append(math.nan if value is None else value)
         return values
 
+    def omitted_columns(self) -> list[str]:
+        return [
+            f"column {i + 1}{f' ({name!r})' if name else ''} holds no numbers, and is left out"
+            for i, (kind, name) in enumerate(zip(self._layout.kinds, self._layout.names, strict=True))
+            if kind == "text" or (kind == "missing" and name and i < self.columns[-1])
+        ]
+
+    def omitted_footer(self) -> list[str]:
+        return ["the text from line {} on is left out: {!r}".format(*self._footer)] if self._footer else []
+
     def notes(self) -> list[str]:
-        layout, notes = self._layout, []
-        for i, (kind, name) in enumerate(zip(layout.kinds, layout.names, strict=True)):
-            if kind == "text" or (kind == "missing" and name and i < self.columns[-1]):
-                notes.append(f"column {i + 1}{f' ({name!r})' if name else ''} holds no numbers, and is left out")
+        notes = self.omitted_columns()
         if self._missing_when_complete:
             notes.append(f"{self._missing_when_complete} cells have no value, the first on line {self._first_missing}")
         if self.count > self.complete:
@@ -164,9 +174,7 @@ class _Parser:
             notes.append(f"{self._blanks} blank lines among the values are passed over")
         if self._segments > 1:
             notes.append(f"it holds {self._segments} segments, which are read as one stream")
-        if self._footer:
-            notes.append("the text from line {} on is left out: {!r}".format(*self._footer))
-        return notes
+        return notes + self.omitted_footer()
 
 
 def _plain_row(line: str, delimiter: str | None, width: int) -> list[float] | None:

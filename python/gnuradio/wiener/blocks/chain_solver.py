@@ -1,0 +1,74 @@
+"""The solver inside a chain, where it can reach the estimator and the FIR directly."""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+from .. import _checks
+from .._types import Array
+from ..fir.engine import Fir, Tracker
+from ..jobs.job import Lesson, Posed
+from ..runtime.gate import Gate
+from .psd_estimator import ChainEstimator
+from .solver_block import SolverBlock
+
+
+class ChainSolver(SolverBlock):
+    _track = False
+
+    def attach(self, estimator: ChainEstimator, fir: Fir, gate: Gate | None) -> None:
+        self._estimator, self._gate = estimator, gate
+        self._tracker = fir if isinstance(fir, Tracker) else None
+        self._steer()
+
+    def set_track(self, track: bool) -> None:
+        self._track = _checks.flag("track", track)
+        self._steer()
+
+    @property
+    def unit(self) -> float:
+        """The stream is the user's samples divided by this. Models and reports stay in the user's units."""
+        return self._unit
+
+    @unit.setter
+    def unit(self, unit: float) -> None:
+        if unit != self._unit:
+            self._unit = unit
+            self._change()
+
+    @property
+    def last_failure(self) -> str | None:
+        return self._failure
+
+    @property
+    def solve_seconds(self) -> float:
+        return self._tally["solve_seconds"]
+
+    @property
+    def posed(self) -> Posed:
+        """The problem of the latest solve, in the stream's units."""
+        assert self._solved and self._solved[0].posed
+        return self._solved[0].posed
+
+    def offset_gain(self, start: Iterator[Array]) -> float:
+        """Whether a constant input belongs in the output, as far as the `start` of the stream can tell."""
+        return 1.0
+
+    def _steer(self) -> None:
+        if self._tracker:
+            self._tracker.adapts = self._track and not self._frozen
+
+    def _facts(self) -> dict[str, Any]:
+        return self._tracker.facts() if self._tracker else super()._facts()
+
+    def _setters(self) -> Mapping[str, Callable[[Any], None]]:
+        return {**super()._setters(), "track": self.set_track}
+
+    def _ask_to_resolve(self) -> None:
+        self._steer()
+        self._estimator.want_news()
+        super()._ask_to_resolve()
+
+    def _publish_taps(self, spectra: Mapping[str, Any], lesson: Lesson | None) -> None:
+        super()._publish_taps(spectra, lesson)
+        if self._gate:
+            self._gate.ring()
