@@ -100,7 +100,7 @@ def _tracker_speed(inputs: list[Any], ntaps: int) -> float:
     """Of the solver's FIR and the tracker together, called on arrays as the peers are."""
     block, start, chunk = wiener.canceller(samp_rate=1e7, ntaps=ntaps, replay=True), 2**18, 2**16
     run_block(block, *(each[:start] for each in inputs))
-    tracker, out = parts_of(block).fir, np.empty(chunk, "f4")
+    tracker, out = parts_of(block).fir_block.fir, np.empty(chunk, "f4")
     began = time.perf_counter()
     for first in range(start, len(inputs[0]), chunk):
         tracker.filter([each[first : first + chunk] for each in inputs], out)

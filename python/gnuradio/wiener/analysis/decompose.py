@@ -2,9 +2,11 @@
 
 The lines are lifted off first, the drift is fitted near DC, and the rest is smoothed. Its lowest common level is the
 floor, and what stands above is humps, taken as measured. Where resonances explain all the humps, their fit is used
-instead: it needs far less data, and knows the tails that lie beneath the noise.
+instead: it needs far less data, and knows the tails that lie beneath the noise. Where the floor fills only a passband,
+all this is done within it.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,6 +20,7 @@ from .floor import Floor, find_floor
 from .humps import Hump, find_humps
 from .lines import lift_lines
 from .part import Part, on_bins
+from .passband import Passband, empty_bins, find_passband
 from .smoothing import Smooth, smooth, with_honest_averages
 
 _MOST_RESONANCES = 8
@@ -27,6 +30,8 @@ _PLAIN_TO_SEE = 20.0
 _SPIKE_SLOPE = 1.0
 # A resonance whose centre is within this share of its half width from DC has no top of its own.
 _CENTRED = 0.3
+# A part in an empty band is negligible below this share of the power.
+_NEGLIGIBLE = 1e-4
 
 
 @dataclass(frozen=True)
@@ -36,6 +41,10 @@ class Decomposition:
     slope: float
     # The power that was left with the humps, since it may be their tails, although it may as well be floor.
     doubtful_power: float
+    # The height of the floor, the doubtful part included.
+    floor_level: float
+    # If some of the band is empty, the power of the floor and the humps, and otherwise 0.
+    filled_power: float
 
 
 @dataclass(frozen=True)
@@ -47,6 +56,7 @@ class _Split:
     slope: float
     humps: list[Part]
     doubtful_power: float
+    floor_level: float
 
 
 def decompose(measurement: Measurement, known: Array | None = None, *, may_drift: bool = True) -> Decomposition:
@@ -58,16 +68,65 @@ def decompose(measurement: Measurement, known: Array | None = None, *, may_drift
     spike = find_spike(rest, drift) * may_drift
     rest = replace(rest, density=np.maximum(rest.power - spike, 1e-6 * rest.power)[:, None, None])
     smoothed = smooth(rest, drift + (rise.base if known is None else known))
-    floor = find_floor(rest, smoothed, drift, [line.center for line in lines]) if known is None else Floor(0, known, 0)
-    humps = find_humps(rest, smoothed, floor.density + drift, beside_lines=bool(lines))
-    fit = None
-    if not floor.is_rolled_off and _may_be_resonances(humps):
-        start = Fit(law, White(level=floor.level), peaks=tuple(_as_resonance(hump, rest) for hump in humps))
-        fit = fit_resonances(rest, smoothed.level, start, known)
-    split = _from_fit(rest, fit) if fit else _as_measured(rest, smoothed, floor, law, humps)
+    # Where drift rules, its own scatter hides what it stands on.
+    level = np.where(drift > smoothed.level / 2, np.minimum(rise.base, smoothed.level), smoothed.level - drift) + 1e-300
+    empty, split = empty_bins(rest, level), None
+    if known is None and (passband := find_passband(rest, level, empty)):
+        split = _split_within(passband, rest, smoothed, law, lines)
+    split = split or _split(rest, smoothed, law, known, beside_lines=bool(lines))
     slope = min(max(split.slope, _SPIKE_SLOPE if spike.any() else 0.0), STEEPEST)
     background = _background(rest, split.floor * (known is None), split.drift + spike, slope)
-    return Decomposition(background + split.humps + lines, slope, split.doubtful_power)
+    broad = sum(hump.power for hump in split.humps) + rest.integrate(split.floor)
+    parts = [
+        replace(part, is_negligible=bool(part.power < _NEGLIGIBLE * broad and _is_in(empty, part, rest)))
+        for part in background + split.humps + lines
+    ]
+    return Decomposition(parts, slope, split.doubtful_power, split.floor_level, broad * bool(empty.any()))
+
+
+def _is_in(bins: Array, part: Part, measurement: Measurement) -> bool:
+    if part.kind == "floor":
+        return bool(bins.any())
+    return bool(np.interp(part.center, measurement.freqs, bins) > 0)
+
+
+def _split(rest: Measurement, smoothed: Smooth, law: PowerLaw, known: Array | None, *, beside_lines: bool) -> _Split:
+    drift = law(rest.freqs)
+    floor = find_floor(rest, smoothed, drift) if known is None else Floor(0, 0)
+    beneath = np.full(len(drift), floor.level) if known is None else known
+    humps = find_humps(rest, smoothed, beneath + drift, beside_lines=beside_lines)
+    if _may_be_resonances(humps):
+        start = Fit(law, White(level=floor.level), peaks=tuple(_as_resonance(hump, rest) for hump in humps))
+        if fit := fit_resonances(rest, smoothed.level, start, known):
+            return _from_fit(rest, fit)
+    return _as_measured(rest, smoothed, floor, beneath, law, humps)
+
+
+def _split_within(
+    passband: Passband, rest: Measurement, smoothed: Smooth, law: PowerLaw, lines: list[Part]
+) -> _Split | None:
+    """None if the plateau may as well be a channel. All that lies beyond it counts as floor."""
+    # The edge itself would pass for the lowest level.
+    bins = passband.bins
+    inner = rest.within(bins)
+    split = _split(
+        inner,
+        Smooth(np.maximum(smoothed.level[bins], passband.level), smoothed.error[bins]),
+        law,
+        None,
+        beside_lines=True,
+    )
+    if split.doubtful_power > inner.integrate(split.floor) or not passband.is_borne_out(split.humps, lines, rest):
+        return None
+    floor, drift = smoothed.level.copy(), np.zeros(len(bins))
+    floor[bins], drift[bins] = split.floor, split.drift
+    edges = inner.freqs[0] if rest.is_complex or not bins[0] else 0, inner.freqs[-1]
+    humps = [replace(hump, density=_cut_off(hump.density, *edges)) for hump in split.humps]
+    return replace(split, floor=floor, drift=drift, humps=humps)
+
+
+def _cut_off(density: Callable[[Array], Array], low: float, high: float) -> Callable[[Array], Array]:
+    return lambda freqs: density(freqs) * ((freqs >= low) & (freqs <= high))
 
 
 def _may_be_resonances(humps: list[Hump]) -> bool:
@@ -108,16 +167,25 @@ def _from_fit(measurement: Measurement, fit: Fit) -> _Split:
         )
     floor = np.full(len(measurement.freqs), fit.floor.level - doubtful)
     drift = fit.power_law(measurement.freqs)
-    return _Split(floor, drift, fit.power_law.alpha, parts, doubtful * measurement.samp_rate)
+    return _Split(
+        floor,
+        drift,
+        fit.power_law.alpha,
+        parts,
+        doubtful * measurement.steps.sum() * measurement.sides,
+        fit.floor.level,
+    )
 
 
-def _as_measured(measurement: Measurement, smoothed: Smooth, found: Floor, law: PowerLaw, humps: list[Hump]) -> _Split:
+def _as_measured(
+    measurement: Measurement, smoothed: Smooth, found: Floor, beneath: Array, law: PowerLaw, humps: list[Hump]
+) -> _Split:
     freqs, drift = measurement.freqs, law(measurement.freqs)
     # Outside the humps, the floor and the drift share whatever was measured.
-    correction = smoothed.level / (found.density + drift)
+    correction = smoothed.level / (beneath + drift)
     for hump in humps:
         correction[hump.bins] = 1
-    floor, drift = found.density * correction, drift * correction
+    floor, drift = beneath * correction, drift * correction
     excess = np.maximum(smoothed.level - floor - drift, 0)
     tails = found.doubt * floor * bool(humps)
     total = sum(measurement.integrate(excess, hump.bins) for hump in humps)
@@ -137,7 +205,7 @@ def _as_measured(measurement: Measurement, smoothed: Smooth, found: Floor, law: 
                 is_slow=not measurement.is_complex and hump.tops_out_at_dc and hump.is_gentle,
             )
         )
-    return _Split(floor - tails, drift, law.alpha, parts, measurement.integrate(tails))
+    return _Split(floor - tails, drift, law.alpha, parts, measurement.integrate(tails), found.level)
 
 
 def _background(measurement: Measurement, floor: Array, drift: Array, slope: float) -> list[Part]:

@@ -26,6 +26,8 @@ class Part:
     is_indivisible: bool = False
     # A gentle rise towards DC that levels off, which may as well be called drift.
     is_slow: bool = False
+    # It lies in an empty band, and is far too faint to be what the stream is for.
+    is_negligible: bool = False
 
 
 def on_bins(freqs: Array, values: Array) -> Callable[[Array], Array]:

@@ -86,12 +86,10 @@ def headline(status: Mapping[str, Any]) -> str:
 
 def findings(status: Mapping[str, Any]) -> list[str]:
     parts = []
-    if "reduction_db" in status:
-        parts.append(f"noise down {status['reduction_db']:.1f} dB")
-    elif status.get("tracking"):
-        parts.append(f"SNR up {status.get('snr_gain_db', 0):.1f} dB or more")
-    elif "snr_gain_db" in status:
+    if "snr_gain_db" in status:
         parts.append(f"SNR up {status['snr_gain_db']:.1f} dB")
+    if "reduction_db" in status:
+        parts.append(f"{'noise' if status.get('job') == 'cancel' else 'power'} down {status['reduction_db']:.1f} dB")
     if status.get("job") in ("filter", "cancel"):
         parts.append(f"tracker {'on' if status.get('tracking') else 'off'}")
     if "predicted_error" in status and status.get("job") != "cancel" and not status.get("tracking"):

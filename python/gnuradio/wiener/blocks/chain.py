@@ -16,7 +16,7 @@ from ..runtime.lifetime import entrust_to_graph
 from ..solver.design import Design
 from .chain_solver import ChainSolver
 from .coupling_block import CouplingBlock
-from .hot_swap_fir import FirBlock
+from .hot_swap_fir import ChainFir
 from .psd_estimator import ChainEstimator
 
 # Enough to see the slope far below anything that plain taps resolve.
@@ -35,8 +35,7 @@ def stages_for(ntaps: int | None) -> int:
 class Parts(NamedTuple):
     estimator: ChainEstimator
     solver: ChainSolver
-    fir_block: FirBlock
-    fir: Fir
+    fir_block: ChainFir
 
 
 class Chain(gr.hier_block2):
@@ -69,9 +68,9 @@ class Chain(gr.hier_block2):
             gate=gate,
             chunk=chunk,
         )
-        solver.attach(self._estimator, fir, gate)
-        self._fir = FirBlock(name, fir, crossfade=crossfade, replay=replay, tag_delay=tag_delay, gate=gate, chunk=chunk)
-        self._parts = Parts(self._estimator, solver, self._fir, fir)
+        self._fir = ChainFir(name, fir, crossfade=crossfade, replay=replay, tag_delay=tag_delay, gate=gate, chunk=chunk)
+        solver.attach(self._estimator, self._fir, gate)
+        self._parts = Parts(self._estimator, solver, self._fir)
         # A Python block needs large chunks to be fast, and we may not resize the buffer of the block upstream.
         inlets = [blocks.copy(size) for _ in range(streams)]
         for stream, inlet in enumerate(inlets):
@@ -109,7 +108,7 @@ class Chain(gr.hier_block2):
         self._solver.resume()
 
     def reset(self) -> None:
-        """Forget the measured spectrum. The present taps run until there is a new one."""
+        """Forget the measured spectrum, and a noise that was learnt. The present taps run until there is a new one."""
         self._estimator.reset()
 
     def set_memory(self, memory: float | None) -> None:

@@ -5,18 +5,25 @@ from typing import Any
 
 from .. import _checks
 from .._types import Array
-from ..fir.engine import Fir, Tracker
+from ..estimation.measurement import Measurement
+from ..fir.engine import Tracker
 from ..jobs.job import Lesson, Posed
 from ..runtime.gate import Gate
+from .hot_swap_fir import ChainFir
 from .psd_estimator import ChainEstimator
 from .solver_block import SolverBlock
+
+# Solves whose taps may still be on their way to the FIR.
+_MOST_IN_FLIGHT = 4
 
 
 class ChainSolver(SolverBlock):
     _track = False
 
-    def attach(self, estimator: ChainEstimator, fir: Fir, gate: Gate | None) -> None:
-        self._estimator, self._gate = estimator, gate
+    def attach(self, estimator: ChainEstimator, block: ChainFir, gate: Gate | None) -> None:
+        self._estimator, self._block, self._gate, fir = estimator, block, gate, block.fir
+        # By their number, the solves from the one whose taps run to the latest.
+        self._solves: dict[int, tuple[Lesson, Measurement]] = {}
         self._tracker = fir if isinstance(fir, Tracker) else None
         self._steer()
 
@@ -52,6 +59,23 @@ class ChainSolver(SolverBlock):
     def offset_gain(self, start: Iterator[Array]) -> float:
         """Whether a constant input belongs in the output, as far as the `start` of the stream can tell."""
         return 1.0
+
+    def _set_frozen(self, frozen: bool) -> None:
+        """Taps that were sent but do not run yet are dropped, and the design is again that of the ones that do."""
+        super()._set_frozen(frozen)
+        with self._lock:
+            if self._frozen:
+                self._block.hold(self._tally["solves"])
+                self._solved = self._solves.get(self._running_solve(), self._solved)
+
+    def _running_solve(self) -> int:
+        return self._block.fir.taps.guide.get("solve", 0)
+
+    def _adopt(self, lesson: Lesson, measurement: Measurement) -> None:
+        super()._adopt(lesson, measurement)
+        wanted = [self._running_solve(), *list(self._solves)[-_MOST_IN_FLIGHT:]]
+        self._solves = {number: each for number, each in self._solves.items() if number in wanted}
+        self._solves[self._tally["solves"]] = lesson, measurement
 
     def _steer(self) -> None:
         if self._tracker:

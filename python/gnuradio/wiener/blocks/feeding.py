@@ -104,6 +104,11 @@ class Feed:
 
         _stream(prepare(self._in_stream_units()), blocks, give, len(self.levels.scales), self._is_complex)
 
+    def removed_offsets(self) -> Array:
+        """Of blocks that take one channel each: what was taken out beforehand, and not put back."""
+        assert self._offsets is not None
+        return self.levels.offsets[: len(self._offsets)] - self._offsets[:, 0]
+
     def _kept_offset(self, block: Any, channel: int) -> complex:
         if isinstance(block, Chain):
             parts_of(block).solver.unit = float(self.levels.scales[channel])

@@ -149,11 +149,29 @@ class FirBlock(Block):
                     due.append(swap)
                 else:
                     self._warn("late", f"ignored taps for sample {swap.at}, which came at sample {position}")
-            upcoming = self._scheduled[0].at if self._scheduled else messages.MAX_POSITION
-        if due:
-            self._fir.swap(due[-1].taps, due[-1].crossfade)
-            self.add_item_tag(0, position, _SWAP_TAG, pmt.from_long(due[-1].taps.length))
-        return upcoming
+            if due and self._is_welcome(due[-1].taps):
+                self._fir.swap(due[-1].taps, due[-1].crossfade)
+                self.add_item_tag(0, position, _SWAP_TAG, pmt.from_long(due[-1].taps.length))
+            return self._scheduled[0].at if self._scheduled else messages.MAX_POSITION
+
+    def _is_welcome(self, taps: Taps) -> bool:
+        return True
+
+
+class ChainFir(FirBlock):
+    """Inside a chain, whose solver numbers its taps."""
+
+    @property
+    def fir(self) -> Fir:
+        return self._fir
+
+    def hold(self, solves: int) -> None:
+        """Take none of the taps that have been solved for so far."""
+        with self._lock:
+            self._fir.stale = solves
+
+    def _is_welcome(self, taps: Taps) -> bool:
+        return self._fir.is_fresh(taps)
 
 
 def gain_at_dc(block: FirBlock) -> complex:

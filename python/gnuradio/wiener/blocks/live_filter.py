@@ -1,35 +1,25 @@
 """The live Wiener filter."""
 
 import os
-from collections.abc import Iterator
-from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from .. import _checks
 from .._types import Array
 from ..estimation.estimator import Estimator
-from ..estimation.measurement import Measurement
-from ..estimation.screen import FRAME
 from ..files.designs import load_design
-from ..jobs.filtering import HIDDEN_FLOOR
-from ..jobs.job import Earlier, Lesson, tabulate_model
+from ..jobs.job import tabulate_model
 from ..jobs.keeping import DEFAULT_KEEP, Keep
-from ..jobs.known_signal import KnownSignal
-from ..jobs.learner import Learner
-from ..jobs.measuring import measure_whole
 from ..models.grid import trapezoid_weights
 from ..models.parse import as_model
 from ..models.spectra import Spectrum
 from ..solver.design import Design, check_horizon
 from ..solver.search import Choices, grid_size
-from ..tracking.bursts.guiding import Guidance
 from ..tracking.bursts.tracker import BurstTracker
 from . import messages
 from .chain import LONGEST_SEGMENT, USUAL_SEGMENT, Chain, stages_for
-from .chain_solver import ChainSolver
-from .tap_solver import FilterSolver, Model
+from .live_solver import LiveSolver
+from .tap_solver import Model
 
 # A saved design runs until the stream has been measured for this many times its length.
 _WARM_UP_LENGTHS = 32
@@ -40,55 +30,6 @@ _BINS_PER_PEAK = 8
 # A model that is narrower than this share of the rate is a power law, which has no width to resolve.
 _NO_WIDTH = 1e-7
 _SHORTEST_SEGMENT = 1024
-
-
-class _LiveSolver(FilterSolver, ChainSolver):
-    """Adds a guide for the burst tracker to each lesson. A new guide alone needs no new solve."""
-
-    _last: tuple[Learner, Measurement, Lesson, Guidance] | None = None
-
-    def status(self) -> dict[str, Any]:
-        status = super().status()
-        if status["tracking"] and "notes" in status:
-            # The tracker sees the floor in the gaps and removes it, even where the average spectrum hides it.
-            status["notes"] = [note for note in status["notes"] if note != HIDDEN_FLOOR]
-        return status
-
-    def offset_gain(self, start: Iterator[Array]) -> float:
-        estimator = self._estimator.estimator
-        measurement = measure_whole(start, estimator.samp_rate, estimator.is_complex)
-        return float(
-            measurement is not None and self._job_in_stream_units().pose(measurement, 0, FRAME, Earlier()).keeps_offset
-        )
-
-    def _steer(self) -> None:
-        super()._steer()
-        self._estimator.estimator.expects_bursts = self._track and not isinstance(self._job, KnownSignal)
-
-    def _learn(self, measurement: Measurement) -> Lesson:
-        learner, bursts = self._learner, measurement.bursts
-        if not (bursts and bursts.is_restless and self._is_current(learner, measurement)):
-            lesson, self._last = learner.learn(measurement), None
-            posed = lesson.posed
-            if not (bursts and posed and posed.wishes and Guidance.is_possible(posed.problem)):
-                return lesson
-            self._last = (
-                learner,
-                measurement,
-                lesson,
-                Guidance(posed.problem, posed.wishes, lesson.rows[0], measurement, bursts),
-            )
-        assert self._last is not None
-        *_, lesson, guidance = self._last
-        guide = guidance.guide(bursts)
-        if guide.restless:
-            lesson = lesson.without_warnings("empty")
-        return replace(lesson, more=lesson.more | vars(guide))
-
-    def _is_current(self, learner: Learner, measurement: Measurement) -> bool:
-        if self._last is None or self._last[0] is not learner or self._last[1].epoch != measurement.epoch:
-            return False
-        return 0 <= measurement.position - self._last[1].position < self._last[1].samples
 
 
 class live_filter(Chain):
@@ -143,7 +84,7 @@ class live_filter(Chain):
         Items in each of the block's two buffers. By default about 0.1 s, from 4096 to 262144 items.
     """
 
-    _solver: _LiveSolver
+    _solver: LiveSolver
 
     def __init__(
         self,
@@ -180,14 +121,15 @@ class live_filter(Chain):
             if low >= highest or high <= lowest:
                 raise ValueError(f"band must overlap {lowest:g} to {highest:g} Hz, got {band}")
         taps: Design | Array
+        delay = max(round(-check_horizon(horizon, choices.ntaps)), 0)
         if initial is not None:
             taps = _initial_design(initial, samp_rate)
         elif signal is None and noise is None:
-            taps = np.append(np.zeros(max(round(-check_horizon(horizon, choices.ntaps)), 0)), 1)
+            taps = np.append(np.zeros(delay), 1)
         else:
             taps = np.zeros(1)
         warm_up = _WARM_UP_LENGTHS * max(len(taps.taps), 256) if isinstance(taps, Design) else 0
-        solver = _LiveSolver(signal, noise, band, keep, choices, horizon, warm_up=warm_up, frozen=frozen)
+        solver = LiveSolver(signal, noise, band, keep, choices, horizon, warm_up=warm_up, frozen=frozen)
         if segment_length is None:
             segment_length = _segment_length(signal, samp_rate, is_complex, choices.ntaps)
         estimator = Estimator(
@@ -200,7 +142,14 @@ class live_filter(Chain):
             memory=memory,
         )
         first = messages.taps_of(taps, is_complex)
-        fir = BurstTracker(first, is_complex, exact=replay, has_pyramid=ntaps is None or bool(first.tail))
+        fir = BurstTracker(
+            first,
+            is_complex,
+            exact=replay,
+            has_pyramid=ntaps is None or bool(first.tail),
+            samp_rate=samp_rate,
+            delay=delay,
+        )
         super().__init__("live_filter", estimator, solver, fir, crossfade=crossfade, replay=replay, buffer=buffer)
         self.set_track(track)
 

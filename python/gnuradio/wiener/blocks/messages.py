@@ -54,6 +54,7 @@ def read_measurement(fields: Mapping[str, Any], channels: int) -> Measurement:
     return Measurement(
         reference=reference,
         bursts=_read_bursts(fields) if "quiet" in fields else None,
+        has_carrier=fields.get("has_carrier") is True,
         samp_rate=rate,
         is_complex=is_complex,
         freqs=freqs,
@@ -74,7 +75,9 @@ def _read_bursts(fields: Mapping[str, Any]) -> Bursts:
         _checks.vector(key, fields.get(key), most=FRAME, allow_complex=False) for key in ("quiet", "moving")
     )
     sameness = _checks.number("sameness", fields.get("sameness"), least=0, most=1)
-    return Bursts(quiet, moving, _checks.integer("scale", fields.get("scale"), 0, _checks.MAX_SEGMENT), sameness)
+    clicks, has_gaps = _checks.number("clicks", fields.get("clicks", 0), least=0), fields.get("has_gaps") is True
+    scale = _checks.integer("scale", fields.get("scale"), 0, _checks.MAX_SEGMENT)
+    return Bursts(quiet, moving, clicks, has_gaps, scale, sameness)
 
 
 def read_taps_message(message: Any) -> dict[str, Any]:

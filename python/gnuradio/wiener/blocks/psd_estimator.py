@@ -1,6 +1,9 @@
 """The spectrum estimator block."""
 
 import time
+from collections import deque
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import pmt
@@ -47,21 +50,26 @@ class EstimatorBlock(Block):
         super().__init__(
             "psd_estimator", is_complex=estimator.is_complex, inputs=estimator.channels + estimator.gauges, chunk=chunk
         )
-        self._reset_wanted = self._outrun = False
-        self._signal = None
-        # The samples of noise to listen to, once that is asked for, and then the position at which that ends.
-        self._noise_wanted = self._noise_until = self._position = 0
+        # What other threads want done. Only the block's own may touch the estimator, between two chunks.
+        self._requests: deque[Callable[[], None]] = deque()
+        self._outrun, self._signal = False, None
+        # The position at which listening to the noise ends, if it is going on. And how often the user has reset.
+        self._noise_until = self._position = self._resets = 0
         self._radios = [Radio() for _ in range(estimator.channels)]
         self.message_port_register_out(_SPECTRA)
         self._listen("command", "_on_command")
 
     def reset(self) -> None:
-        """Forget all that was measured."""
-        self._reset_wanted = True
+        """Forget all that was measured, also a noise that was learnt."""
+        self._requests.append(self._reset)
+
+    def _reset(self) -> None:
+        self._noise_until, self._resets = 0, self._resets + 1
+        self._relearn()
 
     def set_memory(self, memory: float | None) -> None:
         """Average over about `memory` seconds from now on, or forever if None."""
-        self._estimator.memory = self._estimator.checked_memory(memory)
+        self._requests.append(partial(setattr, self._estimator, "memory", self._estimator.checked_memory(memory)))
 
     @handler
     def _on_command(self, message: Any) -> None:
@@ -80,17 +88,22 @@ class EstimatorBlock(Block):
         if seconds is None:
             seconds = max(_NOISE_SECONDS, _NOISE_SAMPLES / rate)
         samples = _checks.number("seconds", seconds, least=FRAME / rate, most=2**50 / rate) * rate
-        self._noise_wanted = round(samples / FRAME) * FRAME
+        self._requests.append(partial(self._listen_to_noise, round(samples / FRAME) * FRAME))
+
+    def _listen_to_noise(self, samples: int) -> None:
+        self._noise_until = self._position + samples
+        self._relearn()
 
     def _follow_signal(self, signal: Any) -> None:
         """A new signal model may well mean a new signal, which the old record would refute."""
         if signal is not None and signal != self._signal and self._estimator.age:
-            self.reset()
+            self._requests.append(self._relearn)
         self._signal = signal
 
     def _on_start(self) -> None:
         self._pacer, self._slow_pacer = (Pacer(share) for share in self._shares)
-        self._noise_wanted = self._noise_wanted or max(self._noise_until - self._position, 0)
+        if self._noise_until > self._position:
+            self._requests.appendleft(partial(self._listen_to_noise, self._noise_until - self._position))
         self._position = self._noise_until = 0
         self._schedule.restart()
         self._estimator.skip(0)
@@ -110,11 +123,8 @@ class EstimatorBlock(Block):
                 self._gate.open_to(messages.MAX_POSITION)
 
     def work(self, inputs: list[Array], outputs: list[Array]) -> int:
-        if self._noise_wanted:
-            self._noise_until, self._noise_wanted, self._reset_wanted = self._position + self._noise_wanted, 0, True
-        if self._reset_wanted:
-            self._reset_wanted = False
-            self._relearn()
+        while self._requests:
+            self._requests.popleft()()
         count = self._heed_tags(len(inputs[0]))
         inputs = [each[:count] for each in inputs]
         return self._work_in_replay(inputs) if self._replay else self._work_live(inputs)
@@ -155,7 +165,7 @@ class EstimatorBlock(Block):
         for port, radio in enumerate(self._radios):
             reading = first_reading(self.gateway.get_tags_in_window(port, 0, count))
             if reading and reading.offset == first:
-                news[port] = radio.hear(reading, estimator.samp_rate)
+                news[port] = radio.hear(reading, estimator.samp_rate, estimator.samp_rate / estimator.window.length)
                 reading = first_reading(self.gateway.get_tags_in_window(port, 1, count))
             if reading:
                 count = reading.offset - first
@@ -183,7 +193,7 @@ class EstimatorBlock(Block):
             self._gate.stop_at(self._position)
         fields = {} if measurement is None else messages.measurement_fields(measurement)
         fields |= {name: getattr(estimator, name) for name in messages.COUNTERS}
-        fields |= {"position": self._position, "end": end, "news": is_news}
+        fields |= {"position": self._position, "end": end, "news": is_news, "resets": self._resets}
         if noise:
             fields["noise"] = noise
             if noise == "learning":
@@ -214,6 +224,9 @@ class ChainEstimator(EstimatorBlock):
     def want_news(self) -> None:
         """Publish the next spectrum, even if it is no news."""
         self._schedule.want_news()
+
+    def expect_bursts(self, expects_bursts: bool) -> None:
+        self._requests.append(partial(setattr, self._estimator, "expects_bursts", expects_bursts))
 
     def learn_noise(self, seconds: float | None) -> None:
         self._learn_noise(seconds)

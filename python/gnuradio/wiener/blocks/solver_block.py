@@ -54,7 +54,7 @@ class SolverBlock(Block):
         self._failure: str | None = None
         # One unit of the stream, in the user's units.
         self._unit = 1.0
-        self._tally = {"solves": 0, "failures": 0, "dropped": 0, "solve_seconds": 0.0}
+        self._tally: dict[str, Any] = {"solves": 0, "failures": 0, "dropped": 0, "solve_seconds": 0.0}
         self.message_port_register_out(_TAPS)
         self.message_port_register_out(_STATUS)
         self._listen("spectra", "_on_spectra")
@@ -73,7 +73,8 @@ class SolverBlock(Block):
         self._set_frozen(False)
 
     def _set_frozen(self, frozen: bool) -> None:
-        self._frozen = _checks.flag("frozen", frozen)
+        with self._lock:
+            self._frozen = _checks.flag("frozen", frozen)
         self._ask_to_resolve()
 
     def design(self) -> Design | None:
@@ -185,14 +186,18 @@ class SolverBlock(Block):
         except ValueError:
             self._publish_taps(fields, None)
             raise
+        self._hear_resets(resets := fields.get("resets", 0))
         if "noise" in fields:
-            self._hear_noise(fields["noise"], measurement)
+            self._hear_noise(fields["noise"], measurement, resets)
             # It must not be solved for, now or after a change of settings.
             fields, measurement = {key: value for key, value in fields.items() if key != "density"}, None
         self._latest = fields
         self._answer(fields, measurement)
 
-    def _hear_noise(self, progress: str, measurement: Measurement | None) -> None:
+    def _hear_resets(self, resets: int) -> None:
+        """How often the user has reset the estimator."""
+
+    def _hear_noise(self, progress: str, measurement: Measurement | None, resets: int) -> None:
         """The measurement is of the noise alone. Only a filter has a use for that."""
 
     def _measurement(self, fields: Mapping[str, Any]) -> Measurement | None:
@@ -204,7 +209,11 @@ class SolverBlock(Block):
         if measurement and is_due and not self._frozen:
             self._warm_up, self._is_stale = 0, False
             lesson = self._solve(measurement, is_last=fields.get("end") is True)
-        self._publish_taps(fields, lesson)
+        # Under the lock, so that no solve that was in flight lands once `freeze` has returned.
+        with self._lock:
+            if lesson and measurement and not self._frozen:
+                self._adopt(lesson, measurement)
+            self._publish_taps(fields, None if self._frozen else lesson)
         if not pmt.is_null(self.message_subscribers(_STATUS)):
             self.message_port_pub(_STATUS, codec.encode(self.status()))
 
@@ -218,13 +227,15 @@ class SolverBlock(Block):
             self._tally["failures"] += 1
             self._warn("solve", _FAILED.format(error))
             return None
-        self._solved, self._failure = (lesson, measurement), None
-        self._tally["solves"] += 1
         self._tally["solve_seconds"] = time.perf_counter() - began
         if is_last or measurement.samples >= _SAMPLES_WORTH_A_WARNING:
             for cause, warning in lesson.warnings.items():
                 self._warn(cause, warning)
         return lesson
+
+    def _adopt(self, lesson: Lesson, measurement: Measurement) -> None:
+        self._solved, self._failure = (lesson, measurement), None
+        self._tally["solves"] += 1
 
     def _learn(self, measurement: Measurement) -> Lesson:
         return self._learner.learn(measurement)
@@ -234,6 +245,6 @@ class SolverBlock(Block):
         fields = {"at": spectra.get("position"), "until": spectra["until"]} if "until" in spectra else {}
         if lesson is not None:
             fields |= {"taps": lesson.rows, **({"bias": lesson.bias} if lesson.bias else {})}
-            fields |= lesson.more | messages.long_fields(lesson.design)
+            fields |= {"solve": self._tally["solves"]} | lesson.more | messages.long_fields(lesson.design)
         if fields:
             self.message_port_pub(_TAPS, codec.encode(fields))

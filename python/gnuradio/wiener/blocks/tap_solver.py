@@ -20,6 +20,8 @@ Model = Density | str
 
 class FilterSolver(SolverBlock):
     _noise: Measurement | None = None
+    # While a learnt noise is the model: the estimator's count of resets, and the job and the band that it replaced.
+    _before_noise: tuple[int, Job, Band | None] | None = None
 
     def __init__(
         self,
@@ -64,7 +66,17 @@ class FilterSolver(SolverBlock):
         self._keep = checked_keep(keep)
         self._change(job=NoModel(self._keep, self._band))
 
-    def _hear_noise(self, progress: str, measurement: Measurement | None) -> None:
+    def _hear_resets(self, resets: int) -> None:
+        if (before := self._before_noise) and before[0] != resets:
+            self._band = before[2]
+            self._change(job=before[1])
+
+    def _change(self, *, job: Job | None = None, horizon: float | None = None) -> None:
+        if job:
+            self._before_noise = None
+        super()._change(job=job, horizon=horizon)
+
+    def _hear_noise(self, progress: str, measurement: Measurement | None, resets: int) -> None:
         if progress != "interrupted":
             self._noise = measurement
         if progress == "learning":
@@ -73,7 +85,9 @@ class FilterSolver(SolverBlock):
         if noise is None:
             self._warn("noise", "the stream held nothing to learn as noise, so the settings stay as they were")
         else:
+            _, job, band = self._before_noise or (resets, self._job, self._band)
             self.set_noise(as_table(noise, self._unit))
+            self._before_noise = resets, job, band
 
     def _use_model(self, job: Job | None) -> None:
         self._band = None

@@ -15,6 +15,8 @@ from ..blocks.chain import parts_of
 from ..blocks.hot_swap_fir import hot_swap_fir
 from ..blocks.live_filter import live_filter
 from ..files.units import in_units
+from ..jobs.effect import reductions
+from ..jobs.job import Posed
 from ..jobs.smoothing import Smoother, design_smoother
 from ..solver.design import fir_response
 
@@ -72,7 +74,7 @@ def after_filtering(learnt: Sequence[live_filter], samples: int, ntaps: int | No
     problems, units = [solver.posed for solver in solvers], [solver.unit for solver in solvers]
     smoothers = [design_smoother(posed, samples, ntaps) for posed in problems]
     findings = [
-        in_units(posed.benefit(each.error), unit) | _curves(each, status)
+        in_units(posed.benefit(each.error), unit) | _reductions(each, posed) | _curves(each, status)
         for posed, each, status, unit in zip(problems, smoothers, statuses, units, strict=True)
     ]
     if all(
@@ -100,7 +102,7 @@ def after_cancelling(learnt: Any, delay: int) -> SecondPass:
     # Loaded here, since it takes half a second.
     import scipy.signal
 
-    coupling = -parts_of(learnt).fir.taps.array[1:]
+    coupling = -parts_of(learnt).fir_block.fir.taps.array[1:]
 
     def extend(edge: Array, count: int, backwards: bool) -> Array:
         if not backwards:
@@ -114,6 +116,12 @@ def after_cancelling(learnt: Any, delay: int) -> SecondPass:
 
     # What was learnt stands: the second pass also sees the added samples.
     return SecondPass([learnt], delay, _EDGE, extend, [{}])
+
+
+def _reductions(smoother: Smoother, posed: Posed) -> dict[str, Any]:
+    """Fixed taps do to the file just what they do to its spectrum."""
+    gains = np.abs(fir_response(smoother.taps, posed.problem.freqs, posed.problem.samp_rate)) ** 2
+    return reductions(posed, gains) | {"tracking": False, "tracked": 0}
 
 
 def _curves(smoother: Smoother, status: dict[str, Any]) -> dict[str, Any]:

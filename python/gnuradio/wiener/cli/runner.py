@@ -138,7 +138,10 @@ class Run:
         """`report` describes fixed taps, which have no status."""
         if self._feed.nonfinite:
             say(f"warning: {self._feed.nonfinite} samples were NaN, infinite or missing; the last good value was held")
-        for name, status in zip(self._recording.channels, self._statuses or [{}], strict=False):
+        offsets = self._feed.removed_offsets()
+        for name, status, offset in zip(self._recording.channels, self._statuses or [{}], offsets, strict=False):
+            if status.get("job") == "filter":
+                status["removed_offset"] = status.get("removed_offset", 0) + offset
             self._tell(f"channel {name}: " if len(self._statuses) > 1 else "", status)
         if self._trace:
             plots.draw_run(self._args.report, title, self._trace, report or self._statuses[0])

@@ -21,41 +21,52 @@ def with_options(text: str) -> str:
 def summary(status: Mapping[str, Any], count: int) -> str:
     if "predicted_error" not in status:
         return f"{count} samples"
-    lines = [f"{count} samples, {status['ntaps']} taps, estimated mean squared error {status['predicted_error']:.4g}"]
-    if status["noncausal_error"]:
-        lines[0] += f" (non-causal limit {status['noncausal_error']:.4g})"
-    if status.get("tracking"):
-        lines[0] += "; these figures leave out the tracker"
-    elif "snr_gain_db" in status:
+    lines = [f"{count} samples, {status['ntaps']} taps"]
+    if not status.get("tracking"):
+        lines[0] += f", estimated mean squared error {status['predicted_error']:.4g}"
+        lines[0] += f" (non-causal limit {status['noncausal_error']:.4g})" * bool(status["noncausal_error"])
+    if "reduction_db" in status:
+        lines.append(f"measured reduction, at the end: {status['reduction_db']:.1f} dB")
+    if "snr_gain_db" in status:
         lines.append(f"expected gain in SNR: {status['snr_gain_db']:.1f} dB")
     if status.get("tracked"):
         share = min(status["tracked"] / count, 1)
         lines.append(
             f"the signal comes and goes, and was followed for {share:.0%} of the time; --no-track turns that off"
         )
-    if "reduction_db" in status:
-        lines.append(f"measured reduction, at the end: {status['reduction_db']:.1f} dB")
-    if "part_kinds" in status:
-        lines += _parts(status)
+    lines += _parts(status)
     lines += [f"witness {i} alone explains {share:.1%}" for i, share in enumerate(status.get("witness_shares", []), 1)]
     lines += [f"note: {with_options(note)}" for note in status.get("notes", [])]
     return "\n".join(lines)
 
 
 def _parts(status: Mapping[str, Any]) -> list[str]:
-    kinds, kept = status["part_kinds"], status["part_kept"]
-    strongest_first = sorted(range(len(kinds)), key=lambda i: -status["part_powers"][i])
-    lines = []
-    for verb, is_kept in (("kept", True), ("removed", False)):
-        chosen = [i for i in strongest_first if kept[i] == is_kept]
-        names = [_name(status, i) for i in chosen[:_MOST_NAMED]]
-        names += [f"{len(chosen) - _MOST_NAMED} weaker parts"] * (len(chosen) > _MOST_NAMED)
-        lines += [f"{verb}: {'; '.join(names)}"] * bool(names)
-    # Only a job with no model fits a slope, and only there does the option apply.
-    if "slope" in status:
-        kept_kinds = [kind for kind in KINDS[::-1] if any(kinds[i] == kind and kept[i] for i in strongest_first)]
-        lines.append(f"this is --keep {','.join(kept_kinds)}; to change it, name any of {', '.join(KINDS[::-1])}")
+    """What is kept, and a line for each kind of thing that goes."""
+    kinds, powers = status.get("part_kinds", []), status.get("part_powers", [])
+    strongest_first = sorted(range(len(kinds)), key=lambda i: -powers[i])
+    # The tracker removes the floor, whatever the solver's taps make of it.
+    kept = [i for i in strongest_first if status["part_kept"][i] and not (kinds[i] == "floor" and status["tracking"])]
+    lines = [f"kept: {_names(status, kept)}"] * bool(kept)
+    for kind in KINDS:
+        if removed := [i for i in strongest_first if kinds[i] == kind and i not in kept]:
+            by = f", by {status['part_reductions_db'][removed[0]]:.1f} dB" if "part_reductions_db" in status else ""
+            lines.append(f"removed: {_names(status, removed)}{by}{_to_keep(status, kind)}")
+    if offset := status.get("removed_offset"):
+        lines.append(f"removed: an offset of {offset:.4g}{_to_keep(status, 'drift')}")
     return lines
+
+
+def _to_keep(status: Mapping[str, Any], kind: str) -> str:
+    if "keep" not in status:
+        return "; it is not part of the model's signal"
+    if kind in status["keep"]:
+        return "; it lies outside --band"
+    return f"; --keep {','.join(each for each in KINDS[::-1] if each in (kind, *status['keep']))} would keep it"
+
+
+def _names(status: Mapping[str, Any], indices: list[int]) -> str:
+    more = len(indices) - _MOST_NAMED
+    return "; ".join([_name(status, i) for i in indices[:_MOST_NAMED]] + [f"{more} weaker parts"] * (more > 0))
 
 
 def _name(status: Mapping[str, Any], index: int) -> str:

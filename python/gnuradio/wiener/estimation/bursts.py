@@ -1,9 +1,8 @@
 """Whether a stream's power comes and goes, what it holds in the gaps, and on what time scale.
 
 A few hundred short periodograms, or probes, are spread over the last seconds. In steady Gaussian noise each bin's
-geometric mean lies a known factor below its arithmetic mean, and bursts widen that gap. The quietest probes in each
-band give the spectrum of the gaps. The time scale is the window length in which the bursts are sparsest (the best
-basis of Coifman and Wickerhauser).
+geometric mean lies a known factor below its arithmetic mean, and bursts widen that gap. The time scale is the window
+length in which the bursts are sparsest (the best basis of Coifman and Wickerhauser).
 """
 
 import math
@@ -14,6 +13,7 @@ import scipy.ndimage
 
 from .._jit import kernel
 from .._types import Array
+from . import gaps
 from .measurement import Bursts
 from .screen import FRAME
 from .windows import Window
@@ -32,20 +32,13 @@ _LEAST_GAP, _GAP_SCATTER = 0.2, 4.5
 _HYSTERESIS = 0.6
 # Restless bins must hold this share of all that stands above the floor. The skirts of any FM signal hold less.
 LEAST_SHARE = 0.15
-# A tone takes up so many bins, and all but the middle ones hold less than this share of its top.
-_LINE_BINS, _SKIRTS = 9, 0.1
-# A probe with this many times the mean power in one sample holds a glitch.
-_CREST = 64.0
-# Gaps are looked for in bands of so many bins, starting from this quantile, which in noise is this share of the mean.
-_BAND, _QUANTILE, _QUANTILE_OF_NOISE = 15, 0.05, 0.52
-# Up to this many times that estimate, a probe lies in a gap.
-_IN_GAP = 1.7
-# A keyed tone hardly lifts a band. So three bins together must also stay within this many times that quantile.
-_NARROW_IN_GAP, _NARROW_QUANTILE = 12.0, 0.15
-# With a smaller share of the probes in the gaps, as in music, their level is hardly noise and is marked down.
-_COMMON = 0.15
-# So it is if their bins vary more than those of noise: beyond the first number in the gap, by e-folds of the second.
-_UNEVEN, _UNEVEN_FOLD = 0.15, 0.06
+# All but the middle bins of a tone hold less than this share of its top.
+_SKIRTS = 0.1
+# A probe holds a click if one of its blocks of so many samples has this many times the energy of the fifth loudest.
+_BLOCK, _CREST, _RANK = 8, 12.0, 5
+# Clicks are counted in the probes that are otherwise within this factor of the quietest tenth, where no signal can pass
+# for one. Their power is averaged over so many probes.
+_CALM, _CLICK_MEMORY = 3.0, 2048
 # The lengths that are compared, on this many of the latest samples, and the share of the verdict that is carried over.
 _SCALES, _LATEST, _INERTIA = (512, 1024, 2048, 4096), 2**14, 0.9
 # Bursts of Gaussian noise miss their common shape by a deviance of 0.58. Between these, they cease to count as alike.
@@ -59,7 +52,7 @@ _CUT_BAND = 4
 # A product of so many probes stays within double precision.
 _FACTORS = 64
 _HANN = {length: Window("hann", length, 0) for length in (FRAME, *_SCALES)}
-_WINDOW = _HANN[FRAME]
+PROBE = _HANN[FRAME]
 # A steady stream is tested again once this share of the probes is new.
 _RETEST = 1 / 8
 
@@ -70,6 +63,8 @@ class BurstWatch:
     def __init__(self, samp_rate: float, parts: int) -> None:
         self._widest = max(samp_rate * _SECONDS / _PROBES / FRAME, 1)
         self._probes, self._latest = np.zeros((0, FRAME)), np.zeros((parts, 0), np.float32)
+        self._frames = np.zeros((0, FRAME), complex if parts == 2 else float)
+        self._click_energy = self._calm_probes = 0.0
         # Counted in frames.
         self._spacing, self._until_next, self._unjudged = 1, 0, 0
         self._cleared_at, self._patience = 0, _PATIENCE[0]
@@ -92,18 +87,35 @@ class BurstWatch:
         self._alert -= frames.shape[1]
 
     def _add(self, frames: Array) -> None:
-        squares = (frames * frames.conj()).real
-        frames = frames[squares.max(axis=1) < _CREST * squares.mean(axis=1)]
-        self._probes = np.concatenate([self._probes, _periodograms(frames, _WINDOW)])
+        frames = frames[~self._count_clicks(frames)]
+        self._frames = np.concatenate([self._frames, frames])
+        self._probes = np.concatenate([self._probes, _periodograms(frames, PROBE)])
         self._unjudged += len(frames)
-        if len(self._probes) > _PROBES and 2 * self._spacing <= self._widest:
-            self._probes, self._spacing = self._probes[::2], 2 * self._spacing
-        self._probes = self._probes[-_PROBES:]
+        step = 2 if len(self._probes) > _PROBES and 2 * self._spacing <= self._widest else 1
+        self._frames, self._probes = self._frames[::step][-_PROBES:], self._probes[::step][-_PROBES:]
+        self._spacing *= step
+
+    def _count_clicks(self, frames: Array) -> Array:
+        """Returns which frames hold one."""
+        blocks = (frames * frames.conj()).real.reshape(len(frames), -1, _BLOCK).sum(axis=2)
+        usual = np.partition(blocks, -_RANK, axis=1)[:, -_RANK]
+        is_click = blocks > _CREST * usual[:, None]
+        quietest = np.quantile(np.append(self._probes.mean(axis=1) * _BLOCK * 1.5, usual), 0.1)
+        # At either end of a probe, the start or the end of a burst would look the same.
+        energies = (blocks * is_click)[usual <= _CALM * quietest, _RANK - 1 : 1 - _RANK]
+        kept = max(1 - len(energies) / _CLICK_MEMORY, 0)
+        self._click_energy = kept * self._click_energy + energies.mean(axis=1).sum() / _BLOCK
+        self._calm_probes = kept * self._calm_probes + len(energies)
+        return is_click.any(axis=1)
+
+    @property
+    def was_restless(self) -> bool:
+        """At the last verdict."""
+        return self._found is not None and self._found.is_restless
 
     @property
     def is_restless(self) -> bool:
-        was_restless = self._found is not None and self._found.is_restless
-        if not was_restless:
+        if not self.was_restless:
             # Most streams are steady, which a much cheaper test shows, and that only now and then.
             if self._unjudged <= self._cleared_at + _RETEST * len(self._probes):
                 return False
@@ -123,23 +135,29 @@ class BurstWatch:
         return self._found
 
     def _judged(self) -> Bursts:
-        quiet, mean = _quiet(self._probes), self._probes.mean(axis=0)
-        was_restless = self._found is not None and self._found.is_restless
-        gain = _WINDOW.difference_gain(scipy.fft.fftfreq(FRAME))
-        is_moving = _restless_bins(self._probes, 0 if self._alert > 0 else _CHANGES, _HYSTERESIS if was_restless else 1)
+        probes, frames, in_gap = self._probes, self._frames, gaps.in_gaps(self._probes)
+        if (past_gains := gaps.past_gains(probes, in_gap)) is not None:
+            probes, frames = probes / past_gains[:, None], frames / np.sqrt(past_gains[:, None])
+            in_gap = gaps.in_gaps(probes)
+        quiet, mean = gaps.quiet_spectrum(probes, in_gap), probes.mean(axis=0)
+        gain = PROBE.difference_gain(scipy.fft.fftfreq(FRAME))
+        # A difference doubles the power of a click.
+        clicks = self._click_energy / max(self._calm_probes, 1) / 2
+        is_moving = _restless_bins(probes, 0 if self._alert > 0 else _CHANGES, _HYSTERESIS if self.was_restless else 1)
         moving = np.maximum(mean - quiet, 0) * is_moving / gain
         # A tone that wanders stirs its skirts.
-        moving *= mean > _SKIRTS * scipy.ndimage.maximum_filter1d(quiet, _LINE_BINS, mode="wrap")
-        humps = scipy.ndimage.grey_opening(quiet / gain, _LINE_BINS, mode="wrap")
+        moving *= mean > _SKIRTS * scipy.ndimage.maximum_filter1d(quiet, gaps.LINE_BINS, mode="wrap")
+        humps = scipy.ndimage.grey_opening(quiet / gain, gaps.LINE_BINS, mode="wrap")
         excess = moving + np.maximum(humps - np.median(quiet / gain), 0)
         # The bins beside DC hold drift.
         share = moving[2:-1].sum() / (excess[2:-1].sum() + 1e-300)
-        if share <= LEAST_SHARE or (share < _MINOR and _only_sways(self._probes / gain, moving > 0)):
-            return Bursts(quiet / gain, 0 * moving)
+        if share <= LEAST_SHARE or (share < _MINOR and _only_sways(probes / gain, moving > 0)):
+            return Bursts(quiet / gain, 0 * moving, clicks)
         if self._latest.shape[1] == _LATEST:
             self._costs = _INERTIA * self._costs + _sparsity_costs(_joined(self._latest), quiet)
         scale = _SCALES[self._costs.argmin()] if self._costs.any() else 0
-        return Bursts(quiet / gain, moving, scale, _sameness(self._probes / gain, quiet / gain, moving))
+        has_gaps = gaps.look_like_noise(frames, PROBE.samples, probes, in_gap, gain)
+        return Bursts(quiet / gain, moving, clicks, has_gaps, scale, _sameness(probes / gain, quiet / gain, moving))
 
 
 def _are_alike(new: Bursts, old: Bursts) -> bool:
@@ -183,10 +201,10 @@ def _restless_bins(probes: Array, changes: int, leniency: float) -> Array:
         cuts = [_best_cut(run) for run in runs]
         index = max(range(len(runs)), key=lambda each: cuts[each][0])
         runs[index : index + 1] = np.split(runs[index], [cuts[index][1]])
-    gaps = -np.sum([_summed_logs(np.ascontiguousarray(run)) for run in runs], axis=0) / len(probes) - _GAUSSIAN_GAP
+    excess = -np.sum([_summed_logs(np.ascontiguousarray(run)) for run in runs], axis=0) / len(probes) - _GAUSSIAN_GAP
     # On a real stream these two bins are real, and so vary more than the others.
-    gaps[:: FRAME // 2] = np.minimum(gaps[:: FRAME // 2], gaps[1 :: FRAME // 2])
-    return gaps > leniency * (_LEAST_GAP + _GAP_SCATTER / math.sqrt(len(probes)))
+    excess[:: FRAME // 2] = np.minimum(excess[:: FRAME // 2], excess[1 :: FRAME // 2])
+    return excess > leniency * (_LEAST_GAP + _GAP_SCATTER / math.sqrt(len(probes)))
 
 
 @kernel("f8[::1](f8[:, ::1])")
@@ -210,23 +228,6 @@ def _best_cut(probes: Array) -> tuple[float, int]:
     early, late = ((counts * np.log(np.cumsum(each, axis=0) / counts)).sum(axis=1) for each in (probes, probes[::-1]))
     gains = early[-1] - early[:-1] - late[-2::-1]
     return float(gains.max()), 1 + int(gains.argmax())
-
-
-def _quiet(probes: Array) -> Array:
-    logs = np.log(probes)
-    bands = _in_bands(probes / np.exp(logs.mean(axis=0)))
-    rank = int(_QUANTILE * len(probes))
-    in_gap = bands <= np.partition(bands, rank, axis=0)[rank] * (_IN_GAP / _QUANTILE_OF_NOISE)
-    narrow, rank = scipy.ndimage.convolve1d(probes, [1, 1, 1], mode="wrap"), int(_NARROW_QUANTILE * len(probes))
-    in_gap &= narrow <= _NARROW_IN_GAP * np.partition(np.where(in_gap, narrow, np.inf), rank, axis=0)[rank]
-    mean, mean_log = ((each * in_gap).sum(axis=0) / in_gap.sum(axis=0) for each in (probes, logs))
-    unevenness = _in_bands(np.log(mean) - mean_log - np.euler_gamma) - _UNEVEN - 1 / np.sqrt(in_gap.sum(axis=0))
-    trust = np.minimum(in_gap.mean(axis=0) / _COMMON, 1) ** 2 * np.exp(-unevenness.clip(0, 1) / _UNEVEN_FOLD)
-    return trust * mean
-
-
-def _in_bands(spectra: Array) -> Array:
-    return scipy.ndimage.convolve1d(spectra, np.full(_BAND, 1 / _BAND), mode="wrap")
 
 
 def _sparsity_costs(samples: Array, quiet: Array) -> Array:

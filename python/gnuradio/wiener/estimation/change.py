@@ -89,6 +89,8 @@ def _differ(before: Array, after: Array, averages_before: Array, averages_after:
     found = np.zeros(len(before), np.bool_)
     # The bins beside DC follow drift, which never settles. They go with their neighbours.
     first, end = 3, len(before) - 2
+    if end <= first:
+        return found
     for column in range(before.shape[1]):
         # Below this, a band holds only the rounding of single precision.
         floor = 1e-13 * max(before[:, column].max(), after[:, column].max()) + 1e-300

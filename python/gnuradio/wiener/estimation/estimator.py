@@ -16,6 +16,7 @@ from .._types import Array
 from ..transforms.planes import separate
 from . import level
 from .bursts import BurstWatch
+from .carrier import CarrierWatch
 from .cascade import Cascade
 from .change import SPAN_IN_SEGMENTS
 from .measurement import Measurement
@@ -52,7 +53,7 @@ class Estimator:
 
     # Further streams, after the `channels`, that only help to choose which samples to learn from.
     gauges = 0
-    # Whether to look for bursts, and take them as part of the stream. Any thread may set it.
+    # Whether to look for bursts, and take them as part of the stream.
     expects_bursts = False
     # False averages over everything, as suits a recording that is judged as a whole.
     follows_changes = True
@@ -89,7 +90,7 @@ class Estimator:
     def _start(self) -> None:
         self._record = self._set_aside = self._new_record()
         self._levels = level.LevelWatch(max(_CALM_SECONDS * self.samp_rate, _CALM_SAMPLES))
-        self._bursts = BurstWatch(self.samp_rate, self._parts)
+        self._bursts, self._carrier = BurstWatch(self.samp_rate, self._parts), CarrierWatch()
         self._filled, self.has_jumped = 0, False
 
     def _new_record(self) -> _Record:
@@ -142,7 +143,8 @@ class Estimator:
         self._filled += len(channels[0])
 
     def _look_for_jump(self, since: int) -> tuple[int, int]:
-        if self.channels > 1 or not self.follows_changes:
+        # Bursts are no change, but part of the average.
+        if self.channels > 1 or not self.follows_changes or self._bursts.was_restless:
             return self._filled, level.NOTHING
         return self._levels.scan(self._pending, since // FRAME * FRAME, self._filled // FRAME * FRAME)
 
@@ -205,6 +207,8 @@ class Estimator:
         if not whole:
             return
         screened = record.screen(self._pending[:, :whole], expects_bursts=self.expects_bursts)
+        if self.is_complex and self.channels == 1:
+            self._carrier.push(self._pending[:, :whole])
         self._pending[:, : self._filled - whole] = self._pending[:, whole : self._filled]
         self._filled -= whole
         self.nonfinite += screened.nonfinite
@@ -286,5 +290,6 @@ class Estimator:
             segment_length=self.window.length,
             window=self.window.name,
             epoch=self.relearned,
+            has_carrier=self._carrier.has_carrier,
             bursts=self._bursts.judge() if self.expects_bursts else None,
         )

@@ -15,6 +15,10 @@ class Bursts:
 
     quiet: Array
     moving: Array
+    # The power of clicks, which are in neither.
+    clicks: float = 0.0
+    # Whether what is quiet looks like noise.
+    has_gaps: bool = False
     # The window length that resolves the bursts best, or 0 if that is not known.
     scale: int = 0
     # From 0 to 1, how nearly all the bursts have one shape.
@@ -50,6 +54,8 @@ class Measurement:
     # If given, the first channel of `density` is the sum of all channels, each through its row of these taps.
     reference: Array | None = None
     bursts: Bursts | None = None
+    # Whether the mean of an IQ stream is a carrier, whose sidebands are in phase with it.
+    has_carrier: bool = False
 
     @property
     def power(self) -> Array:
@@ -91,5 +97,7 @@ class Measurement:
         return replace(self, density=mix.conj().transpose(0, 2, 1) @ self.density @ mix, reference=None)
 
     def above(self, freq: float) -> "Measurement":
-        keep = abs(self.freqs) > freq
-        return replace(self, freqs=self.freqs[keep], density=self.density[keep], averages=self.averages[keep])
+        return self.within(abs(self.freqs) > freq)
+
+    def within(self, bins: Array) -> "Measurement":
+        return replace(self, freqs=self.freqs[bins], density=self.density[bins], averages=self.averages[bins])

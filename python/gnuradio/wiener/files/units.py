@@ -63,4 +63,5 @@ def in_units(report: Mapping[str, Any], scale: float) -> dict[str, Any]:
         "part_powers",
     }
     powers |= {"s_yy", "s_xy", "error_spectrum", "measured"}
-    return {key: np.multiply(value, scale**2) if key in powers else value for key, value in report.items()}
+    factors = dict.fromkeys(powers, scale**2) | {"removed_offset": scale}
+    return {key: np.multiply(value, factors[key]) if key in factors else value for key, value in report.items()}

@@ -108,6 +108,11 @@ class Fir:
         self._fade_length = self._faded = 0
         self._later_cuts: list[int] = []
         self.nonfinite = 0
+        # Taps from the solves up to this one must not take over any more. Any thread may set it.
+        self.stale = 0
+
+    def is_fresh(self, taps: Taps) -> bool:
+        return taps.guide.get("solve", self.stale + 1) > self.stale
 
     def swap(self, taps: Taps, crossfade: int = 0) -> None:
         """Use `taps` from the next sample, mixing them in linearly over `crossfade` samples."""

@@ -12,6 +12,7 @@ import numpy as np
 from .._types import Array
 from ..analysis.decompose import decompose
 from ..analysis.part import Part
+from ..estimation.bursts import resampled_at
 from ..estimation.measurement import Measurement
 from ..models.spectra import Density, evaluate
 from ..tracking.bursts.guiding import Wishes
@@ -25,10 +26,15 @@ _LEAST_NOISE = 1e-12
 # In cycles per sample, to either side of a band's edge.
 _EDGE = np.array([-1e-9, 1e-9])
 # With less noise than this share of the signal, a filter would risk more than it could gain.
-_CLEAN = 1e-7
+_CLEAN = 1e-6
+# An empty band is treated as if it held this share of the mean density.
+_EMPTY = 1e-2
+# The spectrum of the gaps may be too low by this factor.
+_GAPS_ERROR = 1.3
 # In its own widths: a keyed tone spreads this far.
 _LINE_REACH = 8
-HIDDEN_FLOOR = "the signal seems to cover the floor everywhere, so the floor is kept; to remove it, give a noise model"
+_HIDDEN_FLOOR = "the signal seems to cover the floor everywhere, so the floor is kept; to remove it, give a noise model"
+_NOTHING_ABOVE = "the stream holds nothing above the noise model, so the output is 0; reset forgets a learnt noise"
 # A noise model drifts if it falls by this factor over its lowest two octaves.
 _DRIFTING = 3.0
 
@@ -39,38 +45,46 @@ class NoModel(Job):
 
     def pose(self, measurement: Measurement, horizon: float, ntaps: int, earlier: Earlier) -> Posed:
         found = decompose(measurement)
-        choice = choose(
-            found.parts, self._keep, self._band, is_complex=measurement.is_complex, offset=measurement.mean[0]
-        )
+        choice = choose(found.parts, self._keep, self._band, measurement)
         edges = [edge + _EDGE * measurement.samp_rate for edge in self._band or ()]
         freqs = nodes(measurement, *edges, *(part.nodes for part in found.parts))
         signal, noise = np.zeros((2, len(freqs)))
         for verdict in choice.verdicts:
             density, share = verdict.part.density(freqs), verdict.share(freqs)
+            if verdict.part.kind == "floor" and "humps" in self._keep and not verdict.is_kept:
+                share = _beyond_the_gaps(measurement, freqs, density) * Verdict(verdict.part, True, self._band).share(
+                    freqs
+                )
             signal += share * density
             noise += (1 - share) * density
         noise = np.maximum(noise, _LEAST_NOISE * signal)
         posed = in_noise(measurement, freqs, signal, noise, horizon, ntaps, keeps_offset=choice.keeps_offset)
         doubtful = found.doubtful_power * ("humps" in self._keep and "floor" not in self._keep)
-        notes = choice.notes + [HIDDEN_FLOOR] * bool(doubtful > (posed.noise_power or 0))
-        findings = {"slope": found.slope, "notes": notes, **_describe(choice.verdicts)}
+        notes = choice.notes + [_HIDDEN_FLOOR] * bool(doubtful > (posed.noise_power or 0))
+        findings = {"slope": found.slope, "notes": notes, "keep": sorted(self._keep), **_describe(choice.verdicts)}
         peaks = sum(each.part.power for each in choice.verdicts if each.is_kept and each.part.kind in DEFAULT_KEEP)
         if self._keep == set(DEFAULT_KEEP) and (posed.noise_power or 0) < _CLEAN * peaks:
             posed, doubtful = replace(posed, noise_power=0.0), doubtful + (posed.noise_power or 0)
-        posed = replace(posed, doubtful_power=doubtful, wishes=self._wishes(choice.verdicts))
-        return posed.telling(findings, choice.warnings, found.parts)
+        return replace(
+            posed,
+            doubtful_power=doubtful,
+            # The tracker sees the floor in the gaps, even where the average spectrum hides it.
+            while_tracking={"notes": choice.notes},
+            least_density=_EMPTY * found.filled_power / measurement.samp_rate,
+            wishes=self._wishes(choice.verdicts, found.floor_level),
+        ).telling(findings, choice.warnings, found.parts)
 
-    def _wishes(self, verdicts: list[Verdict]) -> Wishes | None:
+    def _wishes(self, verdicts: list[Verdict], floor: float) -> Wishes | None:
         """With the floor kept, bursts pass as they are. With only lines kept, they count only where a line is."""
         if "floor" in self._keep:
             return None
         if "humps" in self._keep:
-            return Wishes((self._band,) if self._band else ())
+            return Wishes((self._band,) if self._band else (), floor)
         lines = [verdict.part for verdict in verdicts if verdict.is_kept and verdict.part.kind == "lines"]
         bands = tuple(
             (line.center - _LINE_REACH * line.width, line.center + _LINE_REACH * line.width) for line in lines
         )
-        return Wishes(bands, keeps_humps=False) if lines else None
+        return Wishes(bands, floor, keeps_humps=False) if lines else None
 
 
 class KnownNoise(ModelJob):
@@ -89,11 +103,19 @@ class KnownNoise(ModelJob):
         signal = _total(parts, freqs)
         least = _LEAST_NOISE * np.interp(freqs, measurement.freqs, measurement.power)
         noise = np.maximum(evaluate("noise", self._model, freqs), least)
-        warnings = {} if parts else {"empty": "the stream holds nothing above the noise model; the output is 0"}
+        warnings = {} if parts else {"empty": _NOTHING_ABOVE}
         findings = _describe([Verdict(part, True) for part in parts])
         drifts = any(part.kind == "drift" or part.is_slow for part in parts)
         posed = in_noise(measurement, freqs, signal, noise, horizon, ntaps, keeps_offset=drifts and not noise_drifts)
-        return replace(posed, wishes=Wishes(noise_is_known=True)).telling(findings, warnings, parts)
+        return replace(posed, wishes=Wishes()).telling(findings, warnings, parts)
+
+
+def _beyond_the_gaps(measurement: Measurement, freqs: Array, floor: Array) -> Array | float:
+    """The share of the floor that a stream's gaps refute. Bursts that fill the band pass for floor on average."""
+    if not (bursts := measurement.bursts) or not bursts.has_gaps:
+        return 0.0
+    most = _GAPS_ERROR * (resampled_at(bursts.quiet, freqs / measurement.samp_rate) + bursts.clicks)
+    return 1 - np.minimum(most / measurement.samp_rate / (floor + 1e-300), 1)
 
 
 def _total(parts: list[Part], freqs: Array) -> Array:
@@ -101,7 +123,7 @@ def _total(parts: list[Part], freqs: Array) -> Array:
 
 
 def _describe(verdicts: list[Verdict]) -> dict[str, Any]:
-    verdicts = sorted(verdicts, key=lambda verdict: verdict.part.center)
+    verdicts = sorted((each for each in verdicts if not each.part.is_negligible), key=lambda each: each.part.center)
     parts = [verdict.part for verdict in verdicts]
     peaks = [verdict.part for verdict in verdicts if verdict.is_kept and verdict.part.kind in ("humps", "lines")]
     return {

@@ -71,7 +71,12 @@ class Posed:
     noise_power: float | None = None
     # Power that is kept although it may be noise. It counts towards the predicted error.
     doubtful_power: float = 0.0
-    has_lines: bool = False
+    # Taps are solved for as if S_yy were at least this, so that they do not amplify an empty band.
+    least_density: float = 0.0
+    # What the spectrum was split into, in the order of the findings.
+    parts: Sequence[Part] = ()
+    # Findings that replace the others while a tracker runs.
+    while_tracking: dict[str, Any] = field(default_factory=dict)
     # When filtering: whether a constant in the stream is signal.
     keeps_offset: bool = False
     # What the job hands to its own next `pose`.
@@ -84,11 +89,18 @@ class Posed:
     def benefit(self, error: float) -> dict[str, float]:
         """For the report of a filter with that error."""
         before, after = (max(each + self.doubtful_power, 1e-300) for each in (self.noise_power or 0, error))
-        return {"predicted_error": after, "snr_gain_db": 10 * math.log10(before / after)}
+        return {
+            "predicted_error": after,
+            "snr_gain_db": 10 * math.log10(before / after) * bool(self.problem.s_xx.any()),
+        }
 
     def telling(self, findings: dict[str, Any], warnings: dict[str, str], parts: Sequence[Part] = ()) -> "Posed":
-        has_lines = any(part.kind == "lines" for part in parts)
-        return replace(self, findings=findings, warnings=warnings, has_lines=has_lines)
+        parts = sorted((part for part in parts if not part.is_negligible), key=lambda part: part.center)
+        return replace(self, findings=findings, warnings=warnings, parts=parts)
+
+    @property
+    def has_lines(self) -> bool:
+        return any(part.kind == "lines" for part in self.parts)
 
 
 @dataclass(frozen=True)

@@ -5,14 +5,16 @@ says so.
 """
 
 import reprlib
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from .._types import Array
+from ..analysis.mains import harmonics
 from ..analysis.part import KINDS, Part
+from ..estimation.measurement import Measurement
 
 Keep = str | Sequence[str]
 Band = tuple[float, float]
@@ -23,6 +25,10 @@ _OVERLAP = 0.1
 _COMB, _TOOTH = 16, 10.0
 # Doubtful drift must be at least this share of the floor's power to be what the user came for.
 _NOTABLE_DRIFT = 0.02
+# If what is kept holds less than this share of the floor's power, the floor may well be what the user came for.
+_FAINT = 0.002
+# A hump stands apart from a slow one if it lies so many of that one's widths from DC.
+_APART = 1.5
 
 
 def checked_keep(keep: Any) -> frozenset[str]:
@@ -57,38 +63,71 @@ class Choice:
     notes: list[str] = field(default_factory=list)
 
 
-def choose(parts: list[Part], keep: frozenset[str], band: Band | None, *, is_complex: bool, offset: complex) -> Choice:
+def choose(parts: list[Part], keep: frozenset[str], band: Band | None, measurement: Measurement) -> Choice:
     has_dc = band is None or band[0] <= 0 <= band[1]
-    as_drift = [replace(part, kind="drift") if part.is_slow else part for part in parts]
-    verdicts = [_judge(part, keep, band) for part in as_drift]
-    if any(verdict.is_kept for verdict in verdicts):
-        return Choice(
-            verdicts, has_dc and ("drift" in keep or _is_tooth_of_comb(offset, verdicts)), notes=_doubts(verdicts, keep)
-        )
-
-    def keeping(is_doubtful: Callable[[Part], bool], within: Band | None = None) -> list[Verdict]:
-        return [Verdict(part, is_doubtful(part), within) for part in parts]
-
-    if "humps" in keep and has_dc and any(part.is_slow for part in parts):
-        note = "only a slow rise towards DC stands above the floor, so it is kept; keep=floor would remove it"
-        return Choice(keeping(lambda part: part.is_slow or part.kind == "drift"), keeps_offset=True, notes=[note])
-    powers = {kind: sum(part.power for part in parts if part.kind == kind) for kind in KINDS}
-    if "humps" in keep and has_dc and not is_complex and powers["drift"] > _NOTABLE_DRIFT * powers["floor"]:
-        warning = "no peak stands above the noise, so the drift is kept in case it is the signal; "
-        warning += "say which it is with keep=drift or keep=floor"
-        return Choice(keeping(lambda part: part.kind == "drift"), keeps_offset=True, warnings={"empty": warning})
+    if measurement.has_carrier and has_dc and keep & set(DEFAULT_KEEP):
+        # A carrier that wanders about 0 Hz looks like drift.
+        keep |= {"drift"}
+    verdicts = [_judge(part, keep, band) for part in parts]
+    found = [verdict.part for verdict in verdicts if verdict.is_kept and not verdict.part.is_negligible]
+    if (
+        "humps" in keep
+        and "drift" not in keep
+        and has_dc
+        and (choice := _keeping_the_slow(verdicts, found, measurement))
+    ):
+        return choice
+    if found:
+        keeps_offset = has_dc and ("drift" in keep or _is_tooth_of_comb(measurement.mean[0], verdicts))
+        is_guess = keep == set(DEFAULT_KEEP) and band is None
+        return Choice(verdicts, keeps_offset, _thin(verdicts) if is_guess else {}, _doubts(verdicts, keep))
     # What the user asked to remove by name stays out, even when nothing that they asked for is found.
     unwanted = set(DEFAULT_KEEP) - keep if keep & set(DEFAULT_KEEP) == {"humps"} else set()
     where = "" if band is None else " from {:g} to {:g} Hz".format(*band)
     wanted = "peak" if keep == set(DEFAULT_KEEP) else " or ".join(sorted(keep))
     warning = f"found no {wanted} above the noise{where}, so nothing is removed{' there' * bool(band)}; "
     warning += "if the signal is too weak or too flat, give signal=MODEL, or show the noise alone with learn_noise"
-    return Choice(keeping(lambda part: part.kind not in unwanted, band), has_dc, warnings={"empty": warning})
+    verdicts = [Verdict(part, part.kind not in unwanted, band) for part in parts]
+    return Choice(verdicts, has_dc, warnings={"empty": warning})
+
+
+def _keeping_the_slow(verdicts: list[Verdict], found: list[Part], measurement: Measurement) -> Choice | None:
+    """What rises towards DC may be the signal. It is taken for noise only if something better has been `found`."""
+    parts, hum = [verdict.part for verdict in verdicts], harmonics(found)[1]
+    better = [part for part in found if part not in hum and part.center]
+    both = [
+        Verdict(replace(each.part, kind="humps") if each.part.is_slow else each.part, True)
+        if each.part.kind == "drift"
+        else each
+        for each in verdicts
+    ]
+    note = "a slow rise towards DC may be the signal, so it is kept; keep=lines or keep=floor would remove it"
+    if slow := [part for part in parts if part.is_slow and not part.is_negligible]:
+        # A tone may as well be a nuisance, and a hump on the slow one's flank may be a part of it.
+        best = max((part for part in better if part.kind == "humps"), key=lambda part: part.power, default=None)
+        is_apart = best and best.center > _APART * max(part.width for part in slow)
+        return None if is_apart else Choice(both, keeps_offset=True, notes=[note])
+    drift, floor = (sum(part.power for part in parts if part.kind == kind) for kind in ("drift", "floor"))
+    if measurement.is_complex or drift <= _NOTABLE_DRIFT * floor or any(_stands_out(part, parts) for part in better):
+        return None
+    if found:
+        return Choice(both, keeps_offset=True, notes=[note])
+    warning = "no peak stands above the noise, so the drift is kept in case it is the signal; "
+    warning += "say which it is with keep=drift or keep=floor"
+    return Choice(both, keeps_offset=True, warnings={"empty": warning})
+
+
+def _stands_out(part: Part, parts: list[Part]) -> bool:
+    """Audio can fall off like drift. A tone that is faint beside the octave around it says nothing against that."""
+    around = sum(each.density(np.array([part.center]))[0] for each in parts if each.kind == "drift") * part.center
+    return part.kind != "lines" or part.power > around
 
 
 def _judge(part: Part, keep: frozenset[str], band: Band | None) -> Verdict:
-    if part.kind not in keep or band is None:
-        return Verdict(part, part.kind in keep)
+    part = replace(part, kind="drift") if part.is_slow else part
+    is_kept = ("humps" if part.is_negligible else part.kind) in keep
+    if not is_kept or band is None:
+        return Verdict(part, is_kept)
     if part.is_slow and band[0] <= 0 <= band[1]:
         return Verdict(part, True)
     if part.kind in ("floor", "drift"):
@@ -105,6 +144,17 @@ def _is_tooth_of_comb(offset: complex, verdicts: list[Verdict]) -> bool:
     lines = [verdict.part for verdict in verdicts if verdict.is_kept and verdict.part.kind == "lines"]
     nearest = sorted(lines, key=lambda line: abs(line.center))[:_COMB]
     return len(nearest) == _COMB and abs(offset) ** 2 < _TOOTH * float(np.mean([line.power for line in nearest]))
+
+
+def _thin(verdicts: list[Verdict]) -> dict[str, str]:
+    kept = sum(verdict.part.power for verdict in verdicts if verdict.is_kept)
+    floor = sum(verdict.part.power for verdict in verdicts if verdict.part.kind == "floor")
+    if kept > _FAINT * floor:
+        return {}
+    return {
+        "thin": f"nearly all of the stream is removed as floor, for peaks with {kept / floor:.2g} of its power; "
+        "if the signal is flat, keep=humps,lines,floor keeps it, and if it is those peaks, give its band"
+    }
 
 
 def _doubts(verdicts: list[Verdict], keep: frozenset[str]) -> list[str]:

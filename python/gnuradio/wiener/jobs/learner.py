@@ -63,7 +63,7 @@ class Learner:
         self._last = None
         sizes = _sizes(choices, measurement, self._horizon)
         posed = self._job.pose(measurement, self._horizon, sizes.usable, Earlier(self._memo, warm is not None))
-        problem = choices.applied_to(posed.problem)
+        problem = choices.applied_to(posed.problem.with_least(posed.least_density))
         if warm and warm.fir.frame.zeros == problem.zeros:
             frame, start = warm.solution.system.frame, grid_size(_ROOM_FOR_TERMS * warm.solution.order, 32)
             solution = solve(problem, frame, choices.order, start=start, least_grid=_LIVE_GRID)

@@ -70,10 +70,12 @@ class Radio:
         self._settings: dict[str, float] = {}
         self._last_timed: Reading | None = None
 
-    def hear(self, reading: Reading, samp_rate: float) -> News:
+    def hear(self, reading: Reading, samp_rate: float, resolution: float) -> News:
+        """A step of less than `resolution` Hz, as in Doppler correction, is neither a retune nor a gap."""
         known = {key: self._settings[key] for key in reading.values if key in self._settings}
-        retuned = any(reading.values[key] != value for key, value in known.items())
-        gap = bool(known)
+        steps = {key: abs(reading.values[key] - value) for key, value in known.items()}
+        retuned = steps.get("rx_rate", 0) > 0 or steps.get("rx_freq", 0) >= resolution
+        gap = bool(known) and not any(steps.values())
         if "rx_time" in reading.values:
             # A file with metadata repeats all its tags at each header, and only the clock shows that nothing is lost.
             if self._last_timed is not None:

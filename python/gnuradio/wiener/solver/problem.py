@@ -7,7 +7,7 @@ and how many zeros at DC the filter needs for its error to be finite.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -63,6 +63,15 @@ class Problem:
     vanishes: bool = False
     # A slope at DC that the user vouches for, whatever the spectra show.
     least_slope: float = 0.0
+
+    def with_least(self, density: float) -> Problem:
+        """The same ideal response, but with at least that S_yy. Where S_yy is tiny, any gain would cost nothing."""
+        if not density:
+            return self
+        factors = np.maximum(density / self.power, 1)
+        return replace(
+            self, s_yy=self.s_yy * factors[:, None, None], s_xy=self.s_xy * factors[:, None], s_xx=self.s_xx * factors
+        )
 
     @property
     def inputs(self) -> int:

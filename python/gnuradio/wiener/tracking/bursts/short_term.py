@@ -1,40 +1,31 @@
-"""The kernel of the burst tracker: a small causal Wiener filter, solved again every few dozen samples.
-
-Each hop takes one periodogram of the latest samples, under a window whose short side faces the present. The signal in
-each bin follows from it by the decision-directed rule of Ephraim and Malah, in the two-step form of Plapous. That
-spectrum and the noise's give a Toeplitz system, as in `solver/`. Its solution is a *correction*, added to the delayed
-input, so that rounding matters only beside the noise and a clean stream stays clean.
-
-Packets and Morse have one shape, of which only the level changes. There the shape that the solver has seen takes the
-place of the periodogram's, so that the filter's phase holds still inside a burst.
+"""The short-term filter: a small causal Wiener filter, solved again every few dozen samples.
 
 A filter made from the past cannot know of a burst that is just starting. But it then takes away far more than the noise
 that there is. So sample by sample it gives way to a *standby* filter, made for a typical burst, and if that too takes
-away too much, to the input itself.
+away too much, to its own input.
 
-Samples come as planes: one row, or two if they are complex. Taps are stored oldest first.
+Samples come as planes: one row, or two if they are complex.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
+from ..._fields import Rows, Struct
 from ..._jit import inlined, kernel
 from ..._types import Array
+from ...estimation.bursts import resampled
 from ...fir.tiles import TILE, clear_tile, correlate
-from ...transforms.fftw import execute
-from .waking import STEP
+from ...transforms import fftw
+from .blending import FADE
+from .design import System, design
+from .estimate import FLOOR, LARGEST_RATIO, Spectra, burst_level, follow_signal, has_moved_on, measure, settle_signal
+from .guide import LONGEST_WINDOW, Guide
 
-# The rows of the spectra, each in FFT order. `NOISE` has a mean of 1, and the next five are in units of it. `WANTED` is
-# 1 where a burst is signal. The last two take two rows each, for the phases that the signal and the noise enter with.
-WINDOW, NOISE, STEADY, TYPICAL, _RATIO, _SIGNAL, SOLVED_FOR, WANTED, SIGNAL_TURN = range(9)
-NOISE_TURN, SPECTRUM_ROWS = 10, 12
-# The sets of taps.
-_NEW, _OLD, STANDBY = range(3)
-# The places in the state: the samples since the last solve; the noise's power as a share of the expected; the guide's
-# sameness; the most that a correction may take away; and how much the tracker's and the standby's have of late.
-PHASE, QUIETER, SAMENESS, _ALLOWED, _REMOVED, _STANDBY_REMOVED = range(6)
-# Then the share of the noise that the standby passes; the most that it may pass while a burst is awaited, or 0 if none
-# is; and how much it has passed of late.
-STANDBY_NOISE, _AWAITING, _PASSED, STATE_SIZE = range(6, 10)
+# Short enough for the planes to stay in the cache.
+PIECE = 2**13
+# The window falls to zero over the last so many samples, or over the delay if that is longer.
+_SHORT_SIDE = 16
 # A burst is awaited below this share of the mean level. It has come when the standby passes so many times its noise.
 # A real stream is mostly for the ear, which minds a false start more than a late one. IQ is for a demodulator.
 _ABSENT, _ARRIVED = 0.5, (8.0, 2.0)
@@ -42,234 +33,155 @@ _ABSENT, _ARRIVED = 0.5, (8.0, 2.0)
 _TRUST = 5.0
 # The standby's output is averaged over so many real values.
 _STEP_VALUES = 4
-# The level of the typical shape counts from this many standard deviations of noise.
-_LEVEL_ONSET = 2.5
-# A bin is something new if it holds the first number times what that shape predicts, plus the second.
-_NEW_FACTOR, _NEW_LEAST = 10.0, 2.0
-# The share of a bin's last estimate that is carried into the next.
-_INERTIA = 0.85
-# A bin starts to count as signal at this many times the noise. Lower, and chance peaks would warble.
-_ONSET = 2.5
-# Each bin takes this share from either neighbour, which steadies the phase inside a wide burst.
-_SMOOTHING = 0.15
-# Beside a peak, what is below this share of it is mostly the window's leakage. Peaks are sought in groups of bins.
-_LEAKAGE, _GROUP = 0.05, 16
-# No bin is taken to hold less signal than this, so that what is left of the noise is even.
-_FLOOR = 0.02
-# The taps stay while the signal's squared relative change is below this share of the noise that they let through.
-# That costs about a quarter as much in error, and saves most solves in a gap or on a held note.
-_UNCHANGED = 0.05
-# Single precision resolves this share of the stream's power.
-_RIDGE = 3e-7
-LARGEST_RATIO = 1e12
 # The correction may have this many times the noise's power, averaged over so many samples.
 _GUARD, _GUARD_SAMPLES = 2.5, 8.0
 # One real value counts at once, with its power divided by this. A receiver's timing rests on a burst's first samples.
 _SUDDEN = 5.0
-# In noise, the mean of the ratios, cut off at 1, is 0.63. Well below that, the noise itself has fallen.
-_USUAL_CUT_RATIO, _QUIETEST = 0.5, 1e-6
-# New taps fade in over this many samples.
-_FADE = 16
-# The loops of the recursion run over whole multiples of this, so that they have no slow remainder.
-_STRIDE = 16
+# New taps fade in over so many samples. Beside an empty band, they and the guards follow a smooth step instead.
+_FADE, _BELL = 16, np.diff(FADE, prepend=0).astype(np.float32)
+
+
+class _Three(NamedTuple):
+    """For the latest filter, the one before it, and the standby."""
+
+    new: Rows
+    old: Rows
+    standby: Rows
+
+
+class _State(Struct):
+    hop: int
+    # The input is delayed by `delay`, of which the correction spans all but `lag`.
+    delay: int
+    lag: int
+    # Brings the expected noise to unit power.
+    unit: float
+    sameness: float
+    is_gentle: bool
+    # Samples since the last solve.
+    phase: int
+    # The noise's power, as a share of the expected.
+    level: float
+    # The most that a correction may take away, and how much the filter's and the standby's have of late.
+    allowed: float
+    removed: float
+    standby_removed: float
+    # The shares of the noise that those two corrections take, and the share of its power that the standby passes.
+    taken: float
+    standby_taken: float
+    standby_noise: float
+    # The most that the standby may pass while a burst is awaited, or 0 if none is; and how much it has of late.
+    awaiting: float
+    passed: float
+
+
+class ShortTerm:
+    """For one window length and one horizon. It keeps `past` samples."""
+
+    def __init__(self, guide: Guide, parts: int) -> None:
+        self._shape, length, delay = (guide.window, guide.hop, guide.horizon), guide.window, guide.lag
+        order = 256 if length == LONGEST_WINDOW and parts == 1 else 128
+        lag = max(delay - order // 2, 0)
+        self.past, self._state = length + delay + 2 * TILE, _State(hop=guide.hop, delay=delay, lag=lag, level=1)
+        angles = 2 * np.pi * np.fft.fftfreq(length, 1)
+        self._given, wanted = np.exp(-1j * angles * (delay - lag)), np.exp(1j * angles * (guide.horizon + lag))
+        turns = (np.array([each.real, each.imag], np.float32) for each in (wanted - self._given, -self._given))
+        self._spectra = Spectra(*np.zeros((len(Spectra._fields) - 2, length), np.float32), *turns)
+        self._spectra.window[:] = _window(length, min(max(delay, _SHORT_SIDE), length // 2))
+        rows = np.zeros((len(System._fields) - 2, order + TILE))
+        self._system = System._make([*rows, fftw.aligned(2, length).view(np.float32), fftw.plan(length)])
+        self._taps, self._tiles = (_Three(*np.zeros((3, parts, size), np.float32)) for size in (order, TILE))
+        # The shares of the latest filter and of the standby, in the last tile and in this one.
+        self._shares = np.array([np.ones(2 * TILE), np.zeros(2 * TILE)], np.float32)
+        self._noise_lags = np.zeros((parts, order), np.float32)
+        self._planes = np.zeros((parts, self.past + PIECE + TILE), np.float32)
+        self.steer(guide)
+
+    def suits(self, guide: Guide) -> bool:
+        return self._shape == (guide.window, guide.hop, guide.horizon)
+
+    def steer(self, guide: Guide) -> None:
+        spectra, state, parts = self._spectra, self._state, len(self._planes)
+        noise, steady, typical = (resampled(each, guide.window) for each in (guide.noise, guide.steady, guide.typical))
+        power = noise.mean()
+        lags = np.fft.ifft(noise / power * self._given)[self._noise_lags.shape[1] - 1 :: -1]
+        self._noise_lags[:] = [lags.real, lags.imag][:parts]
+        # The window spreads the noise as it does the signal, and what it spreads must not pass for a burst.
+        blur = np.abs(np.fft.fft(spectra.window.astype(float))) ** 2 / guide.window
+        noise = np.maximum(np.fft.ifft(np.fft.fft(noise / power) * np.fft.fft(blur)).real, noise / power)
+        state.unit, state.sameness = np.clip(power**-0.5, 1e-35, 1e35), guide.sameness
+        state.is_gentle = guide.has_empty_band
+        spectra.noise[:], spectra.wanted[:] = np.maximum(noise, 1 / LARGEST_RATIO), resampled(guide.wanted, len(noise))
+        spectra.steady[:], spectra.typical[:] = np.minimum(np.array([steady, typical]) / power / noise, LARGEST_RATIO)
+        spectra.solved_for[:], self._taps.standby[:] = np.nan, 0
+        if typical.any():
+            spectra.ratio[:] = spectra.steady + spectra.typical + FLOOR
+            design(spectra, self._system, self._taps.standby)
+        standby = self._taps.standby[:, ::-1].T @ np.array([1, 1j])[:parts]
+        state.standby_noise = (np.abs(np.fft.fft(standby, guide.window) + self._given) ** 2 * noise).mean()
+        state.standby_taken = -(self._taps.standby * self._noise_lags).sum()
+
+    def start(self, past: Array, phase: int) -> None:
+        """After these samples, the last `phase` of which belong to the present tile."""
+        self._store(past, 0)
+        self._state.phase = phase
+        # At the start of a tile, the kernel makes the last of these designs itself.
+        for tiles_ago in (1, 1, 0)[: 2 + bool(phase)]:
+            end = self.past - phase - tiles_ago * TILE
+            _redesign(self._planes, end, self._spectra, self._system, self._taps, self._noise_lags, self._state)
+
+    def run(self, samples: Array) -> tuple[Array, Array, Array, Array]:
+        """The delayed input and the output, as floats. Then for each sample the noise's power, and the share passed."""
+        self._store(samples, self.past)
+        count, design = len(samples), (self._spectra, self._system, self._taps, self._noise_lags)
+        given, made = np.empty((2, count * len(self._planes)), np.float32)
+        noises, passed = np.empty((2, count))
+        _track(self._planes, self.past, *design, self._tiles, self._shares, self._state, given, made, noises, passed)
+        self._planes[:, : self.past] = self._planes[:, count : count + self.past]
+        return given, made, noises, passed
+
+    def _store(self, samples: Array, at: int) -> None:
+        self._planes[:, at : at + len(samples)] = samples.view(np.float32).reshape(len(samples), -1).T
+
+
+def _window(length: int, short_side: int) -> Array:
+    rise, fall = np.hanning(2 * (length - short_side))[: length - short_side], np.hanning(2 * short_side)[short_side:]
+    return np.append(rise, fall) / np.linalg.norm(np.append(rise, fall))
 
 
 @inlined
-def _measure(planes: Array, end: int, unit: float, spectra: Array, scratch: Array, plan: int, state: Array) -> None:
-    """Put in each bin its power over the noise's."""
-    window, noise, ratio, pairs, bins = spectra[WINDOW], spectra[NOISE], spectra[_RATIO], scratch[0], scratch[1]
-    real, imag = planes[0, end - len(window) :], planes[-1, end - len(window) :]
-    real_unit, imag_unit = np.float32(unit), np.float32(unit * (len(planes) - 1))
-    for i in range(len(window)):
-        pairs[2 * i], pairs[2 * i + 1] = real[i] * real_unit * window[i], imag[i] * imag_unit * window[i]
-    execute(plan, pairs.ctypes.data, bins.ctypes.data)
-    quieter, cut = np.float32(state[QUIETER]), np.float32(0)
-    for i in range(len(window)):
-        found = (bins[2 * i] * bins[2 * i] + bins[2 * i + 1] * bins[2 * i + 1]) / (noise[i] * quieter)
-        ratio[i] = found if found < np.float32(LARGEST_RATIO) else np.float32(LARGEST_RATIO)
-        cut += min(ratio[i], np.float32(1))
-    state[QUIETER] = min(max(quieter * np.sqrt(cut / len(window) / _USUAL_CUT_RATIO), _QUIETEST), 1)
-
-
-@inlined
-def _follow_signal(spectra: Array, around: Array) -> None:
-    ratio, signal, one = spectra[_RATIO], spectra[_SIGNAL], np.float32(1)
-    centred, above = around[1:], around[2:]
-    for i in range(len(ratio)):
-        centred[i] = ratio[i]
-    around[0], around[len(ratio) + 1] = ratio[-1], ratio[0]
-    for i in range(len(ratio)):
-        found = centred[i] + np.float32(_SMOOTHING) * (around[i] + above[i] - centred[i] - centred[i])
-        fresh = max(found - np.float32(_ONSET), np.float32(0))
-        guess = np.float32(_INERTIA) * signal[i] + np.float32(1 - _INERTIA) * fresh
-        gain = guess / (one + guess)
-        # The constant keeps a fading estimate out of the slow subnormal range.
-        signal[i] = gain * gain * found + np.float32(1e-8)
-
-
-@inlined
-def _level(spectra: Array) -> np.float32:
-    """Of the typical burst, in the latest periodogram."""
-    ratio, typical, one = spectra[_RATIO], spectra[TYPICAL], np.float32(1)
-    found = expected = squares = np.float32(0)
-    for i in range(len(ratio)):
-        weight = typical[i] / (typical[i] + one)
-        found, expected, squares = (
-            found + weight * (ratio[i] - one),
-            expected + weight * typical[i],
-            squares + weight**2,
-        )
-    # The window leaves about every other bin independent.
-    return np.float32(max(found - _LEVEL_ONSET * np.sqrt(2 * squares), 0) / (expected + 1e-30))
-
-
-@inlined
-def _settle_signal(spectra: Array, peaks: Array, level: np.float32, sameness: np.float32) -> None:
-    """Replace the ratios by the signal that the filter is made for."""
-    signal, groups = spectra[_SIGNAL], spectra.shape[1] // _GROUP
-    for group in range(groups):
-        peaks[group] = signal[group * _GROUP]
-        for i in range(group * _GROUP, (group + 1) * _GROUP):
-            peaks[group] = max(peaks[group], signal[np.uintp(i)])
-    for group in range(groups):
-        nearby = max(peaks[(group + groups - 1) % groups], peaks[group], peaks[(group + 1) % groups])
-        leakage, first = np.float32(_LEAKAGE) * nearby, group * _GROUP
-        found, result = signal[first:], spectra[_RATIO, first:]
-        steady, typical = spectra[STEADY, first:], spectra[TYPICAL, first:]
-        for i in range(_GROUP):
-            own, alike = found[i] * (found[i] / (found[i] + leakage)), level * typical[i]
-            is_new = own > np.float32(_NEW_FACTOR) * alike + np.float32(_NEW_LEAST)
-            result[i] = max(own if is_new else own + sameness * (alike - own), steady[i]) + np.float32(_FLOOR)
-
-
-@inlined
-def _has_moved_on(spectra: Array) -> bool:
-    new, old, one = spectra[_RATIO], spectra[SOLVED_FOR], np.float32(1)
-    change = passed = np.float32(0)
-    for i in range(len(new)):
-        change += (new[i] - old[i]) / (one + new[i]) * ((new[i] - old[i]) / (one + old[i]))
-        passed += new[i] / (one + new[i])
-    return not change < _UNCHANGED * passed
-
-
-@inlined
-def _pose(spectra: Array, scratch: Array, plan: int, system: Array, order: int) -> None:
-    """Fill `system` with the lags, last first, and with the right-hand side."""
-    noise, signal, wanted, pairs, bins = spectra[NOISE], spectra[_RATIO], spectra[WANTED], scratch[0], scratch[1]
-    size = len(noise)
-    for i in range(size):
-        pairs[2 * i], pairs[2 * i + 1] = noise[i] * (np.float32(1) + signal[i]), 0
-    execute(plan, pairs.ctypes.data, bins.ctypes.data)
-    for m in range(order):
-        system[0, order - 1 - m], system[1, order - 1 - m] = bins[2 * m], -bins[2 * m + 1]
-    a, b, c, d = spectra[SIGNAL_TURN], spectra[SIGNAL_TURN + 1], spectra[NOISE_TURN], spectra[NOISE_TURN + 1]
-    for i in range(size):
-        kept = noise[i] * signal[i] * wanted[i]
-        removed = noise[i] * (np.float32(1) + signal[i] * (np.float32(1) - wanted[i]))
-        pairs[2 * i], pairs[2 * i + 1] = kept * a[i] + removed * c[i], -(kept * b[i] + removed * d[i])
-    execute(plan, pairs.ctypes.data, bins.ctypes.data)
-    for m in range(order):
-        system[2, m], system[3, m] = bins[2 * m], -bins[2 * m + 1]
-
-
-@inlined
-def _solve(system: Array, order: int) -> None:
-    """Levinson's recursion, from the first four rows of `system` into its last two. Each pair is real and imaginary."""
-    system[4:, :] = 0
-    forward_re, forward_im, taps_re, taps_im = system[4], system[5], system[8], system[9]
-    forward_re[0] = system[6, order - 1] = 1
-    error = system[0, order - 1] * (1 + _RIDGE)
-    taps_re[0], taps_im[0] = system[2, 0] / error, system[3, 0] / error
-    for m in range(1, order):
-        first, count = order - 1 - m, (m // _STRIDE + 1) * _STRIDE
-        lags_re, lags_im, back_re, back_im = system[0, first:], system[1, first:], system[6, first:], system[7, first:]
-        miss_re = miss_im = made_re = made_im = 0.0
-        for k in range(count):
-            miss_re += lags_re[k] * forward_re[k] - lags_im[k] * forward_im[k]
-            miss_im += lags_re[k] * forward_im[k] + lags_im[k] * forward_re[k]
-            made_re += lags_re[k] * taps_re[k] - lags_im[k] * taps_im[k]
-            made_im += lags_re[k] * taps_im[k] + lags_im[k] * taps_re[k]
-        p, q = -miss_re / error, -miss_im / error
-        error *= 1 - p * p - q * q
-        if not error > 0:
-            return
-        u, v = (system[2, m] - made_re) / error, (system[3, m] - made_im) / error
-        for k in range(count):
-            a, b, c, d = forward_re[k], forward_im[k], back_re[k], back_im[k]
-            forward_re[k], forward_im[k] = a + p * c - q * d, b + p * d + q * c
-            back_re[k], back_im[k] = c + p * a + q * b, d + p * b - q * a
-        for k in range(count):
-            taps_re[k] += u * back_re[k] - v * back_im[k]
-            taps_im[k] += u * back_im[k] + v * back_re[k]
-
-
-@inlined
-def _solve_real(system: Array, order: int) -> None:
-    """The same on the real rows alone, in a third of the time."""
-    system[4:, :] = 0
-    forward, taps = system[4], system[8]
-    forward[0] = system[6, order - 1] = 1
-    error = system[0, order - 1] * (1 + _RIDGE)
-    taps[0] = system[2, 0] / error
-    for m in range(1, order):
-        first, count = order - 1 - m, (m // _STRIDE + 1) * _STRIDE
-        lags, back = system[0, first:], system[6, first:]
-        miss = made = 0.0
-        for k in range(count):
-            miss, made = miss + lags[k] * forward[k], made + lags[k] * taps[k]
-        reflection = -miss / error
-        error *= 1 - reflection * reflection
-        if not error > 0:
-            return
-        step = (system[2, m] - made) / error
-        for k in range(count):
-            forward[k], back[k] = forward[k] + reflection * back[k], back[k] + reflection * forward[k]
-        for k in range(count):
-            taps[k] += step * back[k]
-
-
-@kernel("void(f4[:, ::1], f4[:, ::1], i8, f8[:, ::1], f4[:, ::1])", reorder=True, allocates=False)
-def _design(spectra: Array, scratch: Array, plan: int, system: Array, taps: Array) -> None:
-    parts, order = taps.shape
-    _pose(spectra, scratch, plan, system, order)
-    if parts == 1:
-        _solve_real(system, order)
-    else:
-        _solve(system, order)
-    for part in range(parts):
-        for k in range(order):
-            taps[part, k] = system[8 + part, order - 1 - k]
-
-
-def design_standby(spectra: Array, scratch: Array, plan: int, system: Array, taps: Array) -> None:
-    spectra[_RATIO] = spectra[STEADY] + spectra[TYPICAL] + _FLOOR
-    _design(spectra, scratch, plan, system, taps[STANDBY])
-
-
-@inlined
-def _guard(tile: Array, i: int, state: Array, place: int, allowed: float) -> float:
-    """The share of this sample's correction that may be used."""
+def _guard(tile: Array, i: int, removed: float, allowed: float) -> tuple[float, float]:
+    """The share of this sample's correction that may be used, and how much it has now `removed` of late."""
     power = 0.0
     for part in range(len(tile)):
         power += float(np.float64(tile[part, i]) ** 2)
     if not power < 1e150:
         tile[:, i] = 0
-        return 0.0
-    removed = max(state[place] + (power - state[place]) / _GUARD_SAMPLES, power * len(tile) / _SUDDEN)
-    state[place] = removed
-    return (allowed / removed) ** 2 if removed > allowed else 1.0
+        return 0.0, removed
+    removed = max(removed + (power - removed) / _GUARD_SAMPLES, power * len(tile) / _SUDDEN)
+    return (allowed / removed) ** 2 if removed > allowed else 1.0, removed
 
 
 @inlined
-def _await(tiles: Array, planes: Array, at: int, i: int, state: Array) -> float:
+def _await(tiles: _Three, planes: Array, at: int, i: int, state: _State) -> float:
     """The same, by what the standby alone lets through. As a matched filter, it hears a typical burst much sooner."""
     passed = more = 0.0
     for part in range(len(planes)):
-        passed += float(np.float64(planes[part, at] + tiles[STANDBY, part, i]) ** 2)
-        more += float(np.float64(tiles[STANDBY, part, i] - tiles[_NEW, part, i]) ** 2)
+        passed += float(np.float64(planes[part, at] + tiles.standby[part, i]) ** 2)
+        more += float(np.float64(tiles.standby[part, i] - tiles.new[part, i]) ** 2)
     if passed + more < 1e150:
-        state[_PASSED] += (min(passed, more) - state[_PASSED]) * len(planes) / _STEP_VALUES
-    return (state[_AWAITING] / state[_PASSED]) ** 4 if state[_PASSED] > state[_AWAITING] else 1.0
+        state.passed += (min(passed, more) - state.passed) * len(planes) / _STEP_VALUES
+    return (state.awaiting / state.passed) ** 4 if state.passed > state.awaiting else 1.0
+
+
+@inlined
+def _smoothed(shares: Array, i: int, share: float) -> float:
+    """`shares` holds each of the last tile's worth twice, so as never to wrap."""
+    shares[i] = shares[i + TILE] = share
+    total = np.float32(0)
+    for k in range(TILE):
+        total += _BELL[k] * shares[i + 1 + k]
+    return float(total)
 
 
 @inlined
@@ -281,100 +193,87 @@ def _correct_tile(taps: Array, planes: Array, first: int, tile: Array) -> None:
             correlate(taps[tap_part], sign, planes[part ^ tap_part], first - taps.shape[1] + 1, tile[part], 0)
 
 
-@kernel(
-    "void(f4[:, ::1], i8, f8, f4[:, ::1], f4[:, ::1], i8, f8[:, ::1], f4[:, :, ::1], f8[::1])",
-    reorder=True,
-    allocates=False,
-)
-def redesign(
-    planes: Array,
-    end: int,
-    unit: float,
-    spectra: Array,
-    scratch: Array,
-    plan: int,
-    system: Array,
-    taps: Array,
-    state: Array,
+@kernel("void(f4[:, ::1], i8, Spectra, System, _Three, f4[:, ::1], _State)", reorder=True, allocates=False)
+def _redesign(
+    planes: Array, end: int, spectra: Spectra, system: System, taps: _Three, noise_lags: Array, state: _State
 ) -> None:
     """From the samples before `end`, make new taps. The last ones become the old."""
-    order = taps.shape[2]
-    _measure(planes, end, unit, spectra, scratch, plan, state)
-    _follow_signal(spectra, scratch[0])
-    level = _level(spectra)
-    _settle_signal(spectra, scratch[0], level, np.float32(state[SAMENESS]))
+    state.level = measure(planes, end, state.unit, spectra, system.scratch, system.plan, state.level)
+    follow_signal(spectra, system.scratch[0])
+    level = burst_level(spectra)
+    settle_signal(spectra, system.scratch[0], level, np.float32(state.sameness))
     for part in range(len(planes)):
-        for k in range(order):
-            taps[_OLD, part, k] = taps[_NEW, part, k]
-    if _has_moved_on(spectra):
-        _design(spectra, scratch, plan, system, taps[_NEW])
-        for i in range(spectra.shape[1]):
-            spectra[SOLVED_FOR, i] = spectra[_RATIO, i]
-    noise = state[QUIETER] / (unit * unit)
-    state[_ALLOWED] = _GUARD * noise
-    is_awaited = level < _ABSENT * state[SAMENESS]
-    state[_AWAITING] = is_awaited * _ARRIVED[len(planes) - 1] * state[STANDBY_NOISE] * noise
+        for k in range(noise_lags.shape[1]):
+            taps.old[part, k] = taps.new[part, k]
+    if has_moved_on(spectra):
+        design(spectra, system, taps.new)
+        for i in range(len(spectra.ratio)):
+            spectra.solved_for[i] = spectra.ratio[i]
+        taken = np.float32(0)
+        for part in range(len(planes)):
+            for k in range(noise_lags.shape[1]):
+                taken -= taps.new[part, k] * noise_lags[part, k]
+        state.taken = float(taken) if abs(taken) < LARGEST_RATIO else 0
+    noise = state.level / (state.unit * state.unit)
+    state.allowed = _GUARD * noise
+    is_awaited = level < _ABSENT * state.sameness
+    state.awaiting = is_awaited * _ARRIVED[len(planes) - 1] * state.standby_noise * noise
 
 
 @kernel(
-    "void(f4[:, ::1], i8, f4[:, ::1], f4[::1], UniTuple(i8, 4), f8, b1, f4[:, ::1], f4[:, ::1], f8[:, ::1], "
-    "f4[:, :, ::1], f4[:, :, ::1], f8[::1])",
+    "void(f4[:, ::1], i8, Spectra, System, _Three, f4[:, ::1], _Three, f4[:, ::1], _State, "
+    "f4[::1], f4[::1], f8[::1], f8[::1])",
     allocates=False,
 )
-def track(
+def _track(
     planes: Array,
     past: int,
+    spectra: Spectra,
+    system: System,
+    taps: _Three,
+    noise_lags: Array,
+    tiles: _Three,
     shares: Array,
-    out: Array,
-    sizes: tuple[int, int, int, int],
-    unit: float,
-    is_guarded: bool,
-    spectra: Array,
-    scratch: Array,
-    system: Array,
-    taps: Array,
-    tiles: Array,
-    state: Array,
+    state: _State,
+    given: Array,
+    made: Array,
+    noises: Array,
+    passed: Array,
 ) -> None:
-    """Mix the tracker's estimate into `out`, which holds the steady filter's, by the share that is given for each step.
-
-    `planes` hold `past` samples before those of `out`, and room for a tile after. `unit` brings the noise to unit
-    power. The input is delayed by `delay`, of which the correction spans all but `lag`.
-    """
-    hop, delay, lag, plan = sizes
-    parts, done, tile = len(planes), 0, 0
-    while done < len(out) // parts:
-        phase = int(state[PHASE])
-        filled = phase % TILE
-        first, end = past + done - filled, min(TILE, filled + len(out) // parts - done)
-        if phase == 0:
+    """`planes` hold `past` samples before the new ones, and room for a tile after."""
+    parts, done, delay, lag = len(planes), 0, state.delay, state.lag
+    while done < len(noises):
+        filled = state.phase % TILE
+        first, end = past + done - filled, min(TILE, filled + len(noises) - done)
+        if state.phase == 0:
             # The window may look ahead of the taps by as much as they lag, but not lose sight of them.
-            redesign(planes, first - max(lag - taps.shape[2], 0), unit, spectra, scratch, plan, system, taps, state)
-        _correct_tile(taps[_NEW], planes, first - lag, tiles[_NEW])
-        if phase < TILE:
-            _correct_tile(taps[_OLD], planes, first - lag, tiles[_OLD])
+            _redesign(planes, first - max(lag - noise_lags.shape[1], 0), spectra, system, taps, noise_lags, state)
+        _correct_tile(taps.new, planes, first - lag, tiles.new)
+        if state.phase < TILE:
+            _correct_tile(taps.old, planes, first - lag, tiles.old)
             for part in range(parts):
-                for i in range(_FADE):
-                    tiles[_NEW, part, i] += (1 - (i + 1) / _FADE) * (tiles[_OLD, part, i] - tiles[_NEW, part, i])
-        has_standby, trusted = state[_AWAITING] > 0, state[_ALLOWED] * (1 + _TRUST * state[SAMENESS])
+                for i in range(TILE):
+                    faded = FADE[i] if state.is_gentle else min((i + 1) / _FADE, 1)
+                    tiles.new[part, i] += (1 - faded) * (tiles.old[part, i] - tiles.new[part, i])
+        has_standby, trusted = state.awaiting > 0 or state.is_gentle, state.allowed * (1 + _TRUST * state.sameness)
         if has_standby:
-            _correct_tile(taps[STANDBY], planes, first - lag, tiles[STANDBY])
+            _correct_tile(taps.standby, planes, first - lag, tiles.standby)
         for i in range(filled, end):
-            mix, spare = shares[tile, i // STEP], 0.0
-            if mix == 0:
-                continue
-            held = _guard(tiles[_NEW], i, state, _REMOVED, state[_ALLOWED])
-            held = held if is_guarded else 1.0
-            if state[_AWAITING] > 0:
+            n, spare = done + i - filled, 0.0
+            held, state.removed = _guard(tiles.new, i, state.removed, state.allowed)
+            if state.awaiting > 0:
                 held = min(held, _await(tiles, planes, first + i - delay, i, state))
             if held < 1:
                 if not has_standby:
                     has_standby = True
-                    _correct_tile(taps[STANDBY], planes, first - lag, tiles[STANDBY])
-                spare = (1 - held) * _guard(tiles[STANDBY], i, state, _STANDBY_REMOVED, trusted)
+                    _correct_tile(taps.standby, planes, first - lag, tiles.standby)
+                spare, state.standby_removed = _guard(tiles.standby, i, state.standby_removed, trusted)
+                spare *= 1 - held
+            if state.is_gentle:
+                held, spare = _smoothed(shares[0], i, held), _smoothed(shares[1], i, spare)
+            noises[n], passed[n] = state.allowed / _GUARD, 1 - held * state.taken - spare * state.standby_taken
             for part in range(parts):
-                at = parts * (done + i - filled) + part
-                correction = held * tiles[_NEW, part, i] + (spare * tiles[STANDBY, part, i] if held < 1 else 0.0)
-                out[at] += mix * (planes[part, first + i - delay] + correction - out[at])
-        state[PHASE] = (phase + end - filled) % hop
-        done, tile = done + end - filled, tile + 1
+                correction = held * tiles.new[part, i] + (spare * tiles.standby[part, i] if has_standby else 0.0)
+                given[parts * n + part] = planes[part, first + i - delay]
+                made[parts * n + part] = planes[part, first + i - delay] + correction
+        state.phase, done = (state.phase + end - filled) % state.hop, done + end - filled

@@ -110,6 +110,9 @@ class CouplingTracker(Tracker):
         assert self._challenger is not None
         taps, crossfade = self._challenger
         span = slice(self._tried, self._tried + len(left))
+        if not self.is_fresh(taps):
+            self._challenger = None
+            return
         self._trial[0, span] = left
         self._convolve(taps, behind, self._trial[1, span])
         self._trial[2, span] = self._histories[0].window(behind + self._delay, 0, len(left))

@@ -1,0 +1,36 @@
+"""What the solver tells the burst tracker."""
+
+from dataclasses import dataclass
+
+from ..._types import Array
+
+SHORTEST_WINDOW, LONGEST_WINDOW = 256, 2048
+
+
+@dataclass(frozen=True)
+class Guide:
+    """The spectra are of what the `firm` taps leave, in FFT order, and their means are powers."""
+
+    # Whether the stream's power comes and goes.
+    restless: bool
+    firm: Array
+    noise: Array
+    # The share of that noise which the solver's taps let through.
+    passed: float
+    # Signal that is always there.
+    steady: Array
+    # The mean of the bursts, and how far to rely on its shape.
+    typical: Array
+    sameness: float
+    # 1 where a burst is signal.
+    wanted: Array
+    # A filter that changes abruptly would splatter into it.
+    has_empty_band: bool
+    window: int
+    hop: int
+    # What the firm taps leave of the block's horizon.
+    horizon: float
+
+    @property
+    def lag(self) -> int:
+        return max(round(-self.horizon), 0)

@@ -1,0 +1,153 @@
+"""Testing the solver's taps against the stream, a tile at a time.
+
+The spectra that the taps were solved for say how much the taps will take away. If they take far more, a new signal has
+come. If they take far less, and not just because the gain has fallen, the noise has gone. Either way the model is
+refuted, and the taps must step aside until it holds again or has been relearnt. A click refutes nothing, since it does
+not last.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.fft
+
+from .._fields import Struct
+from .._jit import inlined, kernel
+from .._types import Array
+from ..estimation.bursts import resampled_at
+from ..estimation.measurement import Measurement
+from ..fir.tiles import TILE
+from ..solver.search import grid_size
+
+# What a tile's power has beyond its mean times the first number, plus the second over its degrees of freedom, is summed
+# (Page's cumulative sum). One tile adds at most so many times that, and it takes so many such to outlast a click.
+_LOUD, _LOUD_SCATTER, _MOST_A_TILE, _LOUD_TILES = 1.4, 8.0, 2.0, 4
+# The power of so many tiles together may fall by a factor of the same form.
+_FAINT, _FAINT_SCATTER, _FAINT_TILES = 2.5, 200.0, 8
+# To take this share of the stream's power is no cause for alarm.
+_NEGLIGIBLE = 1e-3
+# A shorter record cannot say what to expect.
+_SAMPLES_TO_WATCH = 2048
+# The taps' response is needed on so fine a grid, for the sake of strong lines.
+_GRID = 2**15
+# The tiles for which a doubt lasts.
+_LINGERING = 128
+
+
+@dataclass(frozen=True)
+class Claim:
+    """The power that the taps should take from a tile, about its mean, and the bounds that chance keeps it within."""
+
+    expected: float
+    # The power that they should leave.
+    left: float
+    loud: float
+    faint: float
+
+
+def claim_of(measurement: Measurement, taps: Array, delay: int) -> Claim:
+    cycles, size = measurement.freqs / measurement.samp_rate, grid_size(4 * max(len(taps), delay), _GRID)
+    response = scipy.fft.fft(taps, size)
+    gains = np.abs(response - np.exp(-2j * np.pi * delay / size * np.arange(size))) ** 2
+    powers = measurement.power * measurement.steps * measurement.sides * (1 - np.sinc(TILE * cycles) ** 2)
+    taken, spare = powers * resampled_at(gains, cycles), _NEGLIGIBLE * powers.sum()
+    if measurement.samples < _SAMPLES_TO_WATCH or not (expected := float(taken.sum())) > 0:
+        return Claim(1.0, 1.0, np.inf, 0.0)
+
+    def freedom(samples: int) -> float:
+        bands = np.bincount(np.rint(cycles * samples).astype(int) % samples, taken / expected)
+        return 2 / (bands**2).sum()
+
+    faint = expected / (_FAINT + _FAINT_SCATTER / freedom(_FAINT_TILES * TILE)) - spare
+    left = float(powers @ resampled_at(np.abs(response) ** 2, cycles)) + spare
+    return Claim(expected, left, (expected + spare) * (_LOUD + _LOUD_SCATTER / freedom(TILE)), max(faint, 0.0))
+
+
+class _State(Struct):
+    expected: float
+    left: float
+    loud: float
+    faint: float
+    # In units of `loud`.
+    excess: float
+    # The tiles since the last test for faintness, and the power that was taken from them and left in them.
+    summed: int
+    taken: float
+    made: float
+    # Between clicks, less is taken than expected: usually this share of it, and since the last one that share.
+    usual: float
+    least: float
+    # Tiles until a doubt ends, and until the noise is believed in again.
+    doubt: int
+    gone: int
+
+
+class Watcher:
+    def __init__(self, parts: int) -> None:
+        self._tiles, self._state = np.zeros((2, parts * TILE), np.float32), _State(usual=1, least=1)
+
+    def hear(self, claim: Claim) -> None:
+        state = self._state
+        state.expected, state.left, state.loud, state.faint = claim.expected, claim.left, claim.loud, claim.faint
+
+    def forget(self) -> None:
+        self._state.doubt = self._state.gone = self._state.excess = 0
+
+    def doubts(self, given: Array, made: Array, phase: int, is_restless: bool) -> Array:
+        """For each tile, how many more the doubt will last, or 0; negated if the noise has gone.
+
+        The taps have `made` their output from the `given` samples, which begin `phase` samples into a tile. While the
+        stream `is_restless`, no steady model holds. A verdict depends only on the tiles before.
+        """
+        doubts = np.empty(-(-(phase + len(made)) // TILE), np.int16)
+        filled = phase * self._tiles.shape[1] // TILE
+        _watch(given.view(np.float32), made.view(np.float32), self._tiles, filled, is_restless, self._state, doubts)
+        return doubts
+
+
+@inlined
+def _power(taken: Array) -> float:
+    """About the mean of each part."""
+    even = odd = squares = 0.0
+    first, second = np.float64(taken[0]), np.float64(taken[len(taken) // TILE - 1])
+    for i in range(len(taken) // 2):
+        a, b = taken[2 * i] - first, taken[2 * i + 1] - second
+        even, odd, squares = even + a, odd + b, squares + a * a + b * b
+    of_mean = (even + odd) ** 2 if len(taken) == TILE else even * even + odd * odd
+    return (squares - of_mean / TILE) / TILE
+
+
+@inlined
+def _is_loud(taken: float, state: _State) -> bool:
+    beyond, limit = min(taken / state.loud - 1, _MOST_A_TILE), _MOST_A_TILE * _LOUD_TILES
+    state.excess = min(max(state.excess + beyond, 0), limit)
+    return state.excess == limit
+
+
+@inlined
+def _is_faint(taken: float, made: float, state: _State) -> bool:
+    state.summed, state.taken, state.made = state.summed + 1, state.taken + taken, state.made + made
+    if state.summed < _FAINT_TILES:
+        return False
+    taken, gain = state.taken / _FAINT_TILES, min(state.made / _FAINT_TILES / state.left, 1)
+    state.summed, state.taken, state.made, state.least = 0, 0, 0, min(state.least, taken / state.expected)
+    if taken > state.expected:
+        state.usual, state.least = np.sqrt(state.usual * max(state.least, _NEGLIGIBLE)), 1
+    return taken < state.usual * gain * state.faint
+
+
+@kernel("void(f4[::1], f4[::1], f4[:, ::1], i8, b1, _State, i2[::1])", reorder=True, allocates=False)
+def _watch(given: Array, made: Array, tiles: Array, filled: int, restless: bool, state: _State, doubts: Array) -> None:
+    done = 0
+    for tile in range(len(doubts)):
+        count = min(tiles.shape[1] - filled, len(made) - done)
+        taken, kept, inputs, outputs = tiles[0, filled:], tiles[1, filled:], given[done:], made[done:]
+        for i in range(count):
+            taken[i], kept[i] = inputs[i] - outputs[i], outputs[i]
+        doubts[tile] = -state.gone if state.gone else state.doubt
+        if filled + count < tiles.shape[1]:
+            break
+        done, filled, power = done + count, 0, _power(tiles[0])
+        is_loud, is_faint = _is_loud(power, state), _is_faint(power, _power(tiles[1]), state)
+        state.doubt = _LINGERING if is_loud or restless else max(state.doubt - 1, 0)
+        state.gone = 0 if is_loud or restless else _LINGERING if is_faint else max(state.gone - 1, 0)
