@@ -40,6 +40,10 @@ parameters:
     dtype: raw
     default: (5, 20)
     hide: ${ ('none' if mode == 'band' else 'all') }
+-   id: remove
+    label: Remove (empty = use Keep)
+    dtype: string
+    hide: none
 -   id: keep
     label: Keep
     dtype: string
@@ -49,14 +53,19 @@ parameters:
     option_labels: ['Channels, resonances and tones', 'Channels, without spurs', Tones
             only, All but tones and hum, All but drift, All but hum and drift, A slow
             quantity]
-    hide: ${ ('none' if mode in ('peaks', 'band') else 'all') }
+    hide: ${ ('none' if mode in ('peaks', 'band') and not remove else 'all') }
+-   id: max_reduction
+    label: Most Reduction (dB, None = no limit)
+    dtype: raw
+    default: None
+    hide: part
 -   id: track
     label: Track Bursts
     dtype: bool
     default: 'True'
     options: ['True', 'False']
     option_labels: ['Yes', 'No']
-    hide: ${ ('part' if mode != 'signal' else 'all') }
+    hide: part
 -   id: ntaps
     label: Taps (0 = automatic)
     dtype: int
@@ -171,6 +180,7 @@ outputs:
     optional: true
 asserts:
 - ${ samp_rate > 0 }
+- ${ max_reduction is None or max_reduction >= 0 }
 - ${ 0 <= ntaps <= 65536 }
 - ${ abs(horizon) <= 16384 and (ntaps == 0 or horizon > -ntaps) }
 - ${ memory == 0 or memory * samp_rate >= 256 }
@@ -190,7 +200,9 @@ templates:
         wiener.live_filter(
             samp_rate=${samp_rate},
             ${mode.keyword}=${signal_model if mode == 'signal' else noise_model if mode == 'noise' else band if mode == 'band' else None},
-            keep=${keep if mode in ('peaks', 'band') else ('humps', 'lines')},
+            keep=${keep if mode in ('peaks', 'band') else ('humps', 'lines')} if not ${remove} else ('humps', 'lines'),
+            remove=${remove} or None,
+            max_reduction=${max_reduction},
             track=${track},
             ntaps=${ntaps} or None,
             horizon=${horizon},
@@ -213,8 +225,10 @@ templates:
     callbacks:
     - set_${mode.keyword}(${signal_model if mode == 'signal' else noise_model if mode
         == 'noise' else band if mode == 'band' else None})
-    - ${'set_keep' if mode in ('peaks', 'band') else 'status'}(${keep if mode in ('peaks',
-        'band') else ''})
+    - (self.${id}.set_remove if ${remove} or ${mode not in ('peaks', 'band')} else
+        self.${id}.set_keep)(${remove} or ${keep if mode in ('peaks', 'band') else
+        None})
+    - set_max_reduction(${max_reduction})
     - set_track(${track})
     - set_horizon(${horizon})
     - set_memory(${memory} or None)
@@ -225,7 +239,7 @@ documentation: |-
 
     Input:
     in: signal plus noise
-    command: a dictionary or pair with frozen, track, reset, learn_noise, memory, horizon, signal, noise, band or keep
+    command: a dictionary or pair with frozen, track, reset, learn_noise, memory, horizon, signal, noise, band, keep, remove or max_reduction
 
     Output:
     out: the estimate of the signal. For the first 256 samples it is the input, or 0 if a spectrum is given
@@ -239,8 +253,10 @@ documentation: |-
     Signal Spectrum: the spectrum of the signal, two-sided and per Hz. A Wiener Spectrum variable makes one.
     Noise Spectrum: the spectrum of the noise, two-sided and per Hz. A Wiener Spectrum variable makes one, and wiener.measure_spectrum measures one.
     Band: the frequencies between which the signal lies. On IQ they may be negative.
+    Remove: what is noise: any of floor (hiss), drift, lines (tones), hum and impulses (clicks), with commas between. All else stays. With a spectrum, only hum and impulses.
+    Most Reduction: noise is turned down by at most this. 0 is a bypass with the same delay.
     Keep: the parts of the spectrum that are signal: any of humps (channels and resonances), lines (tones), drift and floor, with commas between. The others are removed.
-    Track Bursts: follow a signal that comes and goes, such as speech or packets. It runs only while the stream shows one.
+    Track Bursts: follow a signal that comes and goes, such as speech or packets, and tones that move. It runs only while it does better than fixed taps.
     Taps: a fixed length for the filter. Left at 0, it is as long as the problem needs.
     Horizon: output t estimates the signal at t + horizon. A negative number trades that much delay for accuracy.
     Memory: how long the spectrum is averaged. A clear change is relearnt in any case, so set it only for slow ones.

@@ -7,7 +7,9 @@
   <make>wiener.live_filter(
     samp_rate=$(samp_rate),
     $(mode.keyword)=$(signal_model if mode == 'signal' else noise_model if mode == 'noise' else band if mode == 'band' else None),
-    keep=$(keep if mode in ('peaks', 'band') else ('humps', 'lines')),
+    keep=$(keep if mode in ('peaks', 'band') else ('humps', 'lines')) if not $(remove) else ('humps', 'lines'),
+    remove=$(remove) or None,
+    max_reduction=$(max_reduction),
     track=$(track),
     ntaps=$(ntaps) or None,
     horizon=$(horizon),
@@ -28,7 +30,8 @@
     buffer=$(buffer_items) or None,
 )</make>
   <callback>set_$(mode.keyword)($(signal_model if mode == 'signal' else noise_model if mode == 'noise' else band if mode == 'band' else None))</callback>
-  <callback>$('set_keep' if mode in ('peaks', 'band') else 'status')($(keep if mode in ('peaks', 'band') else ''))</callback>
+  <callback>(self.$(id).set_remove if $(remove) or $(mode not in ('peaks', 'band')) else self.$(id).set_keep)($(remove) or $(keep if mode in ('peaks', 'band') else None))</callback>
+  <callback>set_max_reduction($max_reduction)</callback>
   <callback>set_track($track)</callback>
   <callback>set_horizon($horizon)</callback>
   <callback>set_memory($(memory) or None)</callback>
@@ -80,11 +83,17 @@
     <hide>('none' if $mode == 'band' else 'all')</hide>
   </param>
   <param>
+    <name>Remove (empty = use Keep)</name>
+    <key>remove</key>
+    <type>string</type>
+    <hide>none</hide>
+  </param>
+  <param>
     <name>Keep</name>
     <key>keep</key>
     <value>humps,lines</value>
     <type>string</type>
-    <hide>('none' if $mode in ('peaks', 'band') else 'all')</hide>
+    <hide>('none' if $mode in ('peaks', 'band') and not $remove else 'all')</hide>
     <option><name>Channels, resonances and tones</name><key>humps,lines</key></option>
     <option><name>Channels, without spurs</name><key>humps</key></option>
     <option><name>Tones only</name><key>lines</key></option>
@@ -94,11 +103,18 @@
     <option><name>A slow quantity</name><key>drift</key></option>
   </param>
   <param>
+    <name>Most Reduction (dB, None = no limit)</name>
+    <key>max_reduction</key>
+    <value>None</value>
+    <type>raw</type>
+    <hide>part</hide>
+  </param>
+  <param>
     <name>Track Bursts</name>
     <key>track</key>
     <value>True</value>
     <type>bool</type>
-    <hide>('part' if $mode != 'signal' else 'all')</hide>
+    <hide>part</hide>
     <option><name>Yes</name><key>True</key></option>
     <option><name>No</name><key>False</key></option>
   </param>
@@ -234,6 +250,7 @@
     <tab>Advanced</tab>
   </param>
   <check>$samp_rate &gt; 0</check>
+  <check>$max_reduction is None or $max_reduction &gt;= 0</check>
   <check>0 &lt;= $ntaps &lt;= 65536</check>
   <check>abs($horizon) &lt;= 16384 and ($ntaps == 0 or $horizon &gt; -$ntaps)</check>
   <check>$memory == 0 or $memory * $samp_rate &gt;= 256</check>
@@ -256,7 +273,7 @@ Removes noise from a stream, with no delay and no tuning. It learns the spectrum
 
 Input:
 in: signal plus noise
-command: a dictionary or pair with frozen, track, reset, learn_noise, memory, horizon, signal, noise, band or keep
+command: a dictionary or pair with frozen, track, reset, learn_noise, memory, horizon, signal, noise, band, keep, remove or max_reduction
 
 Output:
 out: the estimate of the signal. For the first 256 samples it is the input, or 0 if a spectrum is given
@@ -270,8 +287,10 @@ Known: what you can tell the block. With Nothing, the signal is what Keep names.
 Signal Spectrum: the spectrum of the signal, two-sided and per Hz. A Wiener Spectrum variable makes one.
 Noise Spectrum: the spectrum of the noise, two-sided and per Hz. A Wiener Spectrum variable makes one, and wiener.measure_spectrum measures one.
 Band: the frequencies between which the signal lies. On IQ they may be negative.
+Remove: what is noise: any of floor (hiss), drift, lines (tones), hum and impulses (clicks), with commas between. All else stays. With a spectrum, only hum and impulses.
+Most Reduction: noise is turned down by at most this. 0 is a bypass with the same delay.
 Keep: the parts of the spectrum that are signal: any of humps (channels and resonances), lines (tones), drift and floor, with commas between. The others are removed.
-Track Bursts: follow a signal that comes and goes, such as speech or packets. It runs only while the stream shows one.
+Track Bursts: follow a signal that comes and goes, such as speech or packets, and tones that move. It runs only while it does better than fixed taps.
 Taps: a fixed length for the filter. Left at 0, it is as long as the problem needs.
 Horizon: output t estimates the signal at t + horizon. A negative number trades that much delay for accuracy.
 Memory: how long the spectrum is averaged. A clear change is relearnt in any case, so set it only for slow ones.

@@ -82,7 +82,7 @@ def test_the_summary_says_what_was_kept_and_removed_and_how_to_change_it(cli):
     said = cli("filter", "in.npy", "out.npy", "--rate", 1000, "--keep", "floor")[1]
     assert late_error(np.load("out.npy"), noise) < 0.02
     assert "kept: the floor\nremoved: a line at 50" in said.replace("49.99", "50.0")
-    assert "--keep floor" in said
+    assert "--keep lines,floor would keep it" in said
 
 
 def test_the_summary_does_not_deny_what_the_tracker_did(cli):
@@ -92,12 +92,11 @@ def test_the_summary_does_not_deny_what_the_tracker_did(cli):
     noise = 0.03 * draw.white()
     np.save("in.npy", voice + noise)
     fixed = cli("filter", "in.npy", "out.npy", "--rate", 16000, "--no-track")[1]
-    assert "the floor is kept" in fixed
-    assert "leave out the tracker" not in fixed
+    assert "comes and goes" not in fixed
     tracked = cli("filter", "in.npy", "out.npy", "--rate", 16000)[1]
     assert late_error(np.load("out.npy"), voice) < 0.8 * np.var(noise)
     assert "the floor is kept" not in tracked
-    assert "leave out the tracker" in tracked
+    assert "removed: the floor, by" in tracked
 
 
 def test_a_noise_table_from_a_file(cli):

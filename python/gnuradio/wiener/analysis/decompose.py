@@ -59,7 +59,9 @@ class _Split:
     floor_level: float
 
 
-def decompose(measurement: Measurement, known: Array | None = None, *, may_drift: bool = True) -> Decomposition:
+def decompose(
+    measurement: Measurement, known: Array | None = None, *, may_drift: bool = True, is_repaired: bool = False
+) -> Decomposition:
     """With a `known` spectrum on the measurement's bins, only what stands above that. It takes the floor's place."""
     lines, rest = lift_lines(with_honest_averages(measurement), known)
     rise = find_drift(rest)
@@ -71,7 +73,7 @@ def decompose(measurement: Measurement, known: Array | None = None, *, may_drift
     # Where drift rules, its own scatter hides what it stands on.
     level = np.where(drift > smoothed.level / 2, np.minimum(rise.base, smoothed.level), smoothed.level - drift) + 1e-300
     empty, split = empty_bins(rest, level), None
-    if known is None and (passband := find_passband(rest, level, empty)):
+    if known is None and (passband := find_passband(rest, level, empty, is_repaired=is_repaired)):
         split = _split_within(passband, rest, smoothed, law, lines)
     split = split or _split(rest, smoothed, law, known, beside_lines=bool(lines))
     slope = min(max(split.slope, _SPIKE_SLOPE if spike.any() else 0.0), STEEPEST)
@@ -93,13 +95,17 @@ def _is_in(bins: Array, part: Part, measurement: Measurement) -> bool:
 def _split(rest: Measurement, smoothed: Smooth, law: PowerLaw, known: Array | None, *, beside_lines: bool) -> _Split:
     drift = law(rest.freqs)
     floor = find_floor(rest, smoothed, drift) if known is None else Floor(0, 0)
+    if known is None and law.level and not (plain := find_floor(rest, smoothed, 0 * drift)).doubt:
+        # The drift is fitted near DC. A flat valley further up shows how little of it is left there.
+        floor = max(floor, plain, key=lambda each: each.level / (2 if each is plain else 1))
+        drift = np.minimum(drift, np.maximum(smoothed.level - plain.level, 0)) if floor is plain else drift
     beneath = np.full(len(drift), floor.level) if known is None else known
     humps = find_humps(rest, smoothed, beneath + drift, beside_lines=beside_lines)
     if _may_be_resonances(humps):
         start = Fit(law, White(level=floor.level), peaks=tuple(_as_resonance(hump, rest) for hump in humps))
         if fit := fit_resonances(rest, smoothed.level, start, known):
             return _from_fit(rest, fit)
-    return _as_measured(rest, smoothed, floor, beneath, law, humps)
+    return _as_measured(rest, smoothed, floor, beneath, drift, law.alpha, humps)
 
 
 def _split_within(
@@ -178,9 +184,15 @@ def _from_fit(measurement: Measurement, fit: Fit) -> _Split:
 
 
 def _as_measured(
-    measurement: Measurement, smoothed: Smooth, found: Floor, beneath: Array, law: PowerLaw, humps: list[Hump]
+    measurement: Measurement,
+    smoothed: Smooth,
+    found: Floor,
+    beneath: Array,
+    drift: Array,
+    slope: float,
+    humps: list[Hump],
 ) -> _Split:
-    freqs, drift = measurement.freqs, law(measurement.freqs)
+    freqs = measurement.freqs
     # Outside the humps, the floor and the drift share whatever was measured.
     correction = smoothed.level / (beneath + drift)
     for hump in humps:
@@ -205,7 +217,7 @@ def _as_measured(
                 is_slow=not measurement.is_complex and hump.tops_out_at_dc and hump.is_gentle,
             )
         )
-    return _Split(floor - tails, drift, law.alpha, parts, measurement.integrate(tails), found.level)
+    return _Split(floor - tails, drift, slope, parts, measurement.integrate(tails), found.level)
 
 
 def _background(measurement: Measurement, floor: Array, drift: Array, slope: float) -> list[Part]:

@@ -127,9 +127,14 @@ def _measure(measurement: Measurement, peak: _Peak) -> Part:
     center = float(np.average(freqs, weights=untilted))
     blur = skirts(measurement.window).spread * steps**2
     variance = max(float(np.average((freqs - center) ** 2 - blur, weights=untilted)), 0)
-    resolution = max(measurement.steps[peak.top], measurement.samp_rate / measurement.segment_length)
-    spread = max(math.sqrt(variance + (_LEAST_SPREAD * steps.min()) ** 2), _LEAST_SPREAD * resolution)
-    height = float(excess.sum()) / (spread * math.sqrt(2 * math.pi))
+    spread = math.sqrt(variance + (_LEAST_SPREAD * steps.min()) ** 2)
+    spread = max(spread, _LEAST_SPREAD * measurement.steps[peak.top])
+    return line_part(center, spread, float(excess.sum()) * measurement.sides, measurement)
+
+
+def line_part(center: float, spread: float, power: float, measurement: Measurement) -> Part:
+    spread = max(spread, _LEAST_SPREAD * measurement.samp_rate / measurement.segment_length)
+    height = power / measurement.sides / (spread * math.sqrt(2 * math.pi))
     nodes, shape = center + spread * _NODES, height * np.exp(-(_NODES**2) / 2)
     shape[[0, -1]] = 0
     return Part(
@@ -137,7 +142,7 @@ def _measure(measurement: Measurement, peak: _Peak) -> Part:
         center=center,
         width=spread * math.sqrt(8 * math.log(2)),
         height=height,
-        power=float(excess.sum()) * measurement.sides,
+        power=power,
         density=lambda wanted: np.interp(wanted, nodes, shape),
         nodes=nodes,
         is_indivisible=True,

@@ -22,6 +22,8 @@ _EDGE, _RIPPLE = 0.8, 1.25
 _FLAT = 0.3
 # Notches take up less than this share of a passband.
 _NOTCHES = 0.1
+# Beyond the edges lies less than this share of the power that the plateau has.
+_SKIRTS = 0.4
 # The two edges of an IQ passband differ by less than this share of the further. Audio starts within that share of DC.
 _OFF_CENTRE = 0.25
 # The share of the band that a receiver's floor fills, and a share that hardly any channel fills.
@@ -59,19 +61,20 @@ def empty_bins(measurement: Measurement, level: Array) -> Array:
     return empty & (measurement.steps[empty].sum() > _NOTCHES / 2 * measurement.steps.sum())
 
 
-def find_passband(measurement: Measurement, level: Array, empty: Array) -> Passband | None:
+def find_passband(measurement: Measurement, level: Array, empty: Array, *, is_repaired: bool) -> Passband | None:
     """Of a smooth spectrum with no lines and no drift. None if its floor reaches both ends, or it has none."""
     freqs, widths = measurement.freqs, measurement.steps / measurement.steps.sum()
     plateaus = _plateaus(level[~empty], widths[~empty])
-    # A receiver's floor may end on that of the converter behind it.
-    for index, height in enumerate(plateaus[:2]):
+    # A receiver's floor may end on that of the converter behind it, and repairs leave a floor of their own.
+    for index, height in enumerate(plateaus):
         first, last = np.flatnonzero(level >= _EDGE * height)[[0, -1]]
         bins = (freqs >= freqs[first]) & (freqs <= freqs[last])
         share, low, high = float(widths[bins].sum()), freqs[first], freqs[last]
         is_whole = widths[bins & (level < _EDGE**2 * height)].sum() < _NOTCHES * share
         is_centred = abs(low + high * measurement.is_complex) < _OFF_CENTRE * max(-low, high)
         has_edge = bool((level[~bins] < _EDGE**2 * height).any())
-        if is_whole and is_centred and has_edge and (not index or share > _MOST):
+        falls_away = (level * widths)[~bins].sum() < _SKIRTS * height * share
+        if is_whole and is_centred and has_edge and falls_away and (not index or share > _MOST or is_repaired):
             return Passband(bins, height, share, is_on_a_floor=bool(index))
     return None
 

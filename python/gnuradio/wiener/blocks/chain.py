@@ -1,6 +1,7 @@
 """Estimator, solver and FIR wired into one block: the body of every live job."""
 
 import weakref
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,8 +15,10 @@ from ..runtime.buffers import buffer_items, size_output
 from ..runtime.gate import Gate
 from ..runtime.lifetime import entrust_to_graph
 from ..solver.design import Design
+from ..tracking.stages import Stages
 from .chain_solver import ChainSolver
 from .coupling_block import CouplingBlock
+from .front import FrontBlock, LiveFir
 from .hot_swap_fir import ChainFir
 from .psd_estimator import ChainEstimator
 
@@ -36,6 +39,12 @@ class Parts(NamedTuple):
     estimator: ChainEstimator
     solver: ChainSolver
     fir_block: ChainFir
+    front: FrontBlock | None
+
+    @property
+    def readers(self) -> list[Any]:
+        """The blocks that read the stream."""
+        return [self.estimator, self.fir_block, *filter(None, [self.front])]
 
 
 class Chain(gr.hier_block2):
@@ -50,6 +59,7 @@ class Chain(gr.hier_block2):
         replay: bool,
         buffer: int | None,
         tag_delay: int = 0,
+        stages: Stages | None = None,
     ) -> None:
         buffer = buffer_items(buffer, estimator.samp_rate, replay=replay)
         streams, size = estimator.channels, np.dtype(item_type(estimator.is_complex)).itemsize
@@ -68,15 +78,22 @@ class Chain(gr.hier_block2):
             gate=gate,
             chunk=chunk,
         )
-        self._fir = ChainFir(name, fir, crossfade=crossfade, replay=replay, tag_delay=tag_delay, gate=gate, chunk=chunk)
+        make = partial(LiveFir, samp_rate=estimator.samp_rate, lag=stages.lag) if stages else ChainFir
+        self._fir = make(name, fir, crossfade=crossfade, replay=replay, tag_delay=tag_delay, gate=gate, chunk=chunk)
+        front = FrontBlock(stages, is_complex=estimator.is_complex, chunk=chunk) if stages else None
         solver.attach(self._estimator, self._fir, gate)
-        self._parts = Parts(self._estimator, solver, self._fir)
+        self._parts = Parts(self._estimator, solver, self._fir, front)
         # A Python block needs large chunks to be fast, and we may not resize the buffer of the block upstream.
         inlets = [blocks.copy(size) for _ in range(streams)]
         for stream, inlet in enumerate(inlets):
             size_output(inlet, buffer, size)
-            self.connect((self, stream), inlet, (self._fir, stream))
-            self.connect(inlet, (self._estimator, stream))
+            self.connect((self, stream), inlet)
+            self.connect(front or inlet, (self._fir, stream))
+            self.connect(front or inlet, (self._estimator, stream))
+        if front:
+            size_output(front, buffer, size)
+            self.connect(inlets[0], front)
+            self.connect(inlets[0], (self._fir, 1))
         size_output(self._fir, buffer, size)
         self.connect(self._fir, self)
         self.msg_connect(self._estimator, "spectra", solver, "spectra")
@@ -91,9 +108,8 @@ class Chain(gr.hier_block2):
         for port in ("taps", "status"):
             self.message_port_register_hier_out(port)
             self.msg_connect(solver, port, self, port)
-        weakref.finalize(
-            self, _release_buffers, self._impl, [self._fir.gateway, self._estimator.gateway]
-        ).atexit = False
+        readers = [each.gateway for each in self._parts.readers]
+        weakref.finalize(self, _release_buffers, self._impl, readers).atexit = False
 
     def to_basic_block(self) -> Any:
         entrust_to_graph(self)

@@ -69,8 +69,7 @@ def _checked_arrays(block: Any, arrays: list[Array]) -> list[Array]:
 
 
 def _parts(block: Any) -> list[Any]:
-    """The blocks that read the stream."""
-    return [parts_of(block).estimator, parts_of(block).fir_block] if isinstance(block, Chain) else [block]
+    return parts_of(block).readers if isinstance(block, Chain) else [block]
 
 
 class Feed:

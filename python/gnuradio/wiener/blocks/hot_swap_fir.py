@@ -49,13 +49,14 @@ class FirBlock(Block):
         tag_delay: int = 0,
         gate: Gate | None = None,
         chunk: int = 0,
+        more_inputs: int = 0,
     ) -> None:
         self._crossfade = _checks.integer("crossfade", crossfade, 0, _MAX_CROSSFADE)
         self._replay, self._is_complex, self._streams = replay, fir.dtype is np.complex64, len(fir.taps.rows)
-        super().__init__(name, is_complex=self._is_complex, inputs=self._streams, outputs=1, chunk=chunk)
+        super().__init__(name, is_complex=self._is_complex, inputs=self._streams + more_inputs, outputs=1, chunk=chunk)
         self._fir = fir
         self._tag_delay, self._gate = tag_delay, gate
-        if self._streams > 1:
+        if self._streams + more_inputs > 1:
             self.set_tag_propagation_policy(gr.TPP_DONT)
         self._lock = threading.Lock()
         self._next: _Swap | None = None
@@ -106,14 +107,17 @@ class FirBlock(Block):
         if self._replay or self._next or self._scheduled:
             count = self._filter_between_swaps(inputs, outputs[0])
         else:
-            self._fir.filter(inputs, outputs[0])
-        if self._streams > 1 and count:
+            self._filter(inputs, outputs[0])
+        if len(inputs) > 1 and count:
             for tag in self.gateway.get_tags_in_window(0, 0, count):
                 self.add_item_tag(0, tag.offset + self._tag_delay, tag.key, tag.value, tag.srcid)
         if self._fir.nonfinite > self._reported_nonfinite:
             self._reported_nonfinite = self._fir.nonfinite
             self._warn("nonfinite", f"held the last good value in place of {self._fir.nonfinite} NaN or Inf so far")
         return count
+
+    def _filter(self, inputs: list[Array], out: Array) -> None:
+        self._fir.filter(inputs, out)
 
     def _filter_between_swaps(self, inputs: list[Array], out: Array) -> int:
         position = self.gateway.nitems_written(0)
@@ -124,7 +128,7 @@ class FirBlock(Block):
         done = 0
         while done < count:
             end = min(count, self._swap_if_due(position + done) - position)
-            self._fir.filter([each[done:end] for each in inputs], out[done:end])
+            self._filter([each[done:end] for each in inputs], out[done:end])
             done = end
         return count
 

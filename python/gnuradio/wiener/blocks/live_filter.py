@@ -9,13 +9,15 @@ from .._types import Array
 from ..estimation.estimator import Estimator
 from ..files.designs import load_design
 from ..jobs.job import tabulate_model
-from ..jobs.keeping import DEFAULT_KEEP, Keep
+from ..jobs.removal import DEFAULT_KEEP, Names, Removal
 from ..models.grid import trapezoid_weights
 from ..models.parse import as_model
 from ..models.spectra import Spectrum
+from ..runtime.base import item_type
 from ..solver.design import Design, check_horizon
 from ..solver.search import Choices, grid_size
 from ..tracking.bursts.tracker import BurstTracker
+from ..tracking.stages import Stages, share_of
 from . import messages
 from .chain import LONGEST_SEGMENT, USUAL_SEGMENT, Chain, stages_for
 from .live_solver import LiveSolver
@@ -50,9 +52,15 @@ class live_filter(Chain):
     keep
         With no model, the parts of the spectrum that are signal: any of "humps" (channels and resonances), "lines"
         (tones), "drift" (what keeps rising towards DC) and "floor" (the flat level). The others are noise.
+    remove
+        In place of `keep`, what is noise: any of "floor" (hiss), "drift" (the offset and the slow end), "lines" (tones
+        that stay on), "hum" (mains and its harmonics) and "impulses" (clicks, gaps and clipping). All else stays. The
+        last two work with a model too. Impulses get up to half of the delay.
+    max_reduction
+        Turn noise down by at most so many dB. 0 is a bypass with the same delay.
     track
-        Follow a signal that comes and goes, such as speech or packets, when the stream shows one. False leaves only
-        the solver's taps. With a `signal` model there is no tracking.
+        Follow a signal that comes and goes, such as speech or packets, and tones that move. False leaves only the
+        solver's taps, and the repair if it is named. With a `signal` model no bursts are followed.
     ntaps
         A fixed number of taps. By default as many as it takes, in a long form if plain taps are too short.
     horizon
@@ -93,7 +101,9 @@ class live_filter(Chain):
         signal: Model | None = None,
         noise: Model | None = None,
         band: tuple[float, float] | None = None,
-        keep: Keep = DEFAULT_KEEP,
+        keep: Names = DEFAULT_KEEP,
+        remove: Names | None = None,
+        max_reduction: float | None = None,
         track: bool = True,
         ntaps: int | None = None,
         horizon: float = 0,
@@ -121,7 +131,10 @@ class live_filter(Chain):
             if low >= highest or high <= lowest:
                 raise ValueError(f"band must overlap {lowest:g} to {highest:g} Hz, got {band}")
         taps: Design | Array
-        delay = max(round(-check_horizon(horizon, choices.ntaps)), 0)
+        removal, horizon = Removal.of(keep, remove), check_horizon(horizon, choices.ntaps)
+        # A saved design needs the whole of its delay.
+        lag = share_of(max(int(-horizon), 0)) if "impulses" in removal.names and initial is None else 0
+        delay = max(round(-horizon), 0) - lag
         if initial is not None:
             taps = _initial_design(initial, samp_rate)
         elif signal is None and noise is None:
@@ -129,7 +142,8 @@ class live_filter(Chain):
         else:
             taps = np.zeros(1)
         warm_up = _WARM_UP_LENGTHS * max(len(taps.taps), 256) if isinstance(taps, Design) else 0
-        solver = LiveSolver(signal, noise, band, keep, choices, horizon, warm_up=warm_up, frozen=frozen)
+        solver = LiveSolver(signal, noise, band, removal, choices, horizon + lag, warm_up=warm_up, frozen=frozen)
+        solver.stages, solver.lag = Stages(samp_rate, item_type(is_complex), lag), lag
         if segment_length is None:
             segment_length = _segment_length(signal, samp_rate, is_complex, choices.ntaps)
         estimator = Estimator(
@@ -147,10 +161,19 @@ class live_filter(Chain):
             is_complex,
             exact=replay,
             has_pyramid=ntaps is None or bool(first.tail),
-            samp_rate=samp_rate,
             delay=delay,
         )
-        super().__init__("live_filter", estimator, solver, fir, crossfade=crossfade, replay=replay, buffer=buffer)
+        super().__init__(
+            "live_filter",
+            estimator,
+            solver,
+            fir,
+            crossfade=crossfade,
+            replay=replay,
+            buffer=buffer,
+            stages=solver.stages,
+        )
+        self.set_max_reduction(max_reduction)
         self.set_track(track)
 
     def set_signal(self, signal: Model | None) -> None:
@@ -166,9 +189,19 @@ class live_filter(Chain):
         """Switch to no model, and keep only what is within `band` Hz, or with None anywhere."""
         self._solver.set_band(band)
 
-    def set_keep(self, keep: Keep) -> None:
+    def set_keep(self, keep: Names) -> None:
         """Switch to no model, and keep these parts of the spectrum."""
         self._solver.set_keep(keep)
+
+    def set_remove(self, remove: Names | None) -> None:
+        """Remove these and nothing else, or with None the default. A model stays if they are only hum and impulses.
+
+        The repair keeps the share of the delay that it got when the block was made, which is none without "impulses".
+        """
+        self._solver.set_remove(remove)
+
+    def set_max_reduction(self, max_reduction: float | None) -> None:
+        self._solver.set_max_reduction(max_reduction)
 
     def learn_noise(self, seconds: float | None = None) -> None:
         """Take what the stream holds next as the noise model, so call it while there is no signal.

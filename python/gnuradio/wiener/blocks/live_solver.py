@@ -1,21 +1,30 @@
 """The live filter's solver, which also guides the burst tracker and tells what the filter has done."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
+
+import numpy as np
 
 from .._types import Array
 from ..estimation.measurement import Measurement
 from ..estimation.screen import FRAME
-from ..jobs.effect import effect
+from ..jobs.effect import Prediction, doubt, effect, share_bypassed
+from ..jobs.filtering import NoModel
 from ..jobs.job import Earlier, Lesson
 from ..jobs.known_signal import KnownSignal
 from ..jobs.learner import Learner
 from ..jobs.measuring import measure_whole
+from ..jobs.removal import DEFAULT, WITH_A_MODEL, Names, Removal
+from ..jobs.standalone import Standalone, tone_parts, with_tones
+from ..solver.design import Design
 from ..tracking.bursts.guiding import Guidance
 from ..tracking.bursts.tracker import BurstTracker
+from ..tracking.meter import Reading
+from ..tracking.stages import NAMES, Stages
 from ..tracking.watcher import claim_of
 from .chain_solver import ChainSolver
+from .front import LiveFir
 from .tap_solver import FilterSolver
 
 # While a stream is restless, each measurement renews the guide. The taps wait until the record has grown by this share.
@@ -37,27 +46,85 @@ class _Guided:
 
 class LiveSolver(FilterSolver, ChainSolver):
     _tracker: BurstTracker
+    _block: LiveFir
     _guided: _Guided | None = None
+    # Set by the block, before any setter is used.
+    stages: Stages
+    # Their share of the block's delay.
+    lag = 0
+
+    def leave_to(self, stages: Stages) -> None:
+        """The stream has been through these stages already, so the block's own have nothing to do."""
+        stages.names, self.stages.names = self._stage_names, frozenset()
+        self.stages = stages
+
+    def set_horizon(self, horizon: float) -> None:
+        """The block's, of which the stages have taken their share."""
+        super().set_horizon(self._checked_horizon(horizon) + self.lag)
+
+    def set_remove(self, remove: Names | None) -> None:
+        self._removal = DEFAULT if remove is None else Removal.removing(remove)
+        if isinstance(self._job, NoModel) or not self._removal.suits_a_model:
+            self._change(job=NoModel(self._removal, self._band))
+        self._steer()
+
+    def set_max_reduction(self, decibels: float | None) -> None:
+        self._block.bypassed = share_bypassed(decibels)
+
+    @property
+    def _stage_names(self) -> frozenset[str]:
+        """What is the stages' to remove. Without tracking, the solver's taps notch the tones."""
+        names = self._removal.names & (NAMES if isinstance(self._job, NoModel) else WITH_A_MODEL)
+        return names if self._track else names & {"impulses"}
+
+    def design(self) -> Design | None:
+        """Fixed taps have no stages in front, so they get the whole delay, and notches for the tones."""
+        solved, tones = self._solved, self.stages.tones()
+        if not solved or not solved[0].posed or not (tones or self.lag):
+            return super().design()
+        job = Standalone(solved[0].posed, tone_parts(tones, solved[1]))
+        with np.errstate(all="ignore"):
+            lesson = Learner(job, self._choices, solved[0].design.horizon - self.lag).learn(solved[1])
+        return self._in_users_units(lesson.design)
+
+    def _setters(self) -> Mapping[str, Callable[[Any], None]]:
+        return {**super()._setters(), "remove": self.set_remove, "max_reduction": self.set_max_reduction}
 
     def offset_gain(self, start: Iterator[Array]) -> float:
         estimator = self._estimator.estimator
         measurement = measure_whole(start, estimator.samp_rate, estimator.is_complex)
-        return float(
-            measurement is not None and self._job_in_stream_units().pose(measurement, 0, FRAME, Earlier()).keeps_offset
-        )
+        is_kept = measurement and self._job_in_stream_units().pose(measurement, 0, FRAME, Earlier()).keeps_offset
+        return 1.0 if is_kept else self._block.bypassed
+
+    def told(self, reading: Reading | None, **instead: Any) -> dict[str, Any]:
+        """What the status says of the stages, and of a `reading`. Some of the `Prediction` may be given `instead`."""
+        facts, solved, guided = self.stages.facts(), self._solved, self._guided
+        if not solved or not solved[0].posed:
+            return facts
+        posed, design = with_tones(solved[0].posed, tone_parts(self.stages.tones(), solved[1])), solved[0].design
+        facts |= {key: value for key, value in posed.findings.items() if key.startswith("part_")}
+        if reading is None:
+            return facts
+        gains, error = np.abs(design.response(posed.problem.freqs)) ** 2, design.report["predicted_error"]
+        firm = guided.guidance.firm_error if guided else 0.0
+        predicted = Prediction(gains, error, self.stages.error, firm, self._block.bypassed)._replace(**instead)
+        facts |= effect(reading, posed, predicted)
+        if warning := doubt(reading, posed, predicted):
+            facts |= {"warnings": [*design.report["warnings"], warning], "snr_gain_db": 0.0}
+        return facts
+
+    @property
+    def reading(self) -> Reading | None:
+        return self._block.meter.read()
 
     def _facts(self) -> dict[str, Any]:
-        facts, solved, guided = super()._facts(), self._solved, self._guided
-        if not solved or not (posed := solved[0].posed):
-            return facts
-        if facts["tracking"]:
-            facts |= posed.while_tracking
-        if reading := self._tracker.meter.read():
-            facts |= effect(reading, posed, solved[0].design, guided.guidance.firm_error if guided else 0.0)
-        return facts
+        facts, solved = super()._facts() | self.told(self.reading), self._solved
+        return facts | (solved[0].posed.while_tracking if facts["tracking"] and solved and solved[0].posed else {})
 
     def _steer(self) -> None:
         super()._steer()
+        self.stages.names = self._stage_names
+        self.stages.is_searching = not self._frozen
         self._estimator.expect_bursts(not isinstance(self._job, KnownSignal))
 
     def _learn(self, measurement: Measurement) -> Lesson:
@@ -68,7 +135,7 @@ class LiveSolver(FilterSolver, ChainSolver):
             lesson = replace(lesson, more={"delay": delay})
             if not (bursts and posed and posed.wishes and Guidance.is_possible(posed.problem)):
                 return lesson
-            lesson = replace(lesson, more=lesson.more | vars(claim_of(measurement, taps, delay)))
+            lesson = replace(lesson, more=lesson.more | vars(claim_of(posed.problem, taps, delay, measurement.samples)))
             guidance = Guidance(posed.problem, posed.wishes, taps, measurement.samples, bursts, posed.least_density)
             self._guided = guided = _Guided(learner, measurement, lesson, guidance)
         guide, lesson = guided.guidance.guide(bursts), guided.lesson

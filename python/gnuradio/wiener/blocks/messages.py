@@ -19,7 +19,20 @@ from ..solver.long_taps import checked_levels
 
 MAX_POSITION = 2**63 - 1
 COUNTERS = ("nonfinite", "rejected", "skipped", "relearned", "gaps")
-_COMMANDS = ("signal", "noise", "band", "keep", "horizon", "frozen", "track", "reset", "memory", "learn_noise")
+_COMMANDS = (
+    "signal",
+    "noise",
+    "band",
+    "keep",
+    "horizon",
+    "frozen",
+    "track",
+    "reset",
+    "memory",
+    "learn_noise",
+    "remove",
+    "max_reduction",
+)
 _MAX_BINS = 2**20
 
 
@@ -76,8 +89,9 @@ def _read_bursts(fields: Mapping[str, Any]) -> Bursts:
     )
     sameness = _checks.number("sameness", fields.get("sameness"), least=0, most=1)
     clicks, has_gaps = _checks.number("clicks", fields.get("clicks", 0), least=0), fields.get("has_gaps") is True
+    past_gain = _checks.number("past_gain", fields.get("past_gain", 1), above=0)
     scale = _checks.integer("scale", fields.get("scale"), 0, _checks.MAX_SEGMENT)
-    return Bursts(quiet, moving, clicks, has_gaps, scale, sameness)
+    return Bursts(quiet, moving, clicks, has_gaps, scale, sameness, past_gain)
 
 
 def read_taps_message(message: Any) -> dict[str, Any]:

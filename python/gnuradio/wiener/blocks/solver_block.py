@@ -79,9 +79,9 @@ class SolverBlock(Block):
 
     def design(self) -> Design | None:
         """The latest design, or None before the first."""
-        if self._solved is None:
-            return None
-        design = self._solved[0].design
+        return self._solved and self._in_users_units(self._solved[0].design)
+
+    def _in_users_units(self, design: Design) -> Design:
         return design if self._unit == 1 else replace(design, report=Report(in_units(design.report, self._unit)))
 
     def status(self) -> dict[str, Any]:

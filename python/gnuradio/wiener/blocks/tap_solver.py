@@ -7,9 +7,10 @@ from .. import _checks
 from ..estimation.measurement import Measurement
 from ..jobs.filtering import KnownNoise, NoModel
 from ..jobs.job import Job
-from ..jobs.keeping import DEFAULT_KEEP, Band, Keep, checked_keep
+from ..jobs.keeping import Band
 from ..jobs.known_signal import KnownSignal
 from ..jobs.measuring import as_table
+from ..jobs.removal import DEFAULT_KEEP, Names, Removal
 from ..models.parse import as_model
 from ..models.spectra import Density
 from ..solver.search import Choices
@@ -28,7 +29,7 @@ class FilterSolver(SolverBlock):
         signal: Model | None,
         noise: Model | None,
         band: Band | None,
-        keep: Keep,
+        removal: Removal,
         choices: Choices,
         horizon: float,
         *,
@@ -37,14 +38,15 @@ class FilterSolver(SolverBlock):
     ) -> None:
         if sum(each is not None for each in (signal, noise, band)) > 1:
             raise ValueError("give at most one of signal, noise and band")
-        self._keep, self._band = checked_keep(keep), _checked_band(band)
-        job: Job = NoModel(self._keep, self._band)
+        self._removal, self._band = removal, _checked_band(band)
+        job: Job = NoModel(self._removal, self._band)
         if signal is not None:
             job = KnownSignal(as_model("signal", signal))
         if noise is not None:
             job = KnownNoise(as_model("noise", noise))
-        if self._keep != set(DEFAULT_KEEP) and not isinstance(job, NoModel):
-            raise ValueError("keep cannot be used with signal or noise, since a model already says what to keep")
+        if not (removal.suits_a_model or isinstance(job, NoModel)):
+            what = "of remove, only hum and impulses can" if removal.is_named else "keep cannot"
+            raise ValueError(f"{what} be used with signal or noise, since a model already says what to keep")
         super().__init__(job, choices, horizon, warm_up=warm_up, frozen=frozen)
 
     def set_signal(self, signal: Model | None) -> None:
@@ -59,12 +61,12 @@ class FilterSolver(SolverBlock):
     def set_band(self, band: Band | None) -> None:
         """Switch to no model, and keep only what is within `band` Hz, or with None anywhere."""
         self._band = _checked_band(band)
-        self._change(job=NoModel(self._keep, self._band))
+        self._change(job=NoModel(self._removal, self._band))
 
-    def set_keep(self, keep: Keep) -> None:
+    def set_keep(self, keep: Names) -> None:
         """Switch to no model, and keep these parts of the spectrum."""
-        self._keep = checked_keep(keep)
-        self._change(job=NoModel(self._keep, self._band))
+        self._removal = Removal.keeping(keep)
+        self._change(job=NoModel(self._removal, self._band))
 
     def _hear_resets(self, resets: int) -> None:
         if (before := self._before_noise) and before[0] != resets:
@@ -91,7 +93,7 @@ class FilterSolver(SolverBlock):
 
     def _use_model(self, job: Job | None) -> None:
         self._band = None
-        self._change(job=job or NoModel(self._keep, None))
+        self._change(job=job or NoModel(self._removal, None))
 
     def _setters(self) -> Mapping[str, Callable[[Any], None]]:
         return {
@@ -140,7 +142,7 @@ class tap_solver(FilterSolver):
         signal: Model | None = None,
         noise: Model | None = None,
         band: tuple[float, float] | None = None,
-        keep: Keep = DEFAULT_KEEP,
+        keep: Names = DEFAULT_KEEP,
         ntaps: int | None = None,
         horizon: float = 0,
         frozen: bool = False,
@@ -150,4 +152,4 @@ class tap_solver(FilterSolver):
         corner: float | None = None,
     ) -> None:
         choices = Choices(ntaps=ntaps, order=order, f0=f0, exponents=exponents, corner=corner)
-        super().__init__(signal, noise, band, keep, choices, horizon, frozen=frozen)
+        super().__init__(signal, noise, band, Removal.keeping(keep), choices, horizon, frozen=frozen)

@@ -50,7 +50,6 @@ def run(args: argparse.Namespace) -> None:
     print(f"  causal limit        {limits['causal_error']:.3f}")
     print(f"  non-causal limit    {limits['noncausal_error']:.3f}   (needs the future)")
     trace = Trace(SAMP_RATE, is_complex=False, samples=count)
-    trace.push_input(measured)
-    trace.push_output(estimate)
+    trace.push(measured, estimate)
     plots.draw_run(args.report, "The paper's example, filtered live", trace, wiener.status(), truth)
     print(f"The plot is in {args.report}")

@@ -35,7 +35,10 @@ def checked_format(option: str, name: str | None) -> str | None:
 @contextlib.contextmanager
 def open_input(args: argparse.Namespace, path: str | None = None) -> Iterator[Recording]:
     rate = None if args.rate is None else _checks.number("--rate", args.rate, above=0)
-    hints = {"has_rate": rate is not None, "is_read_twice": getattr(args, "offline", False)}
+    hints = {
+        "has_rate": rate is not None,
+        "is_read_twice": any(getattr(args, name, None) for name in ("offline", "noise_span")),
+    }
     with formats.open_recording(
         path or args.input, checked_format("--format", args.format), args.decimal, **hints
     ) as recording:

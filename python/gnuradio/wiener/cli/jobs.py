@@ -2,8 +2,9 @@
 
 import argparse
 import contextlib
+import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -20,14 +21,15 @@ from ..files.designs import load_design, save_design
 from ..files.plain_taps import read_taps, write_taps
 from ..files.recording import Recording
 from ..files.spectrum_tables import read_spectrum
-from ..jobs.keeping import DEFAULT_KEEP, checked_keep
 from ..jobs.measuring import measure_blocks
+from ..jobs.removal import DEFAULT_KEEP, Removal
 from ..models.parse import parse_model
 from ..models.spectra import Spectrum
 from ..solver.design import Design
 from ..solver.report import Report
 from .inputs import ALL_CHANNELS, open_input, say, select, side_by_side
-from .offline import after_cancelling, after_filtering
+from .offline import CancelPasses
+from .offline_filter import FilterPasses
 from .runner import Run, refuse_overlap
 
 # A canceller that works offline looks ahead by this share of the file, within these limits in samples.
@@ -48,19 +50,29 @@ def filter_file(args: argparse.Namespace) -> None:
         indices = _chosen_channels(args, recording)
         run = Run(args, select(recording, indices))
         blocks = make_filters(run, recording, indices)
-        second = (lambda: after_filtering(blocks, run.count, args.ntaps, run.dtype)) if args.offline else None
-        run.write(blocks, second)
+        if args.offline:
+            run.write(blocks, FilterPasses(blocks, run.options["samp_rate"], run.dtype, args.ntaps, args.max_reduction))
+        else:
+            for block in blocks:
+                block.set_max_reduction(args.max_reduction)
+            run.write(blocks, delay=_delay_of(args.horizon or 0))
         run.conclude(f"filter {args.input}")
+
+
+def _delay_of(horizon: float) -> int:
+    return max(round(-horizon), 0)
 
 
 def _refuse(args: argparse.Namespace, names: list[str], other: str) -> None:
     for name in names:
-        if getattr(args, name) not in (None, False):
-            raise ValueError(f"--{name} cannot be used with {other}")
+        if (value := getattr(args, name)) is not None and value is not False and (value or name == "max_reduction"):
+            raise ValueError(f"--{name.replace('_', '-')} cannot be used with {other}")
 
 
 def _apply_taps(args: argparse.Namespace) -> None:
-    _refuse(args, ["horizon", "ntaps", "memory", "keep", "offline"], "--taps, which are fixed")
+    _refuse(
+        args, ["horizon", "ntaps", "memory", "keep", "remove", "max_reduction", "offline"], "--taps, which are fixed"
+    )
     with open(args.taps, "rb") as file:
         saved = load_design(args.taps) if file.read(64).lstrip(b"\xef\xbb\xbf \r\n\t").startswith(b"{") else None
     taps = saved.taps if saved else read_taps(args.taps)
@@ -72,7 +84,10 @@ def _apply_taps(args: argparse.Namespace) -> None:
             raise ValueError(f"{args.taps} was designed for {saved.samp_rate:g} Hz, but the input has {rate:g} Hz")
         indices = _chosen_channels(args, recording)
         run = Run(args, select(recording, indices))
-        run.write([hot_swap_fir(taps=saved or taps, dtype=run.dtype) for _ in indices])
+        run.write(
+            [hot_swap_fir(taps=saved or taps, dtype=run.dtype) for _ in indices],
+            delay=_delay_of(saved.horizon if saved else 0),
+        )
         run.conclude(f"filter {args.input}", saved.report if saved else _response_of(taps, rate, run.dtype))
 
 
@@ -125,7 +140,7 @@ def cancel_file(args: argparse.Namespace) -> None:
             delay = max(int(np.clip(_LOOK_AHEAD * (recording.samples or 0), *_LOOK_AHEAD_LIMITS)), args.delay)
             delay = delay if args.ntaps is None else max(min(delay, args.ntaps // 2), args.delay)
             block = make(delay=delay)
-            run.write([block], lambda: after_cancelling(block, delay))
+            run.write([block], CancelPasses(block, delay))
         else:
             run.write([make(delay=args.delay)])
         run.conclude(f"cancel {args.input}")
@@ -175,17 +190,22 @@ def _parse_filter(
                 f"--{name} takes a model, not a file. For a recording of the noise, pass --noise-file; {table}"
             )
     models: dict[str, Any] = {name: parse_model(text, {"read_spectrum": read}) for name, text in texts.items()}
-    keep = sorted(checked_keep(DEFAULT_KEEP if args.keep is None else args.keep))
+    if args.keep is not None:
+        _refuse(args, ["remove"], "--keep; give one of the two")
+    keep = DEFAULT_KEEP if args.keep is None else args.keep
+    Removal.of(keep, args.remove)
     # A design is fixed taps.
     settings = {
         "band": args.band,
         "keep": keep,
+        "remove": args.remove,
         "horizon": args.horizon or 0,
         "track": not getattr(args, "no_track", True),
     }
 
     def make_filters(run: Run, recording: Recording, indices: list[int]) -> list[live_filter]:
-        known = [{"noise": _measure_noise(args, recording, index)} if args.noise_file else models for index in indices]
+        measure = _measure_noise if args.noise_file else _measure_span if args.noise_span else None
+        known = [{"noise": measure(args, recording, index)} if measure else models for index in indices]
         return [live_filter(**settings, **each, **run.options) for each in known]
 
     return make_filters, tables
@@ -205,6 +225,29 @@ def _measure_noise(args: argparse.Namespace, recording: Recording, index: int) -
             return measure_blocks(select(noise, [min(index, len(noise.channels) - 1)]).blocks(), rate, noise.is_complex)
         except ValueError as error:
             raise ValueError(f"cannot use {path}: {error}") from None
+
+
+def _measure_span(args: argparse.Namespace, recording: Recording, index: int) -> Spectrum:
+    rate, (start, end) = recording.samp_rate or 0, args.noise_span
+    duration = math.inf if recording.samples is None else recording.samples / rate
+    if not 0 <= start < end or start >= duration:
+        raise ValueError(
+            f"--noise-span must be a start and a later end within the input's {duration:.6g} s, got {start:g} {end:g}"
+        )
+
+    def blocks() -> Iterator[Array]:
+        first, last = round(start * rate), round(min(end * rate, 2**62))
+        for block in recording.blocks():
+            if first < block.shape[1]:
+                yield block[index : index + 1, max(first, 0) : last]
+            first, last = first - block.shape[1], last - block.shape[1]
+            if last <= 0:
+                return
+
+    try:
+        return measure_blocks(blocks(), rate, recording.is_complex)
+    except ValueError as error:
+        raise ValueError(f"cannot use --noise-span {start:g} {end:g}: {error}") from None
 
 
 def _refuse_all(args: argparse.Namespace, reason: str) -> None:
@@ -233,4 +276,8 @@ def _guard(args: argparse.Namespace, recording: Recording, more_inputs: list[str
     inputs += [recording.metadata["data_file"]] if "data_file" in recording.metadata else []
     name = getattr(args, "output_format", None)
     written = [file for path in outputs for file in dict.fromkeys(formats.files_of(path, name))]
+    if removed := getattr(args, "removed", None):
+        if removed == "-":
+            raise ValueError("--removed must name a file")
+        written += dict.fromkeys(formats.files_of(removed, None))
     refuse_overlap(inputs, written + ([Path(args.report)] if args.report else []))

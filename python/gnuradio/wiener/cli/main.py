@@ -44,6 +44,10 @@ def build_parser() -> argparse.ArgumentParser:
     filtering = command("filter", "jobs.filter_file", "extract a signal from noise")
     _add_job_options(filtering)
     _add_modes(filtering)
+    filtering.add_argument(
+        "--max-reduction", type=float, metavar="DB", help="turn noise down by at most this; 0 is a bypass"
+    )
+    filtering.add_argument("--removed", metavar="FILE", help="also write what was taken away")
     _add_models(filtering).add_argument("--taps", metavar="FILE", help="apply a saved design or plain taps")
 
     forecast = command("forecast", "jobs.forecast_file", "predict a stream from its own past")
@@ -112,7 +116,13 @@ def _add_models(parser: argparse.ArgumentParser) -> argparse._MutuallyExclusiveG
         group.add_argument(f"--{name}", metavar="MODEL", help=_MODEL_HELP.format(name, example))
     group.add_argument("--noise-file", metavar="FILE", help="a recording of the noise alone; the rest is signal")
     group.add_argument(
+        "--noise-span", type=float, nargs=2, metavar=("START", "END"), help="these seconds of IN hold the noise alone"
+    )
+    group.add_argument(
         "--band", type=_hertz, nargs=2, metavar=("LOW", "HIGH"), help="with no model, keep only what is in these Hz"
+    )
+    parser.add_argument(
+        "--remove", metavar="NAMES", help="which of floor, drift, lines, hum and impulses are noise; all else stays"
     )
     parser.add_argument(
         "--keep",

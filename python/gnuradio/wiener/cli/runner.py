@@ -4,7 +4,7 @@ import argparse
 import contextlib
 import os
 import sys
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -21,7 +21,8 @@ from ..files.recording import Recording
 from ..runtime.buffers import FASTEST
 from . import plots
 from .inputs import checked_format, say
-from .offline import SecondPass
+from .offline import Passes
+from .pairing import Pairing
 from .summary import summary, with_options
 from .trace import Trace
 
@@ -60,42 +61,67 @@ class Run:
         self.count = 0
         self._statuses: list[dict[str, Any]] = []
 
-    def learn(self, blocks: Sequence[Any]) -> None:
+    def learn(self, blocks: Sequence[Any], prepare: Callable[[Chunks], Chunks] = iter) -> None:
         """A pass that writes nothing."""
-        self._pass(blocks, lambda rows: None, iter)
+        self._pass(blocks, lambda rows: None, prepare)
         self._check_done(blocks, is_silent=False)
 
-    def write(self, blocks: Sequence[Any], second: Callable[[], SecondPass] | None = None) -> None:
-        """To OUT. With a `second` pass, the blocks only learn."""
-        recording, skip, is_silent = self._recording, 0, True
+    def write(self, blocks: Sequence[Any], passes: Passes | None = None, *, delay: int = 0) -> None:
+        """To OUT. With `passes`, the blocks only learn in the first. Without, their output lags by `delay`."""
+        recording, skip, is_silent, args = self._recording, 0, True, self._args
         is_double = recording.is_double or self._feed.needs_double
         like = replace(recording, channels=recording.channels[: len(blocks)], is_double=is_double, notes=[])
+        removed = getattr(args, "removed", None)
+        pairing = Pairing(len(blocks), delay) if self._trace or removed or passes else None
+
+        def watched(chunks: Chunks) -> Chunks:
+            levels = self._feed.levels
+            for chunk in chunks:
+                if pairing:
+                    pairing.push(chunk * levels.scales[:, None] + levels.offsets[:, None])
+                yield chunk
 
         def take(rows: Array) -> None:
             nonlocal skip, is_silent
             rows, skip = rows[:, skip:], max(skip - rows.shape[1], 0)
+            if pairing:
+                given = pairing.beside(rows)
+                rows = passes.finish(given, rows) if passes else rows
+                if removed:
+                    write_removed(given - rows)
+                if self._trace:
+                    self._trace.push(given[0], rows[0])
             is_silent = is_silent and not rows.any()
             write(rows)
-            if self._trace:
-                self._trace.push_output(rows[0])
 
         # Opened first, so that a long run does not end in a refusal, and left last, so that a failure leaves no file.
-        with self._create(like) as write:
-            if second is None:
-                self._pass(blocks, take, self._watched)
+        with contextlib.ExitStack() as stack:
+            write = stack.enter_context(self._create(args.output, args.output_format, like))
+            if removed:
+                write_removed = stack.enter_context(self._create(removed, None, replace(like, notes=[])))
+            if passes is None:
+                self._pass(blocks, take, watched)
+                self._tell_offsets()
             else:
                 for block in blocks:
                     parts_of(block).estimator.estimator.follows_changes = False
-                self.learn(blocks)
-                plan, count, learnt = second(), self.count, self._statuses
+                self.learn(blocks, passes.prepare)
+                plan, count, learnt = passes.second(self.count), self.count, self._statuses
                 skip = plan.run_up + plan.delay
-                self._pass(plan.blocks, take, lambda chunks: plan.extended(self._watched(chunks)))
+                self._pass(plan.blocks, take, lambda chunks: plan.extended(passes.prepare(watched(chunks))))
                 self.count = count
                 if plan.findings:
                     self._statuses = [status | more for status, more in zip(learnt, plan.findings, strict=True)]
+                self._statuses = [status | passes.measured(index) for index, status in enumerate(self._statuses)]
             self._check_done(blocks, is_silent=is_silent)
         for note in like.notes:
             say(f"warning: {note}")
+
+    def _tell_offsets(self) -> None:
+        """A filter has not seen an offset that was too large for the stream."""
+        for status, offset in zip(self._statuses, self._feed.removed_offsets(), strict=False):
+            if status["job"] == "filter":
+                status["removed_offset"] = status.get("removed_offset", 0) + offset
 
     def _pass(self, blocks: Sequence[Any], take: Callable[[Array], None], prepare: Callable[[Chunks], Chunks]) -> None:
         hidden, self.count = self._args.quiet or not sys.stderr.isatty(), 0
@@ -122,26 +148,19 @@ class Run:
             reasons = self._statuses[0]["warnings"] or ["the file ended before the filter had started; try --offline"]
             raise ValueError(f"the output would be all zeros: {with_options(reasons[0])}")
 
-    def _watched(self, chunks: Chunks) -> Iterator[Array]:
-        levels = self._feed.levels
-        for chunk in chunks:
-            if self._trace:
-                self._trace.push_input(chunk[0] * levels.scales[:1] + levels.offsets[0])
-            yield chunk
-
-    def _create(self, like: Recording) -> contextlib.AbstractContextManager[formats.Write]:
-        output, given = self._args.output, checked_format("--output-format", self._args.output_format)
-        name = given or formats.output_format(output, self._args.input, like)
+    def _create(
+        self, output: str, named: str | None, like: Recording
+    ) -> contextlib.AbstractContextManager[formats.Write]:
+        name = checked_format("--output-format", named) or formats.output_format(output, self._args.input, like)
         return formats.create_recording("/dev/stdout" if output == "-" else output, name, like)
 
     def conclude(self, title: str, report: Mapping[str, Any] | None = None) -> None:
         """`report` describes fixed taps, which have no status."""
         if self._feed.nonfinite:
-            say(f"warning: {self._feed.nonfinite} samples were NaN, infinite or missing; the last good value was held")
-        offsets = self._feed.removed_offsets()
-        for name, status, offset in zip(self._recording.channels, self._statuses or [{}], offsets, strict=False):
-            if status.get("job") == "filter":
-                status["removed_offset"] = status.get("removed_offset", 0) + offset
+            is_bridged = any(status.get("repairs") for status in self._statuses)
+            done = "they were bridged" if is_bridged else "the last good value was held"
+            say(f"warning: {self._feed.nonfinite} samples were NaN, infinite or missing; {done}")
+        for name, status in zip(self._recording.channels, self._statuses or [{}], strict=False):
             self._tell(f"channel {name}: " if len(self._statuses) > 1 else "", status)
         if self._trace:
             plots.draw_run(self._args.report, title, self._trace, report or self._statuses[0])

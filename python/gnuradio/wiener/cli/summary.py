@@ -7,15 +7,16 @@ from typing import Any
 from ..analysis.part import KINDS
 
 _MOST_NAMED = 4
-# Advice names a setting as in a call, such as keep=humps, or by a name that is no ordinary word.
+# Advice names a setting as in a call, such as keep=humps, in backticks, or by a name that is no ordinary word.
 _SETTING = re.compile(r"\b(keep|delay|ntaps|memory|horizon|signal|noise|band)=(?=\S)")
+_QUOTED = re.compile(r"`(\w+)`")
 _OPTIONS = {"track=False": "--no-track", "learn_noise": "--noise-file", "ntaps": "--ntaps"}
 _NAME = re.compile(rf"(?<!-)\b({'|'.join(_OPTIONS)})\b")
 
 
 def with_options(text: str) -> str:
     """The blocks' advice names their arguments, and a user of the command needs its options."""
-    return _NAME.sub(lambda name: _OPTIONS[name[0]], _SETTING.sub(r"--\1 ", text))
+    return _NAME.sub(lambda name: _OPTIONS[name[0]], _QUOTED.sub(r"--\1", _SETTING.sub(r"--\1 ", text)))
 
 
 def summary(status: Mapping[str, Any], count: int) -> str:
@@ -51,12 +52,21 @@ def _parts(status: Mapping[str, Any]) -> list[str]:
         if removed := [i for i in strongest_first if kinds[i] == kind and i not in kept]:
             by = f", by {status['part_reductions_db'][removed[0]]:.1f} dB" if "part_reductions_db" in status else ""
             lines.append(f"removed: {_names(status, removed)}{by}{_to_keep(status, kind)}")
+    if status.get("hum_harmonics"):
+        lines.append(
+            f"those lines include hum at {status['hum_frequency']:.2f} Hz, {status['hum_harmonics']} harmonics"
+        )
+    if status.get("repairs"):
+        lines.append(f"repaired: {status['repairs']} clicks, gaps or clipped runs{_to_keep(status, 'impulses')}")
     if offset := status.get("removed_offset"):
         lines.append(f"removed: an offset of {offset:.4g}{_to_keep(status, 'drift')}")
     return lines
 
 
 def _to_keep(status: Mapping[str, Any], kind: str) -> str:
+    named = {kind, "hum"} & set(status.get("remove", [])) if kind == "lines" else {kind} & set(status.get("remove", []))
+    if named or kind == "impulses":
+        return f"; leave {' and '.join(sorted(named or [kind]))} out of --remove to keep it"
     if "keep" not in status:
         return "; it is not part of the model's signal"
     if kind in status["keep"]:

@@ -1,6 +1,5 @@
 """What a report needs to know of a whole run, gathered in bounded memory as the samples go by."""
 
-from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
@@ -32,11 +31,8 @@ class Excerpt:
 
 
 class Trace:
-    """The input is pushed from one thread, always ahead of the output, which is pushed from another."""
-
     def __init__(self, samp_rate: float, is_complex: bool, samples: int | None) -> None:
         self.samp_rate, self.is_complex, self.count = samp_rate, is_complex, 0
-        self._inputs: deque[Array] = deque()
         self._length = int(np.clip(grid_size((samples or 2**62) / _FEWEST_COLUMNS, 1), _SHORTEST, _LENGTHS[is_complex]))
         self._window = np.hanning(self._length + 1)[:-1]
         self._width, self._waiting = self._length, np.zeros((2, 0))
@@ -48,20 +44,8 @@ class Trace:
         self._excerpts: dict[int, Excerpt] = {}
         self._undecimated = {step: np.zeros((2, 0)) for step in _STEPS}
 
-    def push_input(self, samples: Array) -> None:
-        self._inputs.append(np.nan_to_num(samples, nan=0, posinf=0, neginf=0))
-
-    def push_output(self, samples: Array) -> None:
-        done = 0
-        while done < len(samples):
-            given = self._inputs.popleft()
-            count = min(len(given), len(samples) - done)
-            if count < len(given):
-                self._inputs.appendleft(given[count:])
-            self._take(
-                np.stack([given[:count], samples[done : done + count]]).astype(complex if self.is_complex else float)
-            )
-            done += count
+    def push(self, given: Array, made: Array) -> None:
+        self._take(np.stack([given, made]).astype(complex if self.is_complex else float))
 
     def _take(self, pair: Array) -> None:
         start = self.count - self._waiting.shape[1]

@@ -156,8 +156,14 @@ class BurstWatch:
         if self._latest.shape[1] == _LATEST:
             self._costs = _INERTIA * self._costs + _sparsity_costs(_joined(self._latest), quiet)
         scale = _SCALES[self._costs.argmin()] if self._costs.any() else 0
-        has_gaps = gaps.look_like_noise(frames, PROBE.samples, probes, in_gap, gain)
-        return Bursts(quiet / gain, moving, clicks, has_gaps, scale, _sameness(probes / gain, quiet / gain, moving))
+        has_gaps = gaps.recur(probes @ (moving / mean)) and gaps.look_like_noise(
+            frames, PROBE.samples, probes, in_gap, gain
+        )
+        sameness, past_gain = (
+            _sameness(probes / gain, quiet / gain, moving),
+            1 if past_gains is None else past_gains.max(),
+        )
+        return Bursts(quiet / gain, moving, clicks, has_gaps, scale, sameness, float(past_gain))
 
 
 def _are_alike(new: Bursts, old: Bursts) -> bool:

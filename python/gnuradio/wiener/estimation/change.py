@@ -25,12 +25,12 @@ _PLAIN = 16.0
 # A change in most of the band is one in all of it. But what lies below this share of the rate takes longest to learn,
 # and is spared if it shows none.
 _LOW_END = 1 / 16
+# What happens in an empty band is no news. That is below the first share of the level that the second share lies under.
+_EMPTY, _FILLED = 0.03, 0.6
 
 
 def is_plainly_upset(stage: Stage) -> bool:
-    return bool(
-        stage.settled.count.any() and _changed(stage.settled, stage.recent, stage.window.independence, _PLAIN).any()
-    )
+    return bool(stage.settled.count.any() and _changed(stage, stage.recent, _PLAIN).any())
 
 
 def review(stage: Stage) -> tuple[Array, Array]:
@@ -38,15 +38,15 @@ def review(stage: Stage) -> tuple[Array, Array]:
 
     Real streams have their moods, so it takes two differing spans in a row to count as a change.
     """
-    independence, suspected = stage.window.independence, stage.suspect.count > 0
+    suspected = stage.suspect.count > 0
     differs, upset = np.zeros((2, len(suspected)), bool)
     if stage.settled.count.any():
-        differs = _changed(stage.settled, stage.recent, independence, 1.0)
+        differs = _changed(stage, stage.recent, 1.0)
     if not (suspected.any() or differs.any()):
         stage.settled.absorb(stage.recent)
         return differs, upset
     if suspected.any():
-        upset = suspected & ~differs & _changed(stage.settled, stage.suspect, independence, _GROSS)
+        upset = suspected & ~differs & _changed(stage, stage.suspect, _GROSS)
     changed = differs & suspected
     if changed.mean() > 0.5:
         is_low = np.abs(stage.cycles) <= _LOW_END
@@ -68,12 +68,15 @@ def _has_changed_within(stage: Stage, bins: Array) -> bool:
     return bool(_differ(*(each.mean()[bins, 0] for each in sums), *averages, _FACTOR**0.5).any())
 
 
-def _changed(past: Sum, recent: Sum, independence: float, margin: float) -> Array:
+def _changed(stage: Stage, recent: Sum, margin: float) -> Array:
+    past, independence = stage.settled, stage.window.independence
     before, after = (np.einsum("nii->ni", each.mean()).real for each in (past, recent))
     averages = past.count * independence, recent.count * independence
     witnesses = before.shape[1] - 1
     if not witnesses:
-        return _differ(before, after, *averages, margin * _FACTOR)
+        gain = stage.window.difference_gain(stage.cycles)[:, None]
+        empty = _EMPTY * np.partition(before / gain, rank := int(_FILLED * len(gain)), axis=0)[rank] * gain
+        return _differ(before + empty, after + empty, *averages, margin * _FACTOR)
     # Does the past coupling leave far more of the recent primary than the recent coupling does? Couplings fitted to
     # few segments flatter those segments, and fit others that much worse.
     past_trust, recent_trust = (np.maximum(1 - witnesses / np.maximum(each.count, 1), 0.1) for each in (past, recent))

@@ -29,6 +29,7 @@ _WITNESSES, _CHANGED = 21, 2.0
 _LIKE_NOISE = (0.85, 1.35)
 # The quietest probes may have this many times the power of the gaps.
 _ELSEWHERE = 2.0
+_FEWEST_BURSTS = 3
 # A tone takes up so many bins.
 LINE_BINS = 9
 
@@ -63,12 +64,21 @@ def past_gains(probes: Array, in_gap: Array) -> Array | None:
     witnesses = np.flatnonzero(levels.std(axis=1) < _SCATTER)
     if len(witnesses) < _WITNESSES:
         return None
-    gains = scipy.ndimage.median_filter(levels[witnesses].mean(axis=1), _WITNESSES)
+    # A rise must be confirmed, since it may be a burst. But nothing except the gain makes the noise fall.
+    own = levels[witnesses].mean(axis=1)
+    gains = scipy.ndimage.median_filter(own, _WITNESSES)
+    gains = np.where(own < gains - np.log(_CHANGED), own, gains)
     if np.ptp(gains) < np.log(_CHANGED):
         return None
     # Between two witnesses the gain is not known. The lower leaves a probe too loud, which does no harm to the gaps.
     after = np.searchsorted(witnesses, np.arange(len(probes)))
     return np.exp(np.minimum(gains[(after - 1).clip(0)], gains[after.clip(max=len(gains) - 1)]) - gains[-1])
+
+
+def recur(excess: Array) -> bool:
+    """Whether the gaps lie between bursts, rather than around an upset or two. `excess` has their power by probe."""
+    is_on = scipy.ndimage.binary_closing(excess > excess.mean(), np.ones(3))
+    return bool(scipy.ndimage.label(is_on)[1] >= _FEWEST_BURSTS)
 
 
 def look_like_noise(frames: Array, window: Array, probes: Array, in_gap: Array, gain: Array) -> bool:

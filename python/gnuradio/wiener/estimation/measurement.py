@@ -23,6 +23,8 @@ class Bursts:
     scale: int = 0
     # From 0 to 1, how nearly all the bursts have one shape.
     sameness: float = 0.0
+    # The most that the gain in power has lately been, over what it is now.
+    past_gain: float = 1.0
 
     @property
     def is_restless(self) -> bool:

@@ -16,8 +16,10 @@ from ..estimation.bursts import resampled_at
 from ..estimation.measurement import Measurement
 from ..models.spectra import Density, evaluate
 from ..tracking.bursts.guiding import Wishes
+from .advice import advice
 from .job import Earlier, Job, ModelJob, Posed, in_noise, nodes
-from .keeping import DEFAULT_KEEP, Band, Verdict, choose
+from .keeping import Band, Verdict, choose
+from .removal import DEFAULT, DEFAULT_KEEP, Removal
 
 # Drift leaks into this many of the lowest bins, where it would pass for an enormous signal.
 _LEAKY_BINS = 6.5
@@ -40,12 +42,12 @@ _DRIFTING = 3.0
 
 
 class NoModel(Job):
-    def __init__(self, keep: frozenset[str], band: Band | None) -> None:
-        self._keep, self._band = keep, band
+    def __init__(self, removal: Removal, band: Band | None) -> None:
+        self._removal, self._keep, self._band = removal, removal.keep, band
 
     def pose(self, measurement: Measurement, horizon: float, ntaps: int, earlier: Earlier) -> Posed:
-        found = decompose(measurement)
-        choice = choose(found.parts, self._keep, self._band, measurement)
+        found = decompose(measurement, is_repaired="impulses" in self._removal.names)
+        choice = choose(found.parts, self._removal, self._band, measurement)
         edges = [edge + _EDGE * measurement.samp_rate for edge in self._band or ()]
         freqs = nodes(measurement, *edges, *(part.nodes for part in found.parts))
         signal, noise = np.zeros((2, len(freqs)))
@@ -60,19 +62,26 @@ class NoModel(Job):
         noise = np.maximum(noise, _LEAST_NOISE * signal)
         posed = in_noise(measurement, freqs, signal, noise, horizon, ntaps, keeps_offset=choice.keeps_offset)
         doubtful = found.doubtful_power * ("humps" in self._keep and "floor" not in self._keep)
-        notes = choice.notes + [_HIDDEN_FLOOR] * bool(doubtful > (posed.noise_power or 0))
-        findings = {"slope": found.slope, "notes": notes, "keep": sorted(self._keep), **_describe(choice.verdicts)}
+        told = choice.notes + advice(choice.verdicts, self._removal, measurement)
+        notes = told + [_HIDDEN_FLOOR] * bool(doubtful > (posed.noise_power or 0))
+        findings = {"slope": found.slope, "notes": notes, **self._settings(), **_describe(choice.verdicts)}
+        is_all_kept = choice.keeps_offset and all(each.is_kept and not each.within for each in choice.verdicts)
         peaks = sum(each.part.power for each in choice.verdicts if each.is_kept and each.part.kind in DEFAULT_KEEP)
-        if self._keep == set(DEFAULT_KEEP) and (posed.noise_power or 0) < _CLEAN * peaks:
+        if (self._removal == DEFAULT and (posed.noise_power or 0) < _CLEAN * peaks) or is_all_kept:
             posed, doubtful = replace(posed, noise_power=0.0), doubtful + (posed.noise_power or 0)
         return replace(
             posed,
             doubtful_power=doubtful,
             # The tracker sees the floor in the gaps, even where the average spectrum hides it.
-            while_tracking={"notes": choice.notes},
+            while_tracking={"notes": told},
             least_density=_EMPTY * found.filled_power / measurement.samp_rate,
             wishes=self._wishes(choice.verdicts, found.floor_level),
         ).telling(findings, choice.warnings, found.parts)
+
+    def _settings(self) -> dict[str, list[str]]:
+        return {"keep": sorted(self._keep)} | (
+            {"remove": sorted(self._removal.names)} if self._removal.is_named else {}
+        )
 
     def _wishes(self, verdicts: list[Verdict], floor: float) -> Wishes | None:
         """With the floor kept, bursts pass as they are. With only lines kept, they count only where a line is."""
@@ -114,7 +123,7 @@ def _beyond_the_gaps(measurement: Measurement, freqs: Array, floor: Array) -> Ar
     """The share of the floor that a stream's gaps refute. Bursts that fill the band pass for floor on average."""
     if not (bursts := measurement.bursts) or not bursts.has_gaps:
         return 0.0
-    most = _GAPS_ERROR * (resampled_at(bursts.quiet, freqs / measurement.samp_rate) + bursts.clicks)
+    most = _GAPS_ERROR * bursts.past_gain * (resampled_at(bursts.quiet, freqs / measurement.samp_rate) + bursts.clicks)
     return 1 - np.minimum(most / measurement.samp_rate / (floor + 1e-300), 1)
 
 

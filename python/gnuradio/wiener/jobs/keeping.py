@@ -4,39 +4,35 @@ To keep some noise costs a little, and to drop the signal costs everything. So w
 says so.
 """
 
-import reprlib
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
 from .._types import Array
 from ..analysis.mains import harmonics
-from ..analysis.part import KINDS, Part
+from ..analysis.part import Part
+from ..estimation.bursts import resampled_at
 from ..estimation.measurement import Measurement
+from .removal import DEFAULT, DEFAULT_KEEP, Removal
 
-Keep = str | Sequence[str]
 Band = tuple[float, float]
-DEFAULT_KEEP = ("humps", "lines")
 # A hump that overlaps the band's edge by less than this share of its width is not cut there.
 _OVERLAP = 0.1
 # So many lines make a comb. An offset is one of its teeth up to this many times their mean power.
 _COMB, _TOOTH = 16, 10.0
 # Doubtful drift must be at least this share of the floor's power to be what the user came for.
 _NOTABLE_DRIFT = 0.02
+# The slow end lies below this share of the rate. What does not reach DC must also be slower than so many Hz.
+_SLOW_END, _BREATHING = 0.01, 0.6
+# A hump that is narrower than this share of its frequency may be a tone that drifts.
+_LIKE_A_TONE = 0.04
+# A tone that stays on shows in the gaps with at least this share of its power.
+_IN_GAPS = 0.1
+_CURE = "if the signal is too weak or too flat, give signal=MODEL, or show the noise alone with learn_noise"
 # If what is kept holds less than this share of the floor's power, the floor may well be what the user came for.
 _FAINT = 0.002
 # A hump stands apart from a slow one if it lies so many of that one's widths from DC.
 _APART = 1.5
-
-
-def checked_keep(keep: Any) -> frozenset[str]:
-    """Accept a name, names with commas between them, or a sequence of names."""
-    names = [name.strip() for name in keep.split(",")] if isinstance(keep, str) else keep
-    if isinstance(names, Sequence | set | frozenset) and names and all(name in KINDS for name in names):
-        return frozenset(names)
-    raise ValueError(f"keep must name one or more of {', '.join(KINDS)}, got {reprlib.repr(keep)}")
 
 
 @dataclass(frozen=True)
@@ -63,30 +59,40 @@ class Choice:
     notes: list[str] = field(default_factory=list)
 
 
-def choose(parts: list[Part], keep: frozenset[str], band: Band | None, measurement: Measurement) -> Choice:
-    has_dc = band is None or band[0] <= 0 <= band[1]
-    if measurement.has_carrier and has_dc and keep & set(DEFAULT_KEEP):
+def choose(parts: list[Part], removal: Removal, band: Band | None, measurement: Measurement) -> Choice:
+    keep, has_dc = removal.keep, band is None or band[0] <= 0 <= band[1]
+    if measurement.has_carrier and has_dc and keep & set(DEFAULT_KEEP) and not removal.is_named:
         # A carrier that wanders about 0 Hz looks like drift.
         keep |= {"drift"}
-    verdicts = [_judge(part, keep, band) for part in parts]
+    if removal.is_named and "drift" in removal.names:
+        parts = [replace(part, is_slow=_sits_apart(part, parts, measurement.samp_rate)) for part in parts]
+    elif not (removal.is_named or measurement.is_complex):
+        parts = [replace(part, is_slow=part.is_slow or _is_swell(part, measurement.samp_rate)) for part in parts]
+    hum = harmonics(parts)[1] if removal.names & {"hum", "lines"} else []
+    verdicts = [_judge(part, keep, band, removal, measurement, is_hum=part in hum) for part in parts]
     found = [verdict.part for verdict in verdicts if verdict.is_kept and not verdict.part.is_negligible]
-    if (
-        "humps" in keep
-        and "drift" not in keep
-        and has_dc
-        and (choice := _keeping_the_slow(verdicts, found, measurement))
-    ):
+    may_spare = "humps" in keep and "drift" not in keep and has_dc and not removal.is_named
+    if may_spare and (choice := _keeping_the_slow(verdicts, found, measurement)):
         return choice
+    # The mean of a real stream belongs to a hump that reaches DC.
+    reaches_dc = not (measurement.is_complex or removal.is_named) and any(
+        part.kind == "humps" and part.center < part.width / 2 for part in found
+    )
+    keeps_offset = has_dc and ("drift" in keep or reaches_dc or _is_tooth_of_comb(measurement.mean[0], verdicts))
     if found:
-        keeps_offset = has_dc and ("drift" in keep or _is_tooth_of_comb(measurement.mean[0], verdicts))
-        is_guess = keep == set(DEFAULT_KEEP) and band is None
-        return Choice(verdicts, keeps_offset, _thin(verdicts) if is_guess else {}, _doubts(verdicts, keep))
+        warnings = _thin(verdicts) if removal == DEFAULT and band is None else {}
+        return Choice(verdicts, keeps_offset, warnings, _doubts(verdicts, keep))
+    if removal.is_named:
+        # All else that was named still goes.
+        verdicts = [Verdict(each.part, True, band) if each.part.kind == "floor" else each for each in verdicts]
+        warning = "found nothing above the floor, so the floor is kept in case it is the signal; " + _CURE
+        return Choice(verdicts, keeps_offset, {"empty": warning})
     # What the user asked to remove by name stays out, even when nothing that they asked for is found.
     unwanted = set(DEFAULT_KEEP) - keep if keep & set(DEFAULT_KEEP) == {"humps"} else set()
     where = "" if band is None else " from {:g} to {:g} Hz".format(*band)
     wanted = "peak" if keep == set(DEFAULT_KEEP) else " or ".join(sorted(keep))
     warning = f"found no {wanted} above the noise{where}, so nothing is removed{' there' * bool(band)}; "
-    warning += "if the signal is too weak or too flat, give signal=MODEL, or show the noise alone with learn_noise"
+    warning += _CURE
     verdicts = [Verdict(part, part.kind not in unwanted, band) for part in parts]
     return Choice(verdicts, has_dc, warnings={"empty": warning})
 
@@ -104,7 +110,8 @@ def _keeping_the_slow(verdicts: list[Verdict], found: list[Part], measurement: M
     note = "a slow rise towards DC may be the signal, so it is kept; keep=lines or keep=floor would remove it"
     if slow := [part for part in parts if part.is_slow and not part.is_negligible]:
         # A tone may as well be a nuisance, and a hump on the slow one's flank may be a part of it.
-        best = max((part for part in better if part.kind == "humps"), key=lambda part: part.power, default=None)
+        humps = [part for part in better if part.kind == "humps" and part.width > _LIKE_A_TONE * part.center]
+        best = max(humps, key=lambda part: part.power, default=None)
         is_apart = best and best.center > _APART * max(part.width for part in slow)
         return None if is_apart else Choice(both, keeps_offset=True, notes=[note])
     drift, floor = (sum(part.power for part in parts if part.kind == kind) for kind in ("drift", "floor"))
@@ -123,9 +130,37 @@ def _stands_out(part: Part, parts: list[Part]) -> bool:
     return part.kind != "lines" or part.power > around
 
 
-def _judge(part: Part, keep: frozenset[str], band: Band | None) -> Verdict:
-    part = replace(part, kind="drift") if part.is_slow else part
-    is_kept = ("humps" if part.is_negligible else part.kind) in keep
+def _reach(part: Part) -> float:
+    return abs(part.center) + part.width / 2
+
+
+def _is_swell(part: Part, samp_rate: float) -> bool:
+    """A hump at the slow end that starts within half its width of DC."""
+    return part.kind == "humps" and abs(part.center) < part.width and _reach(part) < _SLOW_END * samp_rate
+
+
+def _sits_apart(part: Part, parts: list[Part], samp_rate: float) -> bool:
+    peaks = [each for each in parts if each.kind in DEFAULT_KEEP]
+    has_rest = any(abs(each.center) - each.width / 2 > _APART * _reach(part) for each in peaks)
+    is_breath = part in peaks and has_rest and _reach(part) < min(_BREATHING, _SLOW_END * samp_rate)
+    return is_breath or _is_swell(part, samp_rate)
+
+
+def _comes_and_goes(line: Part, measurement: Measurement) -> bool:
+    """As a voice's harmonic does, which the gaps lack."""
+    if not (bursts := measurement.bursts) or not bursts.is_restless:
+        return False
+    in_gaps = resampled_at(bursts.quiet, np.array([line.center / measurement.samp_rate]))[0] / len(bursts.quiet)
+    return bool(in_gaps * measurement.sides < _IN_GAPS * line.power)
+
+
+def _judge(
+    part: Part, keep: frozenset[str], band: Band | None, removal: Removal, measurement: Measurement, *, is_hum: bool
+) -> Verdict:
+    part = replace(part, kind="drift") if part.is_slow else replace(part, kind="lines") if is_hum else part
+    is_kept = ("humps" if part.is_negligible else part.kind) in keep and not is_hum
+    if part.kind == "lines" and removal.is_named and _comes_and_goes(part, measurement):
+        is_kept = True
     if not is_kept or band is None:
         return Verdict(part, is_kept)
     if part.is_slow and band[0] <= 0 <= band[1]:

@@ -9,15 +9,13 @@ not last.
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.fft
 
 from .._fields import Struct
 from .._jit import inlined, kernel
 from .._types import Array
-from ..estimation.bursts import resampled_at
-from ..estimation.measurement import Measurement
 from ..fir.tiles import TILE
-from ..solver.search import grid_size
+from ..solver.design import fir_response
+from ..solver.problem import Problem
 
 # What a tile's power has beyond its mean times the first number, plus the second over its degrees of freedom, is summed
 # (Page's cumulative sum). One tile adds at most so many times that, and it takes so many such to outlast a click.
@@ -28,8 +26,6 @@ _FAINT, _FAINT_SCATTER, _FAINT_TILES = 2.5, 200.0, 8
 _NEGLIGIBLE = 1e-3
 # A shorter record cannot say what to expect.
 _SAMPLES_TO_WATCH = 2048
-# The taps' response is needed on so fine a grid, for the sake of strong lines.
-_GRID = 2**15
 # The tiles for which a doubt lasts.
 _LINGERING = 128
 
@@ -45,21 +41,21 @@ class Claim:
     faint: float
 
 
-def claim_of(measurement: Measurement, taps: Array, delay: int) -> Claim:
-    cycles, size = measurement.freqs / measurement.samp_rate, grid_size(4 * max(len(taps), delay), _GRID)
-    response = scipy.fft.fft(taps, size)
-    gains = np.abs(response - np.exp(-2j * np.pi * delay / size * np.arange(size))) ** 2
-    powers = measurement.power * measurement.steps * measurement.sides * (1 - np.sinc(TILE * cycles) ** 2)
-    taken, spare = powers * resampled_at(gains, cycles), _NEGLIGIBLE * powers.sum()
-    if measurement.samples < _SAMPLES_TO_WATCH or not (expected := float(taken.sum())) > 0:
+def claim_of(problem: Problem, taps: Array, delay: int, samples: float) -> Claim:
+    """Of taps that were solved for that `problem`, from a record of so many `samples`."""
+    cycles, response = problem.freqs / problem.samp_rate, fir_response(taps, problem.freqs, problem.samp_rate)
+    powers = problem.power * problem.widths * (np.abs(problem.freqs) >= problem.known_band[0])
+    powers *= 1 - np.sinc(TILE * cycles) ** 2
+    taken, spare = powers * np.abs(response - np.exp(-2j * np.pi * delay * cycles)) ** 2, _NEGLIGIBLE * powers.sum()
+    if samples < _SAMPLES_TO_WATCH or not (expected := float(taken.sum())) > 0:
         return Claim(1.0, 1.0, np.inf, 0.0)
 
-    def freedom(samples: int) -> float:
-        bands = np.bincount(np.rint(cycles * samples).astype(int) % samples, taken / expected)
+    def freedom(span: int) -> float:
+        bands = np.bincount(np.rint(cycles * span).astype(int) % span, taken / expected)
         return 2 / (bands**2).sum()
 
     faint = expected / (_FAINT + _FAINT_SCATTER / freedom(_FAINT_TILES * TILE)) - spare
-    left = float(powers @ resampled_at(np.abs(response) ** 2, cycles)) + spare
+    left = float(powers @ np.abs(response) ** 2) + spare
     return Claim(expected, left, (expected + spare) * (_LOUD + _LOUD_SCATTER / freedom(TILE)), max(faint, 0.0))
 
 
@@ -131,7 +127,9 @@ def _is_faint(taken: float, made: float, state: _State) -> bool:
         return False
     taken, gain = state.taken / _FAINT_TILES, min(state.made / _FAINT_TILES / state.left, 1)
     state.summed, state.taken, state.made, state.least = 0, 0, 0, min(state.least, taken / state.expected)
-    if taken > state.expected:
+    if not state.faint:
+        state.least = 1
+    elif taken > state.expected:
         state.usual, state.least = np.sqrt(state.usual * max(state.least, _NEGLIGIBLE)), 1
     return taken < state.usual * gain * state.faint
 

@@ -39,8 +39,9 @@ _UNDER = 0.2
 _FIRM_TAPS, _FIRM_GRID = 2048, 2**15
 # Noise is sharp where it is this many times the median of so many of those taps' bins around it.
 _SHARP, _AROUND = 2.0, 33
-# Clicks may have this share of the noise's power. Noise below the second share of the stream is not worth removing.
-_CLICKS, _NEGLIGIBLE = 0.5, 1e-6
+# Clicks may have this share of the noise that the solver's taps pass. Noise below the second share of the stream is not
+# worth removing.
+_CLICKS, _NEGLIGIBLE = 0.3, 1e-6
 # What is left of a subtraction below this share means nothing.
 _ROUNDING = 1e-12
 # The firm taps remove what the gaps hold at least this share of.
@@ -111,7 +112,10 @@ class Guidance:
             # The floor of the gaps may then be only the tails of what is steady, which the solver can judge better.
             noise = np.minimum(noise, self._noise)
         # It would take each click for a burst, and pass it.
-        if noise.mean() < max(bursts.clicks / _CLICKS, _NEGLIGIBLE * self._total.mean()):
+        if (
+            bursts.clicks > _CLICKS * (self._passed * noise).mean() > 0
+            or noise.mean() < _NEGLIGIBLE * self._total.mean()
+        ):
             return None
         noise = np.where(self._wanted, noise, np.maximum(self._total, noise))
         window = self._window(bursts)

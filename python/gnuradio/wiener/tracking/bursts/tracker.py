@@ -15,7 +15,7 @@ import numpy as np
 from ..._types import Array
 from ...fir.engine import Taps, Tracker
 from ...fir.tiles import TILE
-from ..meter import Meter, Tally
+from ..meter import Tally
 from ..watcher import Claim, Watcher
 from .blending import Blend, blend
 from .guide import Guide
@@ -25,12 +25,10 @@ from .short_term import PIECE, ShortTerm
 class BurstTracker(Tracker):
     """The first taps have that `delay`."""
 
-    def __init__(
-        self, taps: Taps, is_complex: bool, *, exact: bool, has_pyramid: bool, samp_rate: float, delay: int
-    ) -> None:
+    def __init__(self, taps: Taps, is_complex: bool, *, exact: bool, has_pyramid: bool, delay: int) -> None:
         super().__init__(taps, is_complex, exact=exact, has_pyramid=has_pyramid)
-        self._parts, self._delay = 2 if is_complex else 1, delay
-        self._watcher, self._blend, self.meter = Watcher(self._parts), Blend(), Meter(samp_rate, self.dtype)
+        self._parts, self.delay = 2 if is_complex else 1, delay
+        self._watcher, self._blend = Watcher(self._parts), Blend()
         self._guide: Guide | None = None
         self._running: ShortTerm | None = None
 
@@ -38,9 +36,13 @@ class BurstTracker(Tracker):
         is_tracking = self.adapts and self._running is not None and self._blend.share > 0
         return {"tracking": bool(is_tracking), "tracked": int(self._blend.samples)}
 
+    @property
+    def tally(self) -> Tally:
+        return Tally(self._blend.samples, self._blend.noise, self._blend.risk)
+
     def swap(self, taps: Taps, crossfade: int = 0) -> None:
         super().swap(taps, crossfade)
-        self._delay = taps.guide.get("delay", self._delay)
+        self.delay = taps.guide.get("delay", self.delay)
         if "restless" not in taps.guide:
             self._guide = self._running = None
             return
@@ -55,16 +57,13 @@ class BurstTracker(Tracker):
 
     def _filter_chunk(self, inputs: Sequence[Array], out: Array) -> None:
         super()._filter_chunk(inputs, out)
-        given = self._histories[0].window(len(out) + self._delay, 0, len(out))
         if self._guide and self.adapts:
+            given = self._histories[0].window(len(out) + self.delay, 0, len(out))
             phase = (self.position - len(out)) % TILE
             self._step_in(self._watcher.doubts(given, out, phase, self._guide.restless), phase, out)
         else:
             self._watcher.forget()
             self._running = None
-        if self.meter.is_due(self.position):
-            state = self._blend
-            self.meter.take(given, out, self.position, Tally(state.samples, state.noise, state.risk))
 
     def _step_in(self, doubts: Array, phase: int, out: Array) -> None:
         runs = np.flatnonzero(np.diff(doubts != 0, prepend=False, append=False)).reshape(-1, 2) if doubts.any() else ()

@@ -1,0 +1,53 @@
+"""The live filter's own two stream blocks: the stages in front, and the FIR that also sees what went into them."""
+
+from typing import Any
+
+import numpy as np
+
+from .._checks import MAX_HORIZON
+from .._types import Array
+from ..estimation.screen import LARGEST_SAMPLE
+from ..runtime.base import Block
+from ..tracking.bursts.tracker import BurstTracker
+from ..tracking.meter import Meter
+from ..tracking.stages import Stages
+from .hot_swap_fir import ChainFir
+
+
+class FrontBlock(Block):
+    def __init__(self, stages: Stages, *, is_complex: bool, chunk: int) -> None:
+        super().__init__("stages", is_complex=is_complex, inputs=1, outputs=1, chunk=chunk)
+        self._stages = stages
+
+    def work(self, inputs: list[Array], outputs: list[Array]) -> int:
+        self._stages.run(inputs[0], outputs[0])
+        return len(inputs[0])
+
+
+class LiveFir(ChainFir):
+    """Its second input is the block's own. The first has been through the stages, and is `lag` samples behind."""
+
+    _fir: BurstTracker
+    # The share of the block's input that is mixed into the output. Any thread may set it.
+    bypassed = 0.0
+
+    def __init__(self, name: str, fir: BurstTracker, *, samp_rate: float, lag: int, **options: Any) -> None:
+        super().__init__(name, fir, more_inputs=1, **options)
+        self._lag, self.meter = lag, Meter(samp_rate, fir.dtype)
+        # The latest inputs, as a ring that the positions wrap around.
+        self._given = np.zeros(2 * MAX_HORIZON, fir.dtype)
+
+    def _filter(self, inputs: list[Array], out: Array) -> None:
+        fir, (cleaned, given), bypassed = self._fir, inputs, self.bypassed
+        fir.filter([cleaned], out)
+        first, delay = fir.position - len(out), fir.delay + self._lag
+        if bypassed or self.meter.is_due(fir.position):
+            earlier = self._given.take(np.arange(first - delay, min(first, fir.position - delay)), mode="wrap")
+            delayed = np.concatenate([earlier, given[: len(out) - len(earlier)]]) if delay else given
+            if not np.abs(delayed.view(np.float32)).max() < LARGEST_SAMPLE:
+                delayed = np.where(np.abs(delayed) < LARGEST_SAMPLE, delayed, out)
+            if bypassed:
+                out[:] = (1 - bypassed) * out + bypassed * delayed
+            self.meter.take(delayed, out, fir.position, fir.tally)
+        if kept := min(len(out), 2 * delay):
+            self._given.put(np.arange(fir.position - kept, fir.position), given[-kept:], mode="wrap")

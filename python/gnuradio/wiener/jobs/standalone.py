@@ -1,0 +1,66 @@
+"""Putting the tones that the tone stage removes back into the picture, for the status and for fixed taps."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._types import Array
+from ..analysis.lines import line_part
+from ..analysis.part import Part
+from ..estimation.measurement import Measurement
+from ..tracking.tones.stage import Tone
+from .job import Earlier, Job, Posed, scalar_problem
+
+# A harmonic below this share of the strongest tone's power is not worth listing.
+_FAINT = 1e-5
+
+
+def tone_parts(tones: list[Tone], measurement: Measurement) -> list[Part]:
+    least, rate = _FAINT * max((tone.power for tone in tones), default=0), measurement.samp_rate
+    freqs = [(tone.freq + rate / 2) % rate - rate / 2 for tone in tones]
+    return [
+        line_part(freq if measurement.is_complex else abs(freq), 0, tone.power, measurement)
+        for freq, tone in zip(freqs, tones, strict=True)
+        if tone.power > least
+    ]
+
+
+def with_tones(posed: Posed, tones: list[Part]) -> Posed:
+    """With the tones among its parts, in place of what the record still holds of them from before they were found."""
+    if not tones or "part_kinds" not in posed.findings:
+        return posed
+    reach = posed.problem.samp_rate / 4096
+    own = [
+        (part, kind, is_kept)
+        for part, kind, is_kept in zip(
+            posed.parts, posed.findings["part_kinds"], posed.findings["part_kept"], strict=True
+        )
+        if kind != "lines" or all(abs(part.center - tone.center) > reach for tone in tones)
+    ]
+    parts, kinds, kept = zip(
+        *sorted([*own, *((tone, "lines", False) for tone in tones)], key=lambda each: each[0].center), strict=True
+    )
+    columns = {f"part_{name}s": [getattr(part, name) for part in parts] for name in ("center", "width", "power")}
+    return replace(
+        posed, parts=parts, findings=posed.findings | columns | {"part_kinds": list(kinds), "part_kept": list(kept)}
+    )
+
+
+class Standalone(Job):
+    """The problem that was posed behind the stages, as it stands in front of them."""
+
+    def __init__(self, posed: Posed, tones: list[Part]) -> None:
+        self._posed, self._tones = with_tones(posed, tones), tones
+
+    def pose(self, measurement: Measurement, horizon: float, ntaps: int, earlier: Earlier) -> Posed:
+        posed, problem = self._posed, self._posed.problem
+        freqs: Array = np.unique(np.concatenate([problem.freqs, *(tone.nodes for tone in self._tones)]))
+        freqs = freqs[(freqs >= problem.freqs[0]) & (freqs <= problem.freqs[-1])]
+        signal, total = (np.interp(freqs, problem.freqs, each) for each in (problem.s_xx, problem.power))
+        total += sum(tone.density(freqs) for tone in self._tones)
+        return replace(
+            posed,
+            problem=scalar_problem(measurement, freqs, signal, total, horizon),
+            noise_power=(posed.noise_power or 0) + sum(tone.power for tone in self._tones),
+            parts=[*posed.parts, *self._tones],
+        )

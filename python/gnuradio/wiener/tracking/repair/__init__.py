@@ -1,0 +1,1 @@
+"""Replacing clicks, gaps and clipped runs by what their neighbours say."""

@@ -1,0 +1,1 @@
+"""Subtracting hum and whistles, and following them as they move."""

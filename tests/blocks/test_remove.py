@@ -1,0 +1,215 @@
+"""What is named goes, and everything else stays."""
+
+import numpy as np
+import pytest
+import scipy.signal
+from gnuradio import wiener
+
+from benchmarks.nuisances import clicks, heartbeat, hum
+from benchmarks.problems import late_error, run_block
+from benchmarks.streams import Draw, power, snr_db
+from tests.support import SHARED, Running, needs_shared, post, wait_until, white
+
+COUNT = 2**16
+
+
+def cleaned(stream, remove, samp_rate=16_000, delay=0, **options):
+    """The output lined up with the input, but for the end, and the status."""
+    dtype = complex if np.iscomplexobj(stream) else float
+    block = wiener.live_filter(samp_rate=samp_rate, dtype=dtype, remove=remove, horizon=-delay, replay=True, **options)
+    return wiener.process(block, np.append(stream, np.full(delay, stream[-1])))[delay:], block.status()
+
+
+@pytest.mark.parametrize("dtype", [float, complex])
+@pytest.mark.parametrize("delay", [0, 32])
+def test_only_the_clicks_change_and_they_are_counted(dtype, delay):
+    draw = Draw(COUNT, dtype)
+    truth = (draw.resonance(0.05, 0.02) + 0.05 * draw.white()).astype("f4" if dtype is float else "c8")
+    hits = np.arange(3000, COUNT - 100, 1501)
+    stream = truth.copy()
+    stream[hits] += draw.rng.uniform(10, 1000, len(hits)) * draw.rng.choice([-1, 1], len(hits))
+    output, status = cleaned(stream, "impulses", delay=delay)
+    changed = np.flatnonzero(output != stream)
+    assert set(hits) <= set(changed)
+    assert len(changed) < 1.1 * len(hits)
+    assert status["repairs"] == pytest.approx(len(hits), abs=1)
+    # With neighbours on both sides the error is about half that of a forecast.
+    assert power((output - truth)[hits]) < (0.12 if delay else 0.3)
+
+
+def test_a_gap_is_bridged_by_the_wiener_estimate():
+    """In a first-order process, that is known in closed form."""
+    pole, gaps = 0.9, np.arange(9000, COUNT - 9, 400)
+    truth = scipy.signal.lfilter([1], [1, -pole], white(COUNT))
+    stream = np.where(np.isin(np.arange(COUNT), gaps), np.nan, truth)
+    output, status = cleaned(stream, "impulses", delay=32)
+    best = pole / (1 + pole**2) * (truth[gaps - 1] + truth[gaps + 1])
+    assert power(output[gaps] - best) < 0.15 * power(truth[gaps] - best)
+    assert status["repairs"] == len(gaps)
+
+
+def test_clipped_peaks_are_put_back():
+    draw = Draw(COUNT)
+    truth = draw.tone(0.031) + 0.7 * draw.tone(0.0473) + 0.003 * draw.white()
+    stream = truth.clip(-1.9, 1.9)
+    assert late_error(cleaned(stream, "impulses", delay=64)[0], truth) < 0.1 * late_error(stream, truth)
+
+
+@pytest.mark.parametrize("dtype", [float, complex])
+def test_clicks_that_ring_in_a_stream_that_fills_half_its_band(dtype):
+    draw = Draw(COUNT // 2, dtype)
+    truth, noise = draw.resonance(0.02, 0.01) + 0.1 * draw.white(), 2 * clicks(draw, 1e-3, ringing=True)
+    truth, noise = (scipy.signal.resample_poly(each, 2, 1, window=("kaiser", 9)) for each in (truth, noise))
+    assert late_error(cleaned(truth + noise, "impulses", delay=64)[0], truth) < 0.02 * power(noise)
+
+
+@pytest.mark.parametrize("delay", [0, 32])
+@pytest.mark.parametrize(
+    ("rate", "make"),
+    [
+        (16_000, lambda d: d.voice(16_000)),
+        (250, heartbeat),
+        (48_000, lambda d: d.qpsk(0.1, 0.1) * d.gate(3000, 5000)),
+        (48_000, lambda d: np.sign(d.tone(0.01))),
+    ],
+    ids=["voice", "heartbeat", "packets", "square wave"],
+)
+def test_a_switch_costs_nothing_while_its_nuisance_is_absent(rate, make, delay):
+    draw = Draw(COUNT)
+    stream = make(draw) + 0.003 * draw.white()
+    assert snr_db(cleaned(stream, "impulses,hum", rate, delay)[0], stream) > 30
+
+
+@needs_shared
+@pytest.mark.parametrize("delay", [0, 64])
+def test_real_speech_passes(delay):
+    speech = np.load(SHARED / "recordings/speech_male.npy").astype(float)
+    assert power(cleaned(speech, "impulses,hum", delay=delay)[0] - speech) < 1e-3 * power(speech)
+
+
+@pytest.mark.parametrize("mains", [50, 60])
+def test_hum_goes_up_to_its_last_harmonic_and_every_other_line_stays(mains):
+    draw = Draw(2**17)
+    truth = draw.voice(16_000) + 0.5 * draw.tone(437 / 16_000) + 0.02 * draw.white()
+    output, status = cleaned(truth + 2 * hum(draw, 16_000, mains, 70), "hum")
+    assert snr_db(output, truth) > 22
+    assert status["hum_frequency"] == pytest.approx(mains, abs=0.05)
+    assert status["hum_harmonics"] == pytest.approx(70, abs=5)
+
+
+def test_hum_goes_and_a_steady_heartbeat_keeps_its_peaks():
+    draw = Draw(2**15)
+    truth = np.resize(heartbeat(Draw(190)), 2**15) + 0.02 * draw.white()
+    assert snr_db(cleaned(truth + 3 * hum(draw, 250, 60, 2), "hum", 250)[0], truth) > 25
+
+
+@pytest.mark.parametrize("dtype", [float, complex])
+def test_a_tone_that_starts_late_and_drifts_is_caught_within_a_second(dtype):
+    draw = Draw(COUNT, dtype)
+    truth = Draw(COUNT).voice(16_000) + 0.05 * draw.white()
+    whistle = 2 * draw.tone(0.08 + 3e-8 * draw.times) * (draw.times > 20_000)
+    output, status = cleaned(truth + whistle, "lines")
+    assert power((output - truth)[36_000:]) < 0.003
+    removed = np.array(status["part_centers"])[~np.array(status["part_kept"])]
+    assert np.abs(removed - 16_000 * (0.08 + 3e-8 * COUNT)).min() < 2
+
+
+def test_a_tone_that_stops_is_not_made_up():
+    draw = Draw(COUNT)
+    truth = 0.1 * draw.white()
+    assert power((cleaned(truth + draw.tone(0.2) * (draw.times < 40_000), "lines")[0] - truth)[42_000:]) < 1e-4
+
+
+@pytest.mark.parametrize("dtype", [float, complex])
+def test_a_swell_is_drift(dtype):
+    draw = Draw(2**17, dtype)
+    truth = draw.flat(0.1, 0.05) + 0.1 * draw.white()
+    assert snr_db(cleaned(truth + 3 * draw.flat(0, 0.002) + 5, "drift", delay=32)[0], truth) > 25
+
+
+def test_a_channel_at_dc_is_no_drift():
+    draw = Draw(COUNT, complex)
+    truth = draw.qpsk(0, 0.1) + 0.1 * draw.white()
+    assert snr_db(cleaned(truth + 2, "drift", delay=32)[0], truth) > 20
+
+
+def test_with_no_word_the_nuisances_stay_and_their_switches_are_named():
+    draw = Draw(2**17)
+    stream = 5 + draw.resonance(0, 0.002) + hum(draw, 2000, 50, 12) + clicks(draw, 1e-3, ringing=False)
+    output, status = cleaned(stream + 0.05 * draw.white(), None, 2000)
+    assert output[COUNT:].mean() == pytest.approx(5, abs=0.5)
+    assert {"hum at 50 Hz, 12 harmonics: add hum to `remove`", "clicks: add impulses to `remove`"} < {*status["notes"]}
+
+
+def test_keep_and_remove_are_one_mechanism_and_the_design_stands_alone():
+    draw = Draw(COUNT)
+    truth = draw.flat(0.1, 0.05)
+    stream = truth + 3 * draw.tone(0.11) + 0.3 * draw.white()
+    block = wiener.live_filter(samp_rate=1000, keep="humps", replay=True)
+    assert np.array_equal(wiener.process(block, stream), cleaned(stream, "floor,drift,lines", 1000)[0])
+    assert snr_db(wiener.process(wiener.hot_swap_fir(taps=block.design()), stream), truth) > snr_db(stream, truth) + 20
+
+
+def test_hum_and_impulses_go_with_a_model_too():
+    draw = Draw(COUNT)
+    truth, noise = draw.flat(0.13, 0.05), 0.3 * draw.white()
+    stream = truth + noise + 3 * hum(draw, 1000, 60, 5) + 3 * clicks(draw, 1e-3, ringing=False)
+    output = cleaned(stream, "hum,impulses", 1000, 64, noise=wiener.White(level=0.09 / 1000))[0]
+    assert snr_db(output, truth) > snr_db(truth + noise, truth) + 6
+
+
+@pytest.mark.parametrize("decibels", [0, 6])
+def test_max_reduction(decibels):
+    draw = Draw(COUNT)
+    truth, noise = draw.tone(0.13), (draw.white() + clicks(draw, 1e-3, ringing=False)).astype("f4")
+    output, status = cleaned(truth + noise, "floor,impulses", delay=40, max_reduction=decibels)
+    assert 10 * np.log10(late_error(truth + noise, truth) / late_error(output, truth)) == pytest.approx(
+        decibels, abs=0.2
+    )
+    assert status["snr_gain_db"] == pytest.approx(decibels, abs=0.5)
+    assert decibels or np.array_equal(output, (truth + noise).astype("f4"))
+
+
+@pytest.mark.parametrize("dtype", [float, complex])
+def test_replay_is_the_same_to_the_bit_and_causal(dtype):
+    draw = Draw(30_000, dtype)
+    stream = Draw(30_000).voice(8000) + hum(draw, 8000, 50, 9) + draw.tone(0.21) + clicks(draw, 1e-3, ringing=True)
+    stream = stream + 0.1 * draw.white()
+    stream[20_000:20_005] = np.nan
+
+    def run(samples, chunk):
+        options = {"remove": "floor,impulses,lines", "max_reduction": 40, "horizon": -32, "replay": True}
+        return run_block(wiener.live_filter(samp_rate=8000, dtype=dtype, **options), samples, chunk=chunk)
+
+    first, *others = (run(stream, chunk) for chunk in (10**6, 1001, 29))
+    assert np.isfinite(first).all()
+    assert all(np.array_equal(first, other) for other in others)
+    assert np.array_equal(run(np.append(stream[:25_001], 50 * stream[25_001:]), 10**6)[:25_001], first[:25_001])
+
+
+def test_the_switches_work_while_it_runs():
+    stream = 0.05 * white(2**14) + np.sin(2 * np.pi * np.arange(2**14) / 8)
+    stream[::2048] += 50
+    block = wiener.live_filter(samp_rate=1e5, remove=[])
+    with Running(block, stream) as running:
+        assert running.latest().max() > 40
+        block.set_remove("impulses")
+        wait_until(lambda: 0.9 < running.latest().max() < 2)
+        post(block._solver, "command", {"remove": ["impulses", "lines"]})
+        wait_until(lambda: running.latest().max() < 0.4)
+        post(block._solver, "command", {"max_reduction": 0})
+        wait_until(lambda: running.latest().max() > 40)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"remove": "clicks"}, "remove must name any of floor, drift, lines, hum, impulses"),
+        ({"remove": "hum", "keep": "humps"}, "either keep or remove"),
+        ({"remove": "floor", "noise": "White(level=1)"}, "only hum and impulses can be used with signal or noise"),
+        ({"max_reduction": -3}, "max_reduction must be a finite number >= 0"),
+    ],
+)
+def test_bad_arguments_are_named(options, message):
+    with pytest.raises(ValueError, match=message):
+        wiener.live_filter(samp_rate=1000, **options)

@@ -1,0 +1,124 @@
+"""The live filter tests its model against the stream, and tells what it has measured."""
+
+import numpy as np
+import pytest
+import scipy.signal
+from gnuradio import wiener
+
+from benchmarks.nuisances import clicks, heartbeat, hum
+from benchmarks.problems import late_error
+from benchmarks.streams import Draw, power, snr_db
+
+COUNT = 2**17
+
+
+def filtered(measured, samp_rate=16_000, **options):
+    dtype = complex if np.iscomplexobj(measured) else float
+    block = wiener.live_filter(samp_rate=samp_rate, dtype=dtype, replay=True, **options)
+    return wiener.process(block, measured), block.status()
+
+
+def low_passed(samples, edge):
+    return scipy.signal.sosfilt(scipy.signal.ellip(10, 0.1, 100, 2 * edge, output="sos"), samples)
+
+
+def share_above(samples, cycles):
+    freqs, density = scipy.signal.welch(samples[len(samples) // 2 :], window="blackmanharris", nperseg=1024)
+    return density[freqs > cycles].sum() / density.sum()
+
+
+def test_packets_that_silence_an_fm_receivers_hiss_are_not_taken_for_gaps():
+    draw = Draw(COUNT)
+    data = low_passed(np.repeat(draw.rng.choice([-0.4, 0.4], COUNT // 8), 8), 0.12) + 0.01 * draw.white()
+    is_on = draw.times % 30_000 > 18_000
+    stream = np.where(is_on, data, draw.resonance(0, 0.3))
+    assert power((filtered(stream, 48_000)[0] - stream)[is_on]) < 0.01 * power(data)
+
+
+def test_a_faint_residue_in_an_empty_band_is_no_reason_to_drop_the_rest():
+    draw = Draw(COUNT)
+    stream = low_passed(draw.resonance(0, 0.15), 0.08) + 1e-4 * draw.resonance(0.4, 0.05)
+    output, status = filtered(stream, 48_000)
+    assert snr_db(output, stream) > 30
+    assert status["snr_gain_db"] < 1
+
+
+@pytest.mark.parametrize("horizon", [0, -64])
+def test_an_empty_band_stays_empty(horizon):
+    draw = Draw(COUNT)
+    truth = low_passed(draw.voice(16_000), 0.17)
+    stream = truth + low_passed(0.5 * draw.white(), 0.17) + 1e-4 * draw.white()
+    output, status = filtered(stream, horizon=horizon)
+    assert status["tracking"]
+    assert snr_db(output, truth, -horizon) > snr_db(stream, truth) + 2
+    assert share_above(output, 0.31) < 10 * share_above(stream, 0.31)
+
+
+@pytest.mark.parametrize("dtype", [float, complex])
+@pytest.mark.parametrize("edge", [0.1, 0.25])
+def test_the_floor_is_found_within_a_passband(dtype, edge):
+    draw = Draw(COUNT, dtype)
+    truth, noise = draw.flat(edge / 2, edge / 5), low_passed(draw.white(), edge)
+    output, status = filtered(truth + noise, horizon=-64)
+    # All the noise outside the signal's share of the passband can go.
+    share = 1 / 5 if dtype is float else 1 / 10
+    assert late_error(output[64:], truth[:-64]) < 1.3 * share * power(noise)
+    assert "floor" in status["part_kinds"]
+
+
+@pytest.mark.parametrize("phase", [0, 1.1])
+def test_a_carrier_at_0_hz_is_kept_and_a_spike_is_not(phase):
+    draw = Draw(COUNT, complex)
+    turn, noise = np.exp(1j * phase), 0.2 * draw.white()
+    am = (3 + Draw(COUNT, seed=1).flat(0.03, 0.04)) * turn
+    assert filtered(am + noise)[0][COUNT // 2 :].mean() == pytest.approx(3 * turn, abs=0.02)
+    output, status = filtered(draw.qpsk(0, 0.1) + 3 * turn + noise)
+    assert abs(output[COUNT // 2 :].mean()) < 0.05
+    assert status["removed_offset"] == pytest.approx(3 * turn, abs=0.1)
+
+
+def test_the_tracker_never_brings_back_what_the_band_removes():
+    draw = Draw(2**15)
+    truth = heartbeat(draw)
+    stream = truth + 3 * hum(draw, 250, 50, 2) + draw.drift(0.02, 2) + 0.1 * draw.white()
+    tracked, fixed = (snr_db(filtered(stream, 250, band=(0.5, 40), track=track)[0], truth) for track in (True, False))
+    assert tracked > max(fixed - 0.5, snr_db(stream, truth) + 15)
+
+
+def test_clicks_are_not_taken_for_bursts():
+    draw = Draw(COUNT, complex)
+    truth = draw.qpsk(0.2, 0.1)
+    stream = truth + clicks(draw, 1e-3, ringing=True) + 0.1 * draw.white()
+    assert snr_db(filtered(stream, 1e6, horizon=-32)[0], truth, 32) > snr_db(stream, truth) + 4
+
+
+def test_a_dip_in_the_gain_leaves_no_trace():
+    draw = Draw(COUNT)
+    truth, noise = draw.voice(16_000), 0.4 * draw.white()
+    gain = np.where((draw.times > 30_000) & (draw.times < 45_000), 0.25, 1)
+    assert snr_db(filtered(gain * (truth + noise))[0], truth) > snr_db(filtered(truth + noise)[0], truth) - 1
+
+
+def test_when_the_noise_goes_the_taps_step_aside_at_once():
+    draw = Draw(COUNT + 3000)
+    is_after = draw.times >= COUNT
+    truth = draw.tone(0.1) + 0.3 * draw.flat(0.3, 0.05) * is_after
+    output = filtered(truth + 0.9 * draw.white() * ~is_after)[0]
+    assert power((output - truth)[COUNT + 600 :]) < 1e-4
+
+
+def test_the_status_measures_the_reduction_in_all_and_of_each_part():
+    draw = Draw(COUNT)
+    stream = draw.flat(0.1, 0.05) + 2 * draw.tone(0.3) + 0.5 * draw.white()
+    output, status = filtered(stream, keep="humps", horizon=-64)
+    assert status["reduction_db"] == pytest.approx(10 * np.log10(power(stream) / power(output[COUNT // 2 :])), abs=0.3)
+    reductions = dict(zip(status["part_kinds"], status["part_reductions_db"], strict=True))
+    assert reductions["humps"] == pytest.approx(0, abs=0.5)
+    # The hump passes a tenth of the band.
+    assert reductions["floor"] == pytest.approx(10, abs=1)
+    assert reductions["lines"] > 30
+
+
+def test_to_drop_nearly_everything_for_a_faint_peak_is_a_warning():
+    draw = Draw(2**18)
+    assert "keep=humps,lines,floor" in filtered(draw.white() + 0.035 * draw.tone(0.1))[1]["warnings"][0]
