@@ -5,8 +5,8 @@ Every good sample that follows corrects the unknowns, so each leaves as the Wien
 sides, as far as the delay reaches. With no delay it leaves as the forecast.
 
 A signal can surprise too. So a run of outliers is judged before it leaves, and again when it ends. It is signal if it
-has the signal's colour, or if it goes on with a colour of its own. Then it is put back, and the like of it passes from
-then on.
+has the signal's colour, or if it has one of its own and goes on or stays within the swing. Then it is put back, and
+the like of it passes from then on.
 """
 
 from typing import Any
@@ -39,6 +39,8 @@ _FEWEST_TO_JUDGE, _COLOURED, _GOING_ON = 8, 0.6, 0.3
 _LONGEST_CLICK, _HOLDING_UP = 24, 0.8
 # Its first quarter must have this share too, which the ringing before a resampled click has not.
 _BEGUN = 0.02
+# It is within the stream's swing if its peak has less than this many times the power of the peak just before.
+_WITHIN = 1.5
 # One run that was signal raises the threshold by at most this factor, since a click may have been part of it.
 _LESSON = 8.0
 
@@ -104,6 +106,15 @@ def _has_jumped(raw: Array, n: int, state: State) -> bool:
 
 
 @inlined
+def _peak(samples: Array, start: int, stop: int) -> float:
+    peak = 0.0
+    for i in range(start, stop):
+        if peak < _squared(samples[i]) < LARGEST_SAMPLE**2:
+            peak = _squared(samples[i])
+    return peak
+
+
+@inlined
 def _is_signal(raw: Array, mended: Array, errors: Array, n: int, state: State) -> bool:
     energy = unforeseen = early = late = 0.0
     near = far = 0j
@@ -119,16 +130,15 @@ def _is_signal(raw: Array, mended: Array, errors: Array, n: int, state: State) -
     goes_on = 4 * late > _GOING_ON * energy and 4 * early > _BEGUN * energy
     # A static crash has no colour, but it dies away.
     holds_up = state.run >= _LONGEST_CLICK and 4 * late > _HOLDING_UP * energy
-    return unforeseen < _FORESEEN * energy or (goes_on and (is_coloured or holds_up)) or state.run >= LONGEST_CRASH
+    # A pulse of a voice dies away too, but it stays within the swing of the pulses before it.
+    is_within = _peak(raw, first, n + 1) < _WITHIN * _peak(mended, max(first - LONGEST_CRASH // 2, 0), first)
+    is_own = (is_coloured and (goes_on or is_within)) or (goes_on and holds_up)
+    return unforeseen < _FORESEEN * energy or is_own or state.run >= LONGEST_CRASH
 
 
 @inlined
 def _learn_from(errors: Array, n: int, parts: int, state: State) -> None:
-    peak = 0.0
-    for i in range(n + 1 - state.run, n + 1):
-        if peak < _squared(errors[i]) < LARGEST_SAMPLE**2:
-            peak = _squared(errors[i])
-    threshold = 2 * min(peak, _LESSON * _threshold(parts, state))
+    threshold = 2 * min(_peak(errors, n + 1 - state.run, n + 1), _LESSON * _threshold(parts, state))
     state.loudest = max(state.loudest, threshold * parts / _OUTLYING / _caution(state))
 
 
