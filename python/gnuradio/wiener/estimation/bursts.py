@@ -240,7 +240,7 @@ def _sparsity_costs(samples: Array, quiet: Array) -> Array:
     costs = []
     for length in _SCALES:
         powers = _periodograms(samples.reshape(-1, length), _HANN[length])
-        costs.append(np.log1p(powers / resampled(quiet, length)).mean())
+        costs.append(np.log1p(powers / resampled(quiet, length).astype(float)).mean())
     return np.array(costs)
 
 
