@@ -51,7 +51,9 @@ def test_walkthroughs_run_and_print_what_the_page_says(tmp_path):
         return re.sub(r"\d+", lambda number: f"{float(number[0]):.2g}", text)
 
     assert all(coarse(shown) in coarse(said) for shown in samples(page, "text"))
-    decibels = [float(each) for each in re.findall(r"([\d.]+) dB", said)]
+    # Three filters say their gain, and then the canceller its reduction.
+    gains, reductions = (re.findall(rf"{name}.*: ([\d.]+) dB", said) for name in ("gain in SNR", "reduction"))
+    decibels = [float(each) for each in (*gains, reductions[-1])]
     promised = [float(each) for each in re.findall(r"goes \w+ by (\d+) dB", page.read_text())]
     assert decibels[1:] == pytest.approx(promised, abs=1)
     assert {each.name for each in tmp_path.glob("*.png")} == set(re.findall(r"images/(\w+\.png)", page.read_text()))

@@ -81,10 +81,18 @@ def test_a_switch_costs_nothing_while_its_nuisance_is_absent(rate, make, delay):
 
 
 @needs_shared
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("delay", [0, 64])
 def test_real_speech_passes(delay):
     speech = np.load(SHARED / "recordings/speech_male.npy").astype(float)
     assert power(cleaned(speech, "impulses,hum", delay=delay)[0] - speech) < 1e-3 * power(speech)
+
+
+def test_the_status_shows_a_removed_tone_in_the_input():
+    draw = Draw(2**16)
+    status = cleaned(0.1 * draw.white() + draw.tone(1700 / 16_000), "lines")[1]
+    assert status["freqs"][np.argmax(status["measured"])] == pytest.approx(1700, abs=40)
+    assert 2 * status["measured"] @ np.gradient(status["freqs"]) == pytest.approx(power(draw.tone(0.1)), rel=0.1)
 
 
 @pytest.mark.parametrize("mains", [50, 60])

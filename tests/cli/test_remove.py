@@ -37,6 +37,13 @@ def test_offline_uses_every_stage_from_the_first_sample(cli):
     assert all(words in said for words in ("hum at 50.0", "repaired: ", "leave impulses out of --remove"))
 
 
+def test_offline_names_the_tones_that_went_in_a_slow_recording(cli):
+    draw = Draw(60_000)
+    stream = draw.resonance(0.012, 0.002) + 0.1 * draw.white() + 3 * draw.tone(0.05) + draw.tone(0.173)
+    said = filtered(cli, stream, 1000, "--keep", "humps", "--offline")[1]
+    assert "removed: a line at 50 Hz; a line at 173 Hz" in said
+
+
 @pytest.mark.parametrize("mode", [["--offline"], ["--horizon", -20]], ids=["offline", "live"])
 def test_what_was_removed_and_the_output_add_up_to_the_input(cli, mode):
     draw = Draw(2**14)

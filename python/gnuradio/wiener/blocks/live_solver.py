@@ -16,7 +16,7 @@ from ..jobs.known_signal import KnownSignal
 from ..jobs.learner import Learner
 from ..jobs.measuring import measure_whole
 from ..jobs.removal import DEFAULT, WITH_A_MODEL, Names, Removal
-from ..jobs.standalone import Standalone, tone_parts, with_tones
+from ..jobs.standalone import Standalone, measured_with, tone_parts, with_tones
 from ..solver.design import Design
 from ..tracking.bursts.guiding import Guidance
 from ..tracking.bursts.tracker import BurstTracker
@@ -101,7 +101,9 @@ class LiveSolver(FilterSolver, ChainSolver):
         facts, solved, guided = self.stages.facts(), self._solved, self._guided
         if not solved or not solved[0].posed:
             return facts
-        posed, design = with_tones(solved[0].posed, tone_parts(self.stages.tones(), solved[1])), solved[0].design
+        tones = tone_parts(self.stages.tones(), solved[1])
+        posed, design = with_tones(solved[0].posed, tones), solved[0].design
+        facts |= {"measured": measured_with(tones, solved[1], design.report["freqs"])} if tones else {}
         facts |= {key: value for key, value in posed.findings.items() if key.startswith("part_")}
         if reading is None:
             return facts

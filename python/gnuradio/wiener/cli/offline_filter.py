@@ -53,8 +53,8 @@ class FilterPasses(Passes):
         if not channels[0].names:
             yield from chunks
             return
-        skip = lag = channels[0].lag
-        for number, chunk in enumerate(_with_end_held(chunks, lag)):
+        skip = channels[0].lag
+        for number, chunk in enumerate(_with_end_held(chunks, channels)):
             with np.errstate(over="ignore"):
                 given = np.ascontiguousarray(chunk, kind)
             cleaned = np.empty_like(given)
@@ -119,9 +119,11 @@ class FilterPasses(Passes):
         return in_units(solver.told(reading, bypassed=self._bypassed, **predicted), solver.unit)
 
 
-def _with_end_held(chunks: Iterator[Array], count: int) -> Iterator[Array]:
+def _with_end_held(chunks: Iterator[Array], channels: Sequence[Stages]) -> Iterator[Array]:
     chunk = None
     for chunk in chunks:
         yield chunk
     if chunk is not None:
-        yield np.repeat(chunk[:, -1:], count, axis=1)
+        for stages in channels:
+            stages.end()
+        yield np.repeat(chunk[:, -1:], channels[0].lag, axis=1)

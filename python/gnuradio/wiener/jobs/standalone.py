@@ -25,6 +25,15 @@ def tone_parts(tones: list[Tone], measurement: Measurement) -> list[Part]:
     ]
 
 
+def measured_with(tones: list[Part], measurement: Measurement, freqs: Array) -> Array:
+    """The spectrum is measured behind the stages. To show the input, each tone is put back at the nearest point."""
+    measured, steps = np.interp(freqs, measurement.freqs, measurement.unreferenced.power), np.gradient(freqs)
+    for tone in tones:
+        nearest = np.abs(freqs - tone.center).argmin()
+        measured[nearest] += tone.power / steps[nearest] / (1 if measurement.is_complex else 2)
+    return np.asarray(measured)
+
+
 def with_tones(posed: Posed, tones: list[Part]) -> Posed:
     """With the tones among its parts, in place of what the record still holds of them from before they were found."""
     if not tones or "part_kinds" not in posed.findings:

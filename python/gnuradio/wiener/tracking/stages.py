@@ -26,7 +26,7 @@ class Stages:
         # Any thread may set these: which of `NAMES` go, and whether to look for new tones.
         self.names: frozenset[str] = frozenset()
         self.is_searching = True
-        self._running = self.names
+        self._running, self._last_tones = self.names, list[Tone]()
 
     def restart(self) -> None:
         self._repair.restart()
@@ -36,6 +36,10 @@ class Stages:
         """With the start of a recording, so that the repair works from its first sample."""
         self._repair.prime(samples)
         self._running = self.names
+
+    def end(self) -> None:
+        """The recording is over. What follows only pushes it out, so its tones are remembered as they are now."""
+        self._last_tones = self.tones()
 
     def run(self, samples: Array, out: Array) -> None:
         names, tones, self._position = self.names, self._tones, self._position + len(out)
@@ -53,7 +57,7 @@ class Stages:
             tones.restart()
 
     def tones(self) -> list[Tone]:
-        return self._tones.followed()
+        return self._last_tones or self._tones.followed()
 
     @property
     def error(self) -> float:
