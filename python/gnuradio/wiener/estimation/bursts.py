@@ -195,7 +195,8 @@ def _joined(planes: Array) -> Array:
 def _periodograms(frames: Array, window: Window) -> Array:
     is_complex = np.iscomplexobj(frames)
     spectra = (scipy.fft.fft if is_complex else scipy.fft.rfft)(frames * window.samples)
-    powers = (spectra.real**2 + spectra.imag**2) / window.power + 1e-300
+    # Silence gets a power that no sample has, yet one that any other can be divided by.
+    powers = (spectra.real**2 + spectra.imag**2) / window.power + 1e-150
     return powers if is_complex else np.concatenate([powers, powers[:, -2:0:-1]], axis=1)
 
 
@@ -240,7 +241,7 @@ def _sparsity_costs(samples: Array, quiet: Array) -> Array:
     costs = []
     for length in _SCALES:
         powers = _periodograms(samples.reshape(-1, length), _HANN[length])
-        costs.append(np.log1p(powers / resampled(quiet, length).astype(float)).mean())
+        costs.append(np.log1p(powers / resampled(quiet, length)).mean())
     return np.array(costs)
 
 

@@ -60,8 +60,7 @@ def _in_bands(spectra: Array) -> Array:
 
 def past_gains(probes: Array, in_gap: Array) -> Array | None:
     """The power gain at each probe, over that at the last. None if it has not changed."""
-    # In double precision, since gaps of digital silence are too far below the rest for single.
-    levels = np.log((probes / _shape(probes, in_gap).astype(float)).reshape(len(probes), _BANDS, -1).mean(axis=2))
+    levels = np.log((probes / _shape(probes, in_gap)).reshape(len(probes), _BANDS, -1).mean(axis=2))
     witnesses = np.flatnonzero(levels.std(axis=1) < _SCATTER)
     if len(witnesses) < _WITNESSES:
         return None
