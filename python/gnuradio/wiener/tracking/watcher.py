@@ -45,7 +45,7 @@ def claim_of(problem: Problem, taps: Array, delay: int, samples: float) -> Claim
     """Of taps that were solved for that `problem`, from a record of so many `samples`."""
     cycles, response = problem.freqs / problem.samp_rate, fir_response(taps, problem.freqs, problem.samp_rate)
     powers = problem.power * problem.widths * (np.abs(problem.freqs) >= problem.known_band[0])
-    powers *= 1 - np.sinc(TILE * cycles) ** 2
+    powers = powers * (1 - np.sinc(TILE * cycles) ** 2)
     taken, spare = powers * np.abs(response - np.exp(-2j * np.pi * delay * cycles)) ** 2, _NEGLIGIBLE * powers.sum()
     if samples < _SAMPLES_TO_WATCH or not (expected := float(taken.sum())) > 0:
         return Claim(1.0, 1.0, np.inf, 0.0)
