@@ -110,7 +110,7 @@ class LiveSolver(FilterSolver, ChainSolver):
         gains, error = np.abs(design.response(posed.problem.freqs)) ** 2, design.report["predicted_error"]
         firm = guided.guidance.firm_error if guided else 0.0
         predicted = Prediction(gains, error, self.stages.error, firm, self._block.bypassed)._replace(**instead)
-        facts |= effect(reading, posed, predicted)
+        facts |= effect(reading, posed, predicted) | {"predicted_error": predicted.error + self.stages.error}
         if warning := doubt(reading, posed, predicted):
             facts |= {"warnings": [*design.report["warnings"], warning], "snr_gain_db": 0.0}
         return facts

@@ -9,6 +9,7 @@ not last.
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.special
 
 from .._fields import Struct
 from .._jit import inlined, kernel
@@ -32,7 +33,7 @@ _LINGERING = 128
 
 @dataclass(frozen=True)
 class Claim:
-    """The power that the taps should take from a tile, about its mean, and the bounds that chance keeps it within."""
+    """The power that the taps should take from a tile, about its trend, and the bounds that chance keeps it within."""
 
     expected: float
     # The power that they should leave.
@@ -45,7 +46,9 @@ def claim_of(problem: Problem, taps: Array, delay: int, samples: float) -> Claim
     """Of taps that were solved for that `problem`, from a record of so many `samples`."""
     cycles, response = problem.freqs / problem.samp_rate, fir_response(taps, problem.freqs, problem.samp_rate)
     powers = problem.power * problem.widths * (np.abs(problem.freqs) >= problem.known_band[0])
-    powers = powers * (1 - np.sinc(TILE * cycles) ** 2)
+    # Drift keeps a tile's mean and slope up for too long to be told from a change, so they are left out.
+    of_slope = 3 * scipy.special.spherical_jn(1, np.pi * TILE * np.abs(cycles)) ** 2
+    powers = powers * np.maximum(1 - np.sinc(TILE * cycles) ** 2 - of_slope, 0)
     taken, spare = powers * np.abs(response - np.exp(-2j * np.pi * delay * cycles)) ** 2, _NEGLIGIBLE * powers.sum()
     if samples < _SAMPLES_TO_WATCH or not (expected := float(taken.sum())) > 0:
         return Claim(1.0, 1.0, np.inf, 0.0)
@@ -103,14 +106,19 @@ class Watcher:
 
 @inlined
 def _power(taken: Array) -> float:
-    """About the mean of each part."""
-    even = odd = squares = 0.0
+    """About the straight line through each part."""
+    even = odd = even_slope = odd_slope = squares = 0.0
+    middle = (len(taken) // 2 - 1) / 2
     first, second = np.float64(taken[0]), np.float64(taken[len(taken) // TILE - 1])
     for i in range(len(taken) // 2):
         a, b = taken[2 * i] - first, taken[2 * i + 1] - second
         even, odd, squares = even + a, odd + b, squares + a * a + b * b
-    of_mean = (even + odd) ** 2 if len(taken) == TILE else even * even + odd * odd
-    return (squares - of_mean / TILE) / TILE
+        even_slope, odd_slope = even_slope + (i - middle) * a, odd_slope + (i - middle) * b
+    if len(taken) == TILE:
+        of_mean, of_slope = (even + odd) ** 2, (2 * (even_slope + odd_slope) + (odd - even) / 2) ** 2
+    else:
+        of_mean, of_slope = even**2 + odd**2, even_slope**2 + odd_slope**2
+    return (squares - (of_mean + 12 * of_slope / (TILE**2 - 1)) / TILE) / TILE
 
 
 @inlined

@@ -39,6 +39,8 @@ _FEWEST_TO_JUDGE, _COLOURED, _GOING_ON = 8, 0.6, 0.3
 _LONGEST_CLICK, _HOLDING_UP = 24, 0.8
 # Its first quarter must have this share too, which the ringing before a resampled click has not.
 _BEGUN = 0.02
+# And its peak has less than this many times its mean power, unlike two clicks in quick succession.
+_PEAKY = 8.0
 # It is within the stream's swing if its peak has less than this many times the power of the peak just before.
 _WITHIN = 1.5
 # One run that was signal raises the threshold by at most this factor, since a click may have been part of it.
@@ -116,18 +118,19 @@ def _peak(samples: Array, start: int, stop: int) -> float:
 
 @inlined
 def _is_signal(raw: Array, mended: Array, errors: Array, n: int, state: State) -> bool:
-    energy = unforeseen = early = late = 0.0
+    energy = unforeseen = early = late = peak = 0.0
     near = far = 0j
     first, spacing = n + 1 - state.run, state.spacing
     for i in range(first, n + 1):
         burst = raw[i] - mended[i]
         energy, unforeseen = energy + _squared(burst), unforeseen + _squared(errors[i]) - state.power
+        peak = max(peak, _squared(burst))
         late += _squared(burst) * (4 * (n - i) < state.run)
         early += _squared(burst) * (4 * (i - first) < state.run)
         near += np.conj(burst) * (raw[i - spacing] - mended[i - spacing])
         far += np.conj(burst) * (raw[i - 2 * spacing] - mended[i - 2 * spacing])
     is_coloured = state.run >= _FEWEST_TO_JUDGE and max(abs(near), abs(far)) > _COLOURED * energy
-    goes_on = 4 * late > _GOING_ON * energy and 4 * early > _BEGUN * energy
+    goes_on = 4 * late > _GOING_ON * energy and 4 * early > _BEGUN * energy and peak * state.run < _PEAKY * energy
     # A static crash has no colour, but it dies away.
     holds_up = state.run >= _LONGEST_CLICK and 4 * late > _HOLDING_UP * energy
     # A pulse of a voice dies away too, but it stays within the swing of the pulses before it.
@@ -232,8 +235,8 @@ def bridge(
 ) -> None:
     """The first three end with the samples for `out`. `errors` are what `taps` leave of `raw` about its `level`."""
     parts, past = raw.itemsize // 4, len(raw) - len(out)
-    # Where part of the band is empty, a click may ring beforehand, and that is not the stream's own.
-    before = _LONGEST_CLICK // 2 * (state.lag >= _FEWEST_TO_JUDGE and state.spacing > 1)
+    # A step counts as the stream's own once it has been judged, since a click may ring beforehand.
+    before = _LONGEST_CLICK // 2 * (state.lag >= _FEWEST_TO_JUDGE)
     for n in range(past, len(raw)):
         power, mended[n] = _squared(errors[n]), raw[n]
         is_calm = not state.unknowns and state.since_unknown >= TAPS
