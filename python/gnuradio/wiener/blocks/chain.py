@@ -80,7 +80,8 @@ class Chain(gr.hier_block2):
         )
         make = partial(LiveFir, samp_rate=estimator.samp_rate, lag=stages.lag) if stages else ChainFir
         self._fir = make(name, fir, crossfade=crossfade, replay=replay, tag_delay=tag_delay, gate=gate, chunk=chunk)
-        front = FrontBlock(stages, is_complex=estimator.is_complex, chunk=chunk) if stages else None
+        outdated = self._estimator.outdated
+        front = FrontBlock(stages, outdated, is_complex=estimator.is_complex, chunk=chunk) if stages else None
         solver.attach(self._estimator, self._fir, gate)
         self._parts = Parts(self._estimator, solver, self._fir, front)
         # A Python block needs large chunks to be fast, and we may not resize the buffer of the block upstream.

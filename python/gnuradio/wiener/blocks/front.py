@@ -1,5 +1,6 @@
 """The live filter's own two stream blocks: the stages in front, and the FIR that also sees what went into them."""
 
+from collections import deque
 from typing import Any
 
 import numpy as np
@@ -15,12 +16,17 @@ from .hot_swap_fir import ChainFir
 
 
 class FrontBlock(Block):
-    def __init__(self, stages: Stages, *, is_complex: bool, chunk: int) -> None:
+    """To `outdated` it adds the samples before which a record of its output no longer describes it."""
+
+    def __init__(self, stages: Stages, outdated: deque[int], *, is_complex: bool, chunk: int) -> None:
         super().__init__("stages", is_complex=is_complex, inputs=1, outputs=1, chunk=chunk)
-        self._stages = stages
+        self._stages, self._outdated = stages, outdated
+
+    def _on_start(self) -> None:
+        self._outdated.clear()
 
     def work(self, inputs: list[Array], outputs: list[Array]) -> int:
-        self._stages.run(inputs[0], outputs[0])
+        self._outdated.extend(self.gateway.nitems_written(0) + i for i in self._stages.run(inputs[0], outputs[0]))
         return len(inputs[0])
 
 

@@ -52,6 +52,8 @@ class EstimatorBlock(Block):
         )
         # What other threads want done. Only the block's own may touch the estimator, between two chunks.
         self._requests: deque[Callable[[], None]] = deque()
+        # The samples at which to start afresh, which the block upstream adds before it hands them on.
+        self.outdated: deque[int] = deque()
         self._outrun, self._signal = False, None
         # The position at which listening to the noise ends, if it is going on. And how often the user has reset.
         self._noise_until = self._position = self._resets = 0
@@ -125,7 +127,7 @@ class EstimatorBlock(Block):
     def work(self, inputs: list[Array], outputs: list[Array]) -> int:
         while self._requests:
             self._requests.popleft()()
-        count = self._heed_tags(len(inputs[0]))
+        count = self._heed_tags(self._heed_outdated(len(inputs[0])))
         inputs = [each[:count] for each in inputs]
         return self._work_in_replay(inputs) if self._replay else self._work_live(inputs)
 
@@ -158,6 +160,15 @@ class EstimatorBlock(Block):
         self._estimator.reset()
         if not self._replay:
             self._schedule.due = self._position + FRAME
+
+    def _heed_outdated(self, count: int) -> int:
+        """Start afresh if that is due, and return how many samples come before it is due again."""
+        while self.outdated:
+            if (ahead := self.outdated[0] - self.gateway.nitems_read(0)) > 0:
+                return int(min(count, ahead))
+            self.outdated.popleft()
+            self._relearn()
+        return count
 
     def _heed_tags(self, count: int) -> int:
         """Act on the radios' tags at the first sample, and return how many samples come before the next such tag."""

@@ -41,7 +41,8 @@ class Stages:
         """The recording is over. What follows only pushes it out, so its tones are remembered as they are now."""
         self._last_tones = self.tones()
 
-    def run(self, samples: Array, out: Array) -> None:
+    def run(self, samples: Array, out: Array) -> list[int]:
+        """Returns the indices up to which the output held a loud tone that it no longer does."""
         names, tones, self._position = self.names, self._tones, self._position + len(out)
         if "impulses" in names:
             if "impulses" not in self._running:
@@ -52,9 +53,9 @@ class Stages:
         tones.removes_lines, tones.removes_hum = "lines" in names, bool(names & {"hum", "lines"})
         tones.is_searching, self._running = self.is_searching, names
         if tones.removes_hum or tones.lag:
-            tones.run(out)
-        else:
-            tones.restart()
+            return tones.run(out)
+        tones.restart()
+        return []
 
     def tones(self) -> list[Tone]:
         return self._last_tones or self._tones.followed()

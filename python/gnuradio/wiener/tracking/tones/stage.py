@@ -65,10 +65,10 @@ class Tones:
         self._seen, self._lines = 0, list[Family]()
         self._hum: list[Family] = []
 
-    def run(self, samples: Array) -> None:
-        """In place."""
+    def run(self, samples: Array) -> list[int]:
+        """In place. Returns the indices at which a tone was caught that had begun mid-stream and drowned the rest."""
         self._lines, self._hum = self._lines * self.removes_lines, self._hum * self.removes_hum
-        done = 0
+        done, caught = 0, []
         while done < len(samples):
             count = min(len(samples) - done, PIECE, self._step - self._seen % self._step)
             left = self._left.extend(count)
@@ -78,7 +78,12 @@ class Tones:
             samples[done : done + count] = self._left.latest(count + self.lag)[:count]
             done, self._seen = done + count, self._seen + count
             if self._seen % self._step == 0:
+                latest = self._left.latest(_HUM_DWELL)
+                before = np.vdot(latest, latest).real
                 self._look()
+                if self._seen > 2 * self._dwell and np.vdot(latest, latest).real < before / 2:
+                    caught.append(done)
+        return caught
 
     def _look(self) -> None:
         self._hum, self._lines = (
