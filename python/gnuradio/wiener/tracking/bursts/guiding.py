@@ -42,6 +42,8 @@ _SHARP, _AROUND = 2.0, 33
 # Clicks may have this share of the noise that the solver's taps pass. Noise below the second share of the stream is not
 # worth removing.
 _CLICKS, _NEGLIGIBLE = 0.3, 1e-6
+# Clicks with this share of the bursts' power do less harm than the watcher's wait does to the start of each burst.
+_FAINT_CLICKS = 0.03
 # What is left of a subtraction below this share means nothing.
 _ROUNDING = 1e-12
 # The firm taps remove what the gaps hold at least this share of.
@@ -111,16 +113,17 @@ class Guidance:
         if steady.sum() > moving.sum():
             # The floor of the gaps may then be only the tails of what is steady, which the solver can judge better.
             noise = np.minimum(noise, self._noise)
-        # It would take each click for a burst, and pass it.
-        if (
-            bursts.clicks > _CLICKS * (self._passed * noise).mean() > 0
-            or noise.mean() < _NEGLIGIBLE * self._total.mean()
-        ):
+        if noise.mean() < _NEGLIGIBLE * self._total.mean():
+            return None
+        # It would take each click for a burst, and pass it. So it then waits for the watcher.
+        has_clicks = bursts.clicks > max(_CLICKS * (self._passed * noise).mean(), _FAINT_CLICKS * moving.mean())
+        # But where they are much of the stream, the loudest alarm the watcher too.
+        if has_clicks and bursts.clicks > _CLICKS * self._total.mean():
             return None
         noise = np.where(self._wanted, noise, np.maximum(self._total, noise))
         window = self._window(bursts)
         return Guide(
-            restless=bool(restless),
+            restless=bool(restless and not has_clicks),
             firm=self._firm,
             noise=noise,
             passed=float(np.average(self._passed, weights=noise)),
