@@ -61,9 +61,11 @@ def test_it_nears_a_filter_trained_on_the_truth_and_predicts_its_error(name):
     truth, noise = make(Draw(COUNT, dtype))
     output, status = filtered(truth + noise, **options)
     assert snr_db(output, truth) > snr_db(trained_fir(truth + noise, truth), truth) - 0.5
-    assert 10 * np.log10(status["predicted_error"] / late_error(output, truth)) == pytest.approx(0, abs=2)
+    # Where the tone stage makes all of the error, the prediction is its own, which errs on the safe side.
+    caution = 4 if name == "notch" else 2
+    assert -2 < 10 * np.log10(status["predicted_error"] / late_error(output, truth)) < caution
     if "drift" not in name:
-        assert status["snr_gain_db"] == pytest.approx(snr_db(output, truth) - snr_db(truth + noise, truth), abs=2)
+        assert -2 < snr_db(output, truth) - snr_db(truth + noise, truth) - status["snr_gain_db"] < caution
     assert status["warnings"] == []
 
 
