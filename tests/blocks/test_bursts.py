@@ -138,7 +138,7 @@ def test_a_click_neither_wakes_it_nor_is_learnt():
 def test_replay_is_the_same_to_the_bit_and_causal(name):
     options, _, measured = draw_case(name, 50_000)
     first, *others = (filtered(measured, chunk=chunk, **options) for chunk in (10**6, 1001, 29))
-    assert first[1]["tracking"]
+    assert first[1]["tracked"] > 5000
     assert all(np.array_equal(first[0], other[0]) for other in others)
     altered = np.append(measured[:41_001], 50 * measured[41_001:])
     assert np.array_equal(filtered(altered, **options)[0][:41_001], first[0][:41_001])

@@ -127,6 +127,8 @@ class LiveSolver(FilterSolver, ChainSolver):
         super()._steer()
         self.stages.names = self._stage_names
         self.stages.is_searching = not self._frozen
+        # A tone's first moments mislead only the search for the floor. Otherwise the longer record serves better.
+        self.stages.tells_catches = "floor" in self._removal.names
         self._estimator.expect_bursts(not isinstance(self._job, KnownSignal))
 
     def _learn(self, measurement: Measurement) -> Lesson:

@@ -26,6 +26,8 @@ class Stages:
         # Any thread may set these: which of `NAMES` go, and whether to look for new tones.
         self.names: frozenset[str] = frozenset()
         self.is_searching = True
+        # And whether `run` tells of the tones that it catches.
+        self.tells_catches = False
         self._running, self._last_tones = self.names, list[Tone]()
 
     def restart(self) -> None:
@@ -53,7 +55,7 @@ class Stages:
         tones.removes_lines, tones.removes_hum = "lines" in names, bool(names & {"hum", "lines"})
         tones.is_searching, self._running = self.is_searching, names
         if tones.removes_hum or tones.lag:
-            return tones.run(out)
+            return tones.run(out) * self.tells_catches
         tones.restart()
         return []
 
