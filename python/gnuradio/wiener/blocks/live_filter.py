@@ -6,6 +6,7 @@ import numpy as np
 
 from .. import _checks
 from .._types import Array
+from .._units import delay_of
 from ..estimation.estimator import Estimator
 from ..files.designs import load_design
 from ..jobs.job import tabulate_model
@@ -134,7 +135,7 @@ class live_filter(Chain):
         removal, horizon = Removal.of(keep, remove), check_horizon(horizon, choices.ntaps)
         # A saved design needs the whole of its delay.
         lag = share_of(max(int(-horizon), 0)) if "impulses" in removal.names and initial is None else 0
-        delay = max(round(-horizon), 0) - lag
+        delay = delay_of(horizon) - lag
         if initial is not None:
             taps = _initial_design(initial, samp_rate)
         elif signal is None and noise is None:

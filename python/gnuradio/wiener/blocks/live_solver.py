@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._types import Array
+from .._units import delay_of
 from ..estimation.measurement import Measurement
 from ..estimation.screen import FRAME
 from ..jobs.effect import Prediction, doubt, effect, share_bypassed
@@ -135,7 +136,7 @@ class LiveSolver(FilterSolver, ChainSolver):
         learner, bursts, guided = self._learner, measurement.bursts, self._guided
         if not (bursts and bursts.is_restless and guided and guided.still_holds(learner, measurement)):
             lesson, self._guided = learner.learn(measurement), None
-            posed, taps, delay = lesson.posed, lesson.rows[0], max(round(-lesson.design.horizon), 0)
+            posed, taps, delay = lesson.posed, lesson.rows[0], delay_of(lesson.design.horizon)
             lesson = replace(lesson, more={"delay": delay})
             if not (bursts and posed and posed.wishes and Guidance.is_possible(posed.problem)):
                 return lesson

@@ -13,6 +13,7 @@ import numpy as np
 
 from .. import _checks
 from .._types import Array
+from .._units import delay_of
 from ..blocks.forecaster import forecaster
 from ..blocks.hot_swap_fir import hot_swap_fir
 from ..blocks.live_filter import live_filter
@@ -55,12 +56,8 @@ def filter_file(args: argparse.Namespace) -> None:
         else:
             for block in blocks:
                 block.set_max_reduction(args.max_reduction)
-            run.write(blocks, delay=_delay_of(args.horizon or 0))
+            run.write(blocks, delay=delay_of(args.horizon or 0))
         run.conclude(f"filter {args.input}")
-
-
-def _delay_of(horizon: float) -> int:
-    return max(round(-horizon), 0)
 
 
 def _refuse(args: argparse.Namespace, names: list[str], other: str) -> None:
@@ -86,7 +83,7 @@ def _apply_taps(args: argparse.Namespace) -> None:
         run = Run(args, select(recording, indices))
         run.write(
             [hot_swap_fir(taps=saved or taps, dtype=run.dtype) for _ in indices],
-            delay=_delay_of(saved.horizon if saved else 0),
+            delay=delay_of(saved.horizon if saved else 0),
         )
         run.conclude(f"filter {args.input}", saved.report if saved else _response_of(taps, rate, run.dtype))
 

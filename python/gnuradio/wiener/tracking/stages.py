@@ -30,10 +30,6 @@ class Stages:
         self.tells_catches = False
         self._running, self._last_tones = self.names, list[Tone]()
 
-    def restart(self) -> None:
-        self._repair.restart()
-        self._tones.restart()
-
     def prime(self, samples: Array) -> None:
         """With the start of a recording, so that the repair works from its first sample."""
         self._repair.prime(samples)

@@ -3,10 +3,11 @@
 The spectra that the taps were solved for say how much the taps will take away. If they take far more, a new signal has
 come. If they take far less, and not just because the gain has fallen, the noise has gone. Either way the model is
 refuted, and the taps must step aside until it holds again or has been relearnt. A click refutes nothing, since it does
-not last.
+not last. But a demodulator needs a burst's first samples, so where no clicks are expected, a few loud ones are enough.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import scipy.special
@@ -23,6 +24,10 @@ from ..solver.problem import Problem
 _LOUD, _LOUD_SCATTER, _MOST_A_TILE, _LOUD_TILES = 1.4, 8.0, 2.0, 4
 # The power of so many tiles together may fall by a factor of the same form.
 _FAINT, _FAINT_SCATTER, _FAINT_TILES = 2.5, 200.0, 8
+# One sample is loud at so many times a tile's bound, plus so many times the drift's power since the last tile.
+_SUDDEN, _DRIFT_SCATTER = 2.0, 10.0
+# What real samples have beyond that is summed over two tiles, up to this many times it. Complex ones need half.
+_SURGE = 14.0
 # To take this share of the stream's power is no cause for alarm.
 _NEGLIGIBLE = 1e-3
 # A shorter record cannot say what to expect.
@@ -40,6 +45,8 @@ class Claim:
     left: float
     loud: float
     faint: float
+    # The bound for one sample, about the mean of the tile before.
+    sudden: float
 
 
 def claim_of(problem: Problem, taps: Array, delay: int, samples: float) -> Claim:
@@ -48,10 +55,14 @@ def claim_of(problem: Problem, taps: Array, delay: int, samples: float) -> Claim
     powers = problem.power * problem.widths * (np.abs(problem.freqs) >= problem.known_band[0])
     # Drift keeps a tile's mean and slope up for too long to be told from a change, so they are left out.
     of_slope = 3 * scipy.special.spherical_jn(1, np.pi * TILE * np.abs(cycles)) ** 2
-    powers = powers * np.maximum(1 - np.sinc(TILE * cycles) ** 2 - of_slope, 0)
-    taken, spare = powers * np.abs(response - np.exp(-2j * np.pi * delay * cycles)) ** 2, _NEGLIGIBLE * powers.sum()
+    about_trend = np.maximum(1 - np.sinc(TILE * cycles) ** 2 - of_slope, 0)
+    about_last = np.abs(1 - np.sinc(TILE * cycles) * np.exp(-3j * np.pi * TILE * cycles)) ** 2
+    taken = powers * np.abs(response - np.exp(-2j * np.pi * delay * cycles)) ** 2
+    drift = float(taken @ (about_last * (np.abs(cycles) < 1 / TILE)))
+    powers, taken = powers * about_trend, taken * about_trend
+    spare = _NEGLIGIBLE * powers.sum()
     if samples < _SAMPLES_TO_WATCH or not (expected := float(taken.sum())) > 0:
-        return Claim(1.0, 1.0, np.inf, 0.0)
+        return Claim(1.0, 1.0, np.inf, 0.0, np.inf)
 
     def freedom(span: int) -> float:
         bands = np.bincount(np.rint(cycles * span).astype(int) % span, taken / expected)
@@ -59,7 +70,10 @@ def claim_of(problem: Problem, taps: Array, delay: int, samples: float) -> Claim
 
     faint = expected / (_FAINT + _FAINT_SCATTER / freedom(_FAINT_TILES * TILE)) - spare
     left = float(powers @ np.abs(response) ** 2) + spare
-    return Claim(expected, left, (expected + spare) * (_LOUD + _LOUD_SCATTER / freedom(TILE)), max(faint, 0.0))
+    loud = (expected + spare) * (_LOUD + _LOUD_SCATTER / freedom(TILE))
+    # What white noise has there does not scatter as drift does.
+    drift = max(drift - 4 * expected / TILE, 0)
+    return Claim(expected, left, loud, max(faint, 0.0), _SUDDEN * loud + _DRIFT_SCATTER * drift)
 
 
 class _State(Struct):
@@ -67,6 +81,12 @@ class _State(Struct):
     left: float
     loud: float
     faint: float
+    sudden: float
+    # What the samples of this tile and of the last have had beyond it, and the last tile's mean in each part.
+    surge: float
+    last_surge: float
+    even: float
+    odd: float
     # In units of `loud`.
     excess: float
     # The tiles since the last test for faintness, and the power that was taken from them and left in them.
@@ -85,28 +105,30 @@ class Watcher:
     def __init__(self, parts: int) -> None:
         self._tiles, self._state = np.zeros((2, parts * TILE), np.float32), _State(usual=1, least=1)
 
-    def hear(self, claim: Claim) -> None:
+    def hear(self, claim: Claim, is_prompt: bool) -> None:
         state = self._state
+        # New taps may shift the level of what they take, which must not pass for a burst.
+        state.sudden, state.surge = claim.sudden if is_prompt else np.inf, -np.inf
         state.expected, state.left, state.loud, state.faint = claim.expected, claim.left, claim.loud, claim.faint
 
     def forget(self) -> None:
         self._state.doubt = self._state.gone = self._state.excess = 0
 
     def doubts(self, given: Array, made: Array, phase: int, is_restless: bool) -> Array:
-        """For each tile, how many more the doubt will last, or 0; negated if the noise has gone.
+        """For each sample, how many more tiles the doubt will last, or 0; negated if the noise has gone.
 
         The taps have `made` their output from the `given` samples, which begin `phase` samples into a tile. While the
-        stream `is_restless`, no steady model holds. A verdict depends only on the tiles before.
+        stream `is_restless`, no steady model holds. No verdict depends on later samples.
         """
-        doubts = np.empty(-(-(phase + len(made)) // TILE), np.int16)
+        doubts = np.empty(len(made), np.int16)
         filled = phase * self._tiles.shape[1] // TILE
         _watch(given.view(np.float32), made.view(np.float32), self._tiles, filled, is_restless, self._state, doubts)
         return doubts
 
 
 @inlined
-def _power(taken: Array) -> float:
-    """About the straight line through each part."""
+def _power(taken: Array) -> tuple[float, Any, Any]:
+    """About the straight line through each part. Then the mean of the even floats, and of the odd."""
     even = odd = even_slope = odd_slope = squares = 0.0
     middle = (len(taken) // 2 - 1) / 2
     first, second = np.float64(taken[0]), np.float64(taken[len(taken) // TILE - 1])
@@ -118,7 +140,35 @@ def _power(taken: Array) -> float:
         of_mean, of_slope = (even + odd) ** 2, (2 * (even_slope + odd_slope) + (odd - even) / 2) ** 2
     else:
         of_mean, of_slope = even**2 + odd**2, even_slope**2 + odd_slope**2
-    return (squares - (of_mean + 12 * of_slope / (TILE**2 - 1)) / TILE) / TILE
+    power = (squares - (of_mean + 12 * of_slope / (TILE**2 - 1)) / TILE) / TILE
+    if len(taken) == TILE:
+        return power, first + (even + odd) / TILE, first + (even + odd) / TILE
+    return power, first + even / TILE, second + odd / TILE
+
+
+@inlined
+def _surge(taken: Array, parts: int, state: _State) -> float:
+    even, odd, bound, total = np.float32(state.even), np.float32(state.odd), np.float32(state.sudden), np.float32(0)
+    if parts == 1:
+        for i in range(len(taken)):
+            total += max((taken[i] - even) ** 2 - bound, np.float32(0))
+    else:
+        for i in range(len(taken) // 2):
+            total += max((taken[2 * i] - even) ** 2 + (taken[2 * i + 1] - odd) ** 2 - bound, np.float32(0))
+    return float(total)
+
+
+@inlined
+def _onset(taken: Array, parts: int, state: _State) -> int:
+    """How many of these samples come before a surge."""
+    limit, before = _SURGE / parts * state.sudden - state.last_surge, state.surge
+    state.surge += _surge(taken, parts, state)
+    if state.surge > limit:
+        for n in range(len(taken) // parts):
+            before += _surge(taken[n * parts : (n + 1) * parts], parts, state)
+            if before > limit:
+                return n
+    return len(taken) // parts
 
 
 @inlined
@@ -144,16 +194,20 @@ def _is_faint(taken: float, made: float, state: _State) -> bool:
 
 @kernel("void(f4[::1], f4[::1], f4[:, ::1], i8, b1, _State, i2[::1])", reorder=True, allocates=False)
 def _watch(given: Array, made: Array, tiles: Array, filled: int, restless: bool, state: _State, doubts: Array) -> None:
-    done = 0
-    for tile in range(len(doubts)):
+    done, parts = 0, tiles.shape[1] // TILE
+    while done < len(made):
         count = min(tiles.shape[1] - filled, len(made) - done)
         taken, kept, inputs, outputs = tiles[0, filled:], tiles[1, filled:], given[done:], made[done:]
         for i in range(count):
             taken[i], kept[i] = inputs[i] - outputs[i], outputs[i]
-        doubts[tile] = -state.gone if state.gone else state.doubt
+        told, onset = doubts[done // parts : (done + count) // parts], _onset(taken[:count], parts, state)
+        told[:] = -state.gone if state.gone else state.doubt
+        if onset < len(told):
+            told[onset:], state.doubt, state.gone = _LINGERING, _LINGERING, 0
         if filled + count < tiles.shape[1]:
             break
-        done, filled, power = done + count, 0, _power(tiles[0])
-        is_loud, is_faint = _is_loud(power, state), _is_faint(power, _power(tiles[1]), state)
+        done, filled, state.last_surge, state.surge = done + count, 0, state.surge, 0
+        power, state.even, state.odd = _power(tiles[0])
+        is_loud, is_faint = _is_loud(power, state), _is_faint(power, _power(tiles[1])[0], state)
         state.doubt = _LINGERING if is_loud or restless else max(state.doubt - 1, 0)
         state.gone = 0 if is_loud or restless else _LINGERING if is_faint else max(state.gone - 1, 0)

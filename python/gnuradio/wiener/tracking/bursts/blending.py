@@ -49,18 +49,18 @@ def blend(
     """
     parts = len(out) // len(noises)
     for n in range(len(noises)):
-        tile, along = (phase + n) // TILE, (phase + n) % TILE
+        doubt, along = doubts[n], (phase + n) % TILE
         if along == 0:
-            is_judged = state.is_judged and state.difference > 0 and doubts[tile] > 0
+            is_judged = state.is_judged and state.difference > 0 and doubt > 0
             best = (1 + state.lead / state.difference) / 2 if is_judged else 1.0
-            share = min(max((best - _MARGIN) / (1 - 2 * _MARGIN), 0), 1) * min((abs(doubts[tile]) - 1) / _FADING, 1)
+            share = min(max((best - _MARGIN) / (1 - 2 * _MARGIN), 0), 1) * min((abs(doubt) - 1) / _FADING, 1)
             state.last_share, state.share = state.share, share
             state.lead, state.difference = state.lead * (1 - 1 / _MEMORY), state.difference * (1 - 1 / _MEMORY)
         share = state.last_share + (state.share - state.last_share) * FADE[along]
         lead, difference, taken = 2 * noises[n] * (state.passed - passed[n]), 0.0, 0.0
         for at in range(parts * n, parts * (n + 1)):
             # With the noise gone, nothing shows what is noise.
-            other = np.float64(tracked[at] if doubts[tile] > 0 else given[at])
+            other = np.float64(tracked[at] if doubt > 0 else given[at])
             steady, quick = np.float64(out[at]) - given[at], other - given[at]
             lead, difference = lead + steady * steady - quick * quick, difference + (quick - steady) ** 2
             taken += (steady + share * (quick - steady)) ** 2

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from ..._types import Array
+from ..._units import delay_of
 
 SHORTEST_WINDOW, LONGEST_WINDOW = 256, 2048
 
@@ -13,6 +14,8 @@ class Guide:
 
     # Whether the stream's power comes and goes.
     restless: bool
+    # Whether to step in at once. That would pass clicks, and splash into an empty band.
+    is_prompt: bool
     firm: Array
     noise: Array
     # The share of that noise which the solver's taps let through.
@@ -33,4 +36,4 @@ class Guide:
 
     @property
     def lag(self) -> int:
-        return max(round(-self.horizon), 0)
+        return delay_of(self.horizon)

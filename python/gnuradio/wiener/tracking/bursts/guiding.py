@@ -12,6 +12,7 @@ import scipy.fft
 import scipy.ndimage
 
 from ..._types import Array
+from ..._units import FASTEST_AUDIO, delay_of
 from ...estimation.bursts import LEAST_SHARE, PROBE, resampled_at
 from ...estimation.measurement import Bursts
 from ...models.grid import rebin
@@ -22,7 +23,7 @@ from ...solver.taps import solve_in_delays
 from .guide import LONGEST_WINDOW, SHORTEST_WINDOW, Guide
 
 # Until the stream has shown its own time scale, the window lasts about this long, as suits a voice.
-_SECONDS, _FASTEST_AUDIO = 0.025, 2e5
+_SECONDS = 0.025
 # The tracker solves this often, in samples, or so many times in each window if that is less often.
 _HOP, _HOPS_PER_WINDOW = 64, 16
 # Above this rate the hop grows with the rate, up to that factor, so that the solves take the same share of a core.
@@ -71,7 +72,7 @@ class Guidance:
         """`least` is the density that taps are solved for in an empty band, or 0 if there is none."""
         self._has_empty_band = least > 0
         self._wishes, self._is_complex = wishes, problem.is_complex
-        self._rate, bins, delay = problem.samp_rate, len(bursts.quiet), max(round(-problem.horizon), 0)
+        self._rate, bins, delay = problem.samp_rate, len(bursts.quiet), delay_of(problem.horizon)
         self._wanted = _wanted(wishes, bins, self._rate, self._is_complex)
         # A notch gains little from delay, but the edge of a band does.
         firm_delay = max(delay - _LONGEST_LAG, delay // 2 * bool(wishes.bands))
@@ -124,6 +125,7 @@ class Guidance:
         window = self._window(bursts)
         return Guide(
             restless=bool(restless and not has_clicks),
+            is_prompt=not (has_clicks or self._has_empty_band),
             firm=self._firm,
             noise=noise,
             passed=float(np.average(self._passed, weights=noise)),
@@ -150,7 +152,7 @@ class Guidance:
 
     def _window(self, bursts: Bursts) -> int:
         # A causal filter sees only the past half of the window that resolves the bursts best.
-        usual = _SECONDS * self._rate if self._rate < _FASTEST_AUDIO else SHORTEST_WINDOW
+        usual = _SECONDS * self._rate if self._rate < FASTEST_AUDIO else SHORTEST_WINDOW
         # Where the bursts are all alike, only their level has to be followed, and that is best done quickly.
         length = bursts.scale / 2 if bursts.sameness < 0.5 else SHORTEST_WINDOW
         length = max(length or usual, -4 * self._horizon, SHORTEST_WINDOW)

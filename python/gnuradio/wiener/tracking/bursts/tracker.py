@@ -48,7 +48,7 @@ class BurstTracker(Tracker):
             return
         self._guide = guide = Guide(**{key: taps.guide[key] for key in Guide.__annotations__})
         self._firm = Taps(guide.firm[None])
-        self._watcher.hear(Claim(**{key: taps.guide[key] for key in Claim.__annotations__}))
+        self._watcher.hear(Claim(**{key: taps.guide[key] for key in Claim.__annotations__}), guide.is_prompt)
         self._blend.is_judged, self._blend.passed = guide.horizon == -guide.lag, guide.passed
         if self._running and self._running.suits(guide):
             self._running.steer(guide)
@@ -60,25 +60,25 @@ class BurstTracker(Tracker):
         if self._guide and self.adapts:
             given = self._histories[0].window(len(out) + self.delay, 0, len(out))
             phase = (self.position - len(out)) % TILE
-            self._step_in(self._watcher.doubts(given, out, phase, self._guide.restless), phase, out)
+            self._step_in(self._watcher.doubts(given, out, phase, self._guide.restless), out)
         else:
             self._watcher.forget()
             self._running = None
 
-    def _step_in(self, doubts: Array, phase: int, out: Array) -> None:
+    def _step_in(self, doubts: Array, out: Array) -> None:
         runs = np.flatnonzero(np.diff(doubts != 0, prepend=False, append=False)).reshape(-1, 2) if doubts.any() else ()
         for first, end in runs:
             if first:
                 self._running = None
-            for tile in range(first, end, PIECE // TILE):
-                start, stop = max(tile * TILE - phase, 0), min(min(tile * TILE + PIECE, end * TILE) - phase, len(out))
-                self._track(len(out) - start, doubts[tile:], out[start:stop])
+            for start in range(first, end, PIECE):
+                self._track(len(out) - start, doubts[start:], out[start : min(start + PIECE, end)])
         if not doubts[-1]:
             self._running = None
 
     def _track(self, behind: int, doubts: Array, out: Array) -> None:
         if self._running is None:
-            self._blend.lead = self._blend.difference = self._blend.last_share = self._blend.share = 0
+            self._blend.lead = self._blend.difference = 0
+            self._blend.last_share = self._blend.share = bool(self._guide and self._guide.is_prompt)
         made = (self._running or self._start(behind)).run(self._through_firm_taps(behind, len(out)))
         blend(*made, doubts, (self.position - behind) % TILE, self._blend, out.view(np.float32))
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._types import Array
+from ..._units import FASTEST_AUDIO
 from ...analysis.mains import MAINS
 from ...fir.tiles import TILE
 from ..past import PIECE, Past
@@ -21,8 +22,6 @@ from .finding import find_mains, find_tones, harmonic_levels
 _DWELL, _DWELL_SECONDS, _FIRST_DWELL = 8192, 0.25, 2048
 # The same for mains, whose harmonics must be told apart, with the share of that time which is enough at the start.
 _HUM_DWELL, _HUM_SECONDS, _FIRST_HUM_SHARE = 1024, 1.0, 0.4
-# Beyond this rate a stream is no audio, and mains is left to the solver's taps.
-_FASTEST_AUDIO = 2e5
 # There are so many looks in a dwell, but no more than so many in a second.
 _LOOKS, _LOOKS_A_SECOND = 4, 250
 # The samples between two corrections of a line.
@@ -46,7 +45,7 @@ class Tones:
     """With `looks_ahead`, its output lags far enough for a tone to be found before any of it has left."""
 
     def __init__(self, samp_rate: float, dtype: type, *, looks_ahead: bool) -> None:
-        self._rate, self._parts, is_audio = samp_rate, np.dtype(dtype).itemsize // 4, samp_rate <= _FASTEST_AUDIO
+        self._rate, self._parts, is_audio = samp_rate, np.dtype(dtype).itemsize // 4, samp_rate <= FASTEST_AUDIO
         self._dwell = _in_tiles(max(_DWELL, _DWELL_SECONDS * samp_rate * is_audio))
         self._short_dwell = _in_tiles(max(_FIRST_DWELL, _DWELL_SECONDS * samp_rate * is_audio))
         has_mains = is_audio and samp_rate > 2 * min(MAINS)
