@@ -35,6 +35,26 @@ def test_packets_that_silence_an_fm_receivers_hiss_are_not_taken_for_gaps():
     assert power((filtered(stream, 48_000)[0] - stream)[is_on]) < 0.01 * power(data)
 
 
+def test_data_with_a_preamble_and_a_slight_offset_passes_untouched():
+    draw = Draw(2 * COUNT)
+    counted = np.arange(COUNT // 5 + 1)
+    symbols = np.where(counted % 4000 < 1100, counted % 2, draw.rng.integers(2, size=len(counted)))
+    data = np.repeat(symbols - 0.5, 10)[: 2 * COUNT] + 0.02 * draw.white()
+    hiss = draw.times % 40_000 > 35_000
+    stream = low_passed(np.where(hiss, 2 * draw.resonance(0.06, 0.1), data), 0.17) + 0.06
+    output, status = filtered(stream, 48_000)
+    assert snr_db(output, stream) > 60
+    assert any("slow end" in note for note in status["notes"])
+
+
+@pytest.mark.parametrize("dtype", [float, complex])
+def test_the_first_burst_loses_only_a_few_samples(dtype):
+    draw = Draw(COUNT + 1000, dtype)
+    burst = 10 * draw.tone(0.3) * (draw.times >= COUNT + 13)
+    output = filtered(draw.tone(0.1) + burst + draw.white(), 1e6)[0]
+    assert power((output - burst)[COUNT + 17 : COUNT + 50]) < 4
+
+
 def test_a_faint_residue_in_an_empty_band_is_no_reason_to_drop_the_rest():
     draw = Draw(COUNT)
     stream = low_passed(draw.resonance(0, 0.15), 0.08) + 1e-4 * draw.resonance(0.4, 0.05)

@@ -85,14 +85,17 @@ def look_like_noise(frames: Array, window: Array, probes: Array, in_gap: Array, 
     """By the kurtosis of the quietest `frames`. They are of differences, which have that power `gain`."""
     shares = in_gap.mean(axis=1)
     spectra = scipy.fft.fft(frames[shares >= np.quantile(shares, 1 - _COMMON)] * window) / np.sqrt(gain)
-    # Steady tones and drift would lower it.
     powers = (np.abs(spectra) ** 2).mean(axis=0) + 1e-300
     # In a true gap all bands are quiet at once. Otherwise the power has only gone elsewhere, as into a preamble's tone.
     if powers[2:-1].sum() > _ELSEWHERE * (_shape(probes, in_gap) / gain)[2:-1].sum() * (window @ window):
         return False
     wide = scipy.ndimage.grey_opening(powers, LINE_BINS, mode="wrap")
+    # Steady tones and drift would lower it. A tone that is only in these frames is a preamble, and counts.
+    usual = np.median(probes, axis=0) / gain * (window @ window)
+    steady = _ELSEWHERE * (usual - scipy.ndimage.grey_opening(usual, LINE_BINS, mode="wrap"))
+    lifted = spectra * np.sqrt(np.maximum(1 - steady / powers, wide / powers))
     middle = slice(len(window) // 4, -len(window) // 4)
-    squares = np.abs(scipy.fft.ifft(spectra * np.sqrt(wide / powers))[:, middle] / window[middle]) ** 2
+    squares = np.abs(scipy.fft.ifft(lifted)[:, middle] / window[middle]) ** 2
     kurtosis = np.mean((squares / (squares.mean() + 1e-300)) ** 2) / (2 if np.iscomplexobj(frames) else 3)
     # Data always has a spectrum of its own. What is white and flat-topped is noise all the same, as from a converter.
     is_white = np.quantile(wide, 0.9) < _CHANGED * np.quantile(wide, 0.1)

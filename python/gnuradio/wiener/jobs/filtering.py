@@ -18,7 +18,7 @@ from ..models.spectra import Density, evaluate
 from ..tracking.bursts.guiding import Wishes
 from .advice import advice
 from .job import Earlier, Job, ModelJob, Posed, in_noise, nodes
-from .keeping import Band, Verdict, choose
+from .keeping import CLEAN, Band, Verdict, choose
 from .removal import DEFAULT, DEFAULT_KEEP, Removal
 
 # Drift leaks into this many of the lowest bins, where it would pass for an enormous signal.
@@ -27,8 +27,6 @@ _LEAKY_BINS = 6.5
 _LEAST_NOISE = 1e-12
 # In cycles per sample, to either side of a band's edge.
 _EDGE = np.array([-1e-9, 1e-9])
-# With less noise than this share of the signal, a filter would risk more than it could gain.
-_CLEAN = 1e-6
 # An empty band is treated as if it held this share of the mean density.
 _EMPTY = 1e-2
 # The spectrum of the gaps may be too low by this factor.
@@ -67,7 +65,7 @@ class NoModel(Job):
         findings = {"slope": found.slope, "notes": notes, **self._settings(), **_describe(choice.verdicts)}
         is_all_kept = choice.keeps_offset and all(each.is_kept and not each.within for each in choice.verdicts)
         peaks = sum(each.part.power for each in choice.verdicts if each.is_kept and each.part.kind in DEFAULT_KEEP)
-        if (self._removal == DEFAULT and (posed.noise_power or 0) < _CLEAN * peaks) or is_all_kept:
+        if (self._removal == DEFAULT and (posed.noise_power or 0) < CLEAN * peaks) or is_all_kept:
             posed, doubtful = replace(posed, noise_power=0.0), doubtful + (posed.noise_power or 0)
         return replace(
             posed,

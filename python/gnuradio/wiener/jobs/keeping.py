@@ -33,6 +33,10 @@ _CURE = "if the signal is too weak or too flat, give signal=MODEL, or show the n
 _FAINT = 0.002
 # A hump stands apart from a slow one if it lies so many of that one's widths from DC.
 _APART = 1.5
+# With less noise than this share of the signal, a filter would risk more than it could gain.
+CLEAN = 1e-6
+# Where no floor shows, this share at the slow end may as well be the signal's own, as in data behind a demodulator.
+_SLIGHT = 0.05
 
 
 @dataclass(frozen=True)
@@ -74,6 +78,10 @@ def choose(parts: list[Part], removal: Removal, band: Band | None, measurement: 
     may_spare = "humps" in keep and "drift" not in keep and has_dc and not removal.is_named
     if may_spare and (choice := _keeping_the_slow(verdicts, found, measurement)):
         return choice
+    if removal == DEFAULT and band is None and _is_slow_end_slight(verdicts, measurement):
+        verdicts = [replace(each, is_kept=each.is_kept or each.part.kind == "drift") for each in verdicts]
+        note = "no floor shows, and the little at the slow end may be signal; remove=drift would take it out"
+        return Choice(verdicts, keeps_offset=True, notes=[note])
     # The mean of a real stream belongs to a hump that reaches DC.
     reaches_dc = not (measurement.is_complex or removal.is_named) and any(
         part.kind == "humps" and part.center < part.width / 2 for part in found
@@ -122,6 +130,14 @@ def _keeping_the_slow(verdicts: list[Verdict], found: list[Part], measurement: M
     warning = "no peak stands above the noise, so the drift is kept in case it is the signal; "
     warning += "say which it is with keep=drift or keep=floor"
     return Choice(both, keeps_offset=True, warnings={"empty": warning})
+
+
+def _is_slow_end_slight(verdicts: list[Verdict], measurement: Measurement) -> bool:
+    peaks, drift, floor = (
+        sum(each.part.power for each in verdicts if each.part.kind in kinds)
+        for kinds in (DEFAULT_KEEP, ["drift"], ["floor"])
+    )
+    return floor < CLEAN * peaks < drift + abs(measurement.mean[0]) ** 2 < _SLIGHT * peaks
 
 
 def _stands_out(part: Part, parts: list[Part]) -> bool:
