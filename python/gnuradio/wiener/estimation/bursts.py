@@ -159,9 +159,8 @@ class BurstWatch:
         has_gaps = gaps.recur(probes @ (moving / mean)) and gaps.look_like_noise(
             frames, PROBE.samples, probes, in_gap, gain
         )
-        if past_gains is not None and not has_gaps:
-            # Only plain noise can witness that the gain has risen. Interference swells of its own accord.
-            quiet = np.minimum(quiet, gaps.quiet_spectrum(self._probes, gaps.in_gaps(self._probes)))
+        if past_gains is not None:
+            quiet = gaps.unless_slight(quiet, self._probes)
         sameness, past_gain = (
             _sameness(probes / gain, quiet / gain, moving),
             1 if past_gains is None else past_gains.max(),

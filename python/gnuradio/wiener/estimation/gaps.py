@@ -75,6 +75,12 @@ def past_gains(probes: Array, in_gap: Array) -> Array | None:
     return np.exp(np.minimum(gains[(after - 1).clip(0)], gains[after.clip(max=len(gains) - 1)]) - gains[-1])
 
 
+def unless_slight(rescaled: Array, probes: Array) -> Array:
+    """A quiet spectrum at the present gain. A slight rise is not believed, since interference swells by itself."""
+    plain = quiet_spectrum(probes, in_gaps(probes))
+    return rescaled if rescaled.sum() > _CHANGED * plain.sum() else np.minimum(rescaled, plain)
+
+
 def recur(excess: Array) -> bool:
     """Whether the gaps lie between bursts, rather than around an upset or two. `excess` has their power by probe."""
     is_on = scipy.ndimage.binary_closing(excess > excess.mean(), np.ones(3))

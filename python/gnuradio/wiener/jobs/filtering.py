@@ -86,7 +86,7 @@ class NoModel(Job):
         if "floor" in self._keep:
             return None
         if "humps" in self._keep:
-            return Wishes((self._band,) if self._band else (), floor)
+            return Wishes((self._band,) if self._band else (), floor, has_clicks="impulses" in self._removal.names)
         lines = [verdict.part for verdict in verdicts if verdict.is_kept and verdict.part.kind == "lines"]
         bands = tuple(
             (line.center - _LINE_REACH * line.width, line.center + _LINE_REACH * line.width) for line in lines

@@ -61,6 +61,8 @@ class Wishes:
     # The density of the floor in the average spectrum, or None if the noise is known.
     floor: float | None = None
     keeps_humps: bool = True
+    # The repair hides them from the estimator, but lets one through now and then.
+    has_clicks: bool = False
 
 
 class Guidance:
@@ -125,7 +127,7 @@ class Guidance:
         window = self._window(bursts)
         return Guide(
             restless=bool(restless and not has_clicks),
-            is_prompt=not (has_clicks or self._has_empty_band),
+            is_prompt=not (has_clicks or self._wishes.has_clicks or self._has_empty_band),
             firm=self._firm,
             noise=noise,
             passed=float(np.average(self._passed, weights=noise)),
