@@ -79,6 +79,44 @@ def errors() -> None:
         print_row(name, *(f"{each:.2f}" for each in (*figures, tuned_nlms(signal, inputs[0], inputs[1], length), rls)))
 
 
+def music(draw: Draw, samp_rate: int) -> Any:
+    """Plucked chords, several a second."""
+    samples, at = np.zeros(draw.count), 0
+    while at < draw.count:
+        length = int(samp_rate * draw.rng.choice([0.125, 0.25, 0.5]))
+        times = np.arange(min(3 * length, draw.count - at)) / samp_rate
+        envelope = -np.expm1(-300 * times) * np.linspace(1, 0, len(times))
+        for pitch, k in itertools.product(
+            110 * 2 ** (draw.rng.integers(36, size=draw.rng.integers(1, 4)) / 12), range(1, 12)
+        ):
+            wave = np.sin(2 * np.pi * (k * pitch * times + draw.rng.random())) * np.exp(-(3 + k) * times)
+            samples[at : at + len(times)] += (k * pitch < 0.45 * samp_rate) * k**-1.3 * envelope * wave
+        at += length
+    return samples / samples.std() + 0.003 * draw.white()
+
+
+def rooms() -> None:
+    print_header("Music in a room", "gr-wiener", "NLMS, 2048 taps")
+    # The rate, the room's length in seconds, the share of it that moves, the distortion, and a voice's level.
+    for name, (rate, seconds, moving, square, voice) in {
+        "still, 0.4 s": (16_000, 0.4, 0, 0, 0),
+        "a tenth of it moves": (16_000, 0.25, 0.1, 0, 0),
+        "the loudspeaker distorts": (16_000, 0.25, 0, 0.05, 0),
+        "both, at 44.1 kS/s": (44_100, 0.25, 0.05, 0.02, 0),
+        "it moves, and someone talks": (16_000, 0.25, 0.1, 0, 0.3),
+    }.items():
+        draw, length = Draw(20 * rate, seed=100), int(rate * seconds)
+        witness, signal = music(draw, rate), 0.01 * draw.white() + voice * draw.voice(rate)
+        played = witness + square * witness**2
+        primary = signal + path(draw, played, length) + moving * turning(draw, played, length, 15 * rate)
+        tries = [
+            peers.nlms(primary.astype("f4"), witness.astype("f4"), 2048, step, 1e-3) for step in (0.03, 0.1, 0.5, 1)
+        ]
+        ours = wiener.process(wiener.canceller(samp_rate=rate, replay=True), primary, witness)
+        left = late_error(ours, signal), min(late_error(each, signal) for each in tries)
+        print_row(name, *(f"{10 * np.log10(late_error(primary, signal) / each):.1f}" for each in left))
+
+
 def _flowgraph_speed(inputs: list[Any], ntaps: int, seconds: float = 1.5) -> tuple[float, bool]:
     """Million samples a second of the whole live block, once it has started, and whether it was tracking."""
     graph, sink = gr.top_block(), blocks.null_sink(4)
@@ -136,4 +174,4 @@ def speeds(rounds: int = 7) -> None:
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, errors, speeds)
+    run_parts(__doc__, errors, rooms, speeds)

@@ -108,7 +108,7 @@ asserts:
 - ${ samp_rate > 0 }
 - ${ 1 <= witnesses <= 8 }
 - ${ 0 <= ntaps * witnesses <= 16384 }
-- ${ 0 <= delay < (ntaps or 512) }
+- ${ abs(delay) <= 4194304 }
 - ${ memory == 0 or memory * samp_rate >= 256 }
 - ${ segment_length == 0 or 32 <= segment_length <= 262144 }
 - ${ 0 <= crossfade <= 16777216 }
@@ -160,7 +160,7 @@ documentation: |-
     Replay: say Yes for a file or an unthrottled simulation. The stream then waits for each solve, and every run gives the same output.
     Frozen: keep the present taps and stop tracking. A check box variable may drive it.
     Actuator: None, or the response from a drive to the primary, with its delay. The output is then that drive, and the primary must be measured without it.
-    Delay: lets the output lag, for a witness that hears the noise after the primary does. The status names the value to use.
+    Delay: lets the output lag, for a witness that hears the noise after the primary does. A negative one delays the witnesses. The status names the value to use.
     Segment: samples in each segment of the spectrum estimate. Longer ones resolve narrower peaks, but need more data.
     Crossfade: samples over which new taps are mixed in. Use a few hundred if you hear clicks.
     Buffer: the size of the two stream buffers. Left at 0, each holds about 0.1 s. Larger ones are faster, but delay the controls.

@@ -126,7 +126,7 @@
   <check>$samp_rate &gt; 0</check>
   <check>1 &lt;= $witnesses &lt;= 8</check>
   <check>0 &lt;= $ntaps * $witnesses &lt;= 16384</check>
-  <check>0 &lt;= $delay &lt; ($ntaps or 512)</check>
+  <check>abs($delay) &lt;= 4194304</check>
   <check>$memory == 0 or $memory * $samp_rate &gt;= 256</check>
   <check>$segment_length == 0 or 32 &lt;= $segment_length &lt;= 262144</check>
   <check>0 &lt;= $crossfade &lt;= 16777216</check>
@@ -160,7 +160,7 @@ Track: follow a coupling that moves between solves. It costs next to nothing whi
 Replay: say Yes for a file or an unthrottled simulation. The stream then waits for each solve, and every run gives the same output.
 Frozen: keep the present taps and stop tracking. A check box variable may drive it.
 Actuator: None, or the response from a drive to the primary, with its delay. The output is then that drive, and the primary must be measured without it.
-Delay: lets the output lag, for a witness that hears the noise after the primary does. The status names the value to use.
+Delay: lets the output lag, for a witness that hears the noise after the primary does. A negative one delays the witnesses. The status names the value to use.
 Segment: samples in each segment of the spectrum estimate. Longer ones resolve narrower peaks, but need more data.
 Crossfade: samples over which new taps are mixed in. Use a few hundred if you hear clicks.
 Buffer: the size of the two stream buffers. Left at 0, each holds about 0.1 s. Larger ones are faster, but delay the controls.

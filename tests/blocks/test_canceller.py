@@ -82,7 +82,7 @@ def test_the_stream_ends_with_the_shortest_input():
         ({"witnesses": 9}, "witnesses must be an integer from 1 to 8"),
         ({"witnesses": 8, "ntaps": 4096}, "ntaps must be an integer from 1 to 2048"),
         ({"actuator": [0, 0]}, "actuator must not be all zeros"),
-        ({"delay": 64, "ntaps": 64}, "delay must be an integer from 0 to 63"),
+        ({"delay": 2**23}, "delay must be an integer from -4194304 to 4194304"),
     ],
 )
 def test_bad_arguments_are_named(options, message):

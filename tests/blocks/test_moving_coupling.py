@@ -121,3 +121,40 @@ def test_with_an_actuator_it_says_that_it_does_not_track():
     status = cancel(*draw_case("still", 2000)[1:], actuator=[1.0])[1]
     assert not status["tracking"]
     assert "only from solve to solve" in status["notes"][0]
+
+
+@pytest.mark.parametrize("dtype", [float, complex])
+def test_a_path_that_turns_under_a_random_walk_is_followed(dtype):
+    draw = Draw(2 * COUNT, dtype)
+    signal, witness = draw.white(), np.cumsum(draw.white())
+    output, status = cancel(signal + 0.2 * turning(draw, witness, 8, 3e5), witness)
+    assert late_error(output, signal) < 0.2
+    assert status["tracking"]
+
+
+def test_the_primarys_own_drift_is_not_taken_for_a_moving_gain():
+    draw = Draw(COUNT)
+    signal, witness = draw.white() + 0.1 * np.cumsum(draw.white()), np.cumsum(draw.white())
+    primary = signal + path(draw, witness, 8)
+    tracked, plain = (late_error(cancel(primary, witness, track=each)[0], signal) for each in (True, False))
+    assert tracked < 1.3 * plain
+
+
+def test_a_thump_that_both_hear_leaves_no_offset():
+    draw = Draw(2**18, seed=1)
+    witness = draw.white() + 100 * (abs(draw.times - 40_200) < 200)
+    signal = 1e-3 * draw.white()
+    assert late_error(cancel(signal + path(draw, witness, 16), witness)[0], signal) < 1e-7
+
+
+@pytest.mark.parametrize("late", [5000, -20_000])
+def test_a_witness_that_is_far_out_of_step_is_given_its_delay(late):
+    draw = Draw(COUNT)
+    noise, signal = draw.white(), 0.05 * draw.white()
+    primary, witness = signal + path(draw, noise, 16), np.roll(noise, late)
+    (warning,) = cancel(primary, witness)[1]["warnings"]
+    delay = int(warning.split("set delay=")[1])
+    output, status = cancel(primary, witness, delay=delay)
+    assert late <= delay < late + 64
+    assert (len(output), status["warnings"]) == (COUNT, [])
+    assert late_error(output, np.roll(signal, max(delay, 0))) < 1e-4

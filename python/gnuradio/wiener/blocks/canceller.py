@@ -10,7 +10,8 @@ from .._types import Array
 from ..estimation.coupling import CouplingEstimator
 from ..estimation.measurement import Measurement
 from ..fir.engine import Fir, Taps
-from ..jobs.cancelling import Cancel, unrelated
+from ..jobs.alignment import lateness
+from ..jobs.cancelling import Cancel, too_late, unrelated
 from ..jobs.diagnosis import ClockWatch
 from ..jobs.job import Lesson
 from ..jobs.response import ResponseLike, as_response
@@ -23,13 +24,20 @@ from .chain_solver import ChainSolver
 _SAMPLES_OF_REDUCTION = 4096
 # Chance does not give such a reduction.
 _AUDIBLE_DB = 1.0
+# A witness that explains this share of the primary is in step with it. The spectra show lags within the second number.
+_EXPLAINED, _NEARBY = 0.9, 64
+# In samples. A delay that the taps cannot hold is made in front of them, and the cure for one leaves them this margin.
+_LONGEST_DELAY, _MARGIN = 2**22, 16
 
 
 class _CancelSolver(ChainSolver):
-    def __init__(self, job: Cancel, ntaps: int, channels: int, samp_rate: float, frozen: bool) -> None:
+    def __init__(
+        self, job: Cancel, delay: int, own_delay: int, ntaps: int, channels: int, samp_rate: float, frozen: bool
+    ) -> None:
         # Plain delays, since corrections in a basis with long tails would pile up junk that no later one removes.
         super().__init__(job, Choices(ntaps=ntaps, f0=samp_rate / 4), 0, channels=channels, frozen=frozen)
-        self._clocks = ClockWatch()
+        self._clocks, self._delay, self._outer_delay = ClockWatch(), delay, delay - own_delay
+        self._searched, self._out_of_step = 0, dict[str, str]()
 
     def offset_gain(self, start: Iterator[Array]) -> float:
         return float(self._tracker is not None)
@@ -38,8 +46,29 @@ class _CancelSolver(ChainSolver):
         # A change of delay would drop or repeat samples of the primary.
         return {"frozen": self._set_frozen, "track": self.set_track}
 
+    def _search(self, lesson: Lesson, measurement: Measurement) -> dict[str, str]:
+        """For a witness that explains little, each time that the stream has doubled."""
+        shares, estimator = lesson.design.report["witness_shares"], self._estimator.estimator
+        if not self._searched / 2 < measurement.position < 2 * self._searched or min(shares) > _EXPLAINED:
+            assert isinstance(estimator, CouplingEstimator)
+            self._searched, self._out_of_step = measurement.position, {}
+            heard = estimator.heard() if min(shares) <= _EXPLAINED else np.zeros((0, 0))
+            for number in range(1, len(heard)):
+                if shares[number - 1] > _EXPLAINED or (late := lateness(heard[0], heard[number])) is None:
+                    continue
+                delay = self._outer_delay + late + _MARGIN
+                if delay - self._delay > _NEARBY:
+                    self._out_of_step.setdefault("late", too_late(number, delay))
+                elif self._delay - delay > min(self._choices.ntaps or 0, measurement.segment_length / 4):
+                    early = f"witness {number} hears the noise long before the primary does; set delay={delay}"
+                    self._out_of_step.setdefault("early", early)
+        return self._out_of_step
+
     def _learn(self, measurement: Measurement) -> Lesson:
         lesson = super()._learn(measurement)
+        if found := self._search(lesson, measurement):
+            lesson = lesson.without_warnings(*(unrelated(number) for number in range(1, self._channels)))
+            lesson = lesson.with_warnings(found | lesson.warnings)
         if not isinstance(self._tracker, CouplingTracker):
             return lesson
         if self._tracker.facts()["reduction_db"] > _AUDIBLE_DB and not any(lesson.design.report["witness_shares"]):
@@ -72,7 +101,8 @@ class canceller(Chain):
         feedforward drive u that makes ``primary + actuator * u`` least; it is 0 until the first solve. The primary must
         be measured without the drive acting on it.
     delay
-        Samples by which the output lags the primary, for witnesses that hear the noise after it does.
+        Samples by which the output lags the primary, for witnesses that hear the noise after it does. A negative
+        one delays the witnesses instead, for those that hear it long before.
     track
         Follow a coupling that moves between solves. False leaves only the solver's taps. An actuator is not tracked.
     ntaps
@@ -119,9 +149,18 @@ class canceller(Chain):
         default = 4096 if witnesses <= 2 else 1024 if witnesses <= 4 else 512
         is_fixed = ntaps is not None
         ntaps = _checks.integer("ntaps", default if ntaps is None else ntaps, 1, 2**14 // (channels - 1))
-        delay = _checks.integer("delay", delay, 0, ntaps - 1)
+        whole_delay = _checks.integer("delay", delay, -_LONGEST_DELAY, _LONGEST_DELAY)
+        delay = whole_delay if 0 <= whole_delay < ntaps else 0
         response = None if actuator is None else as_response("actuator", actuator, samp_rate, is_complex)
-        solver = _CancelSolver(Cancel(response, delay, ntaps, is_fixed), ntaps, channels, samp_rate, frozen)
+        solver = _CancelSolver(
+            Cancel(response, whole_delay, delay, ntaps, is_fixed),
+            whole_delay,
+            delay,
+            ntaps,
+            channels,
+            samp_rate,
+            frozen,
+        )
         untouched = np.zeros((channels, delay + 1), complex if is_complex else float)
         untouched[0, delay] = 1
         longest = _checks.MAX_SEGMENT // channels**2 * 4
@@ -145,8 +184,17 @@ class canceller(Chain):
         else:
             # The output is then a drive, and shows nothing of how well it cancels.
             fir = Fir(Taps(0 * untouched), is_complex, exact=replay)
+        outer = whole_delay - delay
         super().__init__(
-            "canceller", estimator, solver, fir, crossfade=crossfade, replay=replay, buffer=buffer, tag_delay=delay
+            "canceller",
+            estimator,
+            solver,
+            fir,
+            crossfade=crossfade,
+            replay=replay,
+            buffer=buffer,
+            tag_delay=delay,
+            lags=[max(outer, 0)] + [max(-outer, 0)] * (channels - 1),
         )
         self.set_track(track)
 

@@ -1,6 +1,7 @@
 """Estimator, solver and FIR wired into one block: the body of every live job."""
 
 import weakref
+from collections.abc import Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -60,10 +61,16 @@ class Chain(gr.hier_block2):
         buffer: int | None,
         tag_delay: int = 0,
         stages: Stages | None = None,
+        has_spread: bool = False,
+        lags: Sequence[int] = (),
     ) -> None:
+        """Each input is first delayed by its place in `lags`."""
         buffer = buffer_items(buffer, estimator.samp_rate, replay=replay)
         streams, size = estimator.channels, np.dtype(item_type(estimator.is_complex)).itemsize
-        super().__init__(name, gr.io_signature(streams, streams, size), gr.io_signature(1, 1, size))
+        sizes = [size] + [gr.sizeof_float] * has_spread
+        super().__init__(
+            name, gr.io_signature(streams, streams, size), gr.io_signature.makev(len(sizes), len(sizes), sizes)
+        )
         self._solver, chunk = solver, 0 if replay else buffer // 4
         make: Any = CouplingBlock if isinstance(estimator, CouplingEstimator) else ChainEstimator
         # A canceller's estimator reads the FIR's output, and so cannot go ahead of it.
@@ -79,6 +86,7 @@ class Chain(gr.hier_block2):
             chunk=chunk,
         )
         make = partial(LiveFir, samp_rate=estimator.samp_rate, lag=stages.lag) if stages else ChainFir
+        make = partial(make, more_outputs=int(has_spread))
         self._fir = make(name, fir, crossfade=crossfade, replay=replay, tag_delay=tag_delay, gate=gate, chunk=chunk)
         outdated = self._estimator.outdated
         front = FrontBlock(stages, outdated, is_complex=estimator.is_complex, chunk=chunk) if stages else None
@@ -88,7 +96,8 @@ class Chain(gr.hier_block2):
         inlets = [blocks.copy(size) for _ in range(streams)]
         for stream, inlet in enumerate(inlets):
             size_output(inlet, buffer, size)
-            self.connect((self, stream), inlet)
+            delays = [blocks.delay(size, lag) for lag in lags[stream : stream + 1] if lag]
+            self.connect((self, stream), *delays, inlet)
             self.connect(front or inlet, (self._fir, stream))
             self.connect(front or inlet, (self._estimator, stream))
         if front:
@@ -96,7 +105,8 @@ class Chain(gr.hier_block2):
             self.connect(inlets[0], front)
             self.connect(inlets[0], (self._fir, 1))
         size_output(self._fir, buffer, size)
-        self.connect(self._fir, self)
+        for output in range(len(sizes)):
+            self.connect((self._fir, output), (self, output))
         self.msg_connect(self._estimator, "spectra", solver, "spectra")
         self.msg_connect(solver, "taps", self._fir, "taps")
         if isinstance(estimator, CouplingEstimator):

@@ -43,8 +43,8 @@ class LiveFir(ChainFir):
         # The latest inputs, as a ring that the positions wrap around.
         self._given = np.zeros(2 * MAX_HORIZON, fir.dtype)
 
-    def _filter(self, inputs: list[Array], out: Array) -> None:
-        fir, (cleaned, given), bypassed = self._fir, inputs, self.bypassed
+    def _filter(self, inputs: list[Array], *outputs: Array) -> None:
+        fir, (cleaned, given), (out,), bypassed = self._fir, inputs, outputs, self.bypassed
         fir.filter([cleaned], out)
         first, delay = fir.position - len(out), fir.delay + self._lag
         if bypassed or self.meter.is_due(fir.position):

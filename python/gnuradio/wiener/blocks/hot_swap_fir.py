@@ -50,10 +50,18 @@ class FirBlock(Block):
         gate: Gate | None = None,
         chunk: int = 0,
         more_inputs: int = 0,
+        more_outputs: int = 0,
     ) -> None:
         self._crossfade = _checks.integer("crossfade", crossfade, 0, _MAX_CROSSFADE)
         self._replay, self._is_complex, self._streams = replay, fir.dtype is np.complex64, len(fir.taps.rows)
-        super().__init__(name, is_complex=self._is_complex, inputs=self._streams + more_inputs, outputs=1, chunk=chunk)
+        super().__init__(
+            name,
+            is_complex=self._is_complex,
+            inputs=self._streams + more_inputs,
+            outputs=1,
+            chunk=chunk,
+            more_outputs=more_outputs,
+        )
         self._fir = fir
         self._tag_delay, self._gate = tag_delay, gate
         if self._streams + more_inputs > 1:
@@ -105,9 +113,9 @@ class FirBlock(Block):
     def work(self, inputs: list[Array], outputs: list[Array]) -> int:
         count = len(outputs[0])
         if self._replay or self._next or self._scheduled:
-            count = self._filter_between_swaps(inputs, outputs[0])
+            count = self._filter_between_swaps(inputs, outputs)
         else:
-            self._filter(inputs, outputs[0])
+            self._filter(inputs, *outputs)
         if len(inputs) > 1 and count:
             for tag in self.gateway.get_tags_in_window(0, 0, count):
                 self.add_item_tag(0, tag.offset + self._tag_delay, tag.key, tag.value, tag.srcid)
@@ -116,11 +124,11 @@ class FirBlock(Block):
             self._warn("nonfinite", f"held the last good value in place of {self._fir.nonfinite} NaN or Inf so far")
         return count
 
-    def _filter(self, inputs: list[Array], out: Array) -> None:
-        self._fir.filter(inputs, out)
+    def _filter(self, inputs: list[Array], *outputs: Array) -> None:
+        self._fir.filter(inputs, *outputs)
 
-    def _filter_between_swaps(self, inputs: list[Array], out: Array) -> int:
-        position = self.gateway.nitems_written(0)
+    def _filter_between_swaps(self, inputs: list[Array], outputs: list[Array]) -> int:
+        position, out = self.gateway.nitems_written(0), outputs[0]
         limit = self._gate.limit(self._answered) if self._gate else self._until
         count = min(len(out), limit - position) if self._replay else len(out)
         if count <= 0:
@@ -128,7 +136,7 @@ class FirBlock(Block):
         done = 0
         while done < count:
             end = min(count, self._swap_if_due(position + done) - position)
-            self._filter([each[done:end] for each in inputs], out[done:end])
+            self._filter([each[done:end] for each in inputs], *(each[done:end] for each in outputs))
             done = end
         return count
 

@@ -29,6 +29,10 @@ from .screen import FRAME
 
 # Samples that are kept for that, and the frames in which they are let go.
 _RECORD, _FRAMES_A_PIECE = 2**17, 16
+# A witness that is out of step is looked for in so many seconds, or in this many samples if they are fewer.
+_HEARD_SECONDS, _MOST_HEARD = 10.0, 2**19
+# A frame holds a thump if its mean lies this many median deviations from that of so many frames.
+_THUMP, _LEVEL_FRAMES = 10.0, 256
 # Up to this many samples, the reference is fitted to the samples themselves.
 _YOUNG = 4096
 # Frames up to this many times the usual power count in full. Steady noise then passes unmodulated.
@@ -78,6 +82,9 @@ class CouplingEstimator(Estimator):
         # The latest samples, to be measured again against a new reference. None marks a gap.
         self._latest: deque[_Piece | None] = deque()
         self._recorded = 0
+        # A longer stretch of them, with no heed to gaps, and the latest frames' sums.
+        self._heard: deque[Array] = deque()
+        self._heard_count, self._sums = 0, np.zeros((self.channels * self._parts, 0))
         self._measure_against(self._first_reference)
 
     def _measure_against(self, reference: Array) -> None:
@@ -126,9 +133,26 @@ class CouplingEstimator(Estimator):
             frames = slice(first, first + _FRAMES_A_PIECE)
             planes = differences[:, first * FRAME : frames.stop * FRAME].copy()
             self._latest.append(_Piece(planes, is_alive[frames], is_spike[frames]))
-            self._recorded += planes.shape[1]
+            self._heard.append(planes)
+            self._recorded, self._heard_count = self._recorded + planes.shape[1], self._heard_count + planes.shape[1]
+        while self._heard_count > np.clip(_HEARD_SECONDS * self.samp_rate, _RECORD, _MOST_HEARD):
+            self._heard_count -= self._heard.popleft().shape[1]
         self._trim_record(_RECORD if self.memory is None else min(self.memory * self.samp_rate, _RECORD))
         return self._take(_Piece(differences, is_alive, is_spike)) > _NEGLIGIBLE
+
+    def heard(self) -> Array:
+        """The first differences of the last seconds, a row for each channel. Any thread may ask."""
+        planes = np.concatenate([self._sums[:, :0], *(each[: -self._parts] for each in self._heard.copy())], axis=1)
+        return planes[::2] + 1j * planes[1::2] if self.is_complex else planes
+
+    def _for_the_mean(self, sums: Array) -> Array:
+        """The spectra may weigh a thump down, or forget it. Left in the mean, it would then pass for an offset."""
+        if not sums.size:
+            return sums
+        self._sums = np.concatenate([self._sums[:, -_LEVEL_FRAMES:], sums], axis=1)
+        usual = np.median(self._sums, axis=1, keepdims=True)
+        scatter = np.median(np.abs(self._sums - usual), axis=1, keepdims=True)
+        return np.where((np.abs(sums - usual) > _THUMP * scatter).any(axis=0), usual, sums)
 
     def _take(self, piece: _Piece) -> Array:
         """Add the spectra of the residual and the witnesses to the cascade, and return the weight of each frame."""

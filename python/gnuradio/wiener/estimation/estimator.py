@@ -220,7 +220,7 @@ class Estimator:
             fresh = int((screened.is_alive & ~screened.is_spike).sum()) * FRAME
             self._fade(math.exp(-fresh / (self.memory * self.samp_rate)))
         usable = self._learn(screened.differences, screened.is_alive, screened.is_spike)
-        used, sums = int(usable.sum()) * FRAME, screened.sums[:, usable].sum(axis=1)
+        used, sums = int(usable.sum()) * FRAME, self._for_the_mean(screened.sums[:, usable]).sum(axis=1)
         self.rejected += whole - used
         self.skipped += whole * self._only_slow
         record.sums += sums
@@ -230,6 +230,10 @@ class Estimator:
             record.age = SPAN_IN_SEGMENTS * self.window.length
             record.samples = min(record.samples, record.age)
             record.sums = sums * (record.samples / max(used, 1))
+
+    def _for_the_mean(self, sums: Array) -> Array:
+        """From the sums of the usable frames, of planes by frames."""
+        return sums
 
     def _forget_changes(self) -> float:
         """Returns the share of the band that has changed. Bursts are no change, but part of the average."""

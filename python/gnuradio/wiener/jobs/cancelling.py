@@ -49,6 +49,8 @@ _LATE = 0.7
 _TAIL, _COARSELY = 0.02, 16
 # Whitening flattens what is above this many times the squared mean amplitude. To lift the rest would lift the noise.
 _UNWHITENED = 3.0
+# A witness drifts if most of its power lies below this share of the rate.
+_SLOW = 1 / 512
 _NO_TRACKING = "with an actuator, the taps follow a moving coupling only from solve to solve; a short memory helps"
 
 
@@ -57,16 +59,24 @@ def unrelated(witness: int) -> str:
     return f"unrelated {witness}"
 
 
+def too_late(witness: int, delay: int) -> str:
+    return f"witness {witness} hears the noise after the primary does, too late to cancel it all; set delay={delay}"
+
+
 class Cancel(Job):
     """With an `actuator`, the result is the drive that cancels when it is added through that response.
 
     The tracker gets `most_taps` if the length `is_fixed`, and otherwise as many of them as the coupling needs.
+    Of the block's `delay`, the taps see only their `own_delay`.
     """
 
     name = "cancel"
 
-    def __init__(self, actuator: Callable[[Array], Array] | None, delay: int, most_taps: int, is_fixed: bool) -> None:
-        self._actuator, self._delay, self._most_taps, self._is_fixed = actuator, delay, most_taps, is_fixed
+    def __init__(
+        self, actuator: Callable[[Array], Array] | None, delay: int, own_delay: int, most_taps: int, is_fixed: bool
+    ) -> None:
+        self._actuator, self._most_taps, self._is_fixed = actuator, most_taps, is_fixed
+        self._delay, self._own_delay = delay, own_delay
 
     def pose(self, measurement: Measurement, horizon: float, ntaps: int, earlier: Earlier) -> Posed:
         residual = measurement.above(_DRIFTING_BINS * measurement.band[0])
@@ -149,9 +159,7 @@ class Cancel(Job):
     def _lateness(self, residual: Measurement, report: Report) -> dict[str, str]:
         if report["noncausal_error"] > _LATE * report["predicted_error"] or not any(found := leads(residual)):
             return {}
-        delay, whose = self._delay + max(found), f"witness {1 + found.index(max(found))}"
-        cure = f"delay={delay}" + (f" and ntaps={2 * delay}" if delay >= self._most_taps else "")
-        return {"late": f"{whose} hears the noise after the primary does, too late to cancel it all; set {cure}"}
+        return {"late": too_late(1 + found.index(max(found)), self._delay + max(found))}
 
     def _describe(self, design: Design, coupling: Array, primary: Measurement, warnings: list[str]) -> Design:
         """The design of the whole coupling, in the streams' own units, from that of the correction."""
@@ -165,7 +173,7 @@ class Cancel(Job):
         facts = {"ntaps": coupling.shape[1], "warnings": warnings}
         report = design.report.amended(facts, {("s_yy", "s_xy", "gain", "phase"): curves})
         return replace(
-            design, taps=coupling[0] if len(coupling) == 1 else coupling, horizon=-self._delay, report=report
+            design, taps=coupling[0] if len(coupling) == 1 else coupling, horizon=-self._own_delay, report=report
         )
 
     def _guide(self, coupling: Array, residual: Measurement, error: float, offsets: Array) -> Guide:
@@ -176,8 +184,10 @@ class Cancel(Job):
         whitener = _whitener(residual, heard + _UNWHITENED * amplitude**2)
         length = self._most_taps
         if not self._is_fixed:
-            length = min(with_room(max(_needed_taps(coupling, residual, error), self._delay)), length)
-        return Guide(whitener, prior_of(coupling, gains, length), offsets)
+            length = min(with_room(max(_needed_taps(coupling, residual, error), self._own_delay)), length)
+        is_slow = np.abs(residual.freqs) < _SLOW * residual.samp_rate
+        drifts = powers[1:] @ (residual.steps * is_slow) > powers[1:] @ (residual.steps * ~is_slow)
+        return Guide(whitener, prior_of(coupling, gains, length), offsets, bool(drifts.any()))
 
 
 def _fall_in_error(problem: Problem, rows: Array) -> float:

@@ -40,12 +40,23 @@ def _collect_after_imports(modules: int) -> None:
 
 class Block(gr.sync_block):
     def __init__(
-        self, name: str, *, is_complex: bool = False, inputs: int = 0, outputs: int = 0, chunk: int = 0
+        self,
+        name: str,
+        *,
+        is_complex: bool = False,
+        inputs: int = 0,
+        outputs: int = 0,
+        chunk: int = 0,
+        more_outputs: int = 0,
     ) -> None:
-        """A block whose input buffer holds several times `chunk` items lets about so many gather for each call."""
+        """A block whose input buffer holds several times `chunk` items lets about so many gather for each call.
+
+        Any `more_outputs` are real.
+        """
         _collect_after_imports(len(sys.modules))
         self._item = np.dtype(item_type(is_complex))
-        super().__init__(name, [self._item] * inputs, [self._item] * outputs)
+        self._output_items = [self._item] * outputs + [np.dtype(np.float32)] * more_outputs
+        super().__init__(name, [self._item] * inputs, self._output_items)
         self._handlers: dict[str, Callable[[Any], None]] = {}
         self._logged: dict[str, float] = {}
         self._thread_state = threading.local()
@@ -105,7 +116,8 @@ class Block(gr.sync_block):
         """As in GNU Radio's gateway, which however defines a new class to wrap each buffer."""
         try:
             done = self.work(
-                [self._wrap(each, count) for each in inputs], [self._wrap(each, count) for each in outputs]
+                [_wrapped(each, self._item, count) for each in inputs],
+                [_wrapped(each, item, count) for each, item in zip(outputs, self._output_items, strict=False)],
             )
         except Exception as error:  # One that escaped would leave the rest of the graph waiting.
             self.failure = error
@@ -125,8 +137,9 @@ class Block(gr.sync_block):
             # No longer than a worthwhile chunk takes to arrive, or the buffer would fill and stop the source.
             time.sleep(min(_NAP, period * (self._worthwhile_chunk / count - 1)))
 
-    def _wrap(self, capsule: Any, count: int) -> Array:
-        return np.frombuffer(_Memory.from_address(_address_of(capsule, None)), self._item, count)
+
+def _wrapped(capsule: Any, item: np.dtype, count: int) -> Array:
+    return np.frombuffer(_Memory.from_address(_address_of(capsule, None)), item, count)
 
 
 def handler(method: Callable[[Any, Any], None]) -> Callable[[Any, Any], None]:

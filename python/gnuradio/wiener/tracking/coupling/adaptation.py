@@ -5,8 +5,8 @@ each tap, so its step shrinks by itself when the primary is loud or the witness 
 that a steady drift leaves no lag. The doubt is tuned by the filter's own errors: it grows while successive corrections
 agree, and shrinks while they undo each other (the adaptive step of Benveniste, Métivier and Priouret).
 
-The *sprinter* is proportionate NLMS at nearly full step, updated at every sample. It runs only after an alarm, to catch
-a coupling that has jumped.
+The *sprinter* is proportionate NLMS at nearly full step, updated at every sample. It runs after an alarm, to catch a
+coupling that has jumped, and for as long as it wins.
 
 Streams come as planes: a row for each channel, or two if it is complex, the primary first. Taps have a row for each
 plane of the witnesses, and are stored oldest first.
@@ -34,7 +34,8 @@ _LEAST_DOUBT, _MOST_DOUBT = 1e-3, 8.0
 _SLOWEST_PACE = 1 / 256
 # An offset in the error is followed over this many tiles, and not learnt from.
 _OFFSET_TILES = 64
-_SPRINTER_STEP = 0.8
+# The sprinter's steps on the whitened and on the plain streams. The second clears the strongest notes of music first.
+_WHITE_STEP, _PLAIN_STEP = 0.65, 0.25
 
 
 class Filters(NamedTuple):
@@ -56,12 +57,15 @@ class Follower(Struct):
     doubt: float
     # The share of an error that a tile corrects.
     pace: float
-    # The share of the output's power that the follower puts down to its own error.
-    excess: float
     # The most that the witnesses have lately been able to move the error, over its power.
     loudest: float
-    # Of the error.
+    # Of the whitened error, and of the plain one.
     offset: Pair
+    level: Pair
+    # Whether a witness is mostly drift. A plain step would then chase the primary's own.
+    drifts: bool
+    # Whether little of the primary is left. Otherwise it would chase a voice too.
+    is_clear: bool
 
 
 @inlined
@@ -162,7 +166,6 @@ def follow(filters: Filters, follower: Follower, white: Array, first: int, error
     evidence = min(max(agreement / np.sqrt(power * trend_size + 1e-300), -4), 4)
     follower.doubt = doubt * np.exp(evidence * max(_FASTEST_TUNING * np.sqrt(pace), _SLOWEST_TUNING))
     follower.pace += (pace - follower.pace) / _OFFSET_TILES
-    follower.excess += (step * reach - follower.excess) / _OFFSET_TILES
 
 
 @inlined
@@ -176,6 +179,29 @@ def _leave(taps: Array, planes: Array, at: int, parts: int, part: int) -> float:
     return left
 
 
+@inlined
+def _correct(
+    taps: Array, priors: Array, planes: Array, at: int, parts: int, real: float, imag: float, size: float
+) -> None:
+    """For an error with those parts."""
+    oldest, reach = at - taps.shape[1] + 1, np.float32(0)
+    for row in range(len(taps)):
+        recent, prior = planes[parts + row, oldest:], priors[row]
+        for k in range(len(prior)):
+            reach += prior[k] * recent[k] * recent[k]
+    # An error far beyond what the witnesses could cause is not theirs, and a quiet witness must not be blamed for it.
+    step = size / (reach + (real * real + imag * imag) / _MOST_DOUBT**2 + 1e-300)
+    if not step * (abs(real) + abs(imag)) < MAX_FACTOR:
+        return
+    for row in range(len(taps)):
+        own, prior = taps[row], priors[row]
+        for part in range(parts):
+            recent = planes[parts + (row ^ part), oldest:]
+            push = np.float32(step * (imag if part else real)) * _sign(part, row & (parts - 1))
+            for k in range(len(own)):
+                own[k] += push * prior[k] * recent[k]
+
+
 @kernel(
     "void(f4[:, ::1], f4[:, ::1], Follower, f4[:, ::1], f4[:, ::1], i8, f4[:, ::1], i8)", reorder=True, allocates=False
 )
@@ -183,24 +209,12 @@ def sprint(
     taps: Array, priors: Array, follower: Follower, planes: Array, white: Array, at: int, errors: Array, index: int
 ) -> None:
     """Put in `errors` what `taps` leave of the sample `at`, and then learn from that sample."""
-    parts, oldest = len(errors), at - taps.shape[1] + 1
+    parts = len(errors)
     for part in range(parts):
         errors[part, index] = _leave(taps, planes, at, parts, part)
     real = _leave(taps, white, at, parts, 0) - follower.offset[0]
     imag = _leave(taps, white, at, parts, 1) - follower.offset[1] if parts == 2 else 0.0
-    reach = np.float32(0)
-    for row in range(len(taps)):
-        recent, prior = white[parts + row, oldest:], priors[row]
-        for k in range(len(prior)):
-            reach += prior[k] * recent[k] * recent[k]
-    # An error far beyond what the witnesses could cause is not theirs, and a quiet witness must not be blamed for it.
-    step = _SPRINTER_STEP / (reach + (real * real + imag * imag) / _MOST_DOUBT**2 + 1e-300)
-    if not step * (abs(real) + abs(imag)) < MAX_FACTOR:
-        return
-    for row in range(len(taps)):
-        own, prior = taps[row], priors[row]
-        for part in range(parts):
-            recent = white[parts + (row ^ part), oldest:]
-            push = np.float32(step * (imag if part else real)) * _sign(part, row & (parts - 1))
-            for k in range(len(own)):
-                own[k] += push * prior[k] * recent[k]
+    _correct(taps, priors, white, at, parts, real, imag, _WHITE_STEP)
+    if follower.is_clear and not follower.drifts:
+        real, imag = errors[0, index] - follower.level[0], (errors[-1, index] - follower.level[1]) * (parts - 1)
+        _correct(taps, priors, planes, at, parts, real, imag, _PLAIN_STEP)

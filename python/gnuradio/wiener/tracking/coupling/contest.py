@@ -1,9 +1,8 @@
 """Choosing, sample by sample, whose taps clean the primary.
 
 A canceller's output is its own error, so every choice can be judged on samples that it was not fitted to. Four
-candidates compete: no taps at all, the solver's, and the follower and the sprinter of `adaptation.py`. Each has a
-score, its log-likelihood behind the best, and the output mixes them by those scores. No score falls further behind than
-a bound, so a candidate that becomes much better takes over within a tile (the fixed share of Herbster and Warmuth).
+candidates are in the contest: no taps at all, the solver's, and the follower and the sprinter of `adaptation.py`. They
+are scored a tile at a time.
 
 A sudden large output raises an alarm, during which the mix is renewed at every sample. While the solver's taps are as
 good as the follower's, both adaptive filters sleep.
@@ -17,21 +16,19 @@ from ..._fields import Pair, Rows, Stack, Struct
 from ..._jit import inlined, kernel
 from ..._types import Array
 from ...fir.tiles import RUN_UP, TILE, add_tile, clear_tile, copy_tile, moments
+from ..contest import ALARMING, FAR_BEHIND, HANDICAP, OUT_OF_MIX, settle, weigh
 from .adaptation import Filters, Follower, cancel_tile, follow, sprint, whiten_tile
 
 _CANDIDATES = 4
 NOTHING, SOLVER, FOLLOWER, SPRINTER = range(_CANDIDATES)
 # While the contest is decided, only one tile in so many samples is scored. The alarm still sees every sample.
 _SPARSELY, _DECISIVE_LEAD = 4 * TILE, 1.0
-# In nats: the most that a score falls behind, and where a candidate drops out of the mix.
-FAR_BEHIND, OUT_OF_MIX = 12.0, 9.0
-# In nats a sample. The follower must gain 0.8% to be worth its cost. The sprinter must gain far more, since so fast a
-# filter can cancel a little of the wanted signal too.
-_HANDICAPS = (0.0, 0.0, 0.004, 0.1)
+# In nats a sample. The sprinter must gain much, since so fast a filter can cancel a little of the wanted signal too.
+_HANDICAPS = (0.0, 0.0, HANDICAP, 0.1)
 # Until the follower has led for long, it must gain 6% more, since each change of candidate leaves a small step.
 _UNPROVEN = 0.03
-# A sample with this many times the recent power raises the alarm. Gaussian noise does so once in two million.
-_ALARMING = 25.0
+# With more than this share of the primary left, someone may be talking, and the sprinter could win by cancelling that.
+_CLEAR = 0.1
 # A sleeping follower wakes when the output's power has risen by this factor.
 _STIRRING = 1.25
 # In samples: the memories of the power in an alarm, of a candidate's level, of the recent power, and of the
@@ -112,18 +109,11 @@ def _contestants(state: State) -> int:
 @inlined
 def _weigh(table: Table, state: State, sharpness: float) -> None:
     """Mix the candidates by their scores, and with some `sharpness` by their very latest errors too."""
-    count, best, total = _contestants(state), np.inf, 0.0
-    fixed = min(table.short_power[NOTHING], table.short_power[SOLVER]) + 1e-150
-    for c in range(count):
-        loss = sharpness * np.log((table.short_power[c] + 1e-150) / fixed) if sharpness > 0 else 0.0
-        table.weight[c] = table.score[c] + max(loss, state.whiteness * loss)
-        best = min(best, table.weight[c])
+    count, fixed = _contestants(state), min(table.short_power[NOTHING], table.short_power[SOLVER]) + 1e-150
     for c in range(_CANDIDATES):
-        behind = table.weight[c] - best if c < count else np.inf
-        table.weight[c] = 1.0 if behind == 0 else np.exp(-behind) if behind < OUT_OF_MIX else 0.0
-        total += table.weight[c]
-    for c in range(count):
-        table.weight[c] /= total
+        loss = sharpness * np.log((table.short_power[c] + 1e-150) / fixed) if sharpness > 0 else 0.0
+        table.weight[c] = table.score[c] + max(loss, state.whiteness * loss) if c < count else np.inf
+    weigh(table.weight)
 
 
 @inlined
@@ -198,7 +188,7 @@ def _mix_sample(errors: Array, table: Table, state: State, mixed: Array, i: int)
 def _first_alarming(mixed: Array, state: State, first: int, end: int) -> int:
     if state.patience == 0:
         return end
-    real, imag, unit = mixed[0], mixed[-1], np.float32(1 / np.sqrt(_ALARMING * state.recent_power + 1e-75))
+    real, imag, unit = mixed[0], mixed[-1], np.float32(1 / np.sqrt(ALARMING * state.recent_power + 1e-75))
     real_level, imag_level = np.float32(state.level[0]), np.float32(state.level[1])
     imag_unit, found = unit * np.float32(len(mixed) - 1), np.int32(TILE)
     for i in range(TILE):
@@ -252,7 +242,7 @@ def _is_decided(table: Table, state: State) -> bool:
 
 @inlined
 def _score_tile(errors: Array, table: Table, state: State) -> None:
-    count, best, solvers = _contestants(state), np.inf, 0.0
+    count, solvers = _contestants(state), 0.0
     for c in range(count):
         own, whole = _powers(errors[c], table.level[c], _share(_QUICK, state))
         # A slow error shows only in the whole power. So does the primary's own drift, but to chase that is no gain.
@@ -265,9 +255,7 @@ def _score_tile(errors: Array, table: Table, state: State) -> None:
             table.score[c] += TILE * _UNPROVEN * (state.lead < _LEADING)
         table.log_power[c] += (log_power - table.log_power[c]) * _share(_RECENT, state)
         table.score[c] += TILE * (state.whiteness * errors.shape[1] / 2 * log_power + _HANDICAPS[c])
-        best = min(best, table.score[c])
-    for c in range(count):
-        table.score[c] = min(table.score[c] - best, FAR_BEHIND)
+    settle(table.score[:count])
 
 
 @inlined
@@ -281,15 +269,18 @@ def _measure_tile(primary: Array, mixed: Array, scratch: Array, state: State) ->
     state.whiteness += (min(max(rough / power, _SMOOTHEST), 1) - state.whiteness) * _share(_RECENT, state)
     # One glitch must not deafen the alarm for long, so the recent power rises by a bounded factor and falls fast.
     recent = state.recent_power if state.recent_power > 1e-100 else power
-    recent += (min(power, _ALARMING * recent) - recent) * state.unscored / _RECENT
-    state.recent_power = min(recent, _ALARMING * power)
+    recent += (min(power, ALARMING * recent) - recent) * state.unscored / _RECENT
+    state.recent_power = min(recent, ALARMING * power)
 
 
 @inlined
 def _end_tile(filters: Filters, follower: Follower, table: Table, state: State) -> None:
     """Hand the sprinter's gains to the follower, and let whatever is no longer needed sleep."""
-    state.alarm = max(state.alarm - TILE, 0)
-    if _contestants(state) == 4 and table.score[SPRINTER] == 0 and table.score[FOLLOWER] > OUT_OF_MIX:
+    # Music moves on faster than the follower can learn, so there the sprinter stays for as long as it wins.
+    is_winning = _contestants(state) == 4 and table.score[SPRINTER] == 0
+    follower.is_clear = max(state.recent_power, state.output_power) < _CLEAR * state.primary_power
+    state.alarm = state.patience if is_winning and follower.is_clear else max(state.alarm - TILE, 0)
+    if is_winning and table.score[FOLLOWER] > OUT_OF_MIX:
         _restart_follower(filters.sprinter, _FRESH_DOUBT, filters, follower, state)
         _enter(table, FOLLOWER, SPRINTER)
         table.score[FOLLOWER], state.alarm = OUT_OF_MIX / 2, state.patience
@@ -353,6 +344,7 @@ def compete(
         if state.alarm > 0:
             for part in range(parts):
                 whiten_tile(whitener, planes, first, part, white[part], first)
+                follower.level[part] = state.bias[part] + state.level[part]
             for i in range(filled, end):
                 if state.adapts:
                     sprint(

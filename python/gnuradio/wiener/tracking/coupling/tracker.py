@@ -18,6 +18,7 @@ from ...fir.history import MAX_CHUNK
 from ...fir.tiles import RUN_UP, TILE, aligned_zeros
 from . import contest
 from .adaptation import Filters, Follower
+from .drift import DriftFollower
 
 WHITENER_LENGTH = RUN_UP
 # Short enough for the planes to stay in the cache.
@@ -29,9 +30,7 @@ _TRIAL, _CHANCES, _AS_WELL = 64, 4, 1.05
 _HARMFUL = 4.0
 # An alarm lasts for this many samples, or for the sprinter to converge if that takes longer.
 _LEAST_PATIENCE = 256
-# The sprinter gets a trial after each solve, while the follower blames itself for more than this share of the output.
-_STRUGGLING = 0.2
-# A follower with this lead sets its own length, to within this share of the output.
+# A follower with this lead sets its own length, to within this share of the output, and the sprinter gets trials.
 _FAR_AHEAD, _TAIL = 0.3, 0.1
 # A witness's level is its mean over this many samples.
 _LEVEL_SPAN = 2**14
@@ -45,11 +44,13 @@ class Guide:
 
     `whitener` flattens the witnesses, and brings the primary to about unit power. `prior` has a row for each witness,
     with the squared size that each tap may have. `offsets` are the witnesses' own, which are kept out of the output.
+    `drifts` says whether a witness is mostly slow drift.
     """
 
     whitener: Array
     prior: Array
     offsets: Array
+    drifts: bool
 
 
 def prior_of(rows: Array, gains: Array, length: int) -> Array:
@@ -89,10 +90,13 @@ class CouplingTracker(Tracker):
         self._trial = np.zeros((3, _TRIAL), self.dtype)
         self._streams, self._past = contest.Streams(*np.zeros((4, self._parts, TILE), np.float32)), TILE
         self._resize(TILE)
+        # With the lag of each witness at its largest tap, and its own offset.
+        self._drift: tuple[DriftFollower, Array, Array] | None = None
 
     def facts(self) -> dict[str, Any]:
         before, after = self._state.primary_power + 1e-300, self._state.output_power + 1e-300
-        tracking = self.adapts and self._table.weight[contest.FOLLOWER :].sum() > 0.5
+        is_drifting = self._drift is not None and self._drift[0].is_used
+        tracking = self.adapts and (is_drifting or self._table.weight[contest.FOLLOWER :].sum() > 0.5)
         return {"tracking": bool(tracking), "reduction_db": 10 * math.log10(before / after)}
 
     def followed(self) -> tuple[int, Array]:
@@ -139,11 +143,17 @@ class CouplingTracker(Tracker):
         self._resize(-(-prior.shape[1] // TILE) * TILE)
         self._take(guide["whitener"], prior)
         self._centre(guide["offsets"])
+        self._follower.drifts = guide["drifts"]
+        if not guide["drifts"]:
+            self._drift = None
+        elif self.adapts:
+            follower = self._drift[0] if self._drift else DriftFollower(self._witnesses, self._parts)
+            self._drift = follower, prior.argmax(axis=1), guide["offsets"]
         self._filters.solved[:] = self._as_planes(-self.taps.array[1:] * self._units[1:, None])
         self._state.patience = max(_LEAST_PATIENCE, 2 * prior.shape[1])
         if self.adapts:
             contest.wake(self._filters, self._follower, self._table, self._state)
-            if is_moving and self._follower.excess > _STRUGGLING:
+            if is_moving and self._follower.is_clear:
                 contest.raise_alarm(self._filters, self._table, self._state)
 
     def _followers_prior(self, prior: Array) -> Array:
@@ -218,6 +228,13 @@ class CouplingTracker(Tracker):
             window = history.window(behind + (0 if channel else self._delay), self._past, len(piece)).view(np.float32)
             offset = self._offsets[channel : channel + 1].view(np.float32)
             _spread(window, offset, 1 / self._units[channel], self._streams.planes[channel * self._parts :], 0)
+        if self._drift:
+            follower, lags, offsets = self._drift
+            heard = [
+                each.window(behind + lag, 0, len(piece)) for each, lag in zip(self._histories[1:], lags, strict=True)
+            ]
+            solved = -self.taps.array[1:].sum(axis=1)
+            follower.run(np.array(heard, complex) - offsets[:, None], solved, piece, adapts=self.adapts)
         floats = piece.view(np.float32)
         _spread(floats, _NO_OFFSET[: self._parts], 1, self._streams.left, self._past)
         states = self._filters, self._follower, self._table, self._state
