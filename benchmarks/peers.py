@@ -158,3 +158,23 @@ def rls(primary: Any, witness: Any, ntaps: int, forgetting: float) -> Any:
             for j in range(ntaps):
                 inverse[i, j] = (inverse[i, j] - scaled[i] * scaled[j]) * (1 / forgetting)
     return out
+
+
+@numba.njit(fastmath=True, error_model="numpy")
+def rls_forecast(series: Any, horizon: int, order: int, memory: float, on_steps: bool) -> Any:
+    """From a constant and the latest values to the value ahead; or `on_steps`, from the latest steps to the change."""
+    taps, inverse, out = np.zeros(order + 1), 1e4 * np.eye(order + 1), series.copy()
+    inputs, base = series.copy(), series * on_steps
+    inputs[1:] -= base[:-1]
+    rows, forgetting = np.ones((2, order + 1)), 1 - 1 / memory
+    for n in range(order + horizon, len(out)):
+        rows[0, 1:], rows[1, 1:] = inputs[n - horizon - order + 1 : n - horizon + 1], inputs[n - order + 1 : n + 1]
+        direction = inverse @ rows[0]
+        scale = 1 / (forgetting + rows[0] @ direction)
+        taps += direction * scale * (series[n] - base[n - horizon] - taps @ rows[0])
+        scaled = direction * np.sqrt(scale)
+        for i in range(order + 1):
+            for j in range(order + 1):
+                inverse[i, j] = (inverse[i, j] - scaled[i] * scaled[j]) * (1 / forgetting)
+        out[n] = base[n] + taps @ rows[1]
+    return out

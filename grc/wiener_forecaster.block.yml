@@ -21,6 +21,22 @@ parameters:
     label: Horizon (samples)
     dtype: real
     default: '10'
+-   id: track
+    label: Track Changes
+    dtype: bool
+    default: 'True'
+    options: ['True', 'False']
+    option_labels: ['Yes', 'No']
+    hide: part
+-   id: spread
+    label: Spread Output
+    dtype: enum
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    option_attributes:
+        hide: ['True', 'False']
+    hide: part
 -   id: ntaps
     label: Taps (0 = automatic)
     dtype: int
@@ -73,6 +89,10 @@ inputs:
 outputs:
 -   domain: stream
     dtype: ${ type }
+-   label: spread
+    domain: stream
+    dtype: float
+    hide: ${ spread.hide }
 -   domain: message
     id: taps
     optional: true
@@ -94,6 +114,8 @@ templates:
         wiener.forecaster(
             samp_rate=${samp_rate},
             horizon=${horizon},
+            track=${track},
+            spread=${spread},
             ntaps=${ntaps} or None,
             dtype=${type},
             replay=${replay},
@@ -106,6 +128,7 @@ templates:
     callbacks:
     - (self.${id}.freeze if ${frozen} else self.${id}.resume)()
     - set_horizon(${horizon})
+    - set_track(${track})
     - set_memory(${memory} or None)
 
 documentation: |-
@@ -113,10 +136,11 @@ documentation: |-
 
     Input:
     in: the stream
-    command: a dictionary or pair with frozen, reset, memory or horizon
+    command: a dictionary or pair with frozen, reset, memory, track or horizon
 
     Output:
-    out: at t, the forecast of the input at t + horizon; the input itself for the first 256 samples
+    out: at t, the forecast of the input at t + horizon
+    spread: the standard deviation of that forecast's error. Nine outcomes in ten lie within 1.645 times it
     taps: each new set of taps
     status: the report and warnings, for a Wiener Monitor
 
@@ -124,6 +148,8 @@ documentation: |-
     Type: Float for a real stream, Complex for IQ.
     Sample Rate: of the stream at this block, after any decimation.
     Horizon: how many samples ahead to predict. It must be above 0, and may be fractional.
+    Track Changes: check every forecast, follow a spectrum that moves, and pass over glitches. No leaves only the solver's taps.
+    Spread Output: add the port spread.
     Taps: a fixed length for the filter. Left at 0, it is as long as the problem needs.
     Memory: how long the spectrum is averaged. A clear change is relearnt in any case, so set it only for slow ones.
     Replay: say Yes for a file or an unthrottled simulation. The stream then waits for each solve, and every run gives the same output.

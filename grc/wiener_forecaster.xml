@@ -7,6 +7,8 @@
   <make>wiener.forecaster(
     samp_rate=$(samp_rate),
     horizon=$(horizon),
+    track=$(track),
+    spread=$(spread),
     ntaps=$(ntaps) or None,
     dtype=$(type),
     replay=$(replay),
@@ -18,6 +20,7 @@
 )</make>
   <callback>(self.$(id).freeze if $(frozen) else self.$(id).resume)()</callback>
   <callback>set_horizon($horizon)</callback>
+  <callback>set_track($track)</callback>
   <callback>set_memory($(memory) or None)</callback>
   <param>
     <name>Type</name>
@@ -39,6 +42,24 @@
     <key>horizon</key>
     <value>10</value>
     <type>real</type>
+  </param>
+  <param>
+    <name>Track Changes</name>
+    <key>track</key>
+    <value>True</value>
+    <type>bool</type>
+    <hide>part</hide>
+    <option><name>Yes</name><key>True</key></option>
+    <option><name>No</name><key>False</key></option>
+  </param>
+  <param>
+    <name>Spread Output</name>
+    <key>spread</key>
+    <value>False</value>
+    <type>enum</type>
+    <hide>part</hide>
+    <option><name>No</name><key>False</key><opt>hide:True</opt></option>
+    <option><name>Yes</name><key>True</key><opt>hide:False</opt></option>
   </param>
   <param>
     <name>Taps (0 = automatic)</name>
@@ -105,6 +126,7 @@
   <sink><name>in</name><type>$type</type></sink>
   <sink><name>command</name><type>message</type><optional>1</optional></sink>
   <source><name>out</name><type>$type</type></source>
+  <source><name>spread</name><type>float</type><hide>$spread.hide</hide></source>
   <source><name>taps</name><type>message</type><optional>1</optional></source>
   <source><name>status</name><type>message</type><optional>1</optional></source>
   <doc>
@@ -112,10 +134,11 @@ Predicts a stream from its own measured spectrum. The stream may drift or sit on
 
 Input:
 in: the stream
-command: a dictionary or pair with frozen, reset, memory or horizon
+command: a dictionary or pair with frozen, reset, memory, track or horizon
 
 Output:
-out: at t, the forecast of the input at t + horizon; the input itself for the first 256 samples
+out: at t, the forecast of the input at t + horizon
+spread: the standard deviation of that forecast's error. Nine outcomes in ten lie within 1.645 times it
 taps: each new set of taps
 status: the report and warnings, for a Wiener Monitor
 
@@ -123,6 +146,8 @@ Parameters:
 Type: Float for a real stream, Complex for IQ.
 Sample Rate: of the stream at this block, after any decimation.
 Horizon: how many samples ahead to predict. It must be above 0, and may be fractional.
+Track Changes: check every forecast, follow a spectrum that moves, and pass over glitches. No leaves only the solver's taps.
+Spread Output: add the port spread.
 Taps: a fixed length for the filter. Left at 0, it is as long as the problem needs.
 Memory: how long the spectrum is averaged. A clear change is relearnt in any case, so set it only for slow ones.
 Replay: say Yes for a file or an unthrottled simulation. The stream then waits for each solve, and every run gives the same output.

@@ -3,7 +3,9 @@ import pytest
 import scipy.signal
 from gnuradio import wiener
 
+from benchmarks.forecasting import NINETY, draw_case, error_of, ours, rough_stretches, tuned_rls
 from benchmarks.problems import late_error, run_block
+from benchmarks.streams import Draw
 from tests.support import white
 
 COUNT = 2**16
@@ -31,13 +33,86 @@ def test_the_error_of_an_autoregression_is_the_known_least(poles, dtype, offset)
     output = run_block(block, samples)
     assert late_error(output[:-horizon], samples[horizon:]) == pytest.approx(least, rel=0.05)
     assert block.status()["predicted_error"] == pytest.approx(least, rel=0.12)
-    assert output[:256] == pytest.approx(samples[:256], rel=1e-6)
 
 
 def test_a_ramp_is_carried_on():
     samples = 0.05 * np.arange(COUNT) + white(COUNT)
     output = run_block(wiener.forecaster(samp_rate=1, horizon=100, replay=True), samples)
     assert late_error(output[:-100], samples[100:]) < 1.1
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "A tone that glides",
+        "400 days of trend and week",
+        "400 points of trend and sine",
+        "144 months of growth",
+        "48 quarters",
+    ],
+)
+def test_it_keeps_up_with_tuned_rls(name):
+    series, horizon = draw_case(name)
+    assert error_of(ours(series[:4096], horizon), series[:4096], horizon) < 1.5 * tuned_rls(series[:4096], horizon)
+
+
+@pytest.mark.bounds
+@pytest.mark.parametrize(("dtype", "horizon", "rate"), [(float, 2.5, 1000), (complex, 3, 1000), (complex, 0.5, 1e5)])
+def test_a_glide_is_followed_between_samples_and_in_any_chunks(dtype, horizon, rate):
+    def tone(times):
+        wave = np.exp(2j * np.pi * (0.02 * times + 2e-6 * times**2))
+        return wave if dtype is complex else wave.real
+
+    times = np.arange(6000)
+    samples = tone(times) + 1e-3 * white(len(times), dtype)
+    samples[1000:1010] = np.nan
+    outputs = [
+        run_block(wiener.forecaster(samp_rate=rate, horizon=horizon, dtype=dtype, replay=True), samples, chunk=chunk)
+        for chunk in (97, 10**6)
+    ]
+    assert np.array_equal(*outputs)
+    assert late_error(outputs[0], tone(times + horizon)) < 1e-4
+
+
+@pytest.mark.parametrize("horizon", [1, 8])
+def test_jumps_cost_no_more_than_they_cost_the_last_value(horizon):
+    draw = Draw(2**14)
+    for series in (
+        np.cumsum(50.0 * (draw.times % 2500 == 2000)) + 0.1 * draw.white(),
+        np.cumsum(draw.rng.standard_t(2, draw.count)),
+    ):
+        assert error_of(ours(series, horizon), series, horizon) < 1.15 * error_of(series, series, horizon)
+
+
+@pytest.mark.parametrize("count", [200, 2**13])
+def test_a_glitch_does_not_ring_on(count):
+    draw, at = Draw(count), 3 * count // 4
+    series = 5 * draw.tone(1 / 7) + draw.white()
+    forecasts = ours(series + 1000 * (draw.times == at), 2)
+    assert np.mean((forecasts[at + 1 : at + 41] - series[at + 3 : at + 43]) ** 2) < 2.5
+
+
+@pytest.mark.parametrize("track", [True, False])
+def test_the_interval_holds_nine_in_ten_in_calm_and_in_rough_stretches(track):
+    series, is_rough = rough_stretches(Draw(2**15))
+    block = wiener.forecaster(samp_rate=100, horizon=4, spread=True, track=track, replay=True)
+    forecasts, spreads = wiener.process(block, 1e6 + series)
+    is_held = np.abs(1e6 + series[4:] - forecasts[:-4]) < NINETY * spreads[:-4]
+    assert [is_held[is_rough[4:] == each].mean() for each in (False, True)] == pytest.approx([0.9, 0.9], abs=0.04)
+    assert block.status()["predicted_error"] == pytest.approx(error_of(forecasts - 1e6, series, 4), rel=0.3)
+
+
+def test_the_spread_of_a_complex_walk_is_the_root_of_its_horizon():
+    steps = white(2**13, complex)
+    spreads = ours(np.cumsum(steps), 9, spread=True, dtype=complex)[1]
+    assert spreads.dtype == float
+    assert np.median(spreads[4096:]) == pytest.approx(3 * steps.std(), rel=0.1)
+
+
+def test_without_tracking_a_short_series_is_repeated_and_process_says_so():
+    series = draw_case("144 months of growth")[0]
+    with pytest.warns(RuntimeWarning, match="forecaster has not done its job: .* 256 samples"):
+        assert ours(series, 1, track=False) == pytest.approx(series, rel=1e-6)
 
 
 def test_the_horizon_can_be_set():

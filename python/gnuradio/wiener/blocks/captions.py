@@ -90,9 +90,11 @@ def findings(status: Mapping[str, Any]) -> list[str]:
         parts.append(f"SNR up {status['snr_gain_db']:.1f} dB")
     if "reduction_db" in status:
         parts.append(f"{'noise' if status.get('job') == 'cancel' else 'power'} down {status['reduction_db']:.1f} dB")
-    if status.get("job") in ("filter", "cancel"):
+    if "job" in status:
         parts.append(f"tracker {'on' if status.get('tracking') else 'off'}")
-    if "predicted_error" in status and status.get("job") != "cancel" and not status.get("tracking"):
+    if "predicted_error" in status and (
+        status.get("job") == "forecast" or not (status.get("job") == "cancel" or status.get("tracking"))
+    ):
         parts.append(f"predicted error {status['predicted_error']:.3g}")
     found = list(zip(status.get("part_kinds", []), status.get("part_kept", []), strict=False))
     for verb, is_kept in (("keeps", True), ("removes", False)):

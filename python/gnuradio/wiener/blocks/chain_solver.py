@@ -6,6 +6,7 @@ from typing import Any
 from .. import _checks
 from .._types import Array
 from ..estimation.measurement import Measurement
+from ..estimation.screen import FRAME
 from ..fir.engine import Tracker
 from ..jobs.job import Lesson, Posed
 from ..runtime.gate import Gate
@@ -42,9 +43,11 @@ class ChainSolver(SolverBlock):
             self._unit = unit
             self._change()
 
-    @property
-    def last_failure(self) -> str | None:
-        return self._failure
+    def why_idle(self) -> str | None:
+        """Why the block has done nothing so far, unless it has, or was told not to."""
+        if self._solved or self._frozen or "predicted_error" in self._facts():
+            return None
+        return self._failure or f"nothing could be learnt, which takes {FRAME} samples that vary"
 
     @property
     def solve_seconds(self) -> float:

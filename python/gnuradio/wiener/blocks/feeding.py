@@ -1,10 +1,12 @@
 """Streaming arrays through blocks in a real flowgraph. `process` and the command line both go through here."""
 
 import itertools
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
+from gnuradio import blocks as stock
 from gnuradio import gr
 from numpy.typing import ArrayLike
 
@@ -21,12 +23,13 @@ _BUFFER = 2**17
 Chunks = Iterator[Array]
 
 
-def process(block: Any, *arrays: ArrayLike) -> Array | None:
+def process(block: Any, *arrays: ArrayLike) -> Any:
     """Run a block over NumPy arrays, one for each of its inputs, and return its output.
 
     The block runs in a real flowgraph, and a live block must have ``replay=True``. A large offset and very small or
     large units are taken out for the single precision of the stream, and put back. Afterwards the block's `status` and
     `design` tell what it learnt, and another call carries on from there. `psd_estimator` has no output, and gives None.
+    A forecaster with `spread` gives a pair. If a live block could not do its job, a `RuntimeWarning` says why.
 
     Examples
     --------
@@ -34,6 +37,13 @@ def process(block: Any, *arrays: ArrayLike) -> Array | None:
     >>> wiener.process(wiener.hot_swap_fir(taps=[1, 1]), [1, 2, 3]).tolist()
     [1.0, 3.0, 5.0]
     """
+    output = quietly_process(block, *arrays)
+    if isinstance(block, Chain) and np.size(output) and (reason := parts_of(block).solver.why_idle()):
+        warnings.warn(f"the {type(block).__name__} has not done its job: {reason}", RuntimeWarning, stacklevel=2)
+    return output
+
+
+def quietly_process(block: Any, *arrays: ArrayLike) -> Any:
     channels = _checked_arrays(block, [_checks.samples("each array", each) for each in arrays])
     count, is_complex = len(channels[0]), block.input_signature().sizeof_stream_item(0) == gr.sizeof_gr_complex
 
@@ -42,15 +52,16 @@ def process(block: Any, *arrays: ArrayLike) -> Array | None:
 
     feed = Feed(chunks, len(channels), is_complex)
     kind = np.result_type(*channels, np.complex64 if is_complex else np.float32)
-    output, done = np.empty(count, np.result_type(kind, float) if feed.needs_double else kind), 0
+    kind, done = np.result_type(kind, float) if feed.needs_double else kind, 0
+    output = np.empty((_outputs_of(block), count), kind)
 
     def take(rows: Array) -> None:
         nonlocal done
-        output[done : done + rows.shape[1]] = rows[0]
+        output[:, done : done + rows.shape[1]] = rows
         done += rows.shape[1]
 
     feed.through([block], take)
-    return None if isinstance(block, EstimatorBlock) else output
+    return (output[0], output[1].real) if len(output) > 1 else next(iter(output), None)
 
 
 def _checked_arrays(block: Any, arrays: list[Array]) -> list[Array]:
@@ -72,6 +83,10 @@ def _parts(block: Any) -> list[Any]:
     return parts_of(block).readers if isinstance(block, Chain) else [block]
 
 
+def _outputs_of(block: Any) -> int:
+    return block.output_signature().min_streams()
+
+
 class Feed:
     """`chunks` gives arrays of channels by samples. It is called again for a second pass."""
 
@@ -79,7 +94,7 @@ class Feed:
         self._chunks, self._is_complex, rest = chunks, is_complex, chunks()
         self.levels, self._seen = measure_levels(rest, channels)
         self._unread: Chunks | None = itertools.chain(self._seen, rest)
-        self.needs_double = bool(self.levels.offsets.any() or (self.levels.scales != 1).any())
+        self.needs_double = self.levels.need_double
         # For each block's output, what is put back.
         self._offsets: Array | None = None
         # Of the last pass.
@@ -88,15 +103,17 @@ class Feed:
     def through(
         self, blocks: Sequence[Any], take: Callable[[Array], None], prepare: Callable[[Chunks], Chunks] = iter
     ) -> None:
-        """The blocks share the channels out in order. `take` gets a row from each, and must copy what it keeps.
+        """The blocks share the channels out in order. `take` gets a row for each output, and must copy what it keeps.
 
         `prepare` may watch or extend the chunks, once they are in the stream's units.
         """
         firsts = np.cumsum([0] + [block.input_signature().min_streams() for block in blocks])[:-1]
-        scales = self.levels.scales[firsts, None]
         if self._offsets is None:
             self._offsets = np.array([[self._kept_offset(*each)] for each in zip(blocks, firsts, strict=True)])
-        offsets = self._offsets
+        # A second output is a spread, which has no offset.
+        outputs = [(i, port) for i, block in enumerate(blocks) for port in range(_outputs_of(block))]
+        scales = np.array([[self.levels.scales[firsts[i]]] for i, _ in outputs])
+        offsets = np.array([self._offsets[i] * (port == 0) for i, port in outputs])
 
         def give(rows: Array) -> None:
             take(rows * scales + offsets if self.needs_double else rows)
@@ -163,13 +180,14 @@ class _Sink(Block):
 def _stream(
     chunks: Chunks, blocks: Sequence[Any], take: Callable[[Array], None], channels: int, is_complex: bool
 ) -> None:
-    graph, source, sink = gr.top_block(), _Source(chunks, channels, is_complex), _Sink(take, len(blocks), is_complex)
-    ports, has_output = itertools.count(), not isinstance(blocks[0], EstimatorBlock)
-    for row, block in enumerate(blocks):
+    outputs = sum(map(_outputs_of, blocks))
+    graph, source, sink = gr.top_block(), _Source(chunks, channels, is_complex), _Sink(take, outputs, is_complex)
+    ports, rows = itertools.count(), itertools.count()
+    for block in blocks:
         for port in range(block.input_signature().min_streams()):
             graph.connect((source, next(ports)), (block, port))
-        if has_output:
-            graph.connect(block, (sink, row))
+        for port in range(_outputs_of(block)):
+            graph.connect((block, port), *[stock.float_to_complex()] * (port and is_complex), (sink, next(rows)))
     graph.handle_sigint = False
     graph.start()
     try:
@@ -180,5 +198,5 @@ def _stream(
     for each in (source, *(part for block in blocks for part in _parts(block)), sink):
         if each.failure is not None:
             raise each.failure
-    if has_output and source.count != sink.count:
+    if outputs and source.count != sink.count:
         raise OSError(f"the flowgraph stopped after {sink.count} of {source.count} samples")

@@ -1,10 +1,12 @@
 """The forecasting block."""
 
+from typing import Any
+
 from .. import _checks
 from ..estimation.estimator import Estimator
-from ..fir.engine import Fir
 from ..jobs.forecasting import Forecast
 from ..solver.search import Choices, grid_size
+from ..tracking.forecast.tracker import ForecastTracker
 from . import messages
 from .chain import LONGEST_SEGMENT, USUAL_SEGMENT, Chain, stages_for
 from .chain_solver import ChainSolver
@@ -14,6 +16,18 @@ _SEGMENT_PER_HORIZON = 16
 
 
 class _ForecastSolver(ChainSolver):
+    _tracker: ForecastTracker
+
+    def _steer(self) -> None:
+        super()._steer()
+        self._tracker.is_on, self._tracker.horizon = self._track, self._horizon
+
+    def _facts(self) -> dict[str, Any]:
+        facts = super()._facts()
+        # The tracker forecasts long before the first solve.
+        is_early = "predicted_error" in facts and not (self._solved or self._frozen or self._failure)
+        return facts | {"state": "running"} if is_early else facts
+
     def _checked_horizon(self, horizon: float) -> float:
         return _checks.number("horizon", horizon, above=0, most=_checks.MAX_HORIZON)
 
@@ -21,8 +35,8 @@ class _ForecastSolver(ChainSolver):
 class forecaster(Chain):
     """Predicts a stream from its own measured spectrum: output t estimates input t + `horizon`.
 
-    The stream may drift or sit on an offset. Until the first solve, after 256 samples, the output repeats the input.
-    ``status()["predicted_error"]`` is the expected mean squared error.
+    The stream may drift or sit on an offset, and may be as short as a few dozen samples. Every forecast is checked one
+    horizon later, and ``status()["predicted_error"]`` is the mean squared error of late.
     Ports: ``command`` in, ``taps`` and ``status`` out.
 
     Parameters
@@ -31,6 +45,11 @@ class forecaster(Chain):
         In samples, above 0, and may be fractional.
     samp_rate
         In Hz.
+    track
+        Follow a spectrum that moves, learn trend and season from the first samples, and pass over glitches. False
+        leaves only the solver's taps, which repeat the input for the first 256 samples.
+    spread
+        Add a second, real output: the standard deviation of each forecast's error.
     ntaps
         A fixed number of taps. By default as many as it takes, in a long form if plain taps are too short.
     dtype
@@ -54,6 +73,8 @@ class forecaster(Chain):
         *,
         samp_rate: float,
         horizon: float,
+        track: bool = True,
+        spread: bool = False,
         ntaps: int | None = None,
         dtype: type = float,
         replay: bool = False,
@@ -76,8 +97,18 @@ class forecaster(Chain):
             stages=stages_for(ntaps),
             memory=memory,
         )
-        fir = Fir(messages.checked_taps([1.0], 1, is_complex), is_complex, exact=replay, has_pyramid=ntaps is None)
-        super().__init__("forecaster", estimator, solver, fir, crossfade=crossfade, replay=replay, buffer=buffer)
+        first, spread = messages.checked_taps([1.0], 1, is_complex), _checks.flag("spread", spread)
+        fir = ForecastTracker(
+            first, is_complex, samp_rate=samp_rate, horizon=horizon, exact=replay, has_pyramid=ntaps is None
+        )
+        super().__init__(
+            "forecaster", estimator, solver, fir, crossfade=crossfade, replay=replay, buffer=buffer, has_spread=spread
+        )
+        self.set_track(track)
+
+    def set_track(self, track: bool) -> None:
+        """Check the solver's taps against quicker forecasts, or with False leave only those taps."""
+        self._solver.set_track(track)
 
     def set_horizon(self, horizon: float) -> None:
         self._solver.set_horizon(horizon)

@@ -14,6 +14,8 @@ from ..files import formats
 from ..files.recording import Recording
 
 ALL_CHANNELS = "all"
+# Each has blocks of its own, with some 40 MB of buffers.
+_MOST_CHANNELS = 64
 
 
 def say(text: str) -> None:
@@ -36,6 +38,7 @@ def checked_format(option: str, name: str | None) -> str | None:
 def open_input(args: argparse.Namespace, path: str | None = None) -> Iterator[Recording]:
     rate = None if args.rate is None else _checks.number("--rate", args.rate, above=0)
     hints = {
+        "order": args.dates,
         "has_rate": rate is not None,
         "is_read_twice": any(getattr(args, name, None) for name in ("offline", "noise_span")),
     }
@@ -59,6 +62,19 @@ def _as_iq(recording: Recording) -> Recording:
         return (block[::2] + 1j * block[1::2] for block in recording.blocks())
 
     return replace(recording, channels=joined, is_complex=True, blocks=blocks)
+
+
+def chosen_channels(args: argparse.Namespace, recording: Recording) -> list[int]:
+    count = len(recording.channels)
+    if args.channel == ALL_CHANNELS:
+        if count > _MOST_CHANNELS:
+            raise ValueError(f"--channel all takes at most {_MOST_CHANNELS} channels, but there are {count}")
+        return list(range(count))
+    index = 0 if args.channel is None else recording.channel_index(args.channel)
+    if count > 1 and not args.quiet:
+        advice = "; choose another with --channel, or every one with --channel all" if args.channel is None else ""
+        say(f"using channel {recording.channels[index]!r} of {count}{advice}")
+    return [index]
 
 
 def select(recording: Recording, indices: list[int]) -> Recording:

@@ -1,4 +1,4 @@
-"""The commands that run a job on a file: filter, forecast, cancel and design."""
+"""The commands that run a job on a file: filter, cancel and design."""
 
 import argparse
 import contextlib
@@ -14,7 +14,6 @@ import numpy as np
 from .. import _checks
 from .._types import Array
 from .._units import delay_of
-from ..blocks.forecaster import forecaster
 from ..blocks.hot_swap_fir import hot_swap_fir
 from ..blocks.live_filter import live_filter
 from ..files import formats
@@ -28,15 +27,13 @@ from ..models.parse import parse_model
 from ..models.spectra import Spectrum
 from ..solver.design import Design
 from ..solver.report import Report
-from .inputs import ALL_CHANNELS, open_input, say, select, side_by_side
+from .inputs import ALL_CHANNELS, chosen_channels, open_input, say, select, side_by_side
 from .offline import CancelPasses
 from .offline_filter import FilterPasses
-from .runner import Run, refuse_overlap
+from .runner import Run, guard
 
 # A canceller that works offline looks ahead by this share of the file, within these limits in samples.
 _LOOK_AHEAD, _LOOK_AHEAD_LIMITS = 1 / 64, (8, 256)
-# Each has blocks of its own, with some 40 MB of buffers.
-_MOST_CHANNELS = 64
 
 
 def filter_file(args: argparse.Namespace) -> None:
@@ -47,9 +44,9 @@ def filter_file(args: argparse.Namespace) -> None:
         _refuse(args, ["horizon", "memory"], "--offline, which uses the whole file and lines the output up with it")
     make_filters, tables = _parse_filter(args)
     with open_input(args) as recording:
-        _guard(args, recording, tables, [args.output])
-        indices = _chosen_channels(args, recording)
-        run = Run(args, select(recording, indices))
+        guard(args, recording, tables, [args.output])
+        indices = chosen_channels(args, recording)
+        run = Run(args, recording, indices)
         blocks = make_filters(run, recording, indices)
         if args.offline:
             run.write(blocks, FilterPasses(blocks, run.options["samp_rate"], run.dtype, args.ntaps, args.max_reduction))
@@ -74,13 +71,13 @@ def _apply_taps(args: argparse.Namespace) -> None:
         saved = load_design(args.taps) if file.read(64).lstrip(b"\xef\xbb\xbf \r\n\t").startswith(b"{") else None
     taps = saved.taps if saved else read_taps(args.taps)
     with open_input(args) as recording:
-        _guard(args, recording, [args.taps], [args.output])
+        guard(args, recording, [args.taps], [args.output])
         # Plain taps on a plain file need no rate.
         rate = recording.samp_rate = recording.samp_rate or (saved.samp_rate if saved else 1.0)
         if saved and not _checks.is_same_rate(saved.samp_rate, rate):
             raise ValueError(f"{args.taps} was designed for {saved.samp_rate:g} Hz, but the input has {rate:g} Hz")
-        indices = _chosen_channels(args, recording)
-        run = Run(args, select(recording, indices))
+        indices = chosen_channels(args, recording)
+        run = Run(args, recording, indices)
         run.write(
             [hot_swap_fir(taps=saved or taps, dtype=run.dtype) for _ in indices],
             delay=delay_of(saved.horizon if saved else 0),
@@ -95,18 +92,6 @@ def _response_of(taps: Array, rate: float, dtype: type) -> dict[str, Any]:
     return {"freqs": freqs, "gain": np.abs(response), "phase": np.angle(response)}
 
 
-def forecast_file(args: argparse.Namespace) -> None:
-    horizon = _checks.number("--horizon", args.horizon, above=0, most=_checks.MAX_HORIZON)
-    with open_input(args) as recording:
-        _guard(args, recording, [], [args.output])
-        if recording.samples and horizon >= recording.samples:
-            raise ValueError(f"--horizon must be less than the input's {recording.samples} samples, got {horizon:g}")
-        indices = _chosen_channels(args, recording)
-        run = Run(args, select(recording, indices))
-        run.write([forecaster(horizon=horizon, **run.options) for _ in indices])
-        run.conclude(f"forecast {args.input}, {horizon:g} samples ahead")
-
-
 def cancel_file(args: argparse.Namespace) -> None:
     # Loaded here, since its kernels take a tenth of a second that the other jobs need not spend.
     from ..blocks.canceller import canceller
@@ -119,7 +104,7 @@ def cancel_file(args: argparse.Namespace) -> None:
         recording = stack.enter_context(open_input(args))
         for path in args.witness_file:
             recording = side_by_side(recording, stack.enter_context(open_input(args, path)), path)
-        _guard(args, recording, [*args.witness_file, *filter(None, [args.actuator])], [args.output])
+        guard(args, recording, [*args.witness_file, *filter(None, [args.actuator])], [args.output])
         primary = 0 if args.channel is None else recording.channel_index(args.channel)
         witnesses = [i for i in range(len(recording.channels)) if i != primary]
         if args.witness:
@@ -131,7 +116,7 @@ def cancel_file(args: argparse.Namespace) -> None:
             raise ValueError(
                 f"cancel needs 1 to {_checks.MAX_WITNESSES} witness channels, got {len(witnesses)}; {cure}"
             )
-        run = Run(args, select(recording, [primary, *witnesses]))
+        run = Run(args, recording, [primary, *witnesses])
         make = partial(canceller, witnesses=len(witnesses), actuator=actuator, track=not args.no_track, **run.options)
         if args.offline:
             delay = max(int(np.clip(_LOOK_AHEAD * (recording.samples or 0), *_LOOK_AHEAD_LIMITS)), args.delay)
@@ -153,9 +138,9 @@ def design_file(args: argparse.Namespace) -> None:
     _refuse_all(args, "a design is for one channel")
     make_filters, tables = _parse_filter(args)
     with open_input(args) as recording:
-        _guard(args, recording, tables, list(map(str, paths)))
-        indices = _chosen_channels(args, recording)
-        run = Run(args, select(recording, indices))
+        guard(args, recording, tables, list(map(str, paths)))
+        indices = chosen_channels(args, recording)
+        run = Run(args, recording, indices)
         run.learn(blocks := make_filters(run, recording, indices))
     design = blocks[0].design()
     assert design is not None
@@ -250,31 +235,3 @@ def _measure_span(args: argparse.Namespace, recording: Recording, index: int) ->
 def _refuse_all(args: argparse.Namespace, reason: str) -> None:
     if args.channel == ALL_CHANNELS:
         raise ValueError(f"--channel all cannot be used here, since {reason}")
-
-
-def _chosen_channels(args: argparse.Namespace, recording: Recording) -> list[int]:
-    count = len(recording.channels)
-    if args.channel == ALL_CHANNELS:
-        if count > _MOST_CHANNELS:
-            raise ValueError(f"--channel all takes at most {_MOST_CHANNELS} channels, but there are {count}")
-        return list(range(count))
-    index = 0 if args.channel is None else recording.channel_index(args.channel)
-    if count > 1 and not args.quiet:
-        advice = "; choose another with --channel, or every one with --channel all" if args.channel is None else ""
-        say(f"using channel {recording.channels[index]!r} of {count}{advice}")
-    return [index]
-
-
-def _guard(args: argparse.Namespace, recording: Recording, more_inputs: list[str], outputs: list[str]) -> None:
-    inputs = formats.files_of(args.input, args.format) + [
-        file for path in more_inputs for file in formats.files_of(path, None)
-    ]
-    inputs += [Path("/dev/stdin")] if args.input == "-" else []
-    inputs += [recording.metadata["data_file"]] if "data_file" in recording.metadata else []
-    name = getattr(args, "output_format", None)
-    written = [file for path in outputs for file in dict.fromkeys(formats.files_of(path, name))]
-    if removed := getattr(args, "removed", None):
-        if removed == "-":
-            raise ValueError("--removed must name a file")
-        written += dict.fromkeys(formats.files_of(removed, None))
-    refuse_overlap(inputs, written + ([Path(args.report)] if args.report else []))

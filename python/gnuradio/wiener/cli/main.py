@@ -14,6 +14,7 @@ from .. import __version__
 _NEGATIVE_NUMBER = re.compile(r"-\.?\d")
 _PREFIXES = {"": 1.0, "m": 1e-3, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}
 
+_NO_TRACK_HELP = "do not follow quick changes; use only the solved taps"
 _MODEL_HELP = 'spectrum of the {}, such as "{}"; or read_spectrum("FILE", one_sided=True)'
 
 
@@ -50,9 +51,13 @@ def build_parser() -> argparse.ArgumentParser:
     filtering.add_argument("--removed", metavar="FILE", help="also write what was taken away")
     _add_models(filtering).add_argument("--taps", metavar="FILE", help="apply a saved design or plain taps")
 
-    forecast = command("forecast", "jobs.forecast_file", "predict a stream from its own past")
+    forecast = command("forecast", "forecasting.run", "predict a stream from its own past")
     _add_job_options(forecast)
-    forecast.add_argument("--horizon", type=float, metavar="N", required=True, help="samples ahead")
+    ahead = forecast.add_mutually_exclusive_group(required=True)
+    ahead.add_argument("--horizon", type=float, metavar="N", help="at each sample, forecast so many samples ahead")
+    ahead.add_argument("--future", type=int, metavar="N", help="write the next N values, each with an interval")
+    forecast.add_argument("--level", type=float, metavar="P", help="the share of outcomes in it (default: 0.9)")
+    forecast.add_argument("--no-track", action="store_true", help=_NO_TRACK_HELP)
 
     cancel = command("cancel", "jobs.cancel_file", "clean one channel with the others")
     _add_job_options(cancel)
@@ -84,6 +89,7 @@ def _add_input(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--rate", type=_hertz, metavar="HZ", help="such as 250k, if the file does not give its rate")
     parser.add_argument("--format", metavar="NAME", help="npy, wav, flac, sigmf, text, f32, cf32, cs16, cu8, ...")
     parser.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="decimal mark of text, if in doubt")
+    parser.add_argument("--dates", choices=["dmy", "mdy"], help="whether the day or the month comes first, if in doubt")
     parser.add_argument("--iq", action="store_true", help="join each pair of channels into a complex one")
     parser.add_argument("--channel", help="by name, or by number from 0, or all (default: the first)")
 
@@ -93,6 +99,9 @@ def _add_job_options(parser: argparse.ArgumentParser, output: str = "OUT") -> No
     if output == "OUT":
         parser.add_argument("output", metavar=output, help="the suffix sets the format; - is standard output")
         parser.add_argument("--output-format", metavar="NAME", help="as --format, for OUT")
+        parser.add_argument(
+            "--preserve", action="store_true", help="write IN back with only the chosen channels changed"
+        )
     else:
         parser.add_argument("output", metavar=output, help="the design (.json); plain taps are saved beside it")
     parser.add_argument("--ntaps", type=int, metavar="N", help="filter length (default: from the data)")
@@ -105,7 +114,7 @@ def _add_modes(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--offline", action="store_true", help="learn from the whole file, then use its past and future"
     )
-    parser.add_argument("--no-track", action="store_true", help="do not follow quick changes; use only the solved taps")
+    parser.add_argument("--no-track", action="store_true", help=_NO_TRACK_HELP)
 
 
 def _add_models(parser: argparse.ArgumentParser) -> argparse._MutuallyExclusiveGroup:
@@ -144,7 +153,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         if signal.getsignal(each) is not signal.SIG_IGN:
             signal.signal(each, _interrupt)
     try:
-        if module in ("demo", "jobs", "install_grc"):
+        if module != "info":
             from .._host import require_gnuradio
 
             require_gnuradio()

@@ -1,6 +1,6 @@
 """The picture of a run: both streams from start to end, a close look at one stretch, and what the filter did."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,8 @@ _INPUT, _OUTPUT, _TRUTH = "#a8a8a8", "#0072b2", "#d55e00"
 # A spectrogram's colours reach so far below the input's common level, in dB.
 _DEPTH = 18.0
 _TITLE_WIDTH = 150
+# A fan is drawn after this many times as much of the past.
+_PAST_PER_FUTURE = 5
 
 
 def check_target(path: str) -> None:
@@ -31,7 +33,10 @@ def draw_run(path: str, title: str, trace: Trace, status: Mapping[str, Any], tru
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(12, 8.5), layout="constrained")
-    axes = figure.subplot_mosaic([["input", "output"], ["whole", "zoom"], ["spectra", "gain"]])
+    # A short series may have had no solve.
+    axes = figure.subplot_mosaic(
+        [["input", "output"], ["whole", "zoom"], ["spectra", "gain"]][: 2 + ("freqs" in status)]
+    )
     lines = [
         title,
         *([captions.SEPARATOR.join(captions.findings(status))] if "state" in status else []),
@@ -41,9 +46,37 @@ def draw_run(path: str, title: str, trace: Trace, status: Mapping[str, Any], tru
     _draw_spectrograms(figure, axes["input"], axes["output"], trace)
     zoomed = _draw_zoom(axes["zoom"], trace, _typical_frequency(status, trace.samp_rate), truth)
     _draw_envelopes(axes["whole"], trace, zoomed)
-    _draw_filter(axes["spectra"], axes["gain"], status)
-    for axis in (axes["input"].yaxis, axes["output"].yaxis, axes["spectra"].xaxis, axes["gain"].xaxis):
+    if "freqs" in status:
+        _draw_filter(axes["spectra"], axes["gain"], status)
+    for axis in (
+        axes["input"].yaxis,
+        axes["output"].yaxis,
+        *(axes[name].xaxis for name in ("spectra", "gain") if name in axes),
+    ):
         axis.set_major_formatter(lambda freq, _: captions.with_prefix(freq))
+    _save(figure, path)
+
+
+def draw_fan(path: str, title: str, past: Array, fan: Array, stamps: Sequence[str], level: float) -> None:
+    """`fan` has rows for the value, its low and its high."""
+    from matplotlib.figure import Figure
+
+    figure, (value, low, high) = Figure(figsize=(11, 5), layout="constrained"), fan.real
+    axes, past, ahead = figure.subplots(), past[-max(_PAST_PER_FUTURE * len(value), 150) :], np.arange(len(value) + 1)
+    value, low, high = (np.append(past[-1].real, each) for each in (value, low, high))
+    axes.plot(np.arange(1 - len(past), 1), past.real, color=captions.MEASURED, linewidth=1, label="input")
+    axes.fill_between(ahead, low, high, color=_OUTPUT, alpha=0.2, linewidth=0, label=f"{100 * level:g}% interval")
+    axes.plot(ahead, value, color=_OUTPUT, label="forecast")
+    axes.set_xlabel(f"samples after the last; the forecasts run from {stamps[0]} to {stamps[-1]}", parse_math=False)
+    axes.set_ylabel("real part" if np.iscomplexobj(past) else "value")
+    axes.margins(x=0)
+    axes.grid(alpha=0.3)
+    _legend(axes)
+    figure.suptitle(title[-_TITLE_WIDTH:], parse_math=False, fontsize="medium")
+    _save(figure, path)
+
+
+def _save(figure: Any, path: str) -> None:
     with atomic(path) as partial:
         figure.savefig(partial, format=Path(path).suffix[1:].lower(), dpi=90)
 
@@ -113,8 +146,6 @@ def _draw_zoom(axes: Any, trace: Trace, typical_freq: float, truth: Array | None
 
 
 def _draw_filter(spectra: Any, gain: Any, status: Mapping[str, Any]) -> None:
-    if "freqs" not in status:
-        return
     names, freqs = captions.captions_of(status), status["freqs"]
     if "s_yy" in status:
         whole, kept, limits = captions.shaded_spectra(

@@ -20,7 +20,7 @@ from ..files import formats
 from ..files.recording import Recording
 from ..runtime.buffers import FASTEST
 from . import plots
-from .inputs import checked_format, say
+from .inputs import checked_format, say, select
 from .offline import Passes
 from .pairing import Pairing
 from .summary import summary, with_options
@@ -36,9 +36,10 @@ def silence_log() -> None:
 
 
 class Run:
-    """One job on `recording`. Its blocks share the channels out, and each cleans or predicts the first that it gets."""
+    """One job on some channels. Its blocks share those out, and each cleans or predicts the first that it gets."""
 
-    def __init__(self, args: argparse.Namespace, recording: Recording) -> None:
+    def __init__(self, args: argparse.Namespace, whole: Recording, indices: list[int]) -> None:
+        recording = select(whole, indices)
         for note in recording.notes:
             say(f"note: {note}")
         if recording.samp_rate is None:
@@ -96,9 +97,9 @@ class Run:
 
         # Opened first, so that a long run does not end in a refusal, and left last, so that a failure leaves no file.
         with contextlib.ExitStack() as stack:
-            write = stack.enter_context(self._create(args.output, args.output_format, like))
+            write = stack.enter_context(create_output(args, args.output, args.output_format, like))
             if removed:
-                write_removed = stack.enter_context(self._create(removed, None, replace(like, notes=[])))
+                write_removed = stack.enter_context(create_output(args, removed, None, replace(like, notes=[])))
             if passes is None:
                 self._pass(blocks, take, watched)
                 self._tell_offsets()
@@ -139,20 +140,15 @@ class Run:
         """A dead channel beside others is no reason to fail."""
         if not self._statuses:
             return
-        for block, status in zip(blocks, self._statuses, strict=True):
-            if status["failures"] and not status["solves"]:
-                raise ValueError(with_options(parts_of(block).solver.last_failure or ""))
-        if not any(status["solves"] for status in self._statuses):
+        reasons = [parts_of(block).solver.why_idle() for block in blocks]
+        for reason, status in zip(reasons, self._statuses, strict=True):
+            if reason and status["failures"]:
+                raise ValueError(with_options(reason))
+        if all(reasons):
             raise ValueError(f"nothing could be learnt from {self._args.input}: that takes {FRAME} samples that vary")
         if is_silent and self._statuses[0]["job"] == "filter":
-            reasons = self._statuses[0]["warnings"] or ["the file ended before the filter had started; try --offline"]
-            raise ValueError(f"the output would be all zeros: {with_options(reasons[0])}")
-
-    def _create(
-        self, output: str, named: str | None, like: Recording
-    ) -> contextlib.AbstractContextManager[formats.Write]:
-        name = checked_format("--output-format", named) or formats.output_format(output, self._args.input, like)
-        return formats.create_recording("/dev/stdout" if output == "-" else output, name, like)
+            causes = self._statuses[0]["warnings"] or ["the file ended before the filter had started; try --offline"]
+            raise ValueError(f"the output would be all zeros: {with_options(causes[0])}")
 
     def conclude(self, title: str, report: Mapping[str, Any] | None = None) -> None:
         """`report` describes fixed taps, which have no status."""
@@ -167,7 +163,7 @@ class Run:
 
     def _tell(self, label: str, status: Mapping[str, Any]) -> None:
         warnings = list(status.get("warnings", []))
-        if status and not status["solves"]:
+        if status and status["state"] == "waiting":
             warnings.append(f"nothing could be learnt, which takes {FRAME} samples that vary")
         if status.get("rejected"):
             say(f"{label}note: {status['rejected']} samples with spikes, clipping or dropouts were not learnt from")
@@ -181,7 +177,29 @@ class Run:
             say(f"{label}note: learning took much of this file; with --offline the output is right from the start")
 
 
-def refuse_overlap(inputs: list[Path], outputs: list[Path]) -> None:
+def guard(args: argparse.Namespace, recording: Recording, more_inputs: list[str], outputs: list[str]) -> None:
+    inputs = formats.files_of(args.input, args.format) + [
+        file for path in more_inputs for file in formats.files_of(path, None)
+    ]
+    inputs += [Path("/dev/stdin")] if args.input == "-" else []
+    inputs += [recording.metadata["data_file"]] if "data_file" in recording.metadata else []
+    name = getattr(args, "output_format", None)
+    written = [file for path in outputs for file in dict.fromkeys(formats.files_of(path, name))]
+    if removed := getattr(args, "removed", None):
+        if removed == "-":
+            raise ValueError("--removed must name a file")
+        written += dict.fromkeys(formats.files_of(removed, None))
+    _refuse_overlap(inputs, written + ([Path(args.report)] if args.report else []))
+
+
+def create_output(
+    args: argparse.Namespace, output: str, named: str | None, like: Recording
+) -> contextlib.AbstractContextManager[formats.Write]:
+    name = checked_format("--output-format", named) or formats.output_format(output, args.input, like)
+    return formats.create_recording("/dev/stdout" if output == "-" else output, name, like)
+
+
+def _refuse_overlap(inputs: list[Path], outputs: list[Path]) -> None:
     """No output may replace an input, or another output, under any of its names."""
     for i, output in enumerate(outputs):
         for kind, others in (("input", inputs), ("output", outputs[:i])):

@@ -22,7 +22,10 @@ def with_options(text: str) -> str:
 def summary(status: Mapping[str, Any], count: int) -> str:
     if "predicted_error" not in status:
         return f"{count} samples"
-    lines = [f"{count} samples, {status['ntaps']} taps"]
+    lines = [f"{count} samples" + (f", {status['ntaps']} taps" if "ntaps" in status else "")]
+    if status["job"] == "forecast" and "repairs" in status:
+        lines[0] += f", measured mean squared error {status['predicted_error']:.4g}"
+        return "\n".join(lines + [f"{status['repairs']} glitches were passed over"] * bool(status["repairs"]))
     if not status.get("tracking"):
         lines[0] += f", estimated mean squared error {status['predicted_error']:.4g}"
         lines[0] += f" (non-causal limit {status['noncausal_error']:.4g})" * bool(status["noncausal_error"])

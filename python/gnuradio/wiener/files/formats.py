@@ -7,6 +7,7 @@ import stat
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -61,24 +62,26 @@ def open_recording(
     name: str | None = None,
     decimal: str | None = None,
     *,
+    order: str | None = None,
     has_rate: bool = False,
     is_read_twice: bool = False,
 ) -> Iterator[Recording]:
     """`path` may be a pipe, or "-" for standard input. `name` overrides the format that the suffix implies.
 
-    If the user `has_rate`, the file need not make sense of its own.
+    If the user `has_rate`, the file need not make sense of its own. `order` is that of its dates.
     """
     name = name or format_of(path) or ("cf32" if recognising.is_from_gqrx(path) else None)
+    read_text = partial(text.read_text, decimal=decimal, order=order, has_rate=has_rate)
     with contextlib.ExitStack() as stack:
         try:
             if path != "-" and stat.S_ISREG(os.stat(path).st_mode):
-                recording = _read_file(Path(path), name, decimal, has_rate)
+                recording = _read_file(Path(path), name, read_text)
             else:
                 stream: Any = sys.stdin.buffer if path == "-" else stack.enter_context(open(path, "rb"))
                 if name in raw.ENCODINGS and not is_read_twice and not meta_sink.is_header(stream.peek(_HEAD)):
                     recording = raw.read_raw_stream(stream, str(name))
                 else:
-                    recording = _read_file(_spool(stream, name, stack), name, decimal, has_rate)
+                    recording = _read_file(_spool(stream, name, stack), name, read_text)
         except ValueError as error:
             raise ValueError(f"cannot read {path}: {error}") from None
         if recording.format in raw.ENCODINGS and not has_rate and (rate := recognising.rate_in(Path(path).stem)):
@@ -100,7 +103,7 @@ def _spool(stream: BinaryIO, name: str | None, stack: contextlib.ExitStack) -> P
     return Path(spool.name)
 
 
-def _read_file(path: Path, name: str | None, decimal: str | None, has_rate: bool) -> Recording:
+def _read_file(path: Path, name: str | None, read_text: Callable[..., Recording]) -> Recording:
     with path.open("rb") as file:
         name = "meta" if meta_sink.detached_header(path) else _identify(file.read(_HEAD), name)
     # Each library loads only for its own format.
@@ -113,7 +116,7 @@ def _read_file(path: Path, name: str | None, decimal: str | None, has_rate: bool
 
         return read_sigmf(path)
     if name in ("text", "wrapped"):
-        return text.read_text(path, decimal, has_rate=has_rate, is_wrapped=name == "wrapped")
+        return read_text(path, is_wrapped=name == "wrapped")
     if name in raw.ENCODINGS:
         return raw.read_raw(path, name, path.stat().st_size)
     return npy.read_npy(path) if name == "npy" else meta_sink.read_meta(path)

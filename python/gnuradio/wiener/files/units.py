@@ -22,8 +22,12 @@ class Levels:
     offsets: Array
     scales: Array
 
+    @property
+    def need_double(self) -> bool:
+        return bool(self.offsets.any() or (self.scales != 1).any())
+
     def to_stream(self, block: Array) -> Array:
-        if self.offsets.any() or (self.scales != 1).any():
+        if self.need_double:
             return (block - self.offsets[:, None]) / self.scales[:, None]
         return block
 

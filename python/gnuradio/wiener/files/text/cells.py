@@ -1,7 +1,6 @@
-"""The small print of text files: encodings, numbers, clock times and units."""
+"""The small print of text files: encodings, numbers and units."""
 
 import codecs
-import datetime
 import re
 
 _MARKS = (
@@ -13,21 +12,17 @@ _MARKS = (
 )
 _MISSING = re.compile(r"|-+|\?|n/?a|null|none|#n/a|#[a-z/0]+[!?]", re.IGNORECASE)
 _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)([ed][+-]?\d+)?|nan|inf(inity)?)", re.IGNORECASE | re.ASCII)
-_CLOCK = re.compile(
-    r"(?P<date>\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}|(?:\d\d? [a-z]{3,9}|[a-z]{3,9} \d\d?),? \d{4})?[T _]*"
-    r"(?:(?P<h>\d{1,2}):(?P<m>\d\d)(?::(?P<s>\d\d(?:[.,]\d+)?))?\s*(?P<half>[AP]M)?\s*"
-    r"(?:Z|UTC|(?P<zone>[+-]\d\d):?(?P<zone_minutes>\d\d))?)?",
-    re.IGNORECASE | re.ASCII,
-)
 _SECOND = {"": 1.0, "m": 1e-3, "milli": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "micro": 1e-6}
 _SECOND |= {"n": 1e-9, "nano": 1e-9, "p": 1e-12, "pico": 1e-12}
 _TIME_UNITS = {
     prefix + unit: size for prefix, size in _SECOND.items() for unit in ("s", "sec", "secs", "second", "seconds")
 }
 _TIME_UNITS |= dict.fromkeys(("min", "minute", "minutes"), 60.0) | dict.fromkeys(("h", "hr", "hour", "hours"), 3600.0)
-_TIME_UNITS |= dict.fromkeys(("day", "days"), 86400.0)
+_TIME_UNITS |= dict.fromkeys(("day", "days"), 86400.0) | dict.fromkeys(("week", "weeks"), 7 * 86400.0)
+_TIME_UNITS |= {
+    unit + s: 365.25 * 86400 / n for unit, n in (("month", 12), ("quarter", 4), ("year", 1)) for s in ("", "s")
+}
 _RATE_UNIT = re.compile(r"(?P<prefix>[kKMGm]?)(?i:hz|sa?/s|sps|samples/s(ec(ond)?)?)")
-DAY = 86400.0
 
 
 def encoding_of(head: bytes) -> str:
@@ -57,26 +52,6 @@ def number(cell: str, decimal: str) -> float | None:
         cell = cell.replace(",", ".")
     cell = cell.replace("\N{MINUS SIGN}", "-")
     return float(cell.lower().replace("d", "e")) if _NUMBER.fullmatch(cell) else None
-
-
-def clock(cell: str) -> tuple[int | None, float] | None:
-    """The day, if the date is written year first and so cannot be mistaken, and the seconds into it."""
-    match = _CLOCK.fullmatch(cell)
-    if not match or not (match["date"] or match["h"]):
-        return None
-    day = None
-    if match["date"] and re.fullmatch(r"\d{4}\D\d+\D\d+", match["date"]):
-        try:
-            day = datetime.date(*map(int, re.split(r"\D", match["date"]))).toordinal()
-        except ValueError:
-            return None
-    if not match["h"]:
-        return None if day is None else (day, 0.0)
-    hour = int(match["h"]) % 12 + 12 * (match["half"].upper() == "PM") if match["half"] else int(match["h"])
-    minutes = 60 * hour + int(match["m"])
-    if match["zone"]:
-        minutes -= 60 * int(match["zone"]) + int(match["zone"][0] + match["zone_minutes"])
-    return day, 60 * minutes + float((match["s"] or "0").replace(",", "."))
 
 
 def unit_of(name: str) -> str:

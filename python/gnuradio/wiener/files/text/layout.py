@@ -1,12 +1,13 @@
 """Working out, from its first lines, how a text table is laid out."""
 
 import csv
+import itertools
 import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from . import cells
+from . import cells, dates
 
 _COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|//|!|;\s*[A-Za-z]{2}|'[^\d+.-])")
 _LOOKS_NUMERIC = re.compile(r"['$€£(<>~]?\s*[-+\N{MINUS SIGN}]?\.?\d")
@@ -15,6 +16,7 @@ _UNIT = re.compile(
     r"|[(\[].*[)\]]|-|%|°\w?|(?:[pnuµμmkMG]?(?:s|V|A|W|Hz|Pa|m|g|T|K|N|Ohm)|dB\w*)(?:/\S+)?"
     r"|(?i:(?:milli|micro|nano)?(?:sec|second|volt|amp|ampere|watt|hertz|count|deg|degree|rad|min|hour)s?|sequence)"
 )
+DATE_NAME = re.compile(r"(?i)\W*(date|datum|fecha|day|week|month|quarter|year|period|ds)s?(\W|_|$)|.*[_ ]date$")
 _MOSTLY_EMPTY = 3
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 
@@ -41,7 +43,7 @@ class Dialect:
             return "number"
         if cells.is_missing(cell):
             return "missing"
-        if cells.clock(cell):
+        if dates.is_stamp(cell):
             return "clock"
         return "garbled" if _LOOKS_NUMERIC.match(cell) and not _DATE.fullmatch(cell) else "text"
 
@@ -56,6 +58,8 @@ class Layout:
     names: list[str]
     # The last line of the header, which a file of several segments repeats before each.
     heading: list[str]
+    # How each column of clock times writes its dates.
+    orders: dict[int, str | None]
 
     def is_text(self, row: list[str]) -> bool:
         """Whether a row of cells is a title or a setting rather than data."""
@@ -67,7 +71,7 @@ def is_comment(line: str) -> bool:
     return bool(_COMMENT.match(line))
 
 
-def detect(lines: Sequence[str], decimal: str | None) -> Layout:
+def detect(lines: Sequence[str], decimal: str | None, order: str | None = None) -> Layout:
     body = [line for line in lines if line.strip(" \t\r\n,;\x1a") and not is_comment(line)]
     # Titles and settings come first, so the later lines show what the data looks like.
     bulk = body[len(body) // 2 :][-400:] if len(body) > 8 else body[-max(len(body) - 2, 1) :]
@@ -90,7 +94,7 @@ def detect(lines: Sequence[str], decimal: str | None) -> Layout:
     if decimal is None and _may_be_one_column(dialect, rows) and not (len(names) == 2 and any(names)):
         # Whole numbers are not written with a leading zero, nor left out of a table.
         if any(len(row) == 1 or re.match(r"0\d", row[1]) for row in rows):
-            return detect(lines, ",")
+            return detect(lines, ",", order)
         raise ValueError(f"{bulk[0].strip()!r} may be one number or two; say which with --decimal , or --decimal .")
     if decimal is None and dialect.decimal == "," and dialect.delimiter != ";":
         with_commas = [cell for row in rows for cell in row if "," in cell and dialect.kind(cell) == "number"]
@@ -99,7 +103,12 @@ def detect(lines: Sequence[str], decimal: str | None) -> Layout:
                 f"the comma in {with_commas[0]!r} may mark decimals or thousands; if decimals, pass --decimal ,"
             )
     heading = next((dialect.split(line) for line in lines[:first][::-1] if line.strip() and not is_comment(line)), [])
-    return Layout(dialect, first, kinds, names, heading)
+    columns = list(itertools.zip_longest(*map(dialect.split, lines[first:]), fillvalue=""))
+    for i, name in enumerate(names):
+        if DATE_NAME.match(name) and all(dates.COMPACT.fullmatch(row[i]) for row in rows if len(row) > i):
+            kinds[i] = "clock"
+    orders = {i: dates.order_of(columns[i], order) for i, kind in enumerate(kinds) if kind == "clock"}
+    return Layout(dialect, first, kinds, names, heading, orders)
 
 
 def _fitness(dialect: Dialect, lines: Sequence[str]) -> float:

@@ -4,15 +4,19 @@ import contextlib
 import csv
 import itertools
 import re
+from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ..._types import Array
 from ..recording import Recording
-from . import cells
+from . import cells, dates
+from .layout import DATE_NAME
 from .table import TextTable, read_table
 from .timing import note_lost_samples, rate_from_times, stated_rate
 
@@ -34,15 +38,19 @@ _SMOOTHER, _ROWS_TO_JUDGE = 0.5, 30
 _EVEN = 0.2
 
 
-def read_text(path: Path, decimal: str | None, *, has_rate: bool = False, is_wrapped: bool = False) -> Recording:
-    table = read_table(path, decimal)
+def read_text(
+    path: Path, decimal: str | None, *, order: str | None = None, has_rate: bool = False, is_wrapped: bool = False
+) -> Recording:
+    table = read_table(path, decimal, order)
     if not table.rows:
         raise ValueError("it has no rows with values")
     start, notes, rate = next(table.blocks()), list(table.notes), stated_rate(table)
     times, index = _time_columns(table, start), _has_counter(table, start)
     if is_wrapped or (not times and not index and _seems_wrapped(table, start)):
         return _unwrapped(table, rate)
-    metadata = {}
+    metadata: dict[str, Any] = {}
+    if times or index:
+        metadata["following"] = partial(_following, table, [*times, 0][0])
     if times:
         rate, unit = rate_from_times(table, times[0], rate, notes, has_rate=has_rate)
         if unit:
@@ -67,6 +75,16 @@ def read_text(path: Path, decimal: str | None, *, has_rate: bool = False, is_wra
     return Recording("text", names, False, table.rows, blocks, rate, True, notes, metadata)
 
 
+def _following(table: TextTable, column: int, count: int) -> list[str]:
+    """The cells that would come next in a column of times."""
+    if table.is_clock[column]:
+        own, orders = sum(table.is_clock[:column]), list(table.layout.orders.values())
+        return dates.following([row[own] for row in table.last_stamps], orders[own], count)
+    times = np.concatenate(deque((block[column] for block in table.blocks()), maxlen=2))
+    times = times[np.isfinite(times)]
+    return [f"{times[-1] + n * np.median(np.diff(times)):.15g}" for n in range(1, count + 1)]
+
+
 def _time_columns(table: TextTable, start: Array) -> list[int]:
     """The first, and any that only repeat it for another channel."""
     columns = range(len(table.names))
@@ -88,7 +106,7 @@ def _is_time(name: str, values: Array, *, is_first: bool) -> bool:
     if not steps.any():
         return False
     rises = (steps >= 0).mean() > _MOSTLY
-    if _TIME_NAME.match(name) or (is_first and cells.seconds_in(cells.unit_of(name))):
+    if _TIME_NAME.match(name) or DATE_NAME.match(name) or (is_first and cells.seconds_in(cells.unit_of(name))):
         # "T" may be a temperature, and a clock's phase is in seconds too. But a time column may well run backwards.
         jitters = (
             len(name) > 3 and _TIME_NAME.match(name) and np.corrcoef(values, np.arange(len(values)))[0, 1] > _STRAIGHT
@@ -151,13 +169,13 @@ def write_text(path: Path, like: Recording, delimiter: str) -> Iterator[Callable
     names = [_heading(name, is_alone=len(like.channels) == 1) + suffix for name in like.channels for suffix in suffixes]
     with path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, delimiter=delimiter, lineterminator="\n")
-        writer.writerow(["time (s)", *names])
+        writer.writerow(["time" if "stamps" in like.metadata else "time (s)", *names])
+        stamps = iter(like.metadata.get("stamps") or (f"{time:.15g}" for time in times))
 
         def write(rows: Array) -> None:
             parts = [part for row in rows for part in (row.real, row.imag)[: len(suffixes)]]
             columns = [[format(x, digits) for x in part.tolist()] for part in parts]
-            stamps = (f"{time:.15g}" for time in itertools.islice(times, rows.shape[1]))
-            writer.writerows(zip(stamps, *columns, strict=True))
+            writer.writerows(zip(itertools.islice(stamps, rows.shape[1]), *columns, strict=True))
 
         yield write
 

@@ -5,6 +5,7 @@ import itertools
 import math
 import os
 import tempfile
+from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,13 +14,15 @@ from typing import IO
 import numpy as np
 
 from ..._types import Array
-from . import cells
+from . import cells, dates
 from .layout import Layout, detect, is_comment
 
 _SNIFFED_LINES = 3000
 _LONGEST_LINE = 2**15
 _ROWS_AT_A_TIME = 2**14
 _MOST_SHIFTS = 2**16
+# Enough to show a pattern of working days or of months.
+_LAST_STAMPS = 64
 
 
 @dataclass
@@ -36,6 +39,8 @@ class TextTable:
     omissions: list[str]
     # With the last rows that hold too few values to count.
     all_rows: int
+    # The last cells of the columns of clock times, a list for each row.
+    last_stamps: list[list[str]]
     _spool: IO[bytes]
     # From each of these rows on, the line number exceeds the row number by that much.
     _shifts: list[tuple[int, int]]
@@ -53,14 +58,14 @@ class TextTable:
             yield np.frombuffer(data).reshape(count, width).T
 
 
-def read_table(path: Path, decimal: str | None = None) -> TextTable:
+def read_table(path: Path, decimal: str | None = None, order: str | None = None) -> TextTable:
     with path.open("rb") as file:
         encoding = cells.encoding_of(file.read(2**16))
     try:
         with path.open(encoding=encoding, errors="replace") as file:
             lines = _lines(file)
             head = list(itertools.islice(lines, _SNIFFED_LINES))
-            layout = detect(head, decimal)
+            layout = detect(head, decimal, order)
             parser, spool = _Parser(layout), tempfile.TemporaryFile()  # noqa: SIM115
             rows = parser.rows(itertools.chain(head[layout.first :], lines))
             while batch := list(itertools.islice(rows, _ROWS_AT_A_TIME)):
@@ -78,6 +83,7 @@ def read_table(path: Path, decimal: str | None = None) -> TextTable:
         parser.notes(),
         parser.omitted_columns() + parser.omitted_footer(),
         parser.count,
+        list(parser.last_stamps),
         spool,
         parser.shifts,
     )
@@ -100,7 +106,8 @@ class _Parser:
         self._segments, self._last_text = 1, [""]
         self.count = self._missing = self._missing_when_complete = self._first_missing = self._blanks = 0
         self._footer: tuple[int, str] | None = None
-        self._clocks: dict[int, _Clock] = {i: _Clock() for i in self.columns if layout.kinds[i] == "clock"}
+        self._clocks = {i: dates.Clock(order) for i, order in layout.orders.items()}
+        self.last_stamps: deque[list[str]] = deque(maxlen=_LAST_STAMPS)
 
     def rows(self, lines: Iterable[str]) -> Iterator[list[float]]:
         dialect, width, blanks = self._layout.dialect, len(self._layout.kinds), 0
@@ -119,6 +126,8 @@ class _Parser:
                 before = self._missing
                 values = self._careful_row(row, line_number)
                 has_value = self._missing - before < max(len(self.columns) - 1, 1)
+                if has_value and self._clocks:
+                    self.last_stamps.append([row[i] if i < len(row) else "" for i in self._clocks])
             if self._footer:
                 self._begin_segment(*self._footer)
             if not self.shifts or (self.shifts[-1][1] != line_number - self.count and len(self.shifts) < _MOST_SHIFTS):
@@ -184,19 +193,3 @@ def _plain_row(line: str, delimiter: str | None, width: int) -> list[float] | No
         return list(map(float, parts)) if len(parts) == width and "_" not in line else None
     except ValueError:
         return None
-
-
-class _Clock:
-    """Turns clock times into seconds from the first. Without a clear date, a step back of hours is midnight."""
-
-    def __init__(self) -> None:
-        self._origin: tuple[int, float] | None = None
-        self._day, self._last = 0, 0.0
-
-    def seconds(self, cell: str) -> float | None:
-        if (parsed := cells.clock(cell)) is None:
-            return None
-        day, seconds = parsed
-        self._day = self._day + (seconds < self._last - cells.DAY / 2) if day is None else day
-        self._last, self._origin = seconds, self._origin or (self._day, seconds)
-        return (self._day - self._origin[0]) * cells.DAY + seconds - self._origin[1]

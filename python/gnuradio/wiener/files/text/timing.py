@@ -10,6 +10,8 @@ import numpy as np
 
 from ..._types import Array
 from . import cells
+from .dates import DAY
+from .layout import DATE_NAME
 from .table import TextTable
 
 _RATE_LABEL = r"(?:sampl(?:e|ing)|samp|s|acquisition|scan|data)[ _]?(?:rate|freq(?:uency)?)(?:_hz)?|fs"
@@ -71,8 +73,11 @@ def rate_from_times(
         return stated, 1 / (stated * step)
     if unit is None:
         origin = abs(next(table.blocks())[column, 0])
-        may_be_days = _DAYS[0] < origin < _DAYS[1] and re.search("(?i)date|stamp", name)
-        if re.search(r"[(\[]", name) or origin > _FINE_STAMPS or may_be_days:
+        may_be_days = _DAYS[0] < origin < _DAYS[1] and re.search("(?i)date|datum|fecha|stamp", name)
+        if may_be_days and "stamp" not in name.lower():
+            notes.append(f"the column {name!r} is taken to count days, as a spreadsheet does")
+            return _tidy(1 / (step * DAY), doubt), DAY
+        if re.search(r"[(\[]", name) or origin > _FINE_STAMPS or may_be_days or DATE_NAME.match(name):
             notes.append(f"the unit of the time column {name!r} is not known")
             return None, None
         notes.append("the time column has no unit, and is taken to be in seconds")

@@ -35,7 +35,8 @@ _FEWEST_CLIPPED, _MOST_CLIPPED = 4, 0.25
 class Repair:
     """Its output lags by `lag` samples, of which it can use `MOST_UNKNOWNS`."""
 
-    def __init__(self, samp_rate: float, dtype: type, lag: int) -> None:
+    def __init__(self, samp_rate: float, dtype: type, lag: int, *, mends_clipping: bool = True) -> None:
+        self._mends_clipping = mends_clipping
         self._refit, self._wide = max(_REFIT, int(_REFIT_SECONDS * samp_rate)), np.result_type(dtype, float)
         self._raw, self._errors, self._mended = (Past(_RECORD, dtype) for _ in range(3))
         self._ages = np.zeros(MOST_UNKNOWNS + 1, np.int64)
@@ -96,7 +97,8 @@ class Repair:
 
     def _fit(self, count: int) -> None:
         samples, state = self._mended.latest(count).astype(self._wide), self.state
-        state.low_rail, state.high_rail = _rails(self._raw.latest(count))
+        if self._mends_clipping:
+            state.low_rail, state.high_rail = _rails(self._raw.latest(count))
         self._swing = max(self._swing * math.exp(-self._refit / _SWING_MEMORY), _swing(samples))
         state.own = max(_OF_THE_SWING * self._swing, _BEYOND_A_BEAT * _beat(self._raw.latest(count)))
         level = samples.mean()
