@@ -31,7 +31,7 @@ def kernel(*signatures: str, reorder: bool = False, allocates: bool = True) -> C
     no reference counts, whose atomic updates wait for all earlier stores to reach memory.
     """
     fastmath = {"contract", "reassoc", "nsz"} if reorder else {"contract"}
-    options = {"nogil": True, "fastmath": fastmath, "error_model": "numpy", "_nrt": allocates}
+    options = {"nogil": True, "fastmath": fastmath, "error_model": "numpy", "_nrt": allocates, "no_cfunc_wrapper": True}
 
     def compiled(function: Kernel) -> Kernel:
         source = Path(function.__code__.co_filename)
@@ -58,21 +58,34 @@ def _parsed(signature: str, names: dict[str, Any]) -> Any:
 
 def inlined(function: Kernel) -> Kernel:
     """A part of a kernel, which is compiled and cached inside each kernel that calls it."""
-    return numba.njit(forceinline=True, error_model="numpy", _nrt=False)(function)
+    return numba.njit(
+        forceinline=True, error_model="numpy", _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True
+    )(function)
 
 
 class _Notice(event.Listener):
-    """Compiling looks like a hang, so the user is told, once."""
+    """Compiling looks like a hang, so the user is told, and on a terminal sees each kernel go by."""
 
-    given = False
+    given, depth, count = False, 0, 0
 
-    def on_start(self, _: Any) -> None:
+    def on_start(self, started: Any) -> None:
         if not self.given:
             self.given = True
-            print("gr-wiener: compiling kernels, once for each version; this can take a minute", file=sys.stderr)
+            print("gr-wiener: compiling kernels, once for each version; this can take half a minute", file=sys.stderr)
+        self.depth += 1
+        if self.depth == 1:
+            self.count += 1
+            self._show(f"{self.count}: {started.data['dispatcher'].py_func.__module__}")
 
     def on_end(self, _: Any) -> None:
-        pass
+        self.depth -= 1
+        if not self.depth:
+            self._show("")
+
+    @staticmethod
+    def _show(text: str) -> None:
+        if sys.stderr and sys.stderr.isatty():
+            print(f"\r{text:60}\r", end="", file=sys.stderr, flush=True)
 
 
 _NOTICE = _Notice()

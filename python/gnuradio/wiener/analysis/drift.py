@@ -138,13 +138,15 @@ def _fit(shapes: Array, bands: _Octaves, count: int) -> _Best:
     Further up, other things may stand on the shape, but it must not rise far above what is there.
     """
     near, power, averages = shapes[:, :count], bands.power[:count], bands.averages[:count]
-    model = np.broadcast_to(power, near.shape)
+    model, squared = np.broadcast_to(power, near.shape), near * near
+    # Each sum is a product with one of these.
+    moments = np.array([averages, averages * power]).T
     for _ in range(6):
-        weights = averages / model**2
-        ones, mixed, squares = ((weights * near**k).sum(axis=1) + 1e-150 for k in range(3))
-        plain, shaped = (weights * power).sum(axis=1), (weights * power * near).sum(axis=1)
+        weights = 1 / (model * model)
+        (ones, plain), (mixed, shaped) = ((each @ moments).T + 1e-150 for each in (weights, weights * near))
+        squares = (weights * squared) @ averages + 1e-150
         base = (squares * plain - mixed * shaped) / (ones * squares * (1 + 1e-12) - mixed**2)
-        base = np.clip(base, 0, plain / ones)
+        base = np.minimum(np.maximum(base, 0), plain / ones)
         scale = np.maximum(shaped - mixed * base, 0) / squares
         model = scale[:, None] * near + base[:, None]
     beneath = np.minimum(_OVERSHOOT * bands.weaker / (scale[:, None] * shapes + 1e-100), 1)[:, count:]

@@ -19,6 +19,7 @@ from ..solver.search import Choices
 from ..tracking.coupling.tracker import CouplingTracker
 from .chain import Chain, stages_for
 from .chain_solver import ChainSolver
+from .coupling_block import CouplingBlock
 
 # The reduction in the status is measured over a second, or over this many samples if they take longer.
 _SAMPLES_OF_REDUCTION = 4096
@@ -194,6 +195,7 @@ class canceller(Chain):
             replay=replay,
             buffer=buffer,
             tag_delay=delay,
+            estimator_block=CouplingBlock,
             lags=[max(outer, 0)] + [max(-outer, 0)] * (channels - 1),
         )
         self.set_track(track)

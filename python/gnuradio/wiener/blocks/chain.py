@@ -8,17 +8,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from gnuradio import blocks, gr
 
-from ..estimation.coupling import CouplingEstimator
 from ..estimation.estimator import MAX_STAGES, Estimator
 from ..fir.engine import Fir, Tracker
 from ..runtime.base import item_type
 from ..runtime.buffers import buffer_items, size_output
 from ..runtime.gate import Gate
 from ..runtime.lifetime import entrust_to_graph
+from ..runtime.pacing import Budget
 from ..solver.design import Design
 from ..tracking.stages import Stages
 from .chain_solver import ChainSolver
-from .coupling_block import CouplingBlock
 from .front import FrontBlock, LiveFir
 from .hot_swap_fir import ChainFir
 from .psd_estimator import ChainEstimator
@@ -63,6 +62,7 @@ class Chain(gr.hier_block2):
         stages: Stages | None = None,
         has_spread: bool = False,
         lags: Sequence[int] = (),
+        estimator_block: type[ChainEstimator] = ChainEstimator,
     ) -> None:
         """Each input is first delayed by its place in `lags`."""
         buffer = buffer_items(buffer, estimator.samp_rate, replay=replay)
@@ -72,11 +72,10 @@ class Chain(gr.hier_block2):
             name, gr.io_signature(streams, streams, size), gr.io_signature.makev(len(sizes), len(sizes), sizes)
         )
         self._solver, chunk = solver, 0 if replay else buffer // 4
-        make: Any = CouplingBlock if isinstance(estimator, CouplingEstimator) else ChainEstimator
         # A canceller's estimator reads the FIR's output, and so cannot go ahead of it.
         gate = Gate() if replay and streams == 1 else None
         slow_share = _SLOW_STAGES_CPU_SHARE if fir.has_pyramid else 0.0
-        self._estimator = make(
+        self._estimator = estimator_block(
             estimator,
             interval=None,
             replay=replay,
@@ -85,11 +84,21 @@ class Chain(gr.hier_block2):
             gate=gate,
             chunk=chunk,
         )
-        make = partial(LiveFir, samp_rate=estimator.samp_rate, lag=stages.lag) if stages else ChainFir
-        make = partial(make, more_outputs=int(has_spread))
+        make: Any = partial(LiveFir, samp_rate=estimator.samp_rate, lag=stages.lag) if stages else ChainFir
+        make = partial(make, more_outputs=int(has_spread), budget=None if replay else Budget(estimator.samp_rate))
         self._fir = make(name, fir, crossfade=crossfade, replay=replay, tag_delay=tag_delay, gate=gate, chunk=chunk)
         outdated = self._estimator.outdated
-        front = FrontBlock(stages, outdated, is_complex=estimator.is_complex, chunk=chunk) if stages else None
+        front = (
+            FrontBlock(
+                stages,
+                outdated,
+                None if replay else Budget(estimator.samp_rate),
+                is_complex=estimator.is_complex,
+                chunk=chunk,
+            )
+            if stages
+            else None
+        )
         solver.attach(self._estimator, self._fir, gate)
         self._parts = Parts(self._estimator, solver, self._fir, front)
         # A Python block needs large chunks to be fast, and we may not resize the buffer of the block upstream.
@@ -109,7 +118,7 @@ class Chain(gr.hier_block2):
             self.connect((self._fir, output), (self, output))
         self.msg_connect(self._estimator, "spectra", solver, "spectra")
         self.msg_connect(solver, "taps", self._fir, "taps")
-        if isinstance(estimator, CouplingEstimator):
+        if estimator.gauges:
             self.msg_connect(solver, "taps", self._estimator, "taps")
             # A drive shows nothing of what is left, so the primary stands in for it.
             self.connect(self._fir if isinstance(fir, Tracker) else inlets[0], (self._estimator, streams))

@@ -82,10 +82,17 @@ class ChainSolver(SolverBlock):
 
     def _steer(self) -> None:
         if self._tracker:
-            self._tracker.adapts = self._track and not self._frozen
+            self._tracker.is_wanted = self._track and not self._frozen
 
     def _facts(self) -> dict[str, Any]:
         return self._tracker.facts() if self._tracker else super()._facts()
+
+    def status(self) -> dict[str, Any]:
+        status = super().status()
+        return status | {"warnings": status["warnings"] + self._overloads()}
+
+    def _overloads(self) -> list[str]:
+        return self._block.warnings
 
     def _setters(self) -> Mapping[str, Callable[[Any], None]]:
         return {**super()._setters(), "track": self.set_track}
@@ -97,5 +104,6 @@ class ChainSolver(SolverBlock):
 
     def _publish_taps(self, spectra: Mapping[str, Any], lesson: Lesson | None) -> None:
         super()._publish_taps(spectra, lesson)
+        self._estimator.hear_answer(spectra.get("position", 0))
         if self._gate:
             self._gate.ring()

@@ -15,6 +15,7 @@ from .._types import Array
 from ..files.recording import BLOCK
 from ..files.units import measure_levels
 from ..runtime.base import Block
+from ..runtime.workers import in_workers
 from .chain import Chain, parts_of
 from .hot_swap_fir import FirBlock, gain_at_dc
 from .psd_estimator import EstimatorBlock, is_replaying
@@ -31,16 +32,40 @@ def process(block: Any, *arrays: ArrayLike) -> Any:
     `design` tell what it learnt, and another call carries on from there. `psd_estimator` has no output, and gives None.
     A forecaster with `spread` gives a pair. If a live block could not do its job, a `RuntimeWarning` says why.
 
+    For arrays of channels by samples, give a function that makes the block. Each channel then gets its own, and on
+    Linux they share all the cores.
+
     Examples
     --------
     >>> from gnuradio import wiener
     >>> wiener.process(wiener.hot_swap_fir(taps=[1, 1]), [1, 2, 3]).tolist()
     [1.0, 3.0, 5.0]
     """
+    if isinstance(block, gr.hier_block2 | gr.sync_block) or not callable(block):
+        results = [_with_reason(block, arrays)]
+    else:
+        tables = [np.asarray(each) for each in arrays]
+        if not tables or any(
+            each.ndim != 2 or len(each) != len(tables[0]) or not 0 < len(each) <= each.shape[1] for each in tables
+        ):
+            shapes = " and ".join(str(each.shape) for each in tables)
+            raise ValueError(f"with a function for the block, arrays must be of channels by samples, got {shapes}")
+        # One is made here, so that the workers find its kernels loaded.
+        _checked_arrays(block(), [_checks.samples("each channel", each[0]) for each in tables])
+        results = list(in_workers(lambda n: _with_reason(block(), [each[n] for each in tables]), len(tables[0])))
+    for n, (_, reason) in enumerate(results):
+        if reason:
+            warnings.warn(f"channel {n}: " * (len(results) > 1) + reason, RuntimeWarning, stacklevel=2)
+    outputs = [output for output, _ in results]
+    if np.ndim(arrays[0]) == 1 or outputs[0] is None:
+        return outputs[0]
+    return tuple(map(np.array, zip(*outputs, strict=True))) if isinstance(outputs[0], tuple) else np.array(outputs)
+
+
+def _with_reason(block: Any, arrays: Sequence[ArrayLike]) -> tuple[Any, str]:
     output = quietly_process(block, *arrays)
-    if isinstance(block, Chain) and np.size(output) and (reason := parts_of(block).solver.why_idle()):
-        warnings.warn(f"the {type(block).__name__} has not done its job: {reason}", RuntimeWarning, stacklevel=2)
-    return output
+    reason = isinstance(block, Chain) and np.size(output) and parts_of(block).solver.why_idle()
+    return output, f"the {type(block).__name__} has not done its job: {reason}" if reason else ""
 
 
 def quietly_process(block: Any, *arrays: ArrayLike) -> Any:

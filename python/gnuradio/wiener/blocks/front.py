@@ -1,5 +1,6 @@
 """The live filter's own two stream blocks: the stages in front, and the FIR that also sees what went into them."""
 
+import time
 from collections import deque
 from typing import Any
 
@@ -9,24 +10,38 @@ from .._checks import MAX_HORIZON
 from .._types import Array
 from ..estimation.screen import LARGEST_SAMPLE
 from ..runtime.base import Block
+from ..runtime.pacing import Budget, too_fast
 from ..tracking.bursts.tracker import BurstTracker
 from ..tracking.meter import Meter
 from ..tracking.stages import Stages
 from .hot_swap_fir import ChainFir
 
 
+def spared_warnings(stages: Stages) -> list[str]:
+    return [too_fast(f"the removal of {' and '.join(sorted(stages.spared))}")] * bool(stages.spared)
+
+
 class FrontBlock(Block):
     """To `outdated` it adds the samples before which a record of its output no longer describes it."""
 
-    def __init__(self, stages: Stages, outdated: deque[int], *, is_complex: bool, chunk: int) -> None:
+    def __init__(
+        self, stages: Stages, outdated: deque[int], budget: Budget | None, *, is_complex: bool, chunk: int
+    ) -> None:
         super().__init__("stages", is_complex=is_complex, inputs=1, outputs=1, chunk=chunk)
         self._stages, self._outdated = stages, outdated
+        self._budget = budget
 
     def _on_start(self) -> None:
         self._outdated.clear()
 
     def work(self, inputs: list[Array], outputs: list[Array]) -> int:
+        stages, began = self._stages, time.thread_time()
         self._outdated.extend(self.gateway.nitems_written(0) + i for i in self._stages.run(inputs[0], outputs[0]))
+        if self._budget and (stages.names or stages.spared):
+            self._budget.spend(time.thread_time() - began, len(inputs[0]))
+            stages.spared = stages.names if self._budget.is_exceeded else frozenset()
+            for warning in spared_warnings(stages):
+                self._warn("fast", warning)
         return len(inputs[0])
 
 

@@ -13,9 +13,10 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._types import Array
-from ..fir.engine import Fir, Taps
+from ..fir.engine import Fir, Taps, Tracker
 from ..runtime.base import Block, handler
 from ..runtime.gate import Gate
+from ..runtime.pacing import Budget, too_fast
 from ..solver.design import Design
 from . import messages
 
@@ -171,7 +172,22 @@ class FirBlock(Block):
 
 
 class ChainFir(FirBlock):
-    """Inside a chain, whose solver numbers its taps."""
+    """Inside a chain, whose solver numbers its taps. Live, its tracker has a `budget`."""
+
+    def __init__(self, name: str, fir: Fir, *, budget: Budget | None, **options: Any) -> None:
+        super().__init__(name, fir, **options)
+        self._budget, self.warnings = budget, list[str]()
+
+    def work(self, inputs: list[Array], outputs: list[Array]) -> int:
+        fir, budget, began = self._fir, self._budget, time.thread_time()
+        count = super().work(inputs, outputs)
+        if budget and isinstance(fir, Tracker) and fir.is_wanted:
+            # Taps alone that are too slow leave nothing to drop.
+            budget.spend((time.thread_time() - began) * (fir.is_spared or fir.is_busy), count)
+            fir.is_spared, self.warnings = budget.is_exceeded, [too_fast("the tracker")] * budget.is_exceeded
+            if self.warnings:
+                self._warn("fast", self.warnings[0])
+        return count
 
     @property
     def fir(self) -> Fir:

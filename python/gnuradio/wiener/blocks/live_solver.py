@@ -25,7 +25,7 @@ from ..tracking.meter import Reading
 from ..tracking.stages import NAMES, Stages
 from ..tracking.watcher import claim_of
 from .chain_solver import ChainSolver
-from .front import LiveFir
+from .front import LiveFir, spared_warnings
 from .tap_solver import FilterSolver
 
 # While a stream is restless, each measurement renews the guide. The taps wait until the record has grown by this share.
@@ -56,7 +56,7 @@ class LiveSolver(FilterSolver, ChainSolver):
 
     def leave_to(self, stages: Stages) -> None:
         """The stream has been through these stages already, so the block's own have nothing to do."""
-        stages.names, self.stages.names = self._stage_names, frozenset()
+        stages.names, self.stages.names = self.stage_names, frozenset()
         self.stages = stages
 
     def set_horizon(self, horizon: float) -> None:
@@ -73,7 +73,7 @@ class LiveSolver(FilterSolver, ChainSolver):
         self._block.bypassed = share_bypassed(decibels)
 
     @property
-    def _stage_names(self) -> frozenset[str]:
+    def stage_names(self) -> frozenset[str]:
         """What is the stages' to remove. Without tracking, the solver's taps notch the tones."""
         names = self._removal.names & (NAMES if isinstance(self._job, NoModel) else WITH_A_MODEL)
         return names if self._track else names & {"impulses"}
@@ -124,9 +124,12 @@ class LiveSolver(FilterSolver, ChainSolver):
         facts, solved = super()._facts() | self.told(self.reading), self._solved
         return facts | (solved[0].posed.while_tracking if facts["tracking"] and solved and solved[0].posed else {})
 
+    def _overloads(self) -> list[str]:
+        return super()._overloads() + spared_warnings(self.stages)
+
     def _steer(self) -> None:
         super()._steer()
-        self.stages.names = self._stage_names
+        self.stages.names = self.stage_names
         self.stages.is_searching = not self._frozen
         # A tone's first moments mislead only the search for the floor. Otherwise the longer record serves better.
         self.stages.tells_catches = "floor" in self._removal.names

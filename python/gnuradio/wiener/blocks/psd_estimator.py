@@ -1,5 +1,6 @@
 """The spectrum estimator block."""
 
+import threading
 import time
 from collections import deque
 from collections.abc import Callable
@@ -23,6 +24,8 @@ from .schedule import Schedule
 _SPECTRA = pmt.intern("spectra")
 # `learn_noise` listens for so many seconds, or samples if they take longer.
 _NOISE_SECONDS, _NOISE_SAMPLES = 1.0, 8192
+# A record of so many samples gains little from the next solve. A block that waits must stay ready to be stopped.
+_YOUNG, _SECONDS_TO_WAIT = 2**20, 0.02
 
 
 class EstimatorBlock(Block):
@@ -226,7 +229,43 @@ def is_replaying(block: EstimatorBlock) -> bool:
 
 
 class ChainEstimator(EstimatorBlock):
-    """Inside a chain, whose other parts can reach it directly."""
+    """Inside a chain, whose other parts can reach it directly.
+
+    Live, while the stream is ahead of the clock, as a file is, it sees every sample of a young record and waits for
+    each solve. That holds up the source, and so the FIR. A radio is never ahead, and so never waits.
+    """
+
+    def __init__(self, estimator: Estimator, **options: Any) -> None:
+        super().__init__(estimator, **options)
+        self._awaited, self._answered = 0, threading.Event()
+
+    def _on_start(self) -> None:
+        super()._on_start()
+        self._awaited = 0
+
+    def hear_answer(self, position: int) -> None:
+        """The solver has dealt with the spectrum of that sample."""
+        if position >= self._awaited:
+            self._awaited = 0
+            self._answered.set()
+
+    def _work_live(self, inputs: list[Array]) -> int:
+        estimator, schedule = self._estimator, self._schedule
+        is_ahead = estimator.age < _YOUNG and self._pacer.is_ahead(self._position + len(inputs[0]), estimator.samp_rate)
+        schedule.is_eager = not is_ahead or estimator.channels > 1
+        if not is_ahead:
+            return super()._work_live(inputs)
+        if self._awaited:
+            self._answered.wait(_SECONDS_TO_WAIT)
+            self._answered.clear()
+            return 0
+        estimator.rest_fast_stages(False)
+        count = estimator.take([each[: max(schedule.due - self._position, FRAME)] for each in inputs])
+        self._position += count
+        if self._position >= schedule.due or estimator.has_jumped:
+            self._awaited = self._position
+            self._publish()
+        return count
 
     @property
     def estimator(self) -> Estimator:

@@ -12,9 +12,12 @@ from ..estimation.change import SPAN_IN_SEGMENTS
 from ..estimation.estimator import Estimator
 from ..estimation.screen import FRAME
 
-_MOST_SEGMENTS_PER_LOOK, _GROWTH_PER_LOOK = 32, 0.125
-# A young record is solved for each time that it has grown by this share. An older one must double.
-_GROWTH, _YOUNG = 0.25, 2**17
+_MOST_SEGMENTS_PER_LOOK, _GROWTH_PER_LOOK = 128, 0.125
+# A young record is solved for each time that it has grown by this share. An older one must double, and so
+# must one that is too short to be of much use.
+_GROWTH, _FIRST, _YOUNG = 0.5, 1024, 2**17
+# Live, a solve holds nothing up, so they come this much sooner.
+_EAGER_GROWTH = 0.25
 # The record of a fast stream must triple, since its samples pass sooner than the solves would.
 _FAST_RATE = 2**15
 # With a memory, so many solves come within it.
@@ -26,7 +29,7 @@ class Schedule:
 
     def __init__(self, estimator: Estimator, interval: float | None, *, is_eager: bool) -> None:
         self._interval = None if interval is None else _checks.number("interval", interval, above=0)
-        self._estimator, self._is_eager = estimator, is_eager or interval is not None
+        self._estimator, self.is_eager = estimator, is_eager or interval is not None
         self.restart()
 
     def restart(self) -> None:
@@ -49,7 +52,7 @@ class Schedule:
             self._origin = max(position - SPAN_IN_SEGMENTS * estimator.window.length, self._origin)
         # While the stream is restless, the tracker needs the noise of the latest gaps.
         needs_guide, self._was_restless = self._was_restless or estimator.is_restless, estimator.is_restless
-        is_grown = has_changed or position >= self._solve_due or self._is_eager
+        is_grown = has_changed or position >= self._solve_due or self.is_eager
         if is_grown:
             self._solve_due = position + _in_frames(self._growth(min(estimator.age, position - self._origin)))
         is_news, self._is_wanted = is_grown or needs_guide or self._is_wanted, False
@@ -60,10 +63,10 @@ class Schedule:
         estimator = self._estimator
         if not estimator.age:
             # A dead stream has nothing to report, and must not be reported on every frame.
-            return min(estimator.rejected * _GROWTH, estimator.window.length)
-        if self._is_eager:
-            return estimator.age * _GROWTH
-        step = age if age >= _YOUNG else age * _GROWTH
+            return min(estimator.rejected * _EAGER_GROWTH, estimator.window.length)
+        if self.is_eager:
+            return estimator.age * _EAGER_GROWTH
+        step = age if not _FIRST <= age < _YOUNG else age * _GROWTH
         if estimator.samp_rate >= _FAST_RATE:
             step = 2 * age
         return (
@@ -75,7 +78,7 @@ class Schedule:
         if self._interval is not None:
             return min(self._interval * rate, 2**40)
         clock = max(length, min(rate, _MOST_SEGMENTS_PER_LOOK * length))
-        young = self._estimator.age * _GROWTH_PER_LOOK if self._estimator.age and not self._is_eager else math.inf
+        young = self._estimator.age * _GROWTH_PER_LOOK if self._estimator.age and not self.is_eager else math.inf
         return min(self._solve_due - position, clock, young)
 
 

@@ -30,7 +30,7 @@ _SLOW_SOLVE = 2.0
 _SAMPLES_WORTH_A_WARNING = 8192
 _SECONDS_PER_TURN = 0.0003
 _OUTRUN = (
-    "the stream comes far faster than samp_rate, so the taps come late; for a file or a simulation, set replay=True"
+    "the stream comes far faster than samp_rate, so the taps may come late; for a file or a simulation, set replay=True"
 )
 _FAILED = "the solve failed and the last good taps are kept: {}"
 _SLOW = "a solve takes {:.1f} s, so the taps come late; a smaller ntaps or order, or an idler machine, would help"

@@ -4,7 +4,6 @@ import argparse
 import math
 import statistics
 import sys
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
 
@@ -18,9 +17,12 @@ from ..blocks.feeding import quietly_process
 from ..blocks.forecaster import forecaster
 from ..files.recording import Recording
 from ..files.units import measure_levels
+from ..runtime.workers import in_workers
 from . import plots
+from .channels import run_each
 from .inputs import chosen_channels, open_input, say, select
-from .runner import Run, create_output, guard, silence_log
+from .outputs import create_output, guard
+from .runner import Run, silence_log
 from .summary import with_options
 
 # Each horizon has a forecaster of its own, which learns from no more of the file's end than this.
@@ -44,9 +46,13 @@ def _at_each_sample(args: argparse.Namespace, recording: Recording, indices: lis
     horizon = _checks.number("--horizon", args.horizon, above=0, most=_checks.MAX_HORIZON)
     if recording.samples and horizon >= recording.samples:
         raise ValueError(f"--horizon must be less than the input's {recording.samples} samples, got {horizon:g}")
-    job = Run(args, recording, indices)
-    job.write([forecaster(horizon=horizon, track=not args.no_track, **job.options) for _ in indices])
-    job.conclude(f"forecast {args.input}, {horizon:g} samples ahead")
+
+    def job(args: argparse.Namespace, recording: Recording, index: int) -> None:
+        run = Run(args, recording, [index])
+        run.write([forecaster(horizon=horizon, track=not args.no_track, **run.options)])
+        run.conclude(f"forecast {args.input}, {horizon:g} samples ahead")
+
+    run_each(args, recording, indices, job)
 
 
 def _after_the_end(args: argparse.Namespace, whole: Recording, indices: list[int]) -> None:
@@ -95,19 +101,15 @@ def _forecasts(args: argparse.Namespace, recording: Recording, latest: Array, co
     options |= {"dtype": complex if recording.is_complex else float, "track": not args.no_track}
     silence_log()
 
-    def forecast(task: tuple[Array, int]) -> tuple[complex, float]:
-        block = forecaster(horizon=task[1], spread=True, replay=True, **options)
-        values, spreads = quietly_process(block, task[0])
+    def forecast(task: int) -> tuple[complex, float]:
+        block = forecaster(horizon=1 + task % count, spread=True, replay=True, **options)
+        values, spreads = quietly_process(block, latest[task // count])
         if args.no_track and (reason := parts_of(block).solver.why_idle()):
             raise ValueError(f"{with_options(reason)}; leave out --no-track")
         return values[-1], spreads[-1]
 
-    tasks = [(series, horizon) for series in latest for horizon in range(1, count + 1)]
-    pool = ThreadPoolExecutor(2)
-    try:
-        found = list(tqdm(pool.map(forecast, tasks), total=len(tasks), disable=args.quiet or not sys.stderr.isatty()))
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
+    jobs = in_workers(forecast, len(latest) * count)
+    found = list(tqdm(jobs, total=len(latest) * count, disable=args.quiet or not sys.stderr.isatty()))
     values, spreads = np.array(found).T.reshape(2, len(latest), count)
     # Each spread rests on few errors of its own, but the future grows no surer with distance.
     return values, np.sqrt(_rising(spreads.real.astype(float) ** 2))

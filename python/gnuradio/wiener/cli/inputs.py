@@ -14,8 +14,8 @@ from ..files import formats
 from ..files.recording import Recording
 
 ALL_CHANNELS = "all"
-# Each has blocks of its own, with some 40 MB of buffers.
-_MOST_CHANNELS = 64
+# Each has a temporary file, and all are open at the end.
+_MOST_CHANNELS = 200
 
 
 def say(text: str) -> None:

@@ -27,10 +27,12 @@ from ..models.parse import parse_model
 from ..models.spectra import Spectrum
 from ..solver.design import Design
 from ..solver.report import Report
+from .channels import run_each
 from .inputs import ALL_CHANNELS, chosen_channels, open_input, say, select, side_by_side
 from .offline import CancelPasses
 from .offline_filter import FilterPasses
-from .runner import Run, guard
+from .outputs import guard
+from .runner import Run
 
 # A canceller that works offline looks ahead by this share of the file, within these limits in samples.
 _LOOK_AHEAD, _LOOK_AHEAD_LIMITS = 1 / 64, (8, 256)
@@ -42,19 +44,23 @@ def filter_file(args: argparse.Namespace) -> None:
         return
     if args.offline:
         _refuse(args, ["horizon", "memory"], "--offline, which uses the whole file and lines the output up with it")
-    make_filters, tables = _parse_filter(args)
+    make_filter, tables = _parse_filter(args)
+
+    def job(args: argparse.Namespace, recording: Recording, index: int) -> None:
+        run = Run(args, recording, [index])
+        block = make_filter(args, run, recording, index)
+        if args.offline:
+            run.write(
+                [block], FilterPasses([block], run.options["samp_rate"], run.dtype, args.ntaps, args.max_reduction)
+            )
+        else:
+            block.set_max_reduction(args.max_reduction)
+            run.write([block], delay=delay_of(args.horizon or 0))
+        run.conclude(f"filter {args.input}")
+
     with open_input(args) as recording:
         guard(args, recording, tables, [args.output])
-        indices = chosen_channels(args, recording)
-        run = Run(args, recording, indices)
-        blocks = make_filters(run, recording, indices)
-        if args.offline:
-            run.write(blocks, FilterPasses(blocks, run.options["samp_rate"], run.dtype, args.ntaps, args.max_reduction))
-        else:
-            for block in blocks:
-                block.set_max_reduction(args.max_reduction)
-            run.write(blocks, delay=delay_of(args.horizon or 0))
-        run.conclude(f"filter {args.input}")
+        run_each(args, recording, chosen_channels(args, recording), job)
 
 
 def _refuse(args: argparse.Namespace, names: list[str], other: str) -> None:
@@ -136,12 +142,12 @@ def design_file(args: argparse.Namespace) -> None:
         )
     paths = (target.with_suffix(".design.json"), target) if kind else (target, target.with_suffix(".taps.csv"))
     _refuse_all(args, "a design is for one channel")
-    make_filters, tables = _parse_filter(args)
+    make_filter, tables = _parse_filter(args)
     with open_input(args) as recording:
         guard(args, recording, tables, list(map(str, paths)))
         indices = chosen_channels(args, recording)
         run = Run(args, recording, indices)
-        run.learn(blocks := make_filters(run, recording, indices))
+        run.learn(blocks := [make_filter(args, run, recording, indices[0])])
     design = blocks[0].design()
     assert design is not None
     write_taps(str(paths[1]), design.taps, design.samp_rate)
@@ -156,7 +162,7 @@ def design_file(args: argparse.Namespace) -> None:
 
 def _parse_filter(
     args: argparse.Namespace,
-) -> tuple[Callable[[Run, Recording, list[int]], list[live_filter]], list[str]]:
+) -> tuple[Callable[[argparse.Namespace, Run, Recording, int], live_filter], list[str]]:
     """Read the model before the input, which may be slow. Also returns the files that the model reads."""
     tables: list[str] = [args.noise_file] if args.noise_file else []
 
@@ -185,23 +191,24 @@ def _parse_filter(
         "track": not getattr(args, "no_track", True),
     }
 
-    def make_filters(run: Run, recording: Recording, indices: list[int]) -> list[live_filter]:
+    def make_filter(args: argparse.Namespace, run: Run, recording: Recording, index: int) -> live_filter:
         measure = _measure_noise if args.noise_file else _measure_span if args.noise_span else None
-        known = [{"noise": measure(args, recording, index)} if measure else models for index in indices]
-        return [live_filter(**settings, **each, **run.options) for each in known]
+        known = {"noise": measure(args, recording, index)} if measure else models
+        return live_filter(**settings, **known, **run.options)
 
-    return make_filters, tables
+    return make_filter, tables
 
 
 def _measure_noise(args: argparse.Namespace, recording: Recording, index: int) -> Spectrum:
     """From the same channel of the noise file, or from its only one."""
     path, rate = args.noise_file, recording.samp_rate or 0
+    index, channels = getattr(args, "place", (index, len(recording.channels)))
     with open_input(args, path) as noise:
         if not _checks.is_same_rate(noise.samp_rate or rate, rate):
             raise ValueError(f"{path} must have the rate of IN, {rate:g} Hz, but has {noise.samp_rate:g} Hz")
         if noise.is_complex != recording.is_complex:
             raise ValueError(f"IN and {path} must both be real or both be complex")
-        if len(noise.channels) not in (1, len(recording.channels)):
+        if len(noise.channels) not in (1, channels):
             raise ValueError(f"{path} must have one channel, or as many as IN, but has {len(noise.channels)}")
         try:
             return measure_blocks(select(noise, [min(index, len(noise.channels) - 1)]).blocks(), rate, noise.is_complex)

@@ -17,7 +17,7 @@ from ..jobs.smoothing import Smoother, design_smoother
 from ..runtime.base import item_type
 from ..solver.design import fir_response
 from ..tracking.meter import Meter, Tally
-from ..tracking.repair.bridging import MOST_UNKNOWNS
+from ..tracking.repair.sizes import MOST_UNKNOWNS
 from ..tracking.stages import Stages
 from .offline import EDGE, Passes, SecondPass, padding
 
@@ -46,13 +46,13 @@ class FilterPasses(Passes):
 
     def prepare(self, chunks: Iterator[Array]) -> Iterator[Array]:
         """Lined up with the input."""
+        if not self._solvers[0].stage_names:
+            yield from chunks
+            return
         kind = item_type(self._dtype is complex)
         channels = [Stages(self._rate, kind, MOST_UNKNOWNS, looks_ahead=True) for _ in self._solvers]
         for solver, stages in zip(self._solvers, channels, strict=True):
             solver.leave_to(stages)
-        if not channels[0].names:
-            yield from chunks
-            return
         skip = channels[0].lag
         for number, chunk in enumerate(_with_end_held(chunks, channels)):
             with np.errstate(over="ignore"):

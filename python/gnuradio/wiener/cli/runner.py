@@ -1,12 +1,8 @@
-"""What all jobs on files share: guarding the outputs, running, and telling how it went."""
+"""What all jobs on files share: running, and telling how it went."""
 
 import argparse
-import contextlib
-import os
 import sys
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 from gnuradio import gr
@@ -16,12 +12,12 @@ from .._types import Array
 from ..blocks.chain import parts_of
 from ..blocks.feeding import Chunks, Feed
 from ..estimation.screen import FRAME
-from ..files import formats
 from ..files.recording import Recording
 from ..runtime.buffers import FASTEST
 from . import plots
-from .inputs import checked_format, say, select
+from .inputs import say, select
 from .offline import Passes
+from .outputs import open_outputs
 from .pairing import Pairing
 from .summary import summary, with_options
 from .trace import Trace
@@ -35,18 +31,27 @@ def silence_log() -> None:
     gr.logging().set_default_level(gr.log_levels.off)
 
 
+class NothingDone(ValueError):
+    """The channel is dead or too short, which beside others is no reason to fail."""
+
+
+def check_start(args: argparse.Namespace, recording: Recording) -> None:
+    for note in recording.notes:
+        say(f"note: {note}")
+    if recording.samp_rate is None:
+        raise ValueError(f"{args.input} does not give its sample rate; pass --rate HZ")
+    if args.report:
+        plots.check_target(args.report)
+    silence_log()
+
+
 class Run:
     """One job on some channels. Its blocks share those out, and each cleans or predicts the first that it gets."""
 
     def __init__(self, args: argparse.Namespace, whole: Recording, indices: list[int]) -> None:
         recording = select(whole, indices)
-        for note in recording.notes:
-            say(f"note: {note}")
-        if recording.samp_rate is None:
-            raise ValueError(f"{args.input} does not give its sample rate; pass --rate HZ")
-        if args.report:
-            plots.check_target(args.report)
-        silence_log()
+        check_start(args, whole)
+        self._whole, self._indices = whole, indices
         self._args, self._recording = args, recording
         self._feed = Feed(recording.blocks, len(recording.channels), recording.is_complex)
         self.dtype = complex if recording.is_complex else float
@@ -58,7 +63,7 @@ class Run:
             "replay": True,
             "buffer": FASTEST,
         }
-        self._trace = Trace(recording.samp_rate, recording.is_complex, recording.samples) if args.report else None
+        self._trace = Trace(recording.samp_rate or 0, recording.is_complex, recording.samples) if args.report else None
         self.count = 0
         self._statuses: list[dict[str, Any]] = []
 
@@ -71,7 +76,6 @@ class Run:
         """To OUT. With `passes`, the blocks only learn in the first. Without, their output lags by `delay`."""
         recording, skip, is_silent, args = self._recording, 0, True, self._args
         is_double = recording.is_double or self._feed.needs_double
-        like = replace(recording, channels=recording.channels[: len(blocks)], is_double=is_double, notes=[])
         removed = getattr(args, "removed", None)
         pairing = Pairing(len(blocks), delay) if self._trace or removed or passes else None
 
@@ -88,7 +92,7 @@ class Run:
             if pairing:
                 given = pairing.beside(rows)
                 rows = passes.finish(given, rows) if passes else rows
-                if removed:
+                if write_removed:
                     write_removed(given - rows)
                 if self._trace:
                     self._trace.push(given[0], rows[0])
@@ -96,10 +100,7 @@ class Run:
             write(rows)
 
         # Opened first, so that a long run does not end in a refusal, and left last, so that a failure leaves no file.
-        with contextlib.ExitStack() as stack:
-            write = stack.enter_context(create_output(args, args.output, args.output_format, like))
-            if removed:
-                write_removed = stack.enter_context(create_output(args, removed, None, replace(like, notes=[])))
+        with open_outputs(args, self._whole, self._indices[: len(blocks)], is_double) as (write, write_removed):
             if passes is None:
                 self._pass(blocks, take, watched)
                 self._tell_offsets()
@@ -115,8 +116,6 @@ class Run:
                     self._statuses = [status | more for status, more in zip(learnt, plan.findings, strict=True)]
                 self._statuses = [status | passes.measured(index) for index, status in enumerate(self._statuses)]
             self._check_done(blocks, is_silent=is_silent)
-        for note in like.notes:
-            say(f"warning: {note}")
 
     def _tell_offsets(self) -> None:
         """A filter has not seen an offset that was too large for the stream."""
@@ -137,7 +136,6 @@ class Run:
         self._statuses = [block.status() for block in blocks if hasattr(block, "status")]
 
     def _check_done(self, blocks: Sequence[Any], *, is_silent: bool) -> None:
-        """A dead channel beside others is no reason to fail."""
         if not self._statuses:
             return
         reasons = [parts_of(block).solver.why_idle() for block in blocks]
@@ -145,10 +143,10 @@ class Run:
             if reason and status["failures"]:
                 raise ValueError(with_options(reason))
         if all(reasons):
-            raise ValueError(f"nothing could be learnt from {self._args.input}: that takes {FRAME} samples that vary")
+            raise NothingDone(f"nothing could be learnt from {self._args.input}: that takes {FRAME} samples that vary")
         if is_silent and self._statuses[0]["job"] == "filter":
             causes = self._statuses[0]["warnings"] or ["the file ended before the filter had started; try --offline"]
-            raise ValueError(f"the output would be all zeros: {with_options(causes[0])}")
+            raise NothingDone(f"the output would be all zeros: {with_options(causes[0])}")
 
     def conclude(self, title: str, report: Mapping[str, Any] | None = None) -> None:
         """`report` describes fixed taps, which have no status."""
@@ -156,59 +154,18 @@ class Run:
             is_bridged = any(status.get("repairs") for status in self._statuses)
             done = "they were bridged" if is_bridged else "the last good value was held"
             say(f"warning: {self._feed.nonfinite} samples were NaN, infinite or missing; {done}")
-        for name, status in zip(self._recording.channels, self._statuses or [{}], strict=False):
-            self._tell(f"channel {name}: " if len(self._statuses) > 1 else "", status)
+        self._tell(self._statuses[0] if self._statuses else {})
         if self._trace:
             plots.draw_run(self._args.report, title, self._trace, report or self._statuses[0])
 
-    def _tell(self, label: str, status: Mapping[str, Any]) -> None:
-        warnings = list(status.get("warnings", []))
-        if status and status["state"] == "waiting":
-            warnings.append(f"nothing could be learnt, which takes {FRAME} samples that vary")
+    def _tell(self, status: Mapping[str, Any]) -> None:
         if status.get("rejected"):
-            say(f"{label}note: {status['rejected']} samples with spikes, clipping or dropouts were not learnt from")
-        for warning in warnings:
-            say(f"{label}warning: {with_options(warning)}")
+            say(f"note: {status['rejected']} samples with spikes, clipping or dropouts were not learnt from")
+        for warning in status.get("warnings", []):
+            say(f"warning: {with_options(warning)}")
         if self._args.quiet:
             return
-        say(label + summary(status, self.count))
+        say(summary(status, self.count))
         is_short = "ntaps" in status and self.count < _SETTLING * max(status["ntaps"], 2 * FRAME)
         if is_short and not getattr(self._args, "offline", True):
-            say(f"{label}note: learning took much of this file; with --offline the output is right from the start")
-
-
-def guard(args: argparse.Namespace, recording: Recording, more_inputs: list[str], outputs: list[str]) -> None:
-    inputs = formats.files_of(args.input, args.format) + [
-        file for path in more_inputs for file in formats.files_of(path, None)
-    ]
-    inputs += [Path("/dev/stdin")] if args.input == "-" else []
-    inputs += [recording.metadata["data_file"]] if "data_file" in recording.metadata else []
-    name = getattr(args, "output_format", None)
-    written = [file for path in outputs for file in dict.fromkeys(formats.files_of(path, name))]
-    if removed := getattr(args, "removed", None):
-        if removed == "-":
-            raise ValueError("--removed must name a file")
-        written += dict.fromkeys(formats.files_of(removed, None))
-    _refuse_overlap(inputs, written + ([Path(args.report)] if args.report else []))
-
-
-def create_output(
-    args: argparse.Namespace, output: str, named: str | None, like: Recording
-) -> contextlib.AbstractContextManager[formats.Write]:
-    name = checked_format("--output-format", named) or formats.output_format(output, args.input, like)
-    return formats.create_recording("/dev/stdout" if output == "-" else output, name, like)
-
-
-def _refuse_overlap(inputs: list[Path], outputs: list[Path]) -> None:
-    """No output may replace an input, or another output, under any of its names."""
-    for i, output in enumerate(outputs):
-        for kind, others in (("input", inputs), ("output", outputs[:i])):
-            for other in others:
-                if _is_same_file(output, other):
-                    raise ValueError(f"{output} would overwrite the {kind} {other}; choose another name")
-
-
-def _is_same_file(one: Path, other: Path) -> bool:
-    if one.exists() and other.exists():
-        return one.is_file() and one.samefile(other)
-    return os.path.realpath(one) == os.path.realpath(other)
+            say("note: learning took much of this file; with --offline the output is right from the start")

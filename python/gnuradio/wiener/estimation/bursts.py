@@ -216,17 +216,21 @@ def _restless_bins(probes: Array, changes: int, leniency: float) -> Array:
     return excess > leniency * (_LEAST_GAP + _GAP_SCATTER / math.sqrt(len(probes)))
 
 
-@kernel("f8[::1](f8[:, ::1])")
 def _summed_logs(probes: Array) -> Array:
-    """Of the cushioned probes over their mean. Products save most of the logarithms."""
-    scales, sums, products = len(probes) / probes.sum(axis=0), np.zeros(FRAME), np.ones(FRAME)
+    """Of the cushioned probes over their mean."""
+    _add_logs(probes, len(probes) / probes.sum(axis=0), np.ones(FRAME), sums := np.zeros(FRAME))
+    return sums
+
+
+@kernel("void(f8[:, ::1], f8[::1], f8[::1], f8[::1])", allocates=False)
+def _add_logs(probes: Array, scales: Array, products: Array, sums: Array) -> None:
+    """Products save most of the logarithms."""
     for index in range(len(probes)):
         for i in range(FRAME):
             products[i] *= probes[index, i] * scales[i] + _CUSHION
         if (index + 1) % _FACTORS == 0 or index + 1 == len(probes):
             for i in range(FRAME):
                 sums[i], products[i] = sums[i] + np.log(products[i]), 1
-    return sums
 
 
 def _best_cut(probes: Array) -> tuple[float, int]:

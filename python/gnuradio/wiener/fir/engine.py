@@ -6,17 +6,27 @@ the cheapest route that is allowed: direct form, overlap-save, or in replay a pa
 
 import itertools
 from collections.abc import Mapping, Sequence
-from functools import cached_property
-from typing import Any
+from functools import cache, cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._types import Array
 from . import direct
 from .history import MAX_CHUNK, History
-from .overlap_save import OverlapSave, cheapest_size
 from .partitioned import Partitioned
 from .pyramid import Pyramid
+
+if TYPE_CHECKING:
+    from .overlap_save import OverlapSave
+
+
+@cache
+def _overlap_save() -> Any:
+    """A replay has no use for it, and so need not compile it."""
+    from . import overlap_save
+
+    return overlap_save
 
 
 def padded(rows: Array, length: int) -> Array:
@@ -41,14 +51,14 @@ class _Row:
     def direct(self) -> direct.DirectForm:
         return direct.DirectForm(self.taps)
 
-    def by_fft(self, out: Array) -> OverlapSave | None:
+    def by_fft(self, out: Array) -> "OverlapSave | None":
         """The fastest way to fill `out`, unless that is the direct form."""
         ntaps, is_complex = len(self.taps), out.itemsize == 8
-        cost, size = cheapest_size(ntaps, -(-len(out) // 256) * 256, is_complex)
+        cost, size = _overlap_save().cheapest_size(ntaps, -(-len(out) // 256) * 256, is_complex)
         if direct.cost(ntaps, out.nbytes // 4, self._has_imag) < cost:
             return None
         if size not in self._by_fft:
-            self._by_fft[size] = OverlapSave(self.taps, size)
+            self._by_fft[size] = _overlap_save().OverlapSave(self.taps, size)
         return self._by_fft[size]
 
 
@@ -99,6 +109,8 @@ class Fir:
 
     def __init__(self, taps: Taps, is_complex: bool, *, exact: bool = False, has_pyramid: bool = False) -> None:
         self.taps, self._exact, self.has_pyramid = taps, exact, has_pyramid
+        if not exact:
+            _overlap_save()
         # Samples taken in so far.
         self.position = 0
         self.dtype = np.complex64 if is_complex else np.float32
@@ -191,9 +203,19 @@ class Fir:
 
 
 class Tracker(Fir):
-    """An FIR that also follows changes which are too quick for a solver, while it `adapts`. Any thread may set that."""
+    """An FIR that also follows changes which are too quick for a solver, while it `adapts`."""
 
-    adapts = False
+    # Any thread may set these. It is spared while the stream is too fast for it.
+    is_wanted = is_spared = False
+
+    @property
+    def adapts(self) -> bool:
+        return self.is_wanted and not self.is_spared
+
+    @property
+    def is_busy(self) -> bool:
+        """Whether it costs much more than its taps now."""
+        return True
 
     def facts(self) -> dict[str, Any]:
         """For the status."""

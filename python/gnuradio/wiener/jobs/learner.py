@@ -19,11 +19,11 @@ from .job import WORTHWHILE, Earlier, Job, Lesson, Posed
 _LIVE_GRID = 2**13
 # Taps are judged on a grid, and would be wrong at a strong line that lay between two of its points.
 _GRID_PER_TAP, _FINEST_GRID = 16, 2**18
-_FEWEST_TAPS = 8
+_FEWEST_TAPS, _LEAST_TERMS = 8, 256
 # A solve counts as converged if it needs half of the terms that were tried. This leaves it some room.
 _ROOM_FOR_TERMS = 2.5
 # The search is repeated when the record has grown by this factor, and at least after this many solves.
-_GROWTH = 1.4
+_GROWTH = 1.6
 _SOLVES_PER_SEARCH = 16
 # Only a record of so many times the longest plain taps can show that they are too short. A warning also waits for
 # so many cycles of the filter's slowest work, since no form of it reaches back further than the record.
@@ -64,11 +64,13 @@ class Learner:
         sizes = _sizes(choices, measurement, self._horizon)
         posed = self._job.pose(measurement, self._horizon, sizes.usable, Earlier(self._memo, warm is not None))
         problem = choices.applied_to(posed.problem.with_least(posed.least_density))
+        # More terms than the record has samples would only follow the guessed shapes of its lines.
+        most = grid_size(measurement.samples, _LEAST_TERMS)
         if warm and warm.fir.frame.zeros == problem.zeros:
             frame, start = warm.solution.system.frame, grid_size(_ROOM_FOR_TERMS * warm.solution.order, 32)
-            solution = solve(problem, frame, choices.order, start=start, least_grid=_LIVE_GRID)
+            solution = solve(problem, frame, choices.order, start=start, least_grid=_LIVE_GRID, most=most)
         else:
-            solution, warm = _solve_afresh(problem, choices, last), None
+            solution, warm = _solve_afresh(problem, choices, last, most), None
         fir = _make_fir(solution, choices, sizes, posed.has_lines, last, is_warm=warm is not None)
         warnings = posed.warnings | _length_warnings(solution, fir, choices, posed, measurement, sizes)
         design = _describe(solution, fir, choices, posed, list(warnings.values()))
@@ -90,11 +92,13 @@ def _is_warm(last: _Last, measurement: Measurement) -> bool:
     return last.solves < _SOLVES_PER_SEARCH and 1 / _GROWTH < measurement.samples / last.searched.samples < _GROWTH
 
 
-def _solve_afresh(problem: Problem, choices: Choices, earlier: _Last | None) -> Solution:
+def _solve_afresh(problem: Problem, choices: Choices, earlier: _Last | None, most: int) -> Solution:
     is_free = replace(choices, ntaps=None) == Choices()
     if earlier and is_free and (solution := solve_like(earlier.solution, problem, least_grid=_LIVE_GRID)):
         return solution
-    return solve(problem, choose_frame(problem, choices), choices.order, start=256, least_grid=_LIVE_GRID)
+    return solve(
+        problem, choose_frame(problem, choices), choices.order, start=_LEAST_TERMS, least_grid=_LIVE_GRID, most=most
+    )
 
 
 def _sizes(choices: Choices, measurement: Measurement, horizon: float) -> _Sizes:

@@ -8,7 +8,7 @@ from .._types import Array
 from ..analysis.lines import line_part
 from ..analysis.part import Part
 from ..estimation.measurement import Measurement
-from ..tracking.tones.stage import Tone
+from ..tracking.tones.tone import Tone
 from .job import Earlier, Job, Posed, scalar_problem
 
 # A harmonic below this share of the strongest tone's power is not worth listing.

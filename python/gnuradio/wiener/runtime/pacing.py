@@ -1,4 +1,4 @@
-"""Keeping a live estimator from taking the processor away from the stream."""
+"""Keeping live blocks in step with the clock."""
 
 import time
 
@@ -9,6 +9,12 @@ _SAVINGS = 0.02
 _SECONDS_BETWEEN_SPECTRA = 0.3
 # A stream is not live if it comes this many times too fast, beyond what a radio or a throttle starts with.
 _OUTRUNNING, _HEAD_START_SECONDS, _HEAD_START_SAMPLES = 3.0, 1.0, 2**15
+# With a lead of so many seconds it can afford to wait for a solve, whatever it is.
+_LEAD = 0.25
+# A stage may take this share of a core, judged whenever it has worked for so many seconds.
+_AFFORDABLE, _JUDGED_AFTER = 0.7, 0.1
+# One that was dropped is tried again after so many seconds of stream, and each time after twice as many.
+_FIRST_REST = 10.0
 
 
 class Pacer:
@@ -42,3 +48,32 @@ class Pacer:
         """Whether the stream comes far faster than its sample rate says, as a file does."""
         due = (_OUTRUNNING * (time.monotonic() - self._started) + _HEAD_START_SECONDS) * samp_rate
         return samples > due + _HEAD_START_SAMPLES
+
+    def is_ahead(self, samples: int, samp_rate: float) -> bool:
+        return samples > (_OUTRUNNING * (time.monotonic() - self._started) + _LEAD) * samp_rate
+
+
+def too_fast(stage: str) -> str:
+    return f"the stream is too fast for {stage}, which is off for now; decimate first, or for a file set replay=True"
+
+
+class Budget:
+    """Whether a stage's thread can keep up with the sample rate. A radio would overflow if it could not."""
+
+    def __init__(self, samp_rate: float) -> None:
+        self._rate, self._rest = samp_rate, _FIRST_REST * samp_rate
+        self._seconds = self._samples = self._resting = 0.0
+
+    @property
+    def is_exceeded(self) -> bool:
+        return self._resting > 0
+
+    def spend(self, seconds: float, samples: int) -> None:
+        if self.is_exceeded:
+            self._resting -= samples
+            return
+        self._seconds, self._samples = self._seconds + seconds, self._samples + samples
+        if self._seconds > _JUDGED_AFTER:
+            if self._seconds * self._rate > _AFFORDABLE * self._samples:
+                self._resting, self._rest = self._rest, 2 * self._rest
+            self._seconds = self._samples = 0.0

@@ -63,7 +63,10 @@ class Preconditioner:
         else:
             low = 1j * freqs / self.corner
             high = 1 + low
-        return low**self.beta * high ** (self.alpha - self.beta)
+        # Several times quicker than two complex powers.
+        powers = [(each, power) for each, power in ((low, self.beta), (high, self.alpha - self.beta)) if power]
+        angle = sum(power * np.angle(each) for each, power in powers)
+        return math.prod(np.abs(each) ** power for each, power in powers) * (np.cos(angle) + 1j * np.sin(angle))
 
     def power_gain(self, freqs: Array) -> Array:
         """|F|², without the cost of the phase."""

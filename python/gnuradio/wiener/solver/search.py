@@ -168,10 +168,18 @@ def grid_size(points: float, least: int) -> int:
 
 
 def solve(
-    problem: Problem, frame: Frame, order: int | None, *, start: int, least_grid: int, tolerance: float = _TOLERANCE
+    problem: Problem,
+    frame: Frame,
+    order: int | None,
+    *,
+    start: int,
+    least_grid: int,
+    tolerance: float = _TOLERANCE,
+    most: float = math.inf,
 ) -> Solution:
-    """Solve at `order`, or else double the order from `start` until the error stops falling."""
-    trial = order or min(start, _MAX_AUTOMATIC_ORDER // problem.inputs)
+    """Solve at `order`, or else double the order from `start` until the error stops falling, or up to `most`."""
+    highest = int(min(_MAX_AUTOMATIC_ORDER // problem.inputs, most))
+    trial = order or min(start, highest)
     system = None
     while True:
         size = grid_size(8 * trial, least_grid)
@@ -183,7 +191,7 @@ def solve(
         expected = _with_overfit(errors, system)
         needed = 1 + int(np.argmax(expected <= expected.min() * (1 + (0 if system.overfit_per_term else tolerance))))
         converged = needed <= trial // 2
-        if converged or 2 * trial * problem.inputs > _MAX_AUTOMATIC_ORDER:
+        if converged or 2 * trial > highest:
             coefficients, errors = system.solve(needed)
             return Solution(system, coefficients, float(errors[-1]), converged)
         trial *= 2

@@ -1,13 +1,19 @@
-"""The stages in front of the solver's taps: first the repair, and then the tones."""
+"""The stages in front of the solver's taps: first the repair, and then the tones.
 
-from typing import Any
+Their kernels are slow to compile and to load. So each is made when it is first named, by the thread that names it.
+"""
+
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._types import Array
-from .repair.bridging import MOST_UNKNOWNS
-from .repair.stage import Repair
-from .tones.stage import Tone, Tones
+from .repair.sizes import MOST_UNKNOWNS
+from .tones.tone import Tone
+
+if TYPE_CHECKING:
+    from .repair.stage import Repair
+    from .tones.stage import Tones
 
 NAMES = frozenset({"impulses", "hum", "lines"})
 
@@ -21,19 +27,43 @@ class Stages:
     """The repair lags by `lag` samples. With `looks_ahead`, for a whole recording, the tones lag too."""
 
     def __init__(self, samp_rate: float, dtype: type, lag: int, *, looks_ahead: bool = False) -> None:
-        self._repair, self._tones = Repair(samp_rate, dtype, lag), Tones(samp_rate, dtype, looks_ahead=looks_ahead)
-        self.lag, self._position = lag + self._tones.lag, 0
-        # Any thread may set these: which of `NAMES` go, and whether to look for new tones.
-        self.names: frozenset[str] = frozenset()
-        self.is_searching = True
-        # And whether `run` tells of the tones that it catches.
-        self.tells_catches = False
-        self._running, self._last_tones = self.names, list[Tone]()
+        self._rate, self._dtype, self._repair_lag, self._looks_ahead = samp_rate, dtype, lag, looks_ahead
+        self._repair: Repair | None = None
+        self._tones: Tones | None = None
+        self._make(repair=lag > 0, tones=looks_ahead)
+        self.lag, self._position = lag + (self._tones.lag if self._tones else 0), 0
+        # Any thread may set these: whether to look for new tones, and whether `run` tells of those that it catches.
+        self.is_searching, self.tells_catches = True, False
+        # And which stages rest although they are named.
+        self.spared: frozenset[str] = frozenset()
+        self._names = self._running = frozenset[str]()
+        self._last_tones = list[Tone]()
+
+    def _make(self, *, repair: bool, tones: bool) -> None:
+        if repair and not self._repair:
+            from .repair.stage import Repair
+
+            self._repair = Repair(self._rate, self._dtype, self._repair_lag)
+        if tones and not self._tones:
+            from .tones.stage import Tones
+
+            self._tones = Tones(self._rate, self._dtype, looks_ahead=self._looks_ahead)
+
+    @property
+    def names(self) -> frozenset[str]:
+        """Which of `NAMES` go. Any thread but the stream's may set them."""
+        return self._names
+
+    @names.setter
+    def names(self, names: frozenset[str]) -> None:
+        self._make(repair="impulses" in names, tones=bool(names - {"impulses"}))
+        self._names = names
 
     def prime(self, samples: Array) -> None:
         """With the start of a recording, so that the repair works from its first sample."""
-        self._repair.prime(samples)
-        self._running = self.names
+        if self._repair:
+            self._repair.prime(samples)
+        self._running = self._names
 
     def end(self) -> None:
         """The recording is over. What follows only pushes it out, so its tones are remembered as they are now."""
@@ -41,29 +71,36 @@ class Stages:
 
     def run(self, samples: Array, out: Array) -> list[int]:
         """Returns the indices up to which the output held a loud tone that it no longer does."""
-        names, tones, self._position = self.names, self._tones, self._position + len(out)
-        if "impulses" in names:
-            if "impulses" not in self._running:
-                self._repair.restart()
-            self._repair.run(samples, out)
+        before, names, self._position = self._running, self._names - self.spared, self._position + len(out)
+        repair, tones, self._running = self._repair, self._tones, names
+        if not repair:
+            out[:] = samples
+        elif "impulses" in names:
+            if "impulses" not in before:
+                repair.restart()
+            repair.run(samples, out)
         else:
-            self._repair.delay(samples, out)
+            repair.delay(samples, out)
+        if not tones:
+            return []
         tones.removes_lines, tones.removes_hum = "lines" in names, bool(names & {"hum", "lines"})
-        tones.is_searching, self._running = self.is_searching, names
+        tones.is_searching = self.is_searching
         if tones.removes_hum or tones.lag:
             return tones.run(out) * self.tells_catches
         tones.restart()
         return []
 
     def tones(self) -> list[Tone]:
-        return self._last_tones or self._tones.followed()
+        return self._last_tones or (self._tones.followed() if self._tones else [])
 
     @property
     def error(self) -> float:
         """What the stages expect to have done wrong, as a power."""
-        return self._tones.error + self._repair.state.error / max(self._position, 1)
+        repaired = self._repair.state.error / max(self._position, 1) if self._repair else 0.0
+        return repaired + (self._tones.error if self._tones else 0.0)
 
     def facts(self) -> dict[str, Any]:
-        state, mains = self._repair.state, [tone for tone in self.tones() if tone.order]
-        facts = {"repairs": int(state.repairs), "repaired": int(state.repaired), "hum_harmonics": len(mains)}
-        return facts | {"hum_frequency": float(np.abs(mains[0].freq) / mains[0].order) if mains else 0.0}
+        mains, repair = [tone for tone in self.tones() if tone.order], self._repair
+        facts = {name: int(getattr(repair.state, name)) if repair else 0 for name in ("repairs", "repaired")}
+        frequency = float(np.abs(mains[0].freq) / mains[0].order) if mains else 0.0
+        return facts | {"hum_harmonics": len(mains), "hum_frequency": frequency}

@@ -37,6 +37,10 @@ class BurstTracker(Tracker):
         return {"tracking": bool(is_tracking), "tracked": int(self._blend.samples)}
 
     @property
+    def is_busy(self) -> bool:
+        return self._running is not None
+
+    @property
     def tally(self) -> Tally:
         return Tally(self._blend.samples, self._blend.noise, self._blend.risk)
 

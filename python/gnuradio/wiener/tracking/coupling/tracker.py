@@ -99,6 +99,10 @@ class CouplingTracker(Tracker):
         tracking = self.adapts and (is_drifting or self._table.weight[contest.FOLLOWER :].sum() > 0.5)
         return {"tracking": bool(tracking), "reduction_db": 10 * math.log10(before / after)}
 
+    @property
+    def is_busy(self) -> bool:
+        return self._state.awake > 0 or self._drift is not None
+
     def followed(self) -> tuple[int, Array]:
         """The number of samples seen, and the coupling that the follower holds, a row for each witness."""
         planes = self._filters.taps[:, ::-1].astype(float)

@@ -94,13 +94,14 @@ class ForecastTracker(Tracker):
         return facts | {"predicted_error": record.spread.mean_error} if record.state.seen > record.state.due else facts
 
     def filter(self, inputs: Sequence[Array], out: Array, spreads: Array | None = None) -> None:
-        if not self.is_on and spreads is None:
+        is_on = self.is_on and not self.is_spared
+        if not is_on and spreads is None:
             self._record = None
             super().filter(inputs, out)
             return
         for first in range(0, len(out), PIECE):
             piece = slice(first, first + PIECE)
-            variances = self._forecast(inputs[0][piece], out[piece], self.is_on)
+            variances = self._forecast(inputs[0][piece], out[piece], is_on)
             if spreads is not None:
                 np.minimum(np.sqrt(variances), _LARGEST_OUTPUT, out=spreads[piece])
 

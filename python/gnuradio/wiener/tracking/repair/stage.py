@@ -13,7 +13,8 @@ from ..._types import Array
 from ...estimation.screen import LARGEST_SAMPLE
 from ...fir.direct import DirectForm
 from ..past import PIECE, Past
-from .bridging import LONGEST_CRASH, MOST_UNKNOWNS, TAPS, State, bridge
+from .bridging import LONGEST_CRASH, TAPS, State, bridge
+from .sizes import MOST_UNKNOWNS
 
 # The model is fitted to so many samples: first when there are this few, and later after as many as have come, up to the
 # third number or those seconds.

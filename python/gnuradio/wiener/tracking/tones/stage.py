@@ -5,7 +5,6 @@ meets its first fresh sample, and with a `lag` it is taken out of that stretch t
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -16,6 +15,7 @@ from ...fir.tiles import TILE
 from ..past import PIECE, Past
 from .family import Family
 from .finding import find_mains, find_tones, harmonic_levels
+from .tone import Tone
 
 # A tone must stay on for so many samples, and in audio for so many seconds, which a vowel does not. The last number is
 # enough for one that is very clear, or has been on since the start.
@@ -30,15 +30,6 @@ _BLOCK = 128
 _MOST_LINES, _HIGHEST_HARMONIC = 24, 2e4
 # The level of a harmonic is averaged over so many dwells, or samples if they take longer.
 _LEVEL_DWELLS, _LEVEL_SAMPLES = 4, 2**14
-
-
-@dataclass(frozen=True)
-class Tone:
-    """In Hz. `order` is 0 for a tone that is no harmonic of mains."""
-
-    freq: float
-    power: float
-    order: int
 
 
 class Tones:

@@ -1,0 +1,65 @@
+"""Opening a job's outputs, and guarding its inputs from them."""
+
+import argparse
+import contextlib
+import os
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from ..files import formats
+from ..files.recording import Recording
+from .inputs import checked_format, say, select
+
+
+@contextlib.contextmanager
+def open_outputs(
+    args: argparse.Namespace, whole: Recording, indices: list[int], is_double: bool
+) -> Iterator[tuple[formats.Write, formats.Write | None]]:
+    """OUT, and the file for what is removed if there is one, for those channels of the input."""
+    like, removed = replace(select(whole, indices), is_double=is_double, notes=[]), getattr(args, "removed", None)
+    with contextlib.ExitStack() as stack:
+        write = stack.enter_context(create_output(args, args.output, args.output_format, like))
+        yield (
+            write,
+            stack.enter_context(create_output(args, removed, None, replace(like, notes=[]))) if removed else None,
+        )
+    for note in like.notes:
+        say(f"warning: {note}")
+
+
+def guard(args: argparse.Namespace, recording: Recording, more_inputs: list[str], outputs: list[str]) -> None:
+    inputs = formats.files_of(args.input, args.format) + [
+        file for path in more_inputs for file in formats.files_of(path, None)
+    ]
+    inputs += [Path("/dev/stdin")] if args.input == "-" else []
+    inputs += [recording.metadata["data_file"]] if "data_file" in recording.metadata else []
+    name = getattr(args, "output_format", None)
+    written = [file for path in outputs for file in dict.fromkeys(formats.files_of(path, name))]
+    if removed := getattr(args, "removed", None):
+        if removed == "-":
+            raise ValueError("--removed must name a file")
+        written += dict.fromkeys(formats.files_of(removed, None))
+    _refuse_overlap(inputs, written + ([Path(args.report)] if args.report else []))
+
+
+def create_output(
+    args: argparse.Namespace, output: str, named: str | None, like: Recording
+) -> contextlib.AbstractContextManager[formats.Write]:
+    name = checked_format("--output-format", named) or formats.output_format(output, args.input, like)
+    return formats.create_recording("/dev/stdout" if output == "-" else output, name, like)
+
+
+def _refuse_overlap(inputs: list[Path], outputs: list[Path]) -> None:
+    """No output may replace an input, or another output, under any of its names."""
+    for i, output in enumerate(outputs):
+        for kind, others in (("input", inputs), ("output", outputs[:i])):
+            for other in others:
+                if _is_same_file(output, other):
+                    raise ValueError(f"{output} would overwrite the {kind} {other}; choose another name")
+
+
+def _is_same_file(one: Path, other: Path) -> bool:
+    if one.exists() and other.exists():
+        return one.is_file() and one.samefile(other)
+    return os.path.realpath(one) == os.path.realpath(other)

@@ -1,0 +1,51 @@
+"""Live blocks and the clock. No test here depends on how fast the machine is, within a factor of ten."""
+
+import numpy as np
+import pytest
+from gnuradio import wiener
+from gnuradio.wiener.runtime.pacing import Budget
+
+from benchmarks.problems import run_block
+from benchmarks.streams import Draw, snr_db
+
+
+def test_a_file_with_no_throttle_gains_as_much_as_a_replay():
+    draw = Draw(2**16, complex)
+    signal = draw.qpsk(0.05, 0.125)
+    measured = signal + draw.white()
+    live, replayed = (
+        snr_db(run_block(wiener.live_filter(samp_rate=100, dtype=complex, replay=each), measured), signal)
+        for each in (False, True)
+    )
+    assert live > replayed - 0.3 > 5
+
+
+def test_a_stage_that_cannot_keep_up_is_dropped_and_named():
+    samples = np.resize(Draw(2**16).white(), 2**23)
+    block = wiener.live_filter(samp_rate=1e11, remove="impulses,lines")
+    assert len(run_block(block, samples)) == len(samples)
+    assert any("too fast for the removal of impulses and lines" in each for each in block.status()["warnings"])
+
+
+def test_a_dropped_stage_is_tried_again_ever_more_rarely():
+    budget, working = Budget(1000), []
+    for second in range(80):
+        working += [second] * (not budget.is_exceeded)
+        budget.spend(0.9, 1000)
+    assert working == [0, 11, 32, 73]
+    affordable = Budget(1000)
+    affordable.spend(0.5, 1000)
+    assert not affordable.is_exceeded
+
+
+def test_each_channel_of_a_table_gets_a_block_of_its_own():
+    def make():
+        return wiener.live_filter(samp_rate=250, replay=True)
+
+    draw = Draw(2000)
+    table = np.array([3 * draw.tone(0.1) + draw.white(), np.zeros(2000), 3 * draw.tone(0.3) + draw.white()])
+    with pytest.warns(RuntimeWarning, match="channel 1: the live_filter has not done its job"):
+        found = wiener.process(make, table)
+    assert np.array_equal(found[::2], [wiener.process(make(), row) for row in table[::2]])
+    with pytest.raises(ValueError, match="channels by samples"):
+        wiener.process(make, table.T)
