@@ -127,6 +127,12 @@ def test_a_sigmf_archive_must_hold_one_recording(tmp_path):
         ("capture_868M", None),
         ("run_10k_20k", None),
         ("take2k", None),
+        ("radio-433_920MHz-2_048MSps-2MHz", 2.048e6),
+        ("rx_2_048Msps", 2.048e6),
+        ("rx_433920000_2Msps", 2e6),
+        ("run_2_4Msps", None),
+        ("wwv_10000k", None),
+        ("voice_48k", 48e3),
     ],
 )
 def test_the_rate_in_a_name(stem, rate):
@@ -186,3 +192,26 @@ def test_a_bad_cell_in_a_spectrum_gets_its_line(tmp_path, row):
 def test_the_reference_files(name, rate, count):
     recording, samples = read(SHARED / "formats/awkward" / name)
     assert (recording.samp_rate, samples.shape[1]) == (pytest.approx(rate, rel=1e-3), count)
+
+
+@pytest.mark.parametrize(
+    ("head", "cure"),
+    [(b"\0\0\0 ftypM4A ", "M4A.*ffmpeg"), (b"\xd0\xcf\x11\xe0\xa1\xb1", "soffice"), (b"PK\3\4", "not an .xlsx")],
+)
+def test_media_and_office_files_are_named(tmp_path, head, cure):
+    (tmp_path / "a.bin").write_bytes(head + bytes(200))
+    with pytest.raises(ValueError, match=cure):
+        read(tmp_path / "a.bin")
+
+
+def test_a_flac_of_unknown_length_is_read_and_a_damaged_one_is_named(tmp_path):
+    path, samples = tmp_path / "a.flac", np.rint(1000 * white(70_000)) / 2**15
+    soundfile.write(path, samples, 8000, "PCM_16")
+    whole = path.read_bytes()
+    path.write_bytes(whole[:22] + bytes(4) + whole[26:])
+    recording, found = read(path)
+    assert recording.samples == 70_000
+    assert np.array_equal(found[0], samples)
+    path.write_bytes(whole[:50_000] + bytes(3000) + whole[53_000:])
+    with pytest.raises(ValueError, match="FLAC input is damaged"):
+        read(path)

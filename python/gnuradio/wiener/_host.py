@@ -4,6 +4,7 @@ import contextlib
 import glob
 import importlib
 import io
+import os
 import re
 import sys
 
@@ -31,8 +32,22 @@ def check_version(version: str) -> None:
         )
 
 
+def cure(debian: str, conda: str) -> str:
+    """How to get a package that has those names, on this system."""
+    if os.path.isdir(os.path.join(sys.base_prefix, "conda-meta")):
+        return f"In this environment's prompt: conda install -c conda-forge {conda}"
+    if sys.platform == "linux":
+        return f"On Debian 12 or later, or Ubuntu 24.04 or later: sudo apt install {debian}"
+    homebrew = f"; or with Homebrew: brew install {conda}" * (sys.platform == "darwin")
+    return f"Install radioconda, which has it, and then gr-wiener from its prompt{homebrew}"
+
+
 def _installed_copies() -> list[str]:
-    patterns = (f"{prefix}/lib*/python3*/*-packages/gnuradio/gr" for prefix in ("/usr", "/usr/local", "/opt/*"))
+    condas = [os.path.expanduser(each) for each in ("~/radioconda", "~/*conda*/envs/*", "C:/ProgramData/radioconda")]
+    folders = "lib*/python3*/*-packages", "Lib/site-packages"
+    patterns = (
+        f"{prefix}/{each}/gnuradio/gr" for prefix in ("/usr", "/usr/local", "/opt/*", *condas) for each in folders
+    )
     return [path for pattern in patterns for path in glob.glob(pattern)]
 
 
@@ -48,8 +63,9 @@ def diagnose(failure: str, copies: list[str]) -> str:
     if "No module named" not in failure:
         return f"GNU Radio is installed but does not load: {failure.strip()}"
     if not copies:
-        return "GNU Radio is not installed. On Debian 12 or later, or Ubuntu 24.04 or later: sudo apt install gnuradio"
+        return f"GNU Radio is not installed. {cure('gnuradio', 'gnuradio')}"
     interpreter = re.sub(r"/lib[^/]*/python3.*", "/bin/python3", copies[0])
+    interpreter = re.sub(r"([/\\])Lib[/\\]site-packages.*", r"\1python.exe", interpreter)
     return (
         f"GNU Radio is installed for {interpreter}, but {sys.executable} cannot see it. Make a virtual environment "
         f"that can with '{interpreter} -m venv --system-site-packages .venv', and install gr-wiener there."

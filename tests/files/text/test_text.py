@@ -114,15 +114,58 @@ def test_what_loggers_write_keeps_its_order_and_its_rate(read, form):
 def test_a_damaged_line_is_never_passed_over_in_silence(read):
     rng = random.Random(0)
     clean = ["t (s),x", *(f"{n / 10},{n * 3 % 7}.5" for n in range(30))]
+    expected, readable = read("\n".join(clean))[1].tolist(), 0
     for _ in range(400):
         lines, at = clean.copy(), rng.randrange(1, 31)
         cut = rng.randrange(len(lines[at]) + 1)
         lines[at] = lines[at][:cut] + rng.choice(["x", ";", '"', "_", "..", "\0", " V"]) + lines[at][cut:]
         try:
             recording, samples = read("\n".join(lines))
-        except ValueError:
+        except ValueError as error:
+            assert f"line {at + 1}" in str(error), lines[at]
             continue
-        assert recording.notes or samples.tolist() == read("\n".join(clean))[1].tolist(), lines[at]
+        readable += 1
+        assert samples.tolist() == expected or any(
+            "left out" in note or "no value" in note for note in recording.notes
+        ), lines[at]
+    assert 0 < readable < 100
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_dated_tables_with_grouped_digits_and_remarks_read_as_clean_ones(read, seed):
+    rng = random.Random(seed)
+    forms = ["%Y-%m-%d", "%d.%m.%Y", "%d/%m/%Y", "%m/%d/%Y", "%d %b %Y", "%d-%b-%y", "%B %d, %Y", "%Y%m%d"]
+    for _ in range(30):
+        form, clock = rng.choice(forms), rng.choice(["", " %H:%M", " %H.%M.%S", " %I:%M:%S %p"])
+        step = datetime.timedelta(hours=7) if clock and "%m%d" not in form else datetime.timedelta(days=1)
+        form, start = form + clock * ("%m%d" not in form), datetime.datetime(2019, 1, 1) + rng.randrange(999) * step
+        gap, mark = rng.choice([("", "."), ("", ","), (",", "."), (".", ","), ("'", "."), ("\u202f", ",")])
+        values = [rng.randrange(-(10**9), 10**9) / 100 for _ in range(60)]
+        cells = [f"{value:_.2f}".replace(".", mark).replace("_", gap) for value in values]
+        cells[5], values[5] = rng.choice(["∞", "OL", "-OVER"]), np.nan
+        remarks = rng.choice([["2 checks", "3rd run"], ["", "", "", "", "1 fault"]])
+        lines = [f"{start + n * step:{form}};{cell};{rng.choice(remarks)}" for n, cell in enumerate(cells)]
+        content = "\n".join([*rng.choice([[], ["MIN=0,5;2"], ["\0Gain;20"]]), "date;flow;remark", *lines])
+        recording, samples = read(content)
+        assert np.array_equal(samples, [values], equal_nan=True), content
+        assert recording.samp_rate == pytest.approx(1 / step.total_seconds()), content
+
+
+@pytest.mark.parametrize("heading", ["time,seconds_elapsed,x", "seconds_elapsed,timestamp,x"])
+def test_a_second_time_column_is_no_channel(read, heading):
+    order = 1 if heading.startswith("time") else -1
+    content = rows(lambda n: "{},{},".format(*(17 * 10**17 + n * 10**7, n / 100)[::order]) + f"{n % 3}.5")
+    recording, _ = read(f"{heading}\n{content}")
+    assert (recording.channels, recording.samp_rate) == (["x"], 100)
+
+
+def test_a_labview_file_of_three_rows_is_read(read):
+    rng = random.Random(0)
+    for _ in range(20):
+        values = [[1.5, 2.5, -3.5], [4.25, 0.5, 6.5]]
+        lines = labview(rng, values)
+        if lines.count("***End_of_Header***\t") == 2:
+            assert read("\n".join(lines))[1].tolist() == values, lines
 
 
 def rows(make, count=50):
@@ -141,6 +184,10 @@ def rows(make, count=50):
         ("X,A,Increment\nSequence,Volt,0.125\n" + rows(lambda n: f"{n},{n % 3}.5,"), 8, 1),
         (rows(lambda n: f"{['Points,50', 'Source,CH1', ','][min(n, 2)]},,{n / 8},{n % 3}.5,"), 8, 1),
         (",time_ms,x\n" + rows(lambda n: f"{n},{5 * n},{n % 3}"), 200, 1),
+        ("date,x\n" + rows(lambda n: f"{44256 + n},{n % 3}.5"), 1 / 86400, 1),
+        ("Year,x\n" + rows(lambda n: f"{1900 + n},{n % 3}.5"), 1 / 86400 / 365.25, 1),
+        ("Time\tx\n\0s\t(mV)\n\0" + rows(lambda n: f"{2 * n}\t{n % 3}.5"), 0.5, 1),
+        ("t (s),local time,x\n" + rows(lambda n: f"{n / 4},9h{n}m,{n % 3}.5"), 4, 1),
         ("T (°C),x\n" + rows(lambda n: f"{20 + n % 5}.5,{n}.5"), None, 2),
         ("t (ticks),x\n" + rows(lambda n: f"{4 * n},{n % 3}.5"), None, 1),
         (
@@ -172,7 +219,9 @@ def test_gaps_and_missing_cells_are_reported(read):
     [
         ("1,5\n2,25\n3,5\n", "may be one number or two"),
         ("a\tb\n1,234\t5\n2,500\t6\n3,000\t7\n", "decimals or thousands"),
-        ("a;b\n" + rows(lambda n: f"{n % 7};1.234,5"), "line 2, column 2: '1.234,5' is not a plain number"),
+        ("a;b\n" + rows(lambda n: f"{n % 7};1.23,5"), "line 2, column 2: '1.23,5' is not a plain number"),
+        ("date,x\n" + rows(lambda n: f"{n + 1:02}/03/2021,1.5", 9), "--dates dmy or --dates mdy"),
+        (rows(lambda n: "b:1,a:2" if n == 9 else f"a:{n},b:1"), "line 10 holds text"),
         ("x\n" + rows(lambda n: "restart" if n == 9 else f"{n}.5"), "line 11 holds text among the data"),
         ("t,x\n" + rows(lambda n: f"{n}.5,1.5" + ",7" * (n == 9)), "line 11 has 3 cells"),
         ("time,x\n" + rows(lambda n: f"{-n}.5,1.5"), "runs backwards"),
@@ -196,6 +245,11 @@ def test_spectrum_tables_load_through_the_same_reader(tmp_path):
     path = tmp_path / "noise.csv"
     path.write_text("Analyser export\nFrequency (kHz);PSD (dB)\n0,001;0\n0,1;-40\n", encoding="utf-16")
     assert wiener.read_spectrum(path, one_sided=True)([1, 10]) == pytest.approx([0.5, 0.005], rel=1e-4)
+
+
+def test_a_density_per_root_hertz_is_an_amplitude(tmp_path):
+    (tmp_path / "floor.csv").write_text("f (Hz),floor (V/sqrt(Hz))\n1,2e-6\n10,2e-6\n100,2e-6\n")
+    assert wiener.read_spectrum(tmp_path / "floor.csv", one_sided=True)(10) / 2e-12 == pytest.approx(1)
 
 
 @needs_shared

@@ -161,7 +161,16 @@ class Feed:
 
     def _in_stream_units(self) -> Chunks:
         chunks, self._unread, self.nonfinite = self._unread or self._chunks(), None, 0
+        missing = self.levels.leading
         for chunk in chunks:
+            if missing.any():
+                # A block would have nothing to hold but 0, which may be far from the stream.
+                is_missing = np.arange(chunk.shape[1]) < missing[:, None]
+                chunk, missing = (
+                    np.where(is_missing, self.levels.firsts[:, None], chunk),
+                    missing - is_missing.sum(axis=1),
+                )
+                self.nonfinite += int(is_missing.sum())
             with np.errstate(all="ignore"):
                 chunk = self.levels.to_stream(chunk)
                 # The sum is several times quicker than the count.

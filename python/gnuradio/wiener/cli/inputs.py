@@ -5,13 +5,14 @@ import contextlib
 import sys
 from collections.abc import Iterator
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
 from .. import _checks
 from .._types import Array
 from ..files import formats
-from ..files.recording import Recording
+from ..files.recording import Recording, Write
 
 ALL_CHANNELS = "all"
 # Each has a temporary file, and all are open at the end.
@@ -49,7 +50,13 @@ def open_input(args: argparse.Namespace, path: str | None = None) -> Iterator[Re
             recording.notes.append(f"--rate {rate:g} overrides the file's own {recording.samp_rate:g} Hz")
             recording.metadata.pop("times", None)
         recording.samp_rate = rate or recording.samp_rate
-        yield _as_iq(recording) if args.iq and not recording.is_complex else recording
+        # To cancel within one file takes two channels.
+        is_iq = recording.is_iq and args.channel in (None, ALL_CHANNELS) and getattr(args, "witness_file", None) != []
+        if is_iq and not args.iq:
+            recording.notes.append(
+                "by its name or its chunks it is IQ, and is read as complex; --channel 0 picks I alone"
+            )
+        yield _as_iq(recording) if (args.iq or is_iq) and not recording.is_complex else recording
 
 
 def _as_iq(recording: Recording) -> Recording:
@@ -61,7 +68,13 @@ def _as_iq(recording: Recording) -> Recording:
     def blocks() -> Iterator[Array]:
         return (block[::2] + 1j * block[1::2] for block in recording.blocks())
 
-    return replace(recording, channels=joined, is_complex=True, blocks=blocks)
+    @contextlib.contextmanager
+    def rewrite(target: Path, indices: list[int], notes: list[str]) -> Iterator[Write]:
+        assert recording.rewrite
+        with recording.rewrite(target, [2 * index + part for index in indices for part in (0, 1)], notes) as write:
+            yield lambda rows: write(np.stack([rows.real, rows.imag], axis=1).reshape(2 * len(rows), -1))
+
+    return replace(recording, channels=joined, is_complex=True, blocks=blocks, rewrite=recording.rewrite and rewrite)
 
 
 def chosen_channels(args: argparse.Namespace, recording: Recording) -> list[int]:

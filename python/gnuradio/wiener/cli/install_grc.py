@@ -16,6 +16,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from .._host import cure
 from ..files.atomic import atomic
 
 _PACKAGE = Path(__file__).resolve().parents[1]
@@ -111,7 +112,7 @@ def _shipped(name: str) -> Path:
 def _ask_companion() -> dict[str, Any]:
     script = shutil.which("gnuradio-companion")
     if script is None:
-        raise ValueError("gnuradio-companion is not on PATH. On Debian or Ubuntu: sudo apt install gnuradio")
+        raise ValueError(f"gnuradio-companion is not on PATH. {cure('gnuradio', 'gnuradio')}")
     with open(script, "rb") as file:
         first_line = file.readline(1024).decode(errors="replace")
     interpreter = (

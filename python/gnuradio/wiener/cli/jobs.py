@@ -108,6 +108,7 @@ def cancel_file(args: argparse.Namespace) -> None:
     actuator = read_taps(args.actuator) if args.actuator else None
     with contextlib.ExitStack() as stack:
         recording = stack.enter_context(open_input(args))
+        own_channels = len(recording.channels)
         for path in args.witness_file:
             recording = side_by_side(recording, stack.enter_context(open_input(args, path)), path)
         guard(args, recording, [*args.witness_file, *filter(None, [args.actuator])], [args.output])
@@ -115,6 +116,8 @@ def cancel_file(args: argparse.Namespace) -> None:
         witnesses = [i for i in range(len(recording.channels)) if i != primary]
         if args.witness:
             witnesses = [recording.channel_index(name) for name in args.witness]
+        if args.preserve and primary >= own_channels:
+            raise ValueError("--preserve writes IN back, so the primary must be one of its channels")
         if primary in witnesses:
             raise ValueError(f"channel {recording.channels[primary]!r} cannot be its own witness")
         if not 1 <= len(witnesses) <= _checks.MAX_WITNESSES:

@@ -169,7 +169,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     module, function = args.function.split(".")
     # Unwinding, rather than dying, is what removes a half-written file.
-    for each in (signal.SIGTERM, signal.SIGHUP):
+    for each in filter(None, (signal.SIGTERM, getattr(signal, "SIGHUP", None))):
         if signal.getsignal(each) is not signal.SIG_IGN:
             signal.signal(each, _interrupt)
     try:

@@ -8,31 +8,41 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..files import formats
-from ..files.recording import Recording
+from ..files.raw import ENCODINGS
+from ..files.recording import Recording, Write
 from .inputs import checked_format, say, select
 
 
 @contextlib.contextmanager
 def open_outputs(
     args: argparse.Namespace, whole: Recording, indices: list[int], is_double: bool
-) -> Iterator[tuple[formats.Write, formats.Write | None]]:
+) -> Iterator[tuple[Write, Write | None]]:
     """OUT, and the file for what is removed if there is one, for those channels of the input."""
     like, removed = replace(select(whole, indices), is_double=is_double, notes=[]), getattr(args, "removed", None)
     with contextlib.ExitStack() as stack:
-        write = stack.enter_context(create_output(args, args.output, args.output_format, like))
+        if args.preserve and args.output_format:
+            raise ValueError("--preserve writes the input's own format, so it cannot be used with --output-format")
+        if args.preserve and whole.format not in ENCODINGS:
+            write = stack.enter_context(formats.preserve_recording(args.output, whole, indices, like.notes))
+        else:
+            write = stack.enter_context(
+                create_output(args, args.output, whole.format if args.preserve else args.output_format, like)
+            )
         yield (
             write,
             stack.enter_context(create_output(args, removed, None, replace(like, notes=[]))) if removed else None,
         )
     for note in like.notes:
         say(f"warning: {note}")
+    left_out = ["the other channels"] * (len(indices) < len(whole.channels)) + [whole.extras] * bool(whole.extras)
+    if left_out and whole.rewrite and not (args.preserve or args.quiet):
+        say(f"note: the output leaves out {' and '.join(left_out)}; --preserve writes the input back with them")
 
 
 def guard(args: argparse.Namespace, recording: Recording, more_inputs: list[str], outputs: list[str]) -> None:
     inputs = formats.files_of(args.input, args.format) + [
         file for path in more_inputs for file in formats.files_of(path, None)
     ]
-    inputs += [Path("/dev/stdin")] if args.input == "-" else []
     inputs += [recording.metadata["data_file"]] if "data_file" in recording.metadata else []
     name = getattr(args, "output_format", None)
     written = [file for path in outputs for file in dict.fromkeys(formats.files_of(path, name))]
@@ -40,14 +50,18 @@ def guard(args: argparse.Namespace, recording: Recording, more_inputs: list[str]
         if removed == "-":
             raise ValueError("--removed must name a file")
         written += dict.fromkeys(formats.files_of(removed, None))
-    _refuse_overlap(inputs, written + ([Path(args.report)] if args.report else []))
+    written += [Path(args.report)] if args.report else []
+    _refuse_overlap(inputs, written)
+    for output in written if args.input == "-" else ():
+        if output.is_file() and os.path.samestat(output.stat(), os.fstat(0)):
+            raise ValueError(f"{output} would overwrite the input, which comes from it; choose another name")
 
 
 def create_output(
     args: argparse.Namespace, output: str, named: str | None, like: Recording
-) -> contextlib.AbstractContextManager[formats.Write]:
+) -> contextlib.AbstractContextManager[Write]:
     name = checked_format("--output-format", named) or formats.output_format(output, args.input, like)
-    return formats.create_recording("/dev/stdout" if output == "-" else output, name, like)
+    return formats.create_recording(output, name, like)
 
 
 def _refuse_overlap(inputs: list[Path], outputs: list[Path]) -> None:

@@ -16,26 +16,24 @@ import numpy as np
 from .._types import Array
 from . import meta_sink, npy, raw, recognising
 from .atomic import atomic
-from .recording import Recording
+from .recording import Recording, Write
 from .text import cells
 from .text import recordings as text
 
 # Those of libsndfile.
 _USUAL_SOUNDS = ("wav", "flac", "aiff", "au", "caf", "w64", "rf64", "ogg", "opus", "mp3")
 _SOUNDS = (*_USUAL_SOUNDS, "voc", "ircam", "nist", "paf", "avr", "htk")
-NAMES = ("npy", "sigmf", "text", "wrapped", *_SOUNDS, *raw.ENCODINGS)
+NAMES = ("npy", "sigmf", "text", "wrapped", "xlsx", *_SOUNDS, *raw.ENCODINGS)
 _SUFFIXES = {name: name for name in NAMES} | {"fc32": "cf32", "cfile": "cf32", "c64": "cf32", "sc16": "cs16"}
 _SUFFIXES |= dict.fromkeys(("sigmf-meta", "sigmf-data"), "sigmf") | dict.fromkeys(("csv", "tsv", "txt"), "text")
 _SUFFIXES |= {"aif": "aiff", "snd": "au", "oga": "ogg", "sph": "nist"}
 # These promise no format.
 _PLAIN_SUFFIXES = ("", ".dat", ".bin", ".raw", ".iq", ".out", ".data", ".tmp")
 _MAGIC = {b"\x93NUM": "npy", b"fLaC": "flac", b"FORM": "aiff", b"OggS": "ogg", b"caff": "caf", b".snd": "au"}
-_MAGIC |= dict.fromkeys((b"RIFF", b"RIFX", b"RF64", b"riff"), "wav")
+_MAGIC |= {b"PK\3\4": "xlsx"} | dict.fromkeys((b"RIFF", b"RIFX", b"RF64", b"riff"), "wav")
 _HEAD = 2**12
 # Text may hold this share of stray control characters. Samples hold far more.
 _STRAY = 0.005
-
-Write = Callable[[Array], None]
 
 
 def format_of(path: str) -> str | None:
@@ -74,6 +72,9 @@ def open_recording(
     read_text = partial(text.read_text, decimal=decimal, order=order, has_rate=has_rate)
     with contextlib.ExitStack() as stack:
         try:
+            if not name and Path(path).suffix.lower() == ".aac":
+                # Its first bytes could be any samples.
+                raise ValueError(recognising.media_refusal("AAC"))
             if path != "-" and stat.S_ISREG(os.stat(path).st_mode):
                 recording = _read_file(Path(path), name, read_text)
             else:
@@ -94,13 +95,13 @@ def open_recording(
 
 def _spool(stream: BinaryIO, name: str | None, stack: contextlib.ExitStack) -> Path:
     """For a pipe that must be read out of order, or twice."""
-    spool = stack.enter_context(tempfile.NamedTemporaryFile(suffix=".sigmf" if name == "sigmf" else ""))  # noqa: SIM115
-    spool.write(head := stream.read(_HEAD))
-    # An endless pipe that cannot be read must be refused now.
-    _identify(head, name)
-    shutil.copyfileobj(stream, spool)
-    spool.flush()
-    return Path(spool.name)
+    spool = Path(stack.enter_context(tempfile.TemporaryDirectory()), "spool.sigmf" if name == "sigmf" else "spool")
+    with spool.open("wb") as file:
+        file.write(head := stream.read(_HEAD))
+        # An endless pipe that cannot be read must be refused now.
+        _identify(head, name)
+        shutil.copyfileobj(stream, file)
+    return spool
 
 
 def _read_file(path: Path, name: str | None, read_text: Callable[..., Recording]) -> Recording:
@@ -111,6 +112,10 @@ def _read_file(path: Path, name: str | None, read_text: Callable[..., Recording]
         from .sound import read_sound
 
         return read_sound(path, name)
+    if name == "xlsx":
+        from .spreadsheet import read_spreadsheet
+
+        return read_spreadsheet(path, read_text)
     if name == "sigmf":
         from .sigmf_format import read_sigmf
 
@@ -155,20 +160,16 @@ def create_recording(path: str, name: str, like: Recording) -> Iterator[Write]:
         if name == "sigmf":
             from .sigmf_format import describe
 
-            if Path(path).suffix not in (".sigmf-meta", ".sigmf-data"):
-                raise ValueError(
-                    f"SigMF is written as a pair of files, so {path} must end in .sigmf-meta or .sigmf-data"
-                )
-            _, meta, data = files_of(path, name)
-            stack.enter_context(atomic(meta)).write_text(describe(like, encoding), encoding="utf-8")
-            path = str(data)
-        target = stack.enter_context(atomic(path))
-        if name in ("npy", *_SOUNDS) and not target.is_file():
-            target = stack.enter_context(_spooled(target))
+            path = _begin_sigmf(path, describe(like, encoding), stack)
+        target = _begin(path, stack, is_streamed=name not in ("npy", "xlsx", *_SOUNDS))
         if name in _SOUNDS:
             from .sound import write_sound
 
             write = stack.enter_context(write_sound(target, name, like))
+        elif name == "xlsx":
+            from .spreadsheet import write_spreadsheet
+
+            write = stack.enter_context(write_spreadsheet(target, like))
         elif name in ("text", "wrapped"):
             write = stack.enter_context(text.write_text(target, like, "\t" if path.endswith(".tsv") else ","))
         else:
@@ -177,12 +178,53 @@ def create_recording(path: str, name: str, like: Recording) -> Iterator[Write]:
 
 
 @contextlib.contextmanager
-def _spooled(pipe: Path) -> Iterator[Path]:
+def preserve_recording(path: str, source: Recording, indices: list[int], notes: list[str]) -> Iterator[Write]:
+    """Write `source` again, atomically, with new samples for those channels."""
+    if source.rewrite is None:
+        raise ValueError("--preserve cannot write an archive or a detached header back; unpack it, or leave that out")
+    if format_of(path) not in (None, source.format) and source.format != "meta":
+        raise ValueError(f"--preserve writes the input's own format, {source.format}, which {path} is not named as")
+    with contextlib.ExitStack() as stack:
+        if source.format == "sigmf":
+            from .sigmf_format import redescribe
+
+            path = _begin_sigmf(path, redescribe(source), stack)
+        yield stack.enter_context(source.rewrite(_begin(path, stack, is_streamed=False), indices, notes))
+
+
+def _begin_sigmf(path: str, metadata: str, stack: contextlib.ExitStack) -> str:
+    """Returns where the samples go."""
+    if Path(path).suffix not in (".sigmf-meta", ".sigmf-data"):
+        raise ValueError(f"SigMF is written as a pair of files, so {path} must end in .sigmf-meta or .sigmf-data")
+    _, meta, data = files_of(path, "sigmf")
+    stack.enter_context(atomic(meta)).write_text(metadata, encoding="utf-8")
+    return str(data)
+
+
+def _begin(path: str, stack: contextlib.ExitStack, *, is_streamed: bool) -> Any:
+    """A path to write to. What `is_streamed` is only ever opened, and may go straight to a pipe."""
+    target = _StandardOutput() if path == "-" else stack.enter_context(atomic(path))
+    return (
+        target
+        if is_streamed or (isinstance(target, Path) and target.is_file())
+        else stack.enter_context(_spooled(target))
+    )
+
+
+class _StandardOutput:
+    """Opens as a path does, since Windows has none for it."""
+
+    def open(self, mode: str, **options: Any) -> Any:
+        return open(1, mode, closefd=False, **options)
+
+
+@contextlib.contextmanager
+def _spooled(pipe: Any) -> Iterator[Path]:
     """For a format whose header can be written only at the end."""
-    with tempfile.NamedTemporaryFile() as spool:
-        yield Path(spool.name)
-        with pipe.open("wb") as stream:
-            shutil.copyfileobj(spool, stream)
+    with tempfile.TemporaryDirectory() as folder:
+        yield (spool := Path(folder, "spool"))
+        with spool.open("rb") as file, pipe.open("wb") as stream:
+            shutil.copyfileobj(file, stream)
 
 
 @contextlib.contextmanager

@@ -2,12 +2,15 @@
 
 import struct
 from collections.abc import Iterator
+from contextlib import AbstractContextManager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from .._types import Array
+from .patching import Body
 from .raw import Encoding, frames_at
-from .recording import Recording, numbered
+from .recording import Recording, Write, numbered
 
 # A header is a serialised PMT dictionary of this size, and may be followed by one of the user's.
 HEADER_SIZE = 149
@@ -63,9 +66,14 @@ def read_meta(path: Path) -> Recording:
     rate = next((segment.rate for segment in _segments(path) if segment.size), first.rate)
     notes = [f"its sample rate changes on the way; the first, {rate:g} Hz, is used"] if len(rates) > 1 else []
     usable = rate if 0 < rate < float("inf") else None
-    return Recording(
+    recording = Recording(
         "meta", numbered(channels), is_complex, count, blocks, usable, encoding.is_double, notes, {"data_file": path}
     )
+
+    def rewrite(target: Path, indices: list[int], notes: list[str]) -> AbstractContextManager[Write]:
+        return Body(path, [each[:2] for each in _segments(path)], encoding, channels).rewrite(target, indices, notes)
+
+    return recording if detached_header(path) else replace(recording, rewrite=rewrite, extras="the headers")
 
 
 def _segments(path: Path) -> Iterator[_Segment]:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.lib import format as npy_format
 
 from .._types import Array
+from .patching import Body
 from .raw import Encoding, frames_at
 from .recording import Recording, numbered
 
@@ -43,8 +44,11 @@ def read_npy(path: Path) -> Recording:
         return (np.concatenate(parts) for parts in zip(*rows, strict=True))
 
     notes = [f"the array is square; its {channels} rows are taken as the channels"] if channels == count > 1 else []
+    is_planar, size = (shape[0] == channels) != fortran_order, count * dtype.itemsize
+    stretches = [(offset + i * size, size) for i in range(channels)] if is_planar else [(offset, channels * size)]
+    rewrite = Body(path, stretches, encoding, channels, is_planar).rewrite
     return Recording(
-        "npy", numbered(channels), encoding.is_complex, count, blocks, is_double=encoding.is_double, notes=notes
+        "npy", numbered(channels), encoding.is_complex, count, blocks, None, encoding.is_double, notes, rewrite=rewrite
     )
 
 

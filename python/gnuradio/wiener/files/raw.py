@@ -21,11 +21,12 @@ class Encoding:
     full_scale: float = 1.0
 
     @classmethod
-    def normalised(cls, part: Any, is_complex: bool) -> "Encoding":
-        """Integers are read as fractions of full scale."""
+    def normalised(cls, part: Any, is_complex: bool, *, has_zero: bool = False) -> "Encoding":
+        """Integers are read as fractions of full scale. Unsigned ones are symmetric, unless one value `has_zero`."""
         part = np.dtype(part)
         half = 2.0 ** (8 * part.itemsize - 1)
-        zero, full_scale = {"u": (half - 0.5, half - 0.5), "i": (0.0, half)}.get(part.kind, (0.0, 1.0))
+        middle = half if has_zero else half - 0.5
+        zero, full_scale = {"u": (middle, middle), "i": (0.0, half)}.get(part.kind, (0.0, 1.0))
         return cls(part, is_complex, zero, full_scale)
 
     @property

@@ -1,12 +1,17 @@
 """A recording as every reader describes it."""
 
 from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from .._types import Array
 
 BLOCK = 2**16
+Write = Callable[[Array], None]
+# Writes the input to a path again, with new samples for some of its channels. It adds to a list of notes.
+Rewrite = Callable[[Path, list[int], list[str]], AbstractContextManager[Write]]
 
 
 @dataclass
@@ -25,6 +30,11 @@ class Recording:
     notes: list[str] = field(default_factory=list)
     # For a writer of the same format to carry over.
     metadata: dict[str, Any] = field(default_factory=dict)
+    rewrite: Rewrite | None = None
+    # What only that would keep, beside the other channels.
+    extras: str = ""
+    # Whether its two channels are plainly I and Q.
+    is_iq: bool = False
 
     def channel_index(self, choice: str) -> int:
         """Find a channel by its name, with or without the unit, or else by its number from 0."""

@@ -1,5 +1,7 @@
-"""The two things about a WAV file's chunks that libsndfile does not see to."""
+"""The things about a WAV file's chunks that libsndfile does not see to."""
 
+import bisect
+import itertools
 import os
 import struct
 from collections.abc import Iterator
@@ -11,33 +13,48 @@ _CHUNK_HEADER, _FIRST_CHUNK = 8, 12
 # Less than this after the samples is a tag or padding.
 _SPARE_BYTES = 4096
 _WRAP = 2**32
-_MOST_CHUNKS = 1000
+_MOST_CHUNKS = 2**20
 _IEEE_FLOAT = 3
+# The tags in a LIST are carried over in any case.
+_ORDINARY = {b"fmt ", b"data", b"fact", b"PEAK", b"JUNK", b"PAD ", b"LIST"}
 
 
 @dataclass(frozen=True)
-class Body:
-    offset: int
-    size: int
+class Contents:
+    """The offset and the size of each stretch of samples, and the names of the other chunks.
+
+    It `is_plain` if libsndfile finds all the samples by itself.
+    """
+
+    stretches: list[tuple[int, int]]
     endian: str
+    others: set[bytes]
+    is_plain: bool
 
 
 class Window:
-    """A stretch of a file, as a file of its own."""
+    """Stretches of a file, as a file of their own."""
 
-    def __init__(self, file: BinaryIO, offset: int, size: int) -> None:
-        self._file, self._offset, self._size = file, offset, size
-        file.seek(offset)
+    def __init__(self, file: BinaryIO, stretches: list[tuple[int, int]]) -> None:
+        self._file, self._offsets, self._at = file, [offset for offset, _ in stretches], 0
+        self._starts = [0, *itertools.accumulate(size for _, size in stretches)]
 
     def tell(self) -> int:
-        return self._file.tell() - self._offset
+        return self._at
 
     def seek(self, position: int, whence: int = os.SEEK_SET) -> int:
-        origin = {os.SEEK_SET: 0, os.SEEK_CUR: self.tell(), os.SEEK_END: self._size}[whence]
-        return self._file.seek(self._offset + origin + position) - self._offset
+        self._at = position + {os.SEEK_SET: 0, os.SEEK_CUR: self._at, os.SEEK_END: self._starts[-1]}[whence]
+        return self._at
 
     def readinto(self, buffer: Any) -> int:
-        return int(self._file.readinto(memoryview(buffer)[: max(self._size - self.tell(), 0)]))  # type: ignore[attr-defined]
+        view, began = memoryview(buffer), self._at
+        while len(view) and self._at < self._starts[-1]:
+            stretch = bisect.bisect(self._starts, self._at) - 1
+            self._file.seek(self._offsets[stretch] + self._at - self._starts[stretch])
+            if not (count := self._file.readinto(view[: self._starts[stretch + 1] - self._at])):  # type: ignore[attr-defined]
+                break
+            view, self._at = view[count:], self._at + count
+        return self._at - began
 
 
 def _chunks(file: BinaryIO, at: int, order: str) -> Iterator[tuple[bytes, int, int]]:
@@ -52,15 +69,20 @@ def _chunks(file: BinaryIO, at: int, order: str) -> Iterator[tuple[bytes, int, i
         at += _CHUNK_HEADER + size + size % 2
 
 
-def true_body(path: Path) -> Body | None:
-    """Where the samples are, if there are more than the header says: its length may be 0, saturated or wrapped."""
+def contents_of(path: Path) -> Contents | None:
+    """There may be many chunks of samples, or one whose length is 0, saturated or wrapped."""
     end = path.stat().st_size
     with path.open("rb") as file:
         kind = file.read(4)
         if kind not in (b"RIFF", b"RIFX"):
             return None
         order = "<" if kind == b"RIFF" else ">"
-        offset, stated = next((each[1:] for each in _chunks(file, _FIRST_CHUNK, order) if each[0] == b"data"), (end, 0))
+        chunks = list(_chunks(file, _FIRST_CHUNK, order))
+        data = [(offset, size) for name, offset, size in chunks if name == b"data"]
+        endian, others = "LITTLE" if order == "<" else "BIG", {name for name, _, _ in chunks} - _ORDINARY
+        if len(data) > 1:
+            return Contents([(offset, min(size, end - offset)) for offset, size in data], endian, others, False)
+        offset, stated = data[0] if data else (end, 0)
 
         def is_the_end(size: int) -> bool:
             after = offset + size + size % 2
@@ -70,7 +92,7 @@ def true_body(path: Path) -> Body | None:
             return any(0 <= end - start - length <= 1 for _, start, length in _chunks(file, after, order))
 
         size = next(filter(is_the_end, range(stated, end - offset + 1, _WRAP)), end - offset)
-    return Body(offset, size, "LITTLE" if order == "<" else "BIG") if size > stated else None
+    return Contents([(offset, size)], endian, others, size <= stated)
 
 
 def complete_float_header(path: Path) -> None:

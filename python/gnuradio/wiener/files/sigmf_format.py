@@ -11,6 +11,7 @@ import sigmf
 from sigmf.sigmffile import dtype_info
 
 from .. import _checks
+from .patching import Body
 from .raw import Encoding, frames_at
 from .recording import Recording, numbered
 
@@ -74,7 +75,7 @@ def _open_archive(path: Path) -> tuple[Any, _Data]:
 def _read(document: dict[str, Any], data: _Data) -> Recording:
     facts, captures = document["global"], document.setdefault("captures", [])
     described = dtype_info(facts["core:datatype"])
-    encoding = Encoding.normalised(described["component_dtype"], described["is_complex"])
+    encoding = Encoding.normalised(described["component_dtype"], described["is_complex"], has_zero=True)
     channels = _checks.integer("core:num_channels", facts.get("core:num_channels", 1), 1, _MAX_CHANNELS)
     if any(capture.get("core:header_bytes") for capture in captures[1:]):
         raise ValueError("it has headers between its captures, which are not supported")
@@ -96,6 +97,9 @@ def _read(document: dict[str, Any], data: _Data) -> Recording:
         encoding.is_double,
         notes,
         {"sigmf": {"annotations": [], **document}, "data_file": data.path},
+        None
+        if data.offset
+        else Body(data.path, [(header, count * channels * encoding.size)], encoding, channels).rewrite,
     )
 
 
@@ -106,6 +110,14 @@ def _hash(data: _Data) -> str:
         for done in range(0, data.size, piece):
             digest.update(file.read(min(piece, data.size - done)))
     return digest.hexdigest()
+
+
+def redescribe(like: Recording) -> str:
+    """The metadata for the same data file with other values in it."""
+    document = copy.deepcopy(like.metadata["sigmf"])
+    for key in ("core:sha512", "core:dataset"):
+        document["global"].pop(key, None)
+    return json.dumps(document, indent=4, ensure_ascii=False) + "\n"
 
 
 def describe(like: Recording, encoding: Encoding) -> str:

@@ -15,6 +15,7 @@ from .text.table import read_table
 
 # Frequencies that are evenly spaced differ in their steps by less than this share, from rounding.
 _EVEN = 0.01
+_PER_ROOT_HERTZ = re.compile(r"(?i)(sqrt|√|\brt|root)\W*hz|hz\W*(0?[.,]5|1/2|½)|\basd\b")
 
 
 def read_spectrum(
@@ -23,8 +24,8 @@ def read_spectrum(
     """Read a `Table` from a text or .npy file of two columns: frequency and density, in either order.
 
     Text may be as untidy as a recording's. Frequencies are in Hz unless the column's name says kHz, MHz or GHz, and
-    a density whose name says dB is converted. `one_sided` and `amplitude` are as in `Table`. `decimal` is "." or ",",
-    for a file that leaves it in doubt.
+    a density whose name says dB or √Hz is converted. `one_sided` and `amplitude` are as in `Table`. `decimal` is
+    "." or ",", for a file that leaves it in doubt.
     """
     path = os.fspath(path)
     table = None
@@ -59,6 +60,7 @@ def read_spectrum(
     refuse_rows(
         (values < 0) & ("dB" not in names[1]), "has a negative density; if it is in dB, say so in the column's name"
     )
+    amplitude = amplitude or bool(_PER_ROOT_HERTZ.search(names[1]))
     if "dB" in names[1]:
         # Decibels are of power, whether the quantity behind them is a power or an amplitude.
         values, amplitude = 10 ** (values / 10), False

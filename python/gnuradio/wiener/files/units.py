@@ -21,6 +21,9 @@ class Levels:
 
     offsets: Array
     scales: Array
+    # The first finite sample, which stands in for any before it, and their number.
+    firsts: Array
+    leading: Array
 
     @property
     def need_double(self) -> bool:
@@ -39,7 +42,10 @@ def measure_levels(blocks: Iterator[Array], channels: int) -> tuple[Levels, list
         seen.append(block)
     start = np.concatenate([np.zeros((channels, 0)), *(block[:, :FIRST_LOOK] for block in seen)], axis=1)
     offsets, scales = zip(*(_judge(row[:FIRST_LOOK]) for row in start), strict=True)
-    return Levels(np.array(offsets), np.array(scales)), seen
+    whole = np.concatenate([*seen, np.full((channels, 1), np.nan)], axis=1)
+    leading = np.isfinite(whole).argmax(axis=1)
+    firsts = whole[np.arange(channels), leading]
+    return Levels(np.array(offsets), np.array(scales), firsts, leading), seen
 
 
 def _judge(samples: Array) -> tuple[complex, float]:

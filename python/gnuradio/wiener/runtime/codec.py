@@ -33,7 +33,9 @@ def _to_pmt(value: Any) -> Any:
         array = np.asarray(value, dtype=kind)
         header = struct.pack(">BBIBB", _UNIFORM_VECTOR, _VECTOR_TYPES.index(kind), array.size, 1, 0)
         return pmt.deserialize_str(header + array.tobytes())
-    return pmt.to_pmt(value.item() if isinstance(value, np.generic) else value)
+    value = value.item() if isinstance(value, np.generic) else value
+    # PMT's plain integers have only 32 bits on Windows.
+    return pmt.from_uint64(value) if isinstance(value, int) and value >= 2**31 else pmt.to_pmt(value)
 
 
 def decode(message: Any) -> dict[str, Any]:

@@ -3,14 +3,19 @@
 Going through Python for each transform would force batches too large for the first-level cache, at twice the cost.
 """
 
+import contextlib
 import ctypes
 import ctypes.util
+import sys
 from functools import cache
+from pathlib import Path
+from typing import Any
 
 import llvmlite.binding
 import numpy as np
 from numba import types
 
+from .._host import cure
 from .._jit import inlined
 from .._types import Array
 
@@ -21,19 +26,24 @@ _DESTROY_INPUT, _CONSERVE_MEMORY, _ESTIMATE = 1, 4, 64
 _FLAGS = _ESTIMATE | _DESTROY_INPUT | _CONSERVE_MEMORY
 
 
-def _load(name: str) -> ctypes.CDLL:
-    try:
-        return ctypes.CDLL(f"lib{name}.so.3")
-    except OSError:
-        if (path := ctypes.util.find_library(name)) is None:
-            raise ImportError(f"lib{name} is missing. On Debian or Ubuntu: sudo apt install libfftw3-single3") from None
-        return ctypes.CDLL(path)
+def _load(name: str) -> Any:
+    # In a conda environment GNU Radio uses that environment's own copy, which the loader may not search.
+    folders = Path(sys.prefix, "lib"), Path(sys.prefix, "Library", "bin")
+    own = [str(path) for folder in folders for path in sorted(folder.glob(f"*{name}[.-]*")) if path.suffix != ".a"]
+    for path in (*own, f"lib{name}.so.3", None):
+        with contextlib.suppress(OSError):
+            if found := path or ctypes.util.find_library(name):
+                return ctypes.CDLL(found)
+    return None
 
 
-_library = _load("fftw3f")
+if (_found := _load("fftw3f")) is None:
+    raise ImportError(f"the library fftw3f is missing. {cure('libfftw3-single3', 'fftw')}")
+_library = _found
 # Stock blocks share this library. They plan under a lock of their own, and their saved plans load only if threads were
 # set up before the first plan was made.
-_threads = _load("fftw3f_threads")
+# On Windows the threads are part of the library itself.
+_threads = _load("fftw3f_threads") or _library
 _threads.fftwf_init_threads()
 _threads.fftwf_make_planner_thread_safe()
 for _planner in ("dft_1d", "guru_split_dft", "dft_r2c_1d", "dft_c2r_1d"):

@@ -10,8 +10,11 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_MISSING = re.compile(r"|-+|\?|n/?a|null|none|#n/a|#[a-z/0]+[!?]", re.IGNORECASE)
+_MISSING = re.compile(
+    r"|-+|\?|n/?a|null|none|#n/a|#[a-z/0]+[!?]|[-+]?(∞|o\.?l|ovf|over([ -]?(load|range|flow))?)|\*{2,}", re.IGNORECASE
+)
 _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)([ed][+-]?\d+)?|nan|inf(inity)?)", re.IGNORECASE | re.ASCII)
+_GROUPS = re.compile(r"[-+]?[1-9]\d{0,2}(?P<gap>[,.' ’\xa0\u202f])\d{3}((?P=gap)\d{3})*((?P<mark>[.,])\d+)?", re.ASCII)
 _SECOND = {"": 1.0, "m": 1e-3, "milli": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "micro": 1e-6}
 _SECOND |= {"n": 1e-9, "nano": 1e-9, "p": 1e-12, "pico": 1e-12}
 _TIME_UNITS = {
@@ -45,7 +48,11 @@ def is_missing(cell: str) -> bool:
     return bool(_MISSING.fullmatch(cell))
 
 
-def number(cell: str, decimal: str) -> float | None:
+def number(cell: str, decimal: str, *, is_grouped: bool = False) -> float | None:
+    """Digits may be in groups of three: in any cell if it `is_grouped`, and otherwise where it leaves no doubt."""
+    if (match := _GROUPS.fullmatch(cell)) and match["gap"] != decimal and match["mark"] in (None, decimal):
+        is_plain = match["gap"] in ".," and (match["mark"] or cell.count(match["gap"]) > 1)
+        cell = cell.replace(match["gap"], "") if is_grouped or is_plain else cell
     if decimal == ",":
         if "." in cell:
             return None

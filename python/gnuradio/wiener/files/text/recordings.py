@@ -16,11 +16,11 @@ import numpy as np
 from ..._types import Array
 from ..recording import Recording
 from . import cells, dates
-from .layout import DATE_NAME
+from .layout import DATE_NAME, TIME_NAME
+from .rewriting import rewrite
 from .table import TextTable, read_table
-from .timing import note_lost_samples, rate_from_times, stated_rate
+from .timing import FINE_STAMPS, note_lost_samples, rate_from_times, stated_rate
 
-_TIME_NAME = re.compile(r"(?i)(t|x-axis|x[_ ]value)(\W|_|$)|.*(time|zeit|temps|tiempo|epoch|elapsed)")
 _INDEX_NAME = re.compile(
     r"(?i)(|x|n|i|no|nr|#|idx|index|row|point|n?seq|sequence|samples?|scan|packet|frame|count(er)?)(\W.*|_.*|index|number|counter|id)?"
 )
@@ -31,6 +31,8 @@ _STATED_COUNT = re.compile(
 _COUNTING, _MOSTLY = 0.5, 0.9
 # Time stamps that jitter still follow the row number this closely.
 _STRAIGHT = 0.99
+# Time columns are compared by how often they repeat a value, in so many grades.
+_ROUGHLY = 4
 # Values that are wrapped over the lines differ from the next in reading order by less than this share of what they
 # differ from the one below.
 _SMOOTHER, _ROWS_TO_JUDGE = 0.5, 30
@@ -47,7 +49,8 @@ def read_text(
     start, notes, rate = next(table.blocks()), list(table.notes), stated_rate(table)
     times, index = _time_columns(table, start), _has_counter(table, start)
     if is_wrapped or (not times and not index and _seems_wrapped(table, start)):
-        return _unwrapped(table, rate)
+        places = {"places": lambda _, n: (table.line_of(n // len(table.cells)), table.cells[n % len(table.cells)])}
+        return replace(_unwrapped(table, rate), rewrite=partial(rewrite, path, table, None), metadata=places)
     metadata: dict[str, Any] = {}
     if times or index:
         metadata["following"] = partial(_following, table, [*times, 0][0])
@@ -72,7 +75,22 @@ def read_text(
     def blocks() -> Iterator[Array]:
         return (block[channels] for block in table.blocks())
 
-    return Recording("text", names, False, table.rows, blocks, rate, True, notes, metadata)
+    metadata["places"] = lambda channel, row: (table.line_of(row), table.cells[channels[channel]])
+    has_more = table.omissions or len(table.header) > 1 or len(table.names) > len(channels) + 1
+    extras = "the dates" if any(table.is_clock) else "the header and the other columns" * bool(has_more)
+    return Recording(
+        "text",
+        names,
+        False,
+        table.rows,
+        blocks,
+        rate,
+        True,
+        notes,
+        metadata,
+        partial(rewrite, path, table, channels),
+        extras,
+    )
 
 
 def _following(table: TextTable, column: int, count: int) -> list[str]:
@@ -86,30 +104,39 @@ def _following(table: TextTable, column: int, count: int) -> list[str]:
 
 
 def _time_columns(table: TextTable, start: Array) -> list[int]:
-    """The first, and any that only repeat it for another channel."""
+    """The one that tells the most, and then any that only repeat it, in other units or for another channel."""
     columns = range(len(table.names))
     found = [i for i in columns if table.is_clock[i] or _is_time(table.names[i], start[i], is_first=i == 0)]
     if len(columns) == 1 or not found:
         return []
-    name, first = table.names[found[0]], start[found[0]]
-    twins = [
-        i for i in found[1:] if (name and table.names[i] == name) or np.array_equal(start[i], first, equal_nan=True)
-    ]
-    return [found[0], *twins]
+
+    def doubt(i: int) -> tuple[int, bool, bool]:
+        has_unit = table.is_clock[i] or cells.seconds_in(cells.unit_of(table.names[i]))
+        repeats = round(_ROUGHLY * int((np.diff(start[i]) == 0).sum()) / start.shape[1])
+        return repeats, not has_unit, bool(abs(start[i, 0]) > FINE_STAMPS)
+
+    best = min(found, key=doubt)
+    is_twin = (table.names[i] == table.names[best] or doubt(i)[0] or _go_together(start[i], start[best]) for i in found)
+    return [best, *(i for i in itertools.compress(found, is_twin) if i != best)]
+
+
+def _go_together(one: Array, other: Array) -> bool:
+    one, other = (each[np.isfinite(one + other)] for each in (one, other))
+    return len(one) < 3 or not np.ptp(other) or not np.ptp(one) or np.corrcoef(one, other)[0, 1] > _STRAIGHT
 
 
 def _is_time(name: str, values: Array, *, is_first: bool) -> bool:
     values = values[np.isfinite(values)]
     steps = np.diff(values)
     if not len(steps):
-        return bool(_TIME_NAME.match(name))
+        return bool(TIME_NAME.match(name))
     if not steps.any():
         return False
     rises = (steps >= 0).mean() > _MOSTLY
-    if _TIME_NAME.match(name) or DATE_NAME.match(name) or (is_first and cells.seconds_in(cells.unit_of(name))):
+    if TIME_NAME.match(name) or DATE_NAME.match(name) or (is_first and cells.seconds_in(cells.unit_of(name))):
         # "T" may be a temperature, and a clock's phase is in seconds too. But a time column may well run backwards.
         jitters = (
-            len(name) > 3 and _TIME_NAME.match(name) and np.corrcoef(values, np.arange(len(values)))[0, 1] > _STRAIGHT
+            len(name) > 3 and TIME_NAME.match(name) and np.corrcoef(values, np.arange(len(values)))[0, 1] > _STRAIGHT
         )
         return bool(rises or jitters or (steps <= 0).all())
     step = np.median(steps)

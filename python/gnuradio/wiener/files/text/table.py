@@ -1,15 +1,16 @@
 """Reading a text table into a temporary binary file, so that memory stays flat. It never guesses at a cell."""
 
+import bisect
 import csv
 import itertools
 import math
-import os
 import tempfile
+import threading
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from ..._types import Array
 from . import cells, dates
 from .layout import Layout, detect, is_comment
 
+_READING = threading.Lock()
 _SNIFFED_LINES = 3000
 _LONGEST_LINE = 2**15
 _ROWS_AT_A_TIME = 2**14
@@ -41,12 +43,15 @@ class TextTable:
     all_rows: int
     # The last cells of the columns of clock times, a list for each row.
     last_stamps: list[list[str]]
+    # The file's encoding, and for each column, its place among a line's cells.
+    encoding: str
+    cells: list[int]
     _spool: IO[bytes]
     # From each of these rows on, the line number exceeds the row number by that much.
     _shifts: list[tuple[int, int]]
 
     def line_of(self, row: int) -> int:
-        return row + max(shift for first, shift in self._shifts if first <= row)
+        return row + self._shifts[bisect.bisect(self._shifts, (row, math.inf)) - 1][1]
 
     def blocks(self) -> Iterator[Array]:
         """Arrays of columns by rows."""
@@ -54,7 +59,9 @@ class TextTable:
         for first in range(0, self.rows, _ROWS_AT_A_TIME):
             count = min(_ROWS_AT_A_TIME, self.rows - first)
             # By position, since two readers may take turns.
-            data = os.pread(self._spool.fileno(), 8 * width * count, 8 * width * first)
+            with _READING:
+                self._spool.seek(8 * width * first)
+                data = self._spool.read(8 * width * count)
             yield np.frombuffer(data).reshape(count, width).T
 
 
@@ -84,16 +91,40 @@ def read_table(path: Path, decimal: str | None = None, order: str | None = None)
         parser.omitted_columns() + parser.omitted_footer(),
         parser.count,
         list(parser.last_stamps),
+        encoding,
+        parser.columns,
         spool,
         parser.shifts,
     )
+
+
+def data_lines(lines: Iterable[str], layout: Layout, pass_on: Callable[[str], Any]) -> Iterator[str]:
+    """The line of each row, as it stands. The lines between them are passed on first."""
+    waiting: list[str] = []
+
+    def noted() -> Iterator[str]:
+        for line in lines:
+            waiting.append(line)
+            yield _bare(line)
+
+    for _ in _Parser(layout).rows(itertools.islice(noted(), layout.first, None)):
+        *before, line = waiting
+        waiting.clear()
+        pass_on("".join(before))
+        yield line
+    pass_on("".join(waiting))
+
+
+def _bare(line: str) -> str:
+    """Some programs end each line of their header with a NUL, which then begins the next."""
+    return line.lstrip("\0\ufeff").rstrip("\r\n").rstrip("\x1a\0") + "\n"
 
 
 def _lines(file: IO[str]) -> Iterator[str]:
     for count, line in enumerate(iter(lambda: file.readline(_LONGEST_LINE), ""), 1):
         if len(line) == _LONGEST_LINE:
             raise ValueError(f"line {count} is longer than {_LONGEST_LINE} characters; samples must run down the rows")
-        yield line.rstrip("\x1a\x00")
+        yield _bare(line)
 
 
 class _Parser:
@@ -153,7 +184,7 @@ class _Parser:
         for column in self.columns:
             cell = row[column] if column < len(row) else ""
             clock = self._clocks.get(column)
-            value = clock.seconds(cell) if clock else cells.number(cell, self._layout.dialect.decimal)
+            value = clock.seconds(cell) if clock else self._layout.dialect.number(cell)
             if value is None and not cells.is_missing(cell):
                 wanted = "time" if clock else f"plain number with the decimal mark {self._layout.dialect.decimal!r}"
                 raise ValueError(f"line {line_number}, column {column + 1}: {cell[:40]!r} is not a {wanted}")

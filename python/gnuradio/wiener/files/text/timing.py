@@ -34,7 +34,9 @@ _UNEVEN = 0.1
 
 Column = Callable[[], Iterator[Array]]
 # Stamps above the first number are Unix milliseconds or finer, and those in that range may be a spreadsheet's days.
-_FINE_STAMPS, _DAYS = 1e11, (2e4, 8e4)
+FINE_STAMPS, _DAYS = 1e11, (2e4, 8e4)
+# Unix time, from 2001 to 2096.
+_EPOCHS = (1e9, 4e9)
 # A header's rate that is within this share of the time column's is only rounded differently.
 _AGREEING = 1e-3
 
@@ -77,7 +79,10 @@ def rate_from_times(
         if may_be_days and "stamp" not in name.lower():
             notes.append(f"the column {name!r} is taken to count days, as a spreadsheet does")
             return _tidy(1 / (step * DAY), doubt), DAY
-        if re.search(r"[(\[]", name) or origin > _FINE_STAMPS or may_be_days or DATE_NAME.match(name):
+        if epoch := next((size for size in (1e-3, 1e-6, 1e-9) if _EPOCHS[0] < origin * size < _EPOCHS[1]), None):
+            notes.append(f"the column {name!r} is taken to be Unix time, in units of {epoch:g} s")
+            return _tidy(1 / (step * epoch), max(doubt, np.spacing(origin) / steps.total)), epoch
+        if re.search(r"[(\[]", name) or origin > FINE_STAMPS or may_be_days or DATE_NAME.match(name):
             notes.append(f"the unit of the time column {name!r} is not known")
             return None, None
         notes.append("the time column has no unit, and is taken to be in seconds")
