@@ -40,25 +40,75 @@ parameters:
     dtype: raw
     default: (5, 20)
     hide: ${ ('none' if mode == 'band' else 'all') }
+-   id: remove_floor
+    label: Remove Hiss (floor)
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: ${ ('none' if remove_floor else 'part') }
+-   id: remove_drift
+    label: Remove Drift
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: ${ ('none' if remove_drift else 'part') }
+-   id: remove_lines
+    label: Remove Tones (lines)
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: ${ ('none' if remove_lines else 'part') }
+-   id: remove_hum
+    label: Remove Hum
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: ${ ('none' if remove_hum else 'part') }
+-   id: remove_impulses
+    label: Remove Clicks (impulses)
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: ${ ('none' if remove_impulses else 'part') }
 -   id: remove
-    label: Remove (empty = use Keep)
+    label: Remove (more names, as text)
+    category: Advanced
     dtype: string
-    hide: none
+    hide: ${ ('none' if remove else 'part') }
 -   id: keep
     label: Keep
     dtype: string
     default: humps,lines
     options: ['humps,lines', humps, lines, 'drift,humps,floor', 'humps,lines,floor',
         'humps,floor', drift]
-    option_labels: ['Channels, resonances and tones', 'Channels, without spurs', Tones
-            only, All but tones and hum, All but drift, All but hum and drift, A slow
-            quantity]
-    hide: ${ ('none' if mode in ('peaks', 'band') and not remove else 'all') }
+    option_labels: ['humps,lines: channels and tones', 'humps: channels, without spurs',
+        'lines: tones only', 'drift,humps,floor: all but tones', 'humps,lines,floor:
+            all but drift', 'humps,floor: all but tones and drift', 'drift: a slow
+            quantity']
+    hide: ${ ('none' if mode in ('peaks', 'band') and not any([remove, remove_floor,
+        remove_drift, remove_lines, remove_hum, remove_impulses]) else 'all') }
 -   id: max_reduction
     label: Most Reduction (dB, None = no limit)
     dtype: raw
     default: None
     hide: part
+-   id: bypass
+    label: Bypass
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: ${ ('none' if bypass else 'part') }
+-   id: delay_ms
+    label: Delay (ms)
+    dtype: real
+    default: '0'
+    hide: ${ ('none' if delay_ms else 'part') }
 -   id: track
     label: Track Bursts
     dtype: bool
@@ -189,6 +239,7 @@ asserts:
 - ${ 0 <= overlap <= 0.95 }
 - ${ 0 <= stages <= 12 }
 - ${ 0 <= order <= 8192 }
+- ${ 0 <= delay_ms * samp_rate / 1000 <= 16384 + horizon }
 - ${ f0 >= 0 }
 - ${ corner >= 0 }
 - ${ 0 <= crossfade <= 16777216 }
@@ -200,12 +251,12 @@ templates:
         wiener.live_filter(
             samp_rate=${samp_rate},
             ${mode.keyword}=${signal_model if mode == 'signal' else noise_model if mode == 'noise' else band if mode == 'band' else None},
-            keep=${keep if mode in ('peaks', 'band') else ('humps', 'lines')} if not ${remove} else ('humps', 'lines'),
-            remove=${remove} or None,
-            max_reduction=${max_reduction},
+            keep=${keep if mode in ('peaks', 'band') else ('humps', 'lines')} if not any([${remove}, ${remove_floor}, ${remove_drift}, ${remove_lines}, ${remove_hum}, ${remove_impulses}]) else ('humps', 'lines'),
+            remove=(${remove} + ',floor' * bool(${remove_floor}) + ',drift' * bool(${remove_drift}) + ',lines' * bool(${remove_lines}) + ',hum' * bool(${remove_hum}) + ',impulses' * bool(${remove_impulses})) or None,
+            max_reduction=0 if ${bypass} else ${max_reduction},
             track=${track},
             ntaps=${ntaps} or None,
-            horizon=${horizon},
+            horizon=(${horizon}) - round((${delay_ms}) * (${samp_rate}) / 1000),
             dtype=${type},
             replay=${replay},
             frozen=${frozen},
@@ -225,12 +276,15 @@ templates:
     callbacks:
     - set_${mode.keyword}(${signal_model if mode == 'signal' else noise_model if mode
         == 'noise' else band if mode == 'band' else None})
-    - (self.${id}.set_remove if ${remove} or ${mode not in ('peaks', 'band')} else
-        self.${id}.set_keep)(${remove} or ${keep if mode in ('peaks', 'band') else
-        None})
-    - set_max_reduction(${max_reduction})
+    - (self.${id}.set_remove if any([${remove}, ${remove_floor}, ${remove_drift},
+        ${remove_lines}, ${remove_hum}, ${remove_impulses}]) or ${mode not in ('peaks',
+        'band')} else self.${id}.set_keep)((${remove} + ',floor' * bool(${remove_floor})
+        + ',drift' * bool(${remove_drift}) + ',lines' * bool(${remove_lines}) + ',hum'
+        * bool(${remove_hum}) + ',impulses' * bool(${remove_impulses})) or ${keep
+        if mode in ('peaks', 'band') else None})
+    - set_max_reduction(0 if ${bypass} else ${max_reduction})
     - set_track(${track})
-    - set_horizon(${horizon})
+    - set_horizon((${horizon}) - round((${delay_ms}) * (${samp_rate}) / 1000))
     - set_memory(${memory} or None)
     - (self.${id}.freeze if ${frozen} else self.${id}.resume)()
 
@@ -253,7 +307,14 @@ documentation: |-
     Signal Spectrum: the spectrum of the signal, two-sided and per Hz. A Wiener Spectrum variable makes one.
     Noise Spectrum: the spectrum of the noise, two-sided and per Hz. A Wiener Spectrum variable makes one, and wiener.measure_spectrum measures one.
     Band: the frequencies between which the signal lies. On IQ they may be negative.
-    Remove: what is noise: any of floor (hiss), drift, lines (tones), hum and impulses (clicks), with commas between. All else stays. With a spectrum, only hum and impulses.
+    Remove Hiss: the noise floor. With any of these five on, all else stays, and Keep is not used. With a spectrum, only Hum and Clicks apply. A check box variable may drive each.
+    Remove Drift: the offset, and what sits apart at the slow end.
+    Remove Tones: whistles and spurs that stay on.
+    Remove Hum: 50 or 60 Hz mains and its harmonics.
+    Remove Clicks: clicks, static crashes, gaps and clipped runs. It works best if it is on from the start, with some Delay.
+    Remove: the same as text: any of floor, drift, lines, hum and impulses, with commas between.
+    Bypass: pass the input, with the same delay, to compare.
+    Delay: lets the output lag, which makes it more accurate. 4 ms suits a voice. It is taken off Horizon.
     Most Reduction: noise is turned down by at most this. 0 is a bypass with the same delay.
     Keep: the parts of the spectrum that are signal: any of humps (channels and resonances), lines (tones), drift and floor, with commas between. The others are removed.
     Track Bursts: follow a signal that comes and goes, such as speech or packets, and tones that move. It runs only while it does better than fixed taps.

@@ -7,12 +7,12 @@
   <make>wiener.live_filter(
     samp_rate=$(samp_rate),
     $(mode.keyword)=$(signal_model if mode == 'signal' else noise_model if mode == 'noise' else band if mode == 'band' else None),
-    keep=$(keep if mode in ('peaks', 'band') else ('humps', 'lines')) if not $(remove) else ('humps', 'lines'),
-    remove=$(remove) or None,
-    max_reduction=$(max_reduction),
+    keep=$(keep if mode in ('peaks', 'band') else ('humps', 'lines')) if not any([$(remove), $(remove_floor), $(remove_drift), $(remove_lines), $(remove_hum), $(remove_impulses)]) else ('humps', 'lines'),
+    remove=($(remove) + ',floor' * bool($(remove_floor)) + ',drift' * bool($(remove_drift)) + ',lines' * bool($(remove_lines)) + ',hum' * bool($(remove_hum)) + ',impulses' * bool($(remove_impulses))) or None,
+    max_reduction=0 if $(bypass) else $(max_reduction),
     track=$(track),
     ntaps=$(ntaps) or None,
-    horizon=$(horizon),
+    horizon=($(horizon)) - round(($(delay_ms)) * ($(samp_rate)) / 1000),
     dtype=$(type),
     replay=$(replay),
     frozen=$(frozen),
@@ -30,10 +30,10 @@
     buffer=$(buffer_items) or None,
 )</make>
   <callback>set_$(mode.keyword)($(signal_model if mode == 'signal' else noise_model if mode == 'noise' else band if mode == 'band' else None))</callback>
-  <callback>(self.$(id).set_remove if $(remove) or $(mode not in ('peaks', 'band')) else self.$(id).set_keep)($(remove) or $(keep if mode in ('peaks', 'band') else None))</callback>
-  <callback>set_max_reduction($max_reduction)</callback>
+  <callback>(self.$(id).set_remove if any([$(remove), $(remove_floor), $(remove_drift), $(remove_lines), $(remove_hum), $(remove_impulses)]) or $(mode not in ('peaks', 'band')) else self.$(id).set_keep)(($(remove) + ',floor' * bool($(remove_floor)) + ',drift' * bool($(remove_drift)) + ',lines' * bool($(remove_lines)) + ',hum' * bool($(remove_hum)) + ',impulses' * bool($(remove_impulses))) or $(keep if mode in ('peaks', 'band') else None))</callback>
+  <callback>set_max_reduction(0 if $(bypass) else $(max_reduction))</callback>
   <callback>set_track($track)</callback>
-  <callback>set_horizon($horizon)</callback>
+  <callback>set_horizon(($(horizon)) - round(($(delay_ms)) * ($(samp_rate)) / 1000))</callback>
   <callback>set_memory($(memory) or None)</callback>
   <callback>(self.$(id).freeze if $(frozen) else self.$(id).resume)()</callback>
   <param>
@@ -83,24 +83,70 @@
     <hide>('none' if $mode == 'band' else 'all')</hide>
   </param>
   <param>
-    <name>Remove (empty = use Keep)</name>
+    <name>Remove Hiss (floor)</name>
+    <key>remove_floor</key>
+    <value>False</value>
+    <type>bool</type>
+    <hide>('none' if $remove_floor else 'part')</hide>
+    <option><name>No</name><key>False</key></option>
+    <option><name>Yes</name><key>True</key></option>
+  </param>
+  <param>
+    <name>Remove Drift</name>
+    <key>remove_drift</key>
+    <value>False</value>
+    <type>bool</type>
+    <hide>('none' if $remove_drift else 'part')</hide>
+    <option><name>No</name><key>False</key></option>
+    <option><name>Yes</name><key>True</key></option>
+  </param>
+  <param>
+    <name>Remove Tones (lines)</name>
+    <key>remove_lines</key>
+    <value>False</value>
+    <type>bool</type>
+    <hide>('none' if $remove_lines else 'part')</hide>
+    <option><name>No</name><key>False</key></option>
+    <option><name>Yes</name><key>True</key></option>
+  </param>
+  <param>
+    <name>Remove Hum</name>
+    <key>remove_hum</key>
+    <value>False</value>
+    <type>bool</type>
+    <hide>('none' if $remove_hum else 'part')</hide>
+    <option><name>No</name><key>False</key></option>
+    <option><name>Yes</name><key>True</key></option>
+  </param>
+  <param>
+    <name>Remove Clicks (impulses)</name>
+    <key>remove_impulses</key>
+    <value>False</value>
+    <type>bool</type>
+    <hide>('none' if $remove_impulses else 'part')</hide>
+    <option><name>No</name><key>False</key></option>
+    <option><name>Yes</name><key>True</key></option>
+  </param>
+  <param>
+    <name>Remove (more names, as text)</name>
     <key>remove</key>
     <type>string</type>
-    <hide>none</hide>
+    <hide>('none' if $remove else 'part')</hide>
+    <tab>Advanced</tab>
   </param>
   <param>
     <name>Keep</name>
     <key>keep</key>
     <value>humps,lines</value>
     <type>string</type>
-    <hide>('none' if $mode in ('peaks', 'band') and not $remove else 'all')</hide>
-    <option><name>Channels, resonances and tones</name><key>humps,lines</key></option>
-    <option><name>Channels, without spurs</name><key>humps</key></option>
-    <option><name>Tones only</name><key>lines</key></option>
-    <option><name>All but tones and hum</name><key>drift,humps,floor</key></option>
-    <option><name>All but drift</name><key>humps,lines,floor</key></option>
-    <option><name>All but hum and drift</name><key>humps,floor</key></option>
-    <option><name>A slow quantity</name><key>drift</key></option>
+    <hide>('none' if $mode in ('peaks', 'band') and not any([$remove, $remove_floor, $remove_drift, $remove_lines, $remove_hum, $remove_impulses]) else 'all')</hide>
+    <option><name>humps,lines: channels and tones</name><key>humps,lines</key></option>
+    <option><name>humps: channels, without spurs</name><key>humps</key></option>
+    <option><name>lines: tones only</name><key>lines</key></option>
+    <option><name>drift,humps,floor: all but tones</name><key>drift,humps,floor</key></option>
+    <option><name>humps,lines,floor: all but drift</name><key>humps,lines,floor</key></option>
+    <option><name>humps,floor: all but tones and drift</name><key>humps,floor</key></option>
+    <option><name>drift: a slow quantity</name><key>drift</key></option>
   </param>
   <param>
     <name>Most Reduction (dB, None = no limit)</name>
@@ -108,6 +154,22 @@
     <value>None</value>
     <type>raw</type>
     <hide>part</hide>
+  </param>
+  <param>
+    <name>Bypass</name>
+    <key>bypass</key>
+    <value>False</value>
+    <type>bool</type>
+    <hide>('none' if $bypass else 'part')</hide>
+    <option><name>No</name><key>False</key></option>
+    <option><name>Yes</name><key>True</key></option>
+  </param>
+  <param>
+    <name>Delay (ms)</name>
+    <key>delay_ms</key>
+    <value>0</value>
+    <type>real</type>
+    <hide>('none' if $delay_ms else 'part')</hide>
   </param>
   <param>
     <name>Track Bursts</name>
@@ -259,6 +321,7 @@
   <check>0 &lt;= $overlap &lt;= 0.95</check>
   <check>0 &lt;= $stages &lt;= 12</check>
   <check>0 &lt;= $order &lt;= 8192</check>
+  <check>0 &lt;= $delay_ms * $samp_rate / 1000 &lt;= 16384 + $horizon</check>
   <check>$f0 &gt;= 0</check>
   <check>$corner &gt;= 0</check>
   <check>0 &lt;= $crossfade &lt;= 16777216</check>
@@ -287,7 +350,14 @@ Known: what you can tell the block. With Nothing, the signal is what Keep names.
 Signal Spectrum: the spectrum of the signal, two-sided and per Hz. A Wiener Spectrum variable makes one.
 Noise Spectrum: the spectrum of the noise, two-sided and per Hz. A Wiener Spectrum variable makes one, and wiener.measure_spectrum measures one.
 Band: the frequencies between which the signal lies. On IQ they may be negative.
-Remove: what is noise: any of floor (hiss), drift, lines (tones), hum and impulses (clicks), with commas between. All else stays. With a spectrum, only hum and impulses.
+Remove Hiss: the noise floor. With any of these five on, all else stays, and Keep is not used. With a spectrum, only Hum and Clicks apply. A check box variable may drive each.
+Remove Drift: the offset, and what sits apart at the slow end.
+Remove Tones: whistles and spurs that stay on.
+Remove Hum: 50 or 60 Hz mains and its harmonics.
+Remove Clicks: clicks, static crashes, gaps and clipped runs. It works best if it is on from the start, with some Delay.
+Remove: the same as text: any of floor, drift, lines, hum and impulses, with commas between.
+Bypass: pass the input, with the same delay, to compare.
+Delay: lets the output lag, which makes it more accurate. 4 ms suits a voice. It is taken off Horizon.
 Most Reduction: noise is turned down by at most this. 0 is a bypass with the same delay.
 Keep: the parts of the spectrum that are signal: any of humps (channels and resonances), lines (tones), drift and floor, with commas between. The others are removed.
 Track Bursts: follow a signal that comes and goes, such as speech or packets, and tones that move. It runs only while it does better than fixed taps.

@@ -117,7 +117,7 @@ def test_a_strong_new_signal_passes_within_a_few_hundred_samples():
 def test_the_forecaster_learns_a_new_signal_at_once_and_forgets_a_passing_one():
     draw = Draw(60_000)
     samples = draw.white() + 30 * draw.tone(0.11) * (np.abs(draw.times - 45_000) < 5000)
-    block = wiener.forecaster(samp_rate=1e6, horizon=3, replay=True)
+    block = wiener.forecaster(samp_rate=1e6, horizon=3, replay=True, track=False)
     errors = run_block(block, samples)[:-3] - samples[3:]
     assert power(errors[41_000:49_000]) < 1.5
     assert power(errors[51_000:]) < 1.05

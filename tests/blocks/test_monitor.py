@@ -45,6 +45,14 @@ def watch(block, *streams, ready):
         "peak": float(view._lines["measured", 1].yData.max()),
         "buttons": [name for name, button in view._buttons.items() if button.isVisible()],
     }
+    if view._switches.isVisible():
+        seen["ticked"] = view._switches._ticked()
+        view._switches.boxes["drift"].click()
+        until(lambda: block.status().get("remove") == ["floor"])
+        view._switches.slider.setValue(6)
+        until(lambda: block.status()["max_reduction"] == 6)
+        view._switches.bypass.click()
+        until(lambda: block.status()["max_reduction"] == 0)
     view._buttons["Freeze"].click()
     until(lambda: block.status()["state"] == "frozen")
     view._buttons["Relearn"].click()
@@ -57,7 +65,7 @@ iq, real = Draw(2**18, complex), Draw(2**18)
 tones = sum(iq.tone(freq) for freq in np.linspace(-0.41, 0.43, 20)) + 0.3 * iq.white()
 witness = real.white()
 print(json.dumps({
-    "iq": watch(wiener.live_filter(samp_rate=32_000, dtype=complex), tones, ready="20 lines"),
+    "iq": watch(wiener.live_filter(samp_rate=32_000, dtype=complex), tones, ready="power down"),
     "cancel": watch(wiener.canceller(samp_rate=32_000), witness + 0.1 * real.white(), witness, ready="running"),
 }))
 """
@@ -78,7 +86,8 @@ def test_twenty_tones_on_iq_and_a_canceller(seen):
     assert iq["range"] == pytest.approx([-16_000, 16_000], rel=0.02)
     floor_db = -55.5
     assert iq["peak"] > floor_db + 25
-    assert all(words in iq["text"] for words in ("SNR up", "tracker off", "kept", "removed", "<b>mine"))
+    assert all(words in iq["text"] for words in ("SNR up", "tracker off", "output", "removed", "<b>mine"))
     assert all(words in cancel["text"] for words in ("noise down", "primary", "cancelled"))
+    assert (iq["ticked"], "ticked" in cancel) == (["floor", "drift"], False)
     assert "predicted error" not in cancel["text"]
     assert (iq["buttons"], cancel["buttons"]) == (["Freeze", "Relearn", "Learn Noise"], ["Freeze", "Relearn"])

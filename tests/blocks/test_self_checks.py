@@ -139,6 +139,19 @@ def test_the_status_measures_the_reduction_in_all_and_of_each_part():
     assert reductions["lines"] > 30
 
 
+def test_the_status_has_the_measured_spectra_of_the_input_and_the_output():
+    draw = Draw(COUNT)
+    stream = draw.voice(16_000) + 0.3 * draw.white() + draw.tone(0.3)
+    output, status = filtered(stream, remove="floor,lines")
+    band = (status["freqs"] > 6000) & (status["freqs"] < 7500)
+    for key, samples in (("input_spectrum", stream), ("output_spectrum", output)):
+        freqs, density = scipy.signal.welch(samples[COUNT // 2 :], 16_000, nperseg=2048)
+        assert status[key][band].mean() == pytest.approx(density[(freqs > 6000) & (freqs < 7500)].mean() / 2, rel=0.3)
+    assert (
+        status["input_spectrum"][abs(status["freqs"] - 4800) < 100].max() > 10 * status["input_spectrum"][band].mean()
+    )
+
+
 def test_to_drop_nearly_everything_for_a_faint_peak_is_a_warning():
     draw = Draw(2**18)
     assert "keep=humps,lines,floor" in filtered(draw.white() + 0.035 * draw.tone(0.1))[1]["warnings"][0]

@@ -177,7 +177,7 @@ def test_a_spectrum_function_that_raises_keeps_the_last_good_taps(capfd):
     measured, _ = PAPER.simulate(20_000)
     output = run_block(block, measured)
     assert output[5000:] == pytest.approx(np.convolve(measured, block.design().taps)[5000:20_000], abs=1e-3)
-    assert len(calls) > 10
+    assert len(calls) > 3
     assert block.status()["state"] == "failed"
     assert "".join(capfd.readouterr()).count("my own mistake") == 1
 

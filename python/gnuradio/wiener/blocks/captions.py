@@ -1,7 +1,7 @@
 """How a status reads and is drawn, in the monitor and in the command's report alike."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,10 +9,11 @@ import numpy as np
 from .._types import Array
 
 MEASURED, REMOVED, KEPT, FILTER = "#505050", "#f5c6a0", "#8fd3b6", "#0072b2"
+COMES_AND_GOES = "a signal that comes and goes"
 SEPARATOR = "  ·  "
 # A plot of spectra reaches so far below the lowest level that is common, and above the highest, in dB.
 _BELOW, _ABOVE, _COMMON = 15.0, 5.0, 0.05
-_LEAST_GAIN_DB = -60.0
+_LEAST_GAIN_DB, _LEAST_SPAN_DB = -60.0, 10.0
 # Where the measurement is this many times the solved spectrum, it shows the skirts of a tone, whose top lies within
 # so many points.
 _SKIRT, _NEAR = 2.0, 3
@@ -52,12 +53,24 @@ def decibels(power: Array) -> Array:
     return 10 * np.log10(np.maximum(power, 1e-300))
 
 
+def gain_range(levels: Array) -> tuple[float, float]:
+    """Wide enough that a flat gain looks flat."""
+    return min(float(levels.min()), float(levels.max()) - _LEAST_SPAN_DB) - 1, float(levels.max()) + 1
+
+
 def gain_db(gain: Array) -> Array:
     levels = decibels(np.square(gain))
     return np.maximum(levels, min(levels.max(), 0) + _LEAST_GAIN_DB)
 
 
-def kept_spectrum(status: Mapping[str, Any]) -> Array:
+def spectra_of(status: Mapping[str, Any]) -> tuple[Array, Array, Captions]:
+    """The whole spectrum and the part that stays: as they were measured, or else as the solver expects."""
+    if "output_spectrum" in status:
+        return status["input_spectrum"], status["output_spectrum"], replace(captions_of(status), kept="output")
+    return status["measured"] if "measured" in status else status["s_yy"], _kept_spectrum(status), captions_of(status)
+
+
+def _kept_spectrum(status: Mapping[str, Any]) -> Array:
     """A tone is measured far wider than it is. Its skirts are drawn as kept if it is kept itself."""
     key = captions_of(status).kept_curve
     kept = np.array(status[key], float)
@@ -76,7 +89,7 @@ def shaded_spectra(measured: Array, kept: Array) -> tuple[Array, Array, tuple[fl
     """Both in dB, and the range that shows them."""
     whole = decibels(measured)
     bottom, top = float(np.quantile(whole, _COMMON)) - _BELOW, float(whole.max()) + _ABOVE
-    return whole.clip(bottom), np.minimum(decibels(kept), whole).clip(bottom), (bottom, top)
+    return whole.clip(bottom), decibels(kept).clip(bottom, top), (bottom, top)
 
 
 def headline(status: Mapping[str, Any]) -> str:
@@ -97,13 +110,20 @@ def findings(status: Mapping[str, Any]) -> list[str]:
     ):
         parts.append(f"predicted error {status['predicted_error']:.3g}")
     found = list(zip(status.get("part_kinds", []), status.get("part_kept", []), strict=False))
-    for verb, is_kept in (("keeps", True), ("removes", False)):
-        if kinds := [kind for kind, kept in found if bool(kept) == is_kept]:
-            parts.append(f"{verb} {', '.join(_counted(kind, kinds.count(kind)) for kind in dict.fromkeys(kinds))}")
+    kept, removed = (_counts([kind for kind, is_kept in found if bool(is_kept) == each]) for each in (True, False))
+    if status.get("job") == "filter" and status.get("tracking"):
+        kept, removed = [COMES_AND_GOES], list(dict.fromkeys([*removed, "floor"]))
+    removed += ["clicks"] * bool(status.get("repairs")) + ["hum"] * bool(status.get("hum_harmonics"))
+    removed += [f"an offset of {offset:.3g}"] if (offset := status.get("removed_offset")) else []
+    parts += [f"{verb} {', '.join(names)}" for verb, names in (("keeps", kept), ("removes", removed)) if names]
     parts += [
         f"{status[key]} {name}" for key, name in (("nonfinite", "bad samples"), ("gaps", "gaps")) if status.get(key)
     ]
     return parts
+
+
+def _counts(kinds: list[str]) -> list[str]:
+    return [_counted(kind, kinds.count(kind)) for kind in dict.fromkeys(kinds)]
 
 
 def _counted(kind: str, count: int) -> str:

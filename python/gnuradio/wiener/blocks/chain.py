@@ -101,6 +101,8 @@ class Chain(gr.hier_block2):
         )
         solver.attach(self._estimator, self._fir, gate)
         self._parts = Parts(self._estimator, solver, self._fir, front)
+        for part in (solver, *self._parts.readers):
+            part.log = self._fir.logger
         # A Python block needs large chunks to be fast, and we may not resize the buffer of the block upstream.
         inlets = [blocks.copy(size) for _ in range(streams)]
         for stream, inlet in enumerate(inlets):

@@ -1,5 +1,6 @@
 """The live filter's solver, which also guides the burst tracker and tells what the filter has done."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -53,6 +54,7 @@ class LiveSolver(FilterSolver, ChainSolver):
     stages: Stages
     # Their share of the block's delay.
     lag = 0
+    _max_reduction = math.inf
 
     def leave_to(self, stages: Stages) -> None:
         """The stream has been through these stages already, so the block's own have nothing to do."""
@@ -71,6 +73,7 @@ class LiveSolver(FilterSolver, ChainSolver):
 
     def set_max_reduction(self, decibels: float | None) -> None:
         self._block.bypassed = share_bypassed(decibels)
+        self._max_reduction = math.inf if decibels is None else float(decibels)
 
     @property
     def stage_names(self) -> frozenset[str]:
@@ -112,6 +115,11 @@ class LiveSolver(FilterSolver, ChainSolver):
         firm = guided.guidance.firm_error if guided else 0.0
         predicted = Prediction(gains, error, self.stages.error, firm, self._block.bypassed)._replace(**instead)
         facts |= effect(reading, posed, predicted) | {"predicted_error": predicted.error + self.stages.error}
+        freqs, heard, rate = design.report["freqs"], self._heard or solved[1], solved[1].samp_rate
+        slow = np.interp(freqs, heard.freqs, heard.power) * rate
+        slow_gains = np.interp(freqs, posed.problem.freqs, np.maximum(predicted.gains, predicted.bypassed**2))
+        spectra = reading.spectra_at(freqs / rate, np.array([slow, slow * slow_gains])) / rate
+        facts |= {"input_spectrum": spectra[0], "output_spectrum": spectra[1]}
         if warning := doubt(reading, posed, predicted):
             facts |= {"warnings": [*design.report["warnings"], warning], "snr_gain_db": 0.0}
         return facts
@@ -122,6 +130,8 @@ class LiveSolver(FilterSolver, ChainSolver):
 
     def _facts(self) -> dict[str, Any]:
         facts, solved = super()._facts() | self.told(self.reading), self._solved
+        facts |= {"max_reduction": self._max_reduction}
+        facts |= {"remove": sorted(self._removal.names)} if self._removal.is_named else {}
         return facts | (solved[0].posed.while_tracking if facts["tracking"] and solved and solved[0].posed else {})
 
     def _overloads(self) -> list[str]:

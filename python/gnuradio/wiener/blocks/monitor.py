@@ -7,7 +7,8 @@ import pmt
 from .. import _checks
 from ..runtime import codec
 from ..runtime.base import Block, handler
-from .captions import captions_of, headline, kept_spectrum
+from .captions import captions_of, headline, spectra_of
+from .monitor_switches import Settings
 from .monitor_view import Frame, MonitorView, has_application
 
 _COMMAND = pmt.intern("command")
@@ -18,7 +19,7 @@ _MOST_POINTS = 2**16
 class monitor(Block):
     """Shows the ``status`` of a solver or a live block: what is kept and removed, the filter, and any warning.
 
-    Add `widget` to a Qt layout. Connect the ``command`` output to the block's to use the buttons.
+    Add `widget` to a Qt layout. Connect the ``command`` output to the block's to use the controls.
 
     Parameters
     ----------
@@ -54,9 +55,17 @@ class monitor(Block):
         if "freqs" in status:
             keys = "freqs", "measured", captions.kept_curve, "gain", "phase"
             curves = [_checks.vector(key, status.get(key), most=_MOST_POINTS, allow_complex=False) for key in keys]
-            if len({len(curve) for curve in curves}) > 1:
+            if (
+                len(
+                    {
+                        len(curve)
+                        for curve in [*curves, *(status[key] for key in status if key.endswith("put_spectrum"))]
+                    }
+                )
+                > 1
+            ):
                 raise ValueError("the curves of a status must be equally long")
-            curves[2] = kept_spectrum(status)
+            curves[1], curves[2], captions = spectra_of(status)
         warnings, notes = ([str(each) for each in status.get(key) or []] for key in ("warnings", "notes"))
         # Widgets belong to the GUI thread, which picks this up.
         self._view.pending = Frame(
@@ -68,4 +77,6 @@ class monitor(Block):
             is_frozen=status["state"] == "frozen",
             can_command=not pmt.is_null(self.message_subscribers(_COMMAND)),
             can_learn_noise=status.get("job", "filter") == "filter",
+            has_learnt_noise=bool(status.get("noise_learnt")),
+            settings=Settings.of(status),
         )

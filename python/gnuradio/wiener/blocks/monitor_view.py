@@ -1,4 +1,4 @@
-"""The monitor's widget: two lines of text, a row of controls, and three plots."""
+"""The monitor's widget: some lines of text, the controls, and three plots."""
 
 import html
 from collections.abc import Callable
@@ -12,10 +12,23 @@ from PyQt5 import QtCore, QtWidgets  # isort: skip
 import pyqtgraph  # isort: skip
 
 from .._types import Array
-from .captions import FILTER, KEPT, MEASURED, REMOVED, SEPARATOR, Captions, gain_db, shaded_spectra, with_prefix
+from .captions import (
+    FILTER,
+    KEPT,
+    MEASURED,
+    REMOVED,
+    SEPARATOR,
+    Captions,
+    gain_db,
+    gain_range,
+    shaded_spectra,
+    with_prefix,
+)
+from .monitor_switches import Settings, Switches
 
 _MILLISECONDS_PER_FRAME = 100
-_AXIS_WIDTH = 52
+# In pixels.
+_AXIS_WIDTH, _LONG_WORD = 52, 120
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,6 +43,8 @@ class Frame:
     is_frozen: bool
     can_command: bool
     can_learn_noise: bool
+    has_learnt_noise: bool
+    settings: Settings | None
 
 
 def has_application() -> bool:
@@ -37,12 +52,14 @@ def has_application() -> bool:
 
 
 class _Line(QtWidgets.QLabel):
-    """Plain text that never asks for room. What does not fit is in its tooltip."""
+    """Plain text on so many `lines`, which never asks for more room. What does not fit is in its tooltip."""
 
-    def __init__(self, text: str = "") -> None:
-        super().__init__()
+    def __init__(self, text: str = "", lines: int = 1) -> None:
+        super().__init__(wordWrap=lines > 1, alignment=QtCore.Qt.AlignTop if lines > 1 else QtCore.Qt.AlignVCenter)
+        self._lines = lines
         self.setTextFormat(QtCore.Qt.PlainText)
         self.setSizePolicy(QtWidgets.QSizePolicy.Ignored, QtWidgets.QSizePolicy.Fixed)
+        self.setFixedHeight(lines * self.fontMetrics().lineSpacing() + 2)
         self.put([text])
 
     def put(self, sentences: list[str]) -> None:
@@ -51,7 +68,8 @@ class _Line(QtWidgets.QLabel):
         self.resizeEvent(None)
 
     def resizeEvent(self, event: Any) -> None:
-        self.setText(self.fontMetrics().elidedText(self._whole, QtCore.Qt.ElideRight, self.width()))
+        room = self._lines * self.width() - (self._lines - 1) * _LONG_WORD
+        self.setText(self.fontMetrics().elidedText(self._whole, QtCore.Qt.ElideRight, room))
 
 
 class _FrequencyAxis(pyqtgraph.AxisItem):
@@ -71,12 +89,15 @@ class MonitorView(QtWidgets.QWidget):
         self.pending: Frame | None = None
         self._shown: Frame | None = None
         self._is_axis_chosen = is_log is not None
-        self._headline, self._remarks = _Line("waiting for a status"), _Line()
+        self._headline, self._remarks = _Line("waiting for a status"), _Line(lines=2)
         layout = QtWidgets.QVBoxLayout(self)
         layout.setSpacing(3)
         layout.addWidget(self._headline)
         layout.addWidget(self._remarks)
         layout.addLayout(self._make_controls(title, bool(is_log), send))
+        self._switches = Switches(send)
+        layout.addWidget(self._switches)
+        self._switches.hide()
         layout.addWidget(self._make_plots(), stretch=1)
         self._timer = QtCore.QTimer(self)
         self._timer.timeout.connect(self._take_pending)
@@ -91,7 +112,9 @@ class MonitorView(QtWidgets.QWidget):
         self._buttons["Freeze"].setCheckable(True)
         self._buttons["Freeze"].clicked.connect(lambda is_down: send({"frozen": is_down}))
         self._buttons["Relearn"].clicked.connect(lambda _: send({"reset": True}))
-        self._buttons["Learn Noise"].clicked.connect(lambda _: send({"learn_noise": True}))
+        self._buttons["Learn Noise"].clicked.connect(
+            lambda _: send({"reset" if self._shown and self._shown.has_learnt_noise else "learn_noise": True})
+        )
         row = QtWidgets.QHBoxLayout()
         row.addWidget(self._legend)
         row.addWidget(_Line(title), stretch=1)
@@ -102,7 +125,7 @@ class MonitorView(QtWidgets.QWidget):
     def _make_plots(self) -> Any:
         canvas = pyqtgraph.GraphicsLayoutWidget()
         canvas.setBackground("w")
-        canvas.setMinimumSize(640, 280)
+        canvas.setMinimumSize(640, 220)
         canvas.setSizePolicy(QtWidgets.QSizePolicy.Ignored, QtWidgets.QSizePolicy.Ignored)
         canvas.ci.setContentsMargins(4, 12, 24, 4)
         canvas.ci.layout.setHorizontalSpacing(24)
@@ -121,8 +144,9 @@ class MonitorView(QtWidgets.QWidget):
         self._panels[2].getAxis("left").setTicks([[(angle, str(angle)) for angle in (-180, 0, 180)]])
         # For each sign of frequency. The negative ones have curves of their own only on a log axis.
         looks = {
-            "measured": (0, MEASURED, REMOVED),
+            "removed": (0, None, REMOVED),
             "kept": (0, None, KEPT),
+            "measured": (0, MEASURED, None),
             "gain": (1, FILTER, None),
             "phase": (2, FILTER, None),
         }
@@ -143,7 +167,11 @@ class MonitorView(QtWidgets.QWidget):
         self._remarks.setStyleSheet("color: #b00020" if frame.is_warning else "")
         self._buttons["Freeze"].setChecked(frame.is_frozen)
         self._buttons["Learn Noise"].setVisible(frame.can_learn_noise)
-        for button in self._buttons.values():
+        self._buttons["Learn Noise"].setText("Forget Noise" if frame.has_learnt_noise else "Learn Noise")
+        self._switches.setVisible(frame.settings is not None)
+        if frame.settings:
+            self._switches.show_settings(frame.settings)
+        for button in (*self._buttons.values(), self._switches):
             button.setEnabled(frame.can_command)
             button.setToolTip("" if frame.can_command else "Connect the monitor's command output to use this.")
         if frame.curves and not self._is_axis_chosen:
@@ -156,7 +184,13 @@ class MonitorView(QtWidgets.QWidget):
             return
         (freqs, measured, kept, gain, phase), is_log = self._shown.curves, self._log.isChecked()
         measured, kept, (bottom, top) = shaded_spectra(measured, kept)
-        curves = {"measured": measured, "kept": kept, "gain": gain_db(gain), "phase": np.degrees(phase)}
+        curves = {
+            "measured": measured,
+            "removed": measured,
+            "kept": kept,
+            "gain": gain_db(gain),
+            "phase": np.degrees(phase),
+        }
         sides = {1: freqs > 0, -1: freqs < 0} if is_log else {1: np.isfinite(freqs), -1: np.isnan(freqs)}
         for line in self._lines.values():
             line.clear()
@@ -167,9 +201,10 @@ class MonitorView(QtWidgets.QWidget):
             )
             panel.setXRange(low, high, padding=0.005)
         for (key, sign), line in self._lines.items():
-            level = bottom if key in ("measured", "kept") and sign > 0 else None
+            level = bottom if key in ("removed", "kept") and sign > 0 else None
             line.setData(sign * freqs[sides[sign]], curves[key][sides[sign]], fillLevel=level)
         self._panels[0].setYRange(bottom, top, padding=0)
+        self._panels[1].setYRange(*gain_range(curves["gain"]), padding=0)
         self._label(self._shown.captions, is_folded=bool(sides[-1].any()))
 
     def _label(self, captions: Captions, *, is_folded: bool) -> None:
@@ -177,7 +212,7 @@ class MonitorView(QtWidgets.QWidget):
         self._legend.setText(
             "".join(f'<font color="{colour}">{mark}</font> {name} &nbsp; ' for colour, mark, name in keys)
         )
-        for panel, quantity in zip(self._panels, ("dB per Hz", f"{captions.gain}, dB", "phase, °"), strict=True):
+        for panel, quantity in zip(self._panels, ("dB per Hz", f"taps' {captions.gain}, dB", "phase, °"), strict=True):
             panel.setLabel("left", quantity, color="k")
         for panel in self._panels[::2]:
             panel.setLabel("bottom", "Hz; dashed is below 0 Hz" if is_folded else "Hz", color="k")

@@ -26,6 +26,8 @@ _SPECTRA = pmt.intern("spectra")
 _NOISE_SECONDS, _NOISE_SAMPLES = 1.0, 8192
 # A record of so many samples gains little from the next solve. A block that waits must stay ready to be stopped.
 _YOUNG, _SECONDS_TO_WAIT = 2**20, 0.02
+# A solve that takes more seconds than this may be stuck, and is not waited for.
+_LONGEST_SOLVE = 1.0
 
 
 class EstimatorBlock(Block):
@@ -237,7 +239,7 @@ class ChainEstimator(EstimatorBlock):
 
     def __init__(self, estimator: Estimator, **options: Any) -> None:
         super().__init__(estimator, **options)
-        self._awaited, self._answered = 0, threading.Event()
+        self._awaited, self._asked, self._answered = 0, 0.0, threading.Event()
 
     def _on_start(self) -> None:
         super()._on_start()
@@ -253,7 +255,7 @@ class ChainEstimator(EstimatorBlock):
         estimator, schedule = self._estimator, self._schedule
         is_ahead = estimator.age < _YOUNG and self._pacer.is_ahead(self._position + len(inputs[0]), estimator.samp_rate)
         schedule.is_eager = not is_ahead or estimator.channels > 1
-        if not is_ahead:
+        if not is_ahead or (self._awaited and time.monotonic() > self._asked + _LONGEST_SOLVE):
             return super()._work_live(inputs)
         if self._awaited:
             self._answered.wait(_SECONDS_TO_WAIT)
@@ -263,7 +265,7 @@ class ChainEstimator(EstimatorBlock):
         count = estimator.take([each[: max(schedule.due - self._position, FRAME)] for each in inputs])
         self._position += count
         if self._position >= schedule.due or estimator.has_jumped:
-            self._awaited = self._position
+            self._awaited, self._asked = self._position, time.monotonic()
             self._publish()
         return count
 

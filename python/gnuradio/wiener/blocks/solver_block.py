@@ -51,6 +51,8 @@ class SolverBlock(Block):
         self._resolve_wanted = self._outrun = self._is_stale = False
         self._latest: dict[str, Any] = {}
         self._solved: tuple[Lesson, Measurement] | None = None
+        # The latest measurement, which moves on while the taps are frozen.
+        self._heard: Measurement | None = None
         self._failure: str | None = None
         # One unit of the stream, in the user's units.
         self._unit = 1.0
@@ -93,7 +95,8 @@ class SolverBlock(Block):
         status |= {name: latest.get(name, 0) for name in ("position", *messages.COUNTERS)}
         if solved:
             report, measurement = solved[0].design.report, solved[1]
-            measured = np.interp(report["freqs"], measurement.freqs, measurement.unreferenced.power)
+            heard = self._heard or measurement
+            measured = np.interp(report["freqs"], heard.freqs, heard.unreferenced.power)
             status |= {
                 **report,
                 "measured": measured,
@@ -180,7 +183,7 @@ class SolverBlock(Block):
             return
         if not self._outrun and fields.get("outrun") is True:
             self._outrun = True
-            self.logger.warn(_OUTRUN)
+            self._warn("outrun", _OUTRUN)
         try:
             measurement = self._measurement(fields)
         except ValueError:
@@ -204,7 +207,7 @@ class SolverBlock(Block):
         return messages.read_measurement(fields, self._channels) if "density" in fields else None
 
     def _answer(self, fields: Mapping[str, Any], measurement: Measurement | None) -> None:
-        lesson = None
+        lesson, self._heard = None, measurement or self._heard
         is_due = (fields.get("news", True) or self._is_stale) and fields.get("position", math.inf) >= self._warm_up
         if measurement and is_due and not self._frozen:
             self._warm_up, self._is_stale = 0, False

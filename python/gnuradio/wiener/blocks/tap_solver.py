@@ -68,6 +68,9 @@ class FilterSolver(SolverBlock):
         self._removal = Removal.keeping(keep)
         self._change(job=NoModel(self._removal, self._band))
 
+    def _facts(self) -> dict[str, Any]:
+        return super()._facts() | {"noise_learnt": self._before_noise is not None}
+
     def _hear_resets(self, resets: int) -> None:
         if (before := self._before_noise) and before[0] != resets:
             self._band = before[2]

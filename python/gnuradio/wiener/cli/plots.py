@@ -1,5 +1,6 @@
 """The picture of a run: both streams from start to end, a close look at one stretch, and what the filter did."""
 
+import textwrap
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ _SUFFIXES = (".png", ".pdf", ".svg")
 _INPUT, _OUTPUT, _TRUTH = "#a8a8a8", "#0072b2", "#d55e00"
 # A spectrogram's colours reach so far below the input's common level, in dB.
 _DEPTH = 18.0
-_TITLE_WIDTH = 150
+_TITLE_WIDTH = 140
 # A fan is drawn after this many times as much of the past.
 _PAST_PER_FUTURE = 5
 
@@ -42,7 +43,9 @@ def draw_run(path: str, title: str, trace: Trace, status: Mapping[str, Any], tru
         *([captions.SEPARATOR.join(captions.findings(status))] if "state" in status else []),
         *status.get("warnings", [])[:1],
     ]
-    figure.suptitle("\n".join(line[:_TITLE_WIDTH] for line in lines), parse_math=False, fontsize="medium")
+    figure.suptitle(
+        "\n".join(textwrap.fill(line, _TITLE_WIDTH, max_lines=3) for line in lines), parse_math=False, fontsize="medium"
+    )
     _draw_spectrograms(figure, axes["input"], axes["output"], trace)
     zoomed = _draw_zoom(axes["zoom"], trace, _typical_frequency(status, trace.samp_rate), truth)
     _draw_envelopes(axes["whole"], trace, zoomed)
@@ -148,17 +151,23 @@ def _draw_zoom(axes: Any, trace: Trace, typical_freq: float, truth: Array | None
 def _draw_filter(spectra: Any, gain: Any, status: Mapping[str, Any]) -> None:
     names, freqs = captions.captions_of(status), status["freqs"]
     if "s_yy" in status:
-        whole, kept, limits = captions.shaded_spectra(
-            status.get("measured", status["s_yy"]), captions.kept_spectrum(status)
-        )
+        *curves, names = captions.spectra_of(status)
+        whole, kept, limits = captions.shaded_spectra(*curves)
         spectra.plot(freqs, whole, color=captions.MEASURED, linewidth=0.6, label=names.measured)
         spectra.fill_between(freqs, limits[0], kept, color=captions.KEPT, linewidth=0, label=names.kept)
-        spectra.fill_between(freqs, kept, whole, color=captions.REMOVED, linewidth=0, label=names.removed)
+        spectra.fill_between(
+            freqs, np.minimum(kept, whole), whole, color=captions.REMOVED, linewidth=0, label=names.removed
+        )
         spectra.set(ylim=limits, ylabel="dB per Hz")
         _legend(spectra)
-    gain.plot(freqs, captions.gain_db(status["gain"]), color=captions.FILTER, linewidth=1)
-    gain.set_ylabel(f"{names.gain} (dB)")
-    for axes, name in ((spectra, "Spectrum"), (gain, "The solver's filter, at the end")):
+    levels = [captions.gain_db(status["gain"])]
+    if "output_spectrum" in status:
+        levels.append(captions.gain_db(np.sqrt(status["output_spectrum"] / status["input_spectrum"])))
+        gain.plot(freqs, levels[1], color=captions.MEASURED, linewidth=0.6, label="measured, in all")
+    gain.plot(freqs, levels[0], color=captions.FILTER, linewidth=1, label="the solver's taps")
+    gain.set(ylabel=f"{names.gain} (dB)", ylim=captions.gain_range(np.array(levels)))
+    _legend(gain)
+    for axes, name in ((spectra, "Spectrum, at the end"), (gain, "Filter")):
         axes.set(xlabel="frequency (Hz)", xscale="log" if freqs[0] > 0 else "linear", xlim=freqs[[0, -1]])
         axes.set_title(name, loc="left")
         axes.grid(alpha=0.3)

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..analysis.part import KINDS
+from ..blocks.captions import COMES_AND_GOES
 
 _MOST_NAMED = 4
 # Advice names a setting as in a call, such as keep=humps, in backticks, or by a name that is no ordinary word.
@@ -50,7 +51,7 @@ def _parts(status: Mapping[str, Any]) -> list[str]:
     strongest_first = sorted(range(len(kinds)), key=lambda i: -powers[i])
     # The tracker removes the floor, whatever the solver's taps make of it.
     kept = [i for i in strongest_first if status["part_kept"][i] and not (kinds[i] == "floor" and status["tracking"])]
-    lines = [f"kept: {_names(status, kept)}"] * bool(kept)
+    lines = [f"kept: {COMES_AND_GOES if status.get('tracking') else _names(status, kept)}"] * bool(kept)
     for kind in KINDS:
         if removed := [i for i in strongest_first if kinds[i] == kind and i not in kept]:
             by = f", by {status['part_reductions_db'][removed[0]]:.1f} dB" if "part_reductions_db" in status else ""

@@ -99,7 +99,7 @@ def look_like_noise(frames: Array, window: Array, probes: Array, in_gap: Array, 
     # Steady tones and drift would lower it. A tone that is only in these frames is a preamble, and counts.
     usual = np.median(probes, axis=0) / gain * (window @ window)
     steady = _ELSEWHERE * (usual - scipy.ndimage.grey_opening(usual, LINE_BINS, mode="wrap"))
-    lifted = spectra * np.sqrt(np.maximum(1 - steady / powers, wide / powers))
+    lifted = spectra * np.sqrt(np.maximum(powers - steady, wide) / powers)
     middle = slice(len(window) // 4, -len(window) // 4)
     squares = np.abs(scipy.fft.ifft(lifted)[:, middle] / window[middle]) ** 2
     kurtosis = np.mean((squares / (squares.mean() + 1e-300)) ** 2) / (2 if np.iscomplexobj(frames) else 3)

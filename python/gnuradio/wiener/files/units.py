@@ -72,6 +72,6 @@ def in_units(report: Mapping[str, Any], scale: float) -> dict[str, Any]:
         "peak_heights",
         "part_powers",
     }
-    powers |= {"s_yy", "s_xy", "error_spectrum", "measured"}
+    powers |= {"s_yy", "s_xy", "error_spectrum", "measured", "input_spectrum", "output_spectrum"}
     factors = dict.fromkeys(powers, scale**2) | {"removed_offset": scale}
     return {key: np.multiply(value, factors[key]) if key in factors else value for key, value in report.items()}

@@ -89,7 +89,7 @@ def choose(parts: list[Part], removal: Removal, band: Band | None, measurement: 
     keeps_offset = has_dc and ("drift" in keep or reaches_dc or _is_tooth_of_comb(measurement.mean[0], verdicts))
     if found:
         warnings = _thin(verdicts) if removal == DEFAULT and band is None else {}
-        return Choice(verdicts, keeps_offset, warnings, _doubts(verdicts, keep))
+        return Choice(verdicts, keeps_offset, warnings, [] if removal.is_named else _doubts(verdicts, keep))
     if removal.is_named:
         # All else that was named still goes.
         verdicts = [Verdict(each.part, True, band) if each.part.kind == "floor" else each for each in verdicts]

@@ -23,7 +23,7 @@ _FEWEST_TAPS, _LEAST_TERMS = 8, 256
 # A solve counts as converged if it needs half of the terms that were tried. This leaves it some room.
 _ROOM_FOR_TERMS = 2.5
 # The search is repeated when the record has grown by this factor, and at least after this many solves.
-_GROWTH = 1.6
+_GROWTH = 1.4
 _SOLVES_PER_SEARCH = 16
 # Only a record of so many times the longest plain taps can show that they are too short. A warning also waits for
 # so many cycles of the filter's slowest work, since no form of it reaches back further than the record.

@@ -62,6 +62,8 @@ class Block(gr.sync_block):
         self._thread_state = threading.local()
         self._runs, self._worthwhile_chunk = 0, chunk
         self._last_call = 0.0
+        # A part of a larger block logs under that one's name.
+        self.log = self.logger
         # What ended the stream early, if anything did.
         self.failure: Exception | None = None
 
@@ -84,7 +86,7 @@ class Block(gr.sync_block):
         now = time.monotonic()
         if now >= self._logged.get(cause, now):
             self._logged[cause] = now + _SECONDS_BETWEEN_REPEATS
-            self.logger.warn(text[:500])
+            self.log.warn(text[:500])
 
     def start(self) -> bool:
         # Without a hold on it, Python builds and frees a thread state for every call from the scheduler, which is
@@ -121,7 +123,7 @@ class Block(gr.sync_block):
             )
         except Exception as error:  # One that escaped would leave the rest of the graph waiting.
             self.failure = error
-            self.logger.error(f"ending the stream: {error}")
+            self.log.error(f"ending the stream: {error}")
             return -1
         if done > 0:
             self.gateway.consume_each(done)

@@ -36,21 +36,32 @@ class _Frame(NamedTuple):
 
 @dataclass(frozen=True)
 class Reading:
-    """Powers, and the gain in power by frequency, in FFT order."""
+    """Powers, and the spectra of the input and the output, in FFT order, with those powers as their means."""
 
     given: float
     made: float
     taken: float
     # The mean of what was taken.
     offset: complex
-    gains: Array
+    spectra: Array
     # The share of the time in which a tracker ran, and its error then.
     tracked: float
     tracked_error: float
 
     def gain_at(self, cycles: Array, slow_gains: Array) -> Array:
         """`slow_gains` stand in where the frames are too short."""
-        return np.where(np.abs(cycles) * len(self.gains) < _RESOLVED, slow_gains, resampled_at(self.gains, cycles))
+        gains = resampled_at(self.spectra[1] / self.spectra[0], cycles)
+        return np.where(np.abs(cycles) * _LENGTH < _RESOLVED, slow_gains, gains)
+
+    def spectra_at(self, cycles: Array, slow: Array) -> Array:
+        """As means around those ascending frequencies, so that no tone is missed. `slow` stands in likewise."""
+        bins, spectra = scipy.fft.fftshift(scipy.fft.fftfreq(_LENGTH)), scipy.fft.fftshift(self.spectra, axes=1)
+        edges = np.searchsorted(bins, np.concatenate([cycles[:1], (cycles[1:] + cycles[:-1]) / 2, cycles[-1:]]))
+        counts = np.diff(edges)
+        sums = np.add.reduceat(spectra[:, : max(edges[-1], 1)], edges[:-1].clip(max=max(edges[-1], 1) - 1), axis=1)
+        between = [resampled_at(each, cycles) for each in self.spectra]
+        means = np.where(counts > 1, sums / counts.clip(1), between)
+        return np.where(np.abs(cycles) * _LENGTH < _RESOLVED, slow, means)
 
 
 class Meter:
@@ -82,9 +93,11 @@ class Meter:
         pairs = np.stack([frame.pair for frame in frames], axis=1).astype(np.result_type(self._dtype, float))
         given, made, taken = (float(np.mean(np.abs(each) ** 2)) for each in (*pairs, pairs[0] - pairs[1]))
         # Differences keep drift from leaking.
-        spectra = (np.abs(scipy.fft.fft(np.diff(pairs) * np.hanning(_LENGTH - 1), _LENGTH)) ** 2).sum(axis=1) + 1e-300
+        window = np.hanning(_LENGTH - 1)
+        spectra = (np.abs(scipy.fft.fft(np.diff(pairs) * window, _LENGTH)) ** 2).mean(axis=1) + 1e-300
+        spectra /= window @ window * 4 * np.sin(np.pi * np.arange(_LENGTH).clip(0.5) / _LENGTH) ** 2
         count, noise, risk = np.subtract(frames[-1].tally, frames[0].tally)
         span = max(frames[-1].position - frames[0].position, 1)
         # The estimate of a small error is rough, but a filter's error is no less than the noise that it passes.
         error, offset = max(noise, risk) / max(count, 1), (pairs[0] - pairs[1]).mean().item()
-        return Reading(given, made, taken, offset, spectra[1] / spectra[0], count / span, error)
+        return Reading(given, made, taken, offset, spectra, count / span, error)

@@ -52,14 +52,14 @@ class Claim:
 def claim_of(problem: Problem, taps: Array, delay: int, samples: float) -> Claim:
     """Of taps that were solved for that `problem`, from a record of so many `samples`."""
     cycles, response = problem.freqs / problem.samp_rate, fir_response(taps, problem.freqs, problem.samp_rate)
-    powers = problem.power * problem.widths * (np.abs(problem.freqs) >= problem.known_band[0])
+    powers = problem.power * problem.widths
     # Drift keeps a tile's mean and slope up for too long to be told from a change, so they are left out.
     of_slope = 3 * scipy.special.spherical_jn(1, np.pi * TILE * np.abs(cycles)) ** 2
     about_trend = np.maximum(1 - np.sinc(TILE * cycles) ** 2 - of_slope, 0)
     about_last = np.abs(1 - np.sinc(TILE * cycles) * np.exp(-3j * np.pi * TILE * cycles)) ** 2
     taken = powers * np.abs(response - np.exp(-2j * np.pi * delay * cycles)) ** 2
     drift = float(taken @ (about_last * (np.abs(cycles) < 1 / TILE)))
-    powers, taken = powers * about_trend, taken * about_trend
+    powers, taken = (each * about_trend * (np.abs(problem.freqs) >= problem.known_band[0]) for each in (powers, taken))
     spare = _NEGLIGIBLE * powers.sum()
     if samples < _SAMPLES_TO_WATCH or not (expected := float(taken.sum())) > 0:
         return Claim(1.0, 1.0, np.inf, 0.0, np.inf)
