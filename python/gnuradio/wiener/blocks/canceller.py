@@ -15,6 +15,7 @@ from ..jobs.cancelling import Cancel, too_late, unrelated
 from ..jobs.diagnosis import ClockWatch
 from ..jobs.job import Lesson
 from ..jobs.response import ResponseLike, as_response
+from ..solver import whittle  # noqa: F401 - compiled now, so that no solve waits for it
 from ..solver.search import Choices
 from ..tracking.coupling.tracker import CouplingTracker
 from .chain import Chain, stages_for

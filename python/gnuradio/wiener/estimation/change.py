@@ -86,38 +86,40 @@ def _changed(stage: Stage, recent: Sum, margin: float) -> Array:
     return _differ(fresh[:, None], stale[:, None], *averages, margin * _FACTOR * (1 + witnesses / 4))
 
 
-@kernel("b1[::1](f8[:, :], f8[:, :], f8[::1], f8[::1], f8)")
 def _differ(before: Array, after: Array, averages_before: Array, averages_after: Array, factor: float) -> Array:
     """Compare the columns in bands of doubling width, given the averages behind each bin."""
-    found = np.zeros(len(before), np.bool_)
     # The bins beside DC follow drift, which never settles. They go with their neighbours.
-    first, end = 3, len(before) - 2
+    found, first, end = np.zeros(len(before), bool), 3, len(before) - 2
     if end <= first:
         return found
-    for column in range(before.shape[1]):
+    for old, new in zip(before.T, after.T, strict=True):
         # Below this, a band holds only the rounding of single precision.
-        floor = 1e-13 * max(before[:, column].max(), after[:, column].max()) + 1e-300
-        old, new = before[first:end, column] + floor, after[first:end, column] + floor
-        n_old, n_new = averages_before[first:end] + 1e-9, averages_after[first:end] + 1e-9
-        bands, width = len(old), 1
-        while bands:
-            for i in range(bands):
-                pooled = (n_old[i] * old[i] + n_new[i] * new[i]) / (n_old[i] + n_new[i])
-                # Whitened, so that one strong bin does not speak for the wider bands that it joins.
-                old[i], new[i] = old[i] / pooled, new[i] / pooled
-            # A loop of its own, since its rare branch would keep the divisions above from vectorising.
-            for i in range(bands):
-                if max(old[i], new[i]) > factor * min(old[i], new[i]):
-                    # Neighbouring bins share data, so a narrow band is worth more than its share of a wide one.
-                    deviance = -2 * (width + 0.6) * (n_old[i] * np.log(old[i]) + n_new[i] * np.log(new[i]))
-                    if deviance > _SIGMAS**2:
-                        found[first + max(i - 1, 0) * width : first + (i + 2) * width] = True
-            bands, width = bands // 2, 2 * width
-            for values in (old, new, n_old, n_new):
-                for i in range(bands):
-                    values[i] = (values[2 * i] + values[2 * i + 1]) / 2
+        floor = 1e-13 * max(old.max(), new.max()) + 1e-300
+        rows = np.array([old + floor, new + floor, averages_before + 1e-9, averages_after + 1e-9])
+        _mark_differences(*rows[:, first:end], factor, found[first:])
     found[:first], found[end:] = found[first], found[end - 1]
     return found
+
+
+@kernel("void(f8[::1], f8[::1], f8[::1], f8[::1], f8, b1[::1])", allocates=False)
+def _mark_differences(old: Array, new: Array, n_old: Array, n_new: Array, factor: float, found: Array) -> None:
+    bands, width = len(old), 1
+    while bands:
+        for i in range(bands):
+            pooled = (n_old[i] * old[i] + n_new[i] * new[i]) / (n_old[i] + n_new[i])
+            # Whitened, so that one strong bin does not speak for the wider bands that it joins.
+            old[i], new[i] = old[i] / pooled, new[i] / pooled
+        # A loop of its own, since its rare branch would keep the divisions above from vectorising.
+        for i in range(bands):
+            if old[i] > factor * new[i] or new[i] > factor * old[i]:
+                # Neighbouring bins share data, so a narrow band is worth more than its share of a wide one.
+                deviance = -2 * (width + 0.6) * (n_old[i] * np.log(old[i]) + n_new[i] * np.log(new[i]))
+                if deviance > _SIGMAS**2:
+                    found[(i - (i > 0)) * width : (i + 2) * width] = True
+        bands, width = bands // 2, 2 * width
+        for values in (old, new, n_old, n_new):
+            for i in range(bands):
+                values[i] = (values[2 * i] + values[2 * i + 1]) / 2
 
 
 def _residual(spectra: Sum, fitted_to: Sum) -> Array:

@@ -10,7 +10,7 @@ import numpy as np
 from .._jit import inlined
 from .._types import Array
 from ..transforms import fftw
-from ..transforms.lanes import LANES, Lanes, add_scaled, load, store, sums, zeros
+from ..transforms.lanes import LANES, Lanes, add_scaled, load, store, sums, times_i, zeros
 
 TILE = 32
 # The number of taps must be a multiple of this.
@@ -53,6 +53,21 @@ def correlate(taps: Array, sign: float, samples: Array, at: int, out: Array, out
             a, b = _add_term(a, taps, samples, start, k), _add_term(b, taps, samples, start, k + 1)
             c, d = _add_term(c, taps, samples, start, k + 2), _add_term(d, taps, samples, start, k + 3)
         _add_to(out, out_at + first, sign, (a + b) + (c + d))
+
+
+@inlined
+def correlate_planes(taps: Array, planes: Array, at: int, out: Array) -> None:
+    """The same for complex values, each as two rows, into a whole tile. Both parts of a tap share their loads."""
+    real, imag, row = taps[0], taps[1], planes.shape[1]
+    for first in range(0, TILE, _WIDTH):
+        a = b = c = d = zeros()
+        for k in range(len(real)):
+            start = at + first + k
+            early, late = load(planes, start, start + row), load(planes, start + LANES, start + LANES + row)
+            a, b = add_scaled(a, real[k], early), add_scaled(b, imag[k], early)
+            c, d = add_scaled(c, real[k], late), add_scaled(d, imag[k], late)
+        store(out, first, first + TILE, a + times_i(b))
+        store(out, first + LANES, first + LANES + TILE, c + times_i(d))
 
 
 @inlined

@@ -22,8 +22,8 @@ _GRID_PER_TAP, _FINEST_GRID = 16, 2**18
 _FEWEST_TAPS, _LEAST_TERMS = 8, 256
 # A solve counts as converged if it needs half of the terms that were tried. This leaves it some room.
 _ROOM_FOR_TERMS = 2.5
-# The search is repeated when the record has grown by this factor, and at least after this many solves.
-_GROWTH = 1.4
+# The search is repeated when the record has grown by this factor, or by the second if it has served only one solve.
+_GROWTH, _FIRST_GROWTH = 1.4, 1.9
 _SOLVES_PER_SEARCH = 16
 # Only a record of so many times the longest plain taps can show that they are too short. A warning also waits for
 # so many cycles of the filter's slowest work, since no form of it reaches back further than the record.
@@ -89,7 +89,8 @@ class Learner:
 
 
 def _is_warm(last: _Last, measurement: Measurement) -> bool:
-    return last.solves < _SOLVES_PER_SEARCH and 1 / _GROWTH < measurement.samples / last.searched.samples < _GROWTH
+    most = _GROWTH if last.solves > 1 else _FIRST_GROWTH
+    return last.solves < _SOLVES_PER_SEARCH and 1 / _GROWTH < measurement.samples / last.searched.samples < most
 
 
 def _solve_afresh(problem: Problem, choices: Choices, earlier: _Last | None, most: int) -> Solution:
@@ -113,7 +114,7 @@ def _make_fir(
     solution: Solution, choices: Choices, sizes: _Sizes, has_lines: bool, last: _Last | None, *, is_warm: bool
 ) -> Fir:
     """The last taps say where to start."""
-    grid = grid_size(min(_GRID_PER_TAP * sizes.most, _FINEST_GRID) * has_lines, _LIVE_GRID)
+    grid = grid_size(min(_GRID_PER_TAP * sizes.usable, _FINEST_GRID) * has_lines, _LIVE_GRID)
     if choices.ntaps:
         return make_taps(solution, sizes.usable, least_grid=grid)
     if last and last.fir.long and sizes.reach:

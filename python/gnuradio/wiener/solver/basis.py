@@ -84,9 +84,8 @@ def _horner(last_first: Array, cosines: Array, sines: Array, real: Array, imag: 
             terms = last_first[k], last_first[k + 1], last_first[k + 2], last_first[k + 3]
             for i in range(len(a)):
                 turn = complex(x[i], y[i])
-                total = (((complex(a[i], b[i]) * turn + terms[0]) * turn + terms[1]) * turn + terms[2]) * turn + terms[
-                    3
-                ]
+                total = (complex(a[i], b[i]) * turn + terms[0]) * turn + terms[1]
+                total = (total * turn + terms[2]) * turn + terms[3]
                 a[i], b[i] = total.real, total.imag
 
 

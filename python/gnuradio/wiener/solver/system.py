@@ -169,5 +169,11 @@ class System:
 
     def error(self, coefficients: Array) -> float:
         """The mean squared error, summed from positive terms so that it holds at any signal-to-noise ratio."""
-        miss = self.frame.synthesise(coefficients) - self.target
+        return self._error_of(self.frame.synthesise(coefficients) - self.target)
+
+    @cached_property
+    def error_of_nothing(self) -> float:
+        return self._error_of(self.target)
+
+    def _error_of(self, miss: Array) -> float:
         return self._floor + float((self.frame.weights * quadratic(self.weight, miss)).sum())

@@ -52,11 +52,18 @@ class Fir:
 
 
 def make_taps(solution: Solution, ntaps: int, *, least_grid: int) -> Fir:
-    return _verified(solution, _cut_and_refine(solution, ntaps, least_grid))
+    system = _in_delays(solution.system.problem, ntaps, least_grid)
+    return _verified(solution, _cut_and_refine(solution, ntaps, system))
 
 
-def _cut_and_refine(solution: Solution, ntaps: int, least_grid: int, *, refine: bool = True) -> Fir:
-    """Cut the filter to `ntaps`.
+def _in_delays(problem: Problem, ntaps: int, least_grid: int, earlier: System | None = None) -> System:
+    """On a grid that suits so many taps. That of an `earlier` system often does."""
+    frame = _delay_frame(problem, grid_size(4 * ntaps + 8 * abs(problem.horizon), least_grid))
+    return earlier if earlier and earlier.frame == frame else System(problem, frame)
+
+
+def _cut_and_refine(solution: Solution, ntaps: int, system: System, *, refine: bool = True) -> Fir:
+    """Cut the filter to `ntaps`, and judge it by a `system` of plain delays.
 
     Cutting H itself would lose its zeros at DC, so what is cut is H / (1 − z⁻¹)^zeros. If that costs more than 0.2%,
     one step of refinement in the basis of plain delays makes up for the lost tail.
@@ -65,19 +72,17 @@ def _cut_and_refine(solution: Solution, ntaps: int, least_grid: int, *, refine: 
     length = ntaps - problem.zeros
     if length < 1:
         raise ValueError(f"ntaps must be > {problem.zeros}, the zeros at DC that this spectrum needs, got {ntaps}")
-    frame = _delay_frame(problem, grid_size(4 * ntaps + 8 * abs(problem.horizon), least_grid))
-    system = System(problem, frame)
     # Delays, normalised under ∫df, are 1/√fs tall.
     unit = np.sqrt(problem.samp_rate)
     core = _cut(solution, length) * unit
     error, corrected = system.error(core), False
-    is_too_slow = np.abs(problem.freqs) < _SLOWEST_STEPS * problem.samp_rate / frame.size
+    is_too_slow = np.abs(problem.freqs) < _SLOWEST_STEPS * problem.samp_rate / system.frame.size
     unresolved = max(system.unresolved_error, (problem.widths * problem.noncausal_spectrum)[is_too_slow].sum())
     can_refine = refine and (unresolved < _HOPELESS * solution.error or not solution.converged)
     if can_refine and (error > solution.error * (1 + _TOLERANCE) or not solution.converged):
-        if error > (error_of_nothing := system.error(0 * core)):
+        if error > system.error_of_nothing:
             # Where S_yy spans many decades a cut can be worse than no filter, and too far off to refine.
-            core, error = 0 * core, error_of_nothing
+            core, error = 0 * core, system.error_of_nothing
         residual = system.frame.analyse(system.residual(core), length)
         refined = core + solve_toeplitz(system.lags[..., :length], residual)[0]
         refined_error = system.error(refined)
@@ -104,9 +109,11 @@ def _whole_taps(core: Array, system: System) -> Array:
 
 def make_shortest_taps(solution: Solution, most: int, *, least_grid: int, fewest: int = 0) -> Fir:
     """Double the length until the taps lose next to nothing, or number `most`."""
-    ntaps = min(grid_size(max(-2 * solution.system.problem.horizon, fewest), 32), most)
+    problem, system = solution.system.problem, None
+    ntaps = min(grid_size(max(-2 * problem.horizon, fewest), 32), most)
     while True:
-        fir = _cut_and_refine(solution, ntaps, least_grid)
+        system = _in_delays(problem, ntaps, least_grid, system)
+        fir = _cut_and_refine(solution, ntaps, system)
         is_hopeless = fir.unresolved > _HOPELESS * solution.error
         if ntaps == most or (fir.error <= solution.error * (1 + _TOLERANCE) and not is_hopeless):
             return _verified(solution, fir)
@@ -117,7 +124,8 @@ def make_shortest_taps(solution: Solution, most: int, *, least_grid: int, fewest
 
 def make_stand_in(solution: Solution, ntaps: int, *, least_grid: int) -> Fir:
     """Plain taps to go with a long form, for those who cannot run that. They are not worth a long solve."""
-    return _verified(solution, _cut_and_refine(solution, ntaps, least_grid, refine=False))
+    system = _in_delays(solution.system.problem, ntaps, least_grid)
+    return _verified(solution, _cut_and_refine(solution, ntaps, system, refine=False))
 
 
 def with_long_taps(solution: Solution, fir: Fir, reach: float) -> Fir:

@@ -15,7 +15,7 @@ from ..._fields import Rows, Struct
 from ..._jit import inlined, kernel
 from ..._types import Array
 from ...estimation.bursts import resampled
-from ...fir.tiles import TILE, clear_tile, correlate
+from ...fir.tiles import TILE, clear_tile, correlate, correlate_planes
 from ...transforms import fftw
 from .blending import FADE
 from .design import System, design
@@ -39,6 +39,7 @@ _GUARD, _GUARD_SAMPLES = 2.5, 8.0
 _SUDDEN = 5.0
 # New taps fade in over so many samples. Beside an empty band, they and the guards follow a smooth step instead.
 _FADE, _BELL = 16, np.diff(FADE, prepend=0).astype(np.float32)
+_LASTING = 1 - np.array([np.minimum(np.arange(1, TILE + 1) / _FADE, 1), FADE], np.float32)
 
 
 class _Three(NamedTuple):
@@ -60,6 +61,8 @@ class _State(Struct):
     is_gentle: bool
     # Samples since the last solve.
     phase: int
+    # Whether it changed the taps.
+    has_changed: bool
     # The noise's power, as a share of the expected.
     level: float
     # The most that a correction may take away, and how much the filter's and the standby's have of late.
@@ -91,8 +94,8 @@ class ShortTerm:
         rows = np.zeros((len(System._fields) - 2, order + TILE))
         self._system = System._make([*rows, fftw.aligned(2, length).view(np.float32), fftw.plan(length)])
         self._taps, self._tiles = (_Three(*np.zeros((3, parts, size), np.float32)) for size in (order, TILE))
-        # The shares of the latest filter and of the standby, in the last tile and in this one.
-        self._shares = np.array([np.ones(2 * TILE), np.zeros(2 * TILE)], np.float32)
+        # The shares of the latest filter and of the standby; then both again, as they were before smoothing.
+        self._shares = np.array(2 * [np.ones(2 * TILE), np.zeros(2 * TILE)], np.float32)
         self._noise_lags = np.zeros((parts, order), np.float32)
         self._planes = np.zeros((parts, self.past + PIECE + TILE), np.float32)
         self.steer(guide)
@@ -134,14 +137,15 @@ class ShortTerm:
         """The delayed input and the output, as floats. Then for each sample the noise's power, and the share passed."""
         self._store(samples, self.past)
         count, design = len(samples), (self._spectra, self._system, self._taps, self._noise_lags)
-        given, made = np.empty((2, count * len(self._planes)), np.float32)
+        given, made = np.empty((2, count, len(self._planes)), np.float32)
         noises, passed = np.empty((2, count))
         _track(self._planes, self.past, *design, self._tiles, self._shares, self._state, given, made, noises, passed)
         self._planes[:, : self.past] = self._planes[:, count : count + self.past]
-        return given, made, noises, passed
+        return given.ravel(), made.ravel(), noises, passed
 
     def _store(self, samples: Array, at: int) -> None:
-        self._planes[:, at : at + len(samples)] = samples.view(np.float32).reshape(len(samples), -1).T
+        for plane, part in zip(self._planes, (samples.real, samples.imag), strict=False):
+            plane[at : at + len(samples)] = part
 
 
 def _window(length: int, short_side: int) -> Array:
@@ -150,62 +154,79 @@ def _window(length: int, short_side: int) -> Array:
 
 
 @inlined
+def _power(real: float, imag: float, parts: int) -> float:
+    """A real sample is given twice. A loop over its parts would take several times as long."""
+    return float((np.float64(real) * real + np.float64(imag) * imag) * (parts / 2))
+
+
+@inlined
 def _guard(tile: Array, i: int, removed: float, allowed: float) -> tuple[float, float]:
     """The share of this sample's correction that may be used, and how much it has now `removed` of late."""
-    power = 0.0
-    for part in range(len(tile)):
-        power += float(np.float64(tile[part, i]) ** 2)
+    power = _power(tile[0, i], tile[-1, i], len(tile))
     if not power < 1e150:
-        tile[:, i] = 0
+        tile[0, i] = tile[-1, i] = 0
         return 0.0, removed
-    removed = max(removed + (power - removed) / _GUARD_SAMPLES, power * len(tile) / _SUDDEN)
-    return (allowed / removed) ** 2 if removed > allowed else 1.0, removed
+    removed = max(removed + (power - removed) / _GUARD_SAMPLES, power * (len(tile) / _SUDDEN))
+    share = allowed / removed if removed > allowed else 1.0
+    return share * share, removed
 
 
 @inlined
-def _await(tiles: _Three, planes: Array, at: int, i: int, state: _State) -> float:
-    """The same, by what the standby alone lets through. As a matched filter, it hears a typical burst much sooner."""
-    passed = more = 0.0
-    for part in range(len(planes)):
-        passed += float(np.float64(planes[part, at] + tiles.standby[part, i]) ** 2)
-        more += float(np.float64(tiles.standby[part, i] - tiles.new[part, i]) ** 2)
-    if passed + more < 1e150:
-        state.passed += (min(passed, more) - state.passed) * len(planes) / _STEP_VALUES
-    return (state.awaiting / state.passed) ** 4 if state.passed > state.awaiting else 1.0
+def _hold(tiles: _Three, planes: Array, at: int, filled: int, end: int, state: _State, held: Array) -> bool:
+    """Fill in the latest filter's shares, and return whether it has given way.
+
+    The standby, as a matched filter, hears a typical burst much sooner. So what it alone lets through counts too.
+    """
+    new, standby, parts, real, imag = tiles.new, tiles.standby, len(planes), planes[0, at:], planes[-1, at:]
+    removed, passed, allowed, awaiting, gives_way = state.removed, state.passed, state.allowed, state.awaiting, False
+    for i in range(np.uintp(filled), np.uintp(end)):
+        share, removed = _guard(new, i, removed, allowed)
+        if awaiting > 0:
+            through = _power(real[i] + standby[0, i], imag[i] + standby[-1, i], parts)
+            more = _power(standby[0, i] - new[0, i], standby[-1, i] - new[-1, i], parts)
+            if through + more < 1e150:
+                passed += (min(through, more) - passed) * (parts / _STEP_VALUES)
+            if passed > awaiting:
+                share = min(share, (awaiting / passed) ** 4)
+        held[i], gives_way = share, gives_way or share < 1
+    state.removed, state.passed = removed, passed
+    return gives_way
 
 
 @inlined
-def _smoothed(shares: Array, i: int, share: float) -> float:
-    """`shares` holds each of the last tile's worth twice, so as never to wrap."""
-    shares[i] = shares[i + TILE] = share
-    total = np.float32(0)
-    for k in range(TILE):
-        total += _BELL[k] * shares[i + 1 + k]
-    return float(total)
+def _smooth(shares: Array, latest: Array, filled: int, end: int) -> None:
+    """`latest` holds each of the last tile's worth twice, so as never to wrap."""
+    for i in range(np.uintp(filled), np.uintp(end)):
+        latest[i] = latest[i + np.uintp(TILE)] = shares[i]
+        window, total = latest[i + np.uintp(1) :], np.float32(0)
+        for k in range(TILE):
+            total += _BELL[k] * window[k]
+        shares[i] = total
 
 
-@inlined
+@kernel("void(f4[:, ::1], f4[:, ::1], i8, f4[:, ::1])", allocates=False)
 def _correct_tile(taps: Array, planes: Array, first: int, tile: Array) -> None:
-    for part in range(len(planes)):
-        clear_tile(tile[part], 0)
-        for tap_part in range(len(planes)):
-            sign = np.float32(-1 if tap_part > part else 1)
-            correlate(taps[tap_part], sign, planes[part ^ tap_part], first - taps.shape[1] + 1, tile[part], 0)
+    if len(planes) == 2:
+        correlate_planes(taps, planes, first - taps.shape[1] + 1, tile)
+    else:
+        clear_tile(tile[0], 0)
+        correlate(taps[0], np.float32(1), planes[0], first - taps.shape[1] + 1, tile[0], 0)
 
 
 @kernel("void(f4[:, ::1], i8, Spectra, System, _Three, f4[:, ::1], _State)", reorder=True, allocates=False)
 def _redesign(
     planes: Array, end: int, spectra: Spectra, system: System, taps: _Three, noise_lags: Array, state: _State
 ) -> None:
-    """From the samples before `end`, make new taps. The last ones become the old."""
+    """From the samples before `end`, make new taps if the signal has moved on. The last ones become the old."""
     state.level = measure(planes, end, state.unit, spectra, system.scratch, system.plan, state.level)
     follow_signal(spectra, system.scratch[0])
     level = burst_level(spectra)
     settle_signal(spectra, system.scratch[0], level, np.float32(state.sameness))
-    for part in range(len(planes)):
-        for k in range(noise_lags.shape[1]):
-            taps.old[part, k] = taps.new[part, k]
-    if has_moved_on(spectra):
+    state.has_changed = has_moved_on(spectra)
+    if state.has_changed:
+        for part in range(len(planes)):
+            for k in range(noise_lags.shape[1]):
+                taps.old[part, k] = taps.new[part, k]
         design(spectra, system, taps.new)
         for i in range(len(spectra.ratio)):
             spectra.solved_for[i] = spectra.ratio[i]
@@ -222,7 +243,7 @@ def _redesign(
 
 @kernel(
     "void(f4[:, ::1], i8, Spectra, System, _Three, f4[:, ::1], _Three, f4[:, ::1], _State, "
-    "f4[::1], f4[::1], f8[::1], f8[::1])",
+    "f4[:, ::1], f4[:, ::1], f8[::1], f8[::1])",
     allocates=False,
 )
 def _track(
@@ -241,7 +262,7 @@ def _track(
     passed: Array,
 ) -> None:
     """`planes` hold `past` samples before the new ones, and room for a tile after."""
-    parts, done, delay, lag = len(planes), 0, state.delay, state.lag
+    parts, done, delay, lag, held, spare = len(planes), 0, state.delay, state.lag, shares[0], shares[1]
     while done < len(noises):
         filled = state.phase % TILE
         first, end = past + done - filled, min(TILE, filled + len(noises) - done)
@@ -249,31 +270,30 @@ def _track(
             # The window may look ahead of the taps by as much as they lag, but not lose sight of them.
             _redesign(planes, first - max(lag - noise_lags.shape[1], 0), spectra, system, taps, noise_lags, state)
         _correct_tile(taps.new, planes, first - lag, tiles.new)
-        if state.phase < TILE:
+        if state.phase < TILE and state.has_changed:
             _correct_tile(taps.old, planes, first - lag, tiles.old)
             for part in range(parts):
+                new, old, lasting = tiles.new[part], tiles.old[part], _LASTING[int(state.is_gentle)]
                 for i in range(TILE):
-                    faded = FADE[i] if state.is_gentle else min((i + 1) / _FADE, 1)
-                    tiles.new[part, i] += (1 - faded) * (tiles.old[part, i] - tiles.new[part, i])
+                    new[i] += lasting[i] * (old[i] - new[i])
         has_standby, trusted = state.awaiting > 0 or state.is_gentle, state.allowed * (1 + _TRUST * state.sameness)
         if has_standby:
             _correct_tile(taps.standby, planes, first - lag, tiles.standby)
-        for i in range(filled, end):
-            n, spare = done + i - filled, 0.0
-            held, state.removed = _guard(tiles.new, i, state.removed, state.allowed)
-            if state.awaiting > 0:
-                held = min(held, _await(tiles, planes, first + i - delay, i, state))
-            if held < 1:
-                if not has_standby:
-                    has_standby = True
-                    _correct_tile(taps.standby, planes, first - lag, tiles.standby)
-                spare, state.standby_removed = _guard(tiles.standby, i, state.standby_removed, trusted)
-                spare *= 1 - held
-            if state.is_gentle:
-                held, spare = _smoothed(shares[0], i, held), _smoothed(shares[1], i, spare)
-            noises[n], passed[n] = state.allowed / _GUARD, 1 - held * state.taken - spare * state.standby_taken
-            for part in range(parts):
-                correction = held * tiles.new[part, i] + (spare * tiles.standby[part, i] if has_standby else 0.0)
-                given[parts * n + part] = planes[part, first + i - delay]
-                made[parts * n + part] = planes[part, first + i - delay] + correction
+        clear_tile(spare, 0)
+        if _hold(tiles, planes, first - delay, filled, end, state, held):
+            if not has_standby:
+                _correct_tile(taps.standby, planes, first - lag, tiles.standby)
+            for i in range(np.uintp(filled), np.uintp(end)):
+                if held[i] < 1:
+                    share, state.standby_removed = _guard(tiles.standby, i, state.standby_removed, trusted)
+                    spare[i] = share * (1 - held[i])
+        for row in range(2 * state.is_gentle):
+            _smooth(shares[row], shares[2 + row], filled, end)
+        noise, taken, standby_taken = state.allowed / _GUARD, state.taken, state.standby_taken
+        for i in range(np.uintp(filled), np.uintp(end)):
+            n, at = np.uintp(done - filled) + i, np.uintp(first - delay) + i
+            noises[n], passed[n] = noise, 1 - held[i] * taken - spare[i] * standby_taken
+            for part in (0, parts - 1):
+                correction = held[i] * tiles.new[part, i] + (spare[i] * tiles.standby[part, i] if spare[i] else 0)
+                given[n, part], made[n, part] = planes[part, at], planes[part, at] + correction
         state.phase, done = (state.phase + end - filled) % state.hop, done + end - filled
