@@ -135,6 +135,14 @@ def test_a_swell_is_drift(dtype):
     assert snr_db(cleaned(truth + 3 * draw.flat(0, 0.002) + 5, "drift", delay=32)[0], truth) > 25
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_walk_under_a_heartbeat_is_never_taken_for_the_edge_of_a_passband(seed):
+    draw = Draw(40_000, seed=seed)
+    truth = heartbeat(draw) + 0.2 * draw.white()
+    error = cleaned(truth + 0.1 * draw.white().cumsum(), "drift", 250, delay=20)[0] - truth
+    assert (error[8000:].reshape(-1, 2000) ** 2).mean(axis=1).max() < 0.5
+
+
 def test_a_channel_at_dc_is_no_drift():
     draw = Draw(COUNT, complex)
     truth = draw.qpsk(0, 0.1) + 0.1 * draw.white()

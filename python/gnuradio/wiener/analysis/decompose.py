@@ -70,8 +70,7 @@ def decompose(
     spike = find_spike(rest, drift) * may_drift
     rest = replace(rest, density=np.maximum(rest.power - spike, 1e-6 * rest.power)[:, None, None])
     smoothed = smooth(rest, drift + (rise.base if known is None else known))
-    # Where drift rules, its own scatter hides what it stands on.
-    level = np.where(drift > smoothed.level / 2, np.minimum(rise.base, smoothed.level), smoothed.level - drift) + 1e-300
+    level = _beneath(drift, smoothed.level, rest.freqs) + 1e-300
     empty, split = empty_bins(rest, level), None
     if known is None and (passband := find_passband(rest, level, empty, is_repaired=is_repaired)):
         split = _split_within(passband, rest, smoothed, law, lines)
@@ -84,6 +83,12 @@ def decompose(
         for part in background + split.humps + lines
     ]
     return Decomposition(parts, slope, split.doubtful_power, split.floor_level, broad * bool(empty.any()))
+
+
+def _beneath(drift: Array, level: Array, freqs: Array) -> Array:
+    """Where drift rules, its own scatter hides what it stands on, which is taken to go on as it is beside it."""
+    shows = drift <= level / 2
+    return np.minimum(np.interp(freqs, freqs[shows], (level - drift)[shows]), level) if shows.any() else 0 * level
 
 
 def _is_in(bins: Array, part: Part, measurement: Measurement) -> bool:

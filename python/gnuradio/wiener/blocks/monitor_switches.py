@@ -49,14 +49,18 @@ class Switches(QtWidgets.QWidget):
             box.clicked.connect(lambda _: self._tell({"remove": ",".join(self._ticked())}))
             row.addWidget(box)
         self._limit, self.bypass = QtWidgets.QLabel(), QtWidgets.QPushButton("Bypass", checkable=True)
-        self.slider = QtWidgets.QSlider(QtCore.Qt.Horizontal, minimum=1, maximum=_MOST, value=_MOST, minimumWidth=50)
+        self.slider = QtWidgets.QSlider(QtCore.Qt.Horizontal, minimum=1, maximum=_MOST, value=_MOST)
         self.slider.valueChanged.connect(lambda _: self._tell_limit())
         self.bypass.clicked.connect(lambda _: self._tell_limit())
-        row.addSpacing(12)
-        for control, stretch in ((self._limit, 0), (self.slider, 1), (self.bypass, 0)):
-            row.addWidget(control, stretch)
+        # One above the other and in small print, so that the row fits a narrow window.
+        column, font = QtWidgets.QVBoxLayout(spacing=0), self._limit.font()
+        font.setPointSizeF(0.8 * font.pointSizeF())
+        self._limit.setFont(font)
+        column.addWidget(self._limit)
+        column.addWidget(self.slider)
+        row.addLayout(column, 1)
+        row.addWidget(self.bypass)
         self._label()
-        self._limit.setMinimumWidth(self._limit.sizeHint().width() + 8)
 
     def _ticked(self) -> list[str]:
         return [name for name, box in self.boxes.items() if box.isChecked()]

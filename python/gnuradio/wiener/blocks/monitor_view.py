@@ -67,6 +67,10 @@ class _Line(QtWidgets.QLabel):
         self.setToolTip("".join(f"<p>{html.escape(each)}</p>" for each in sentences if each))
         self.resizeEvent(None)
 
+    def hasHeightForWidth(self) -> bool:
+        """Or a scroll area around it would not let the other widgets shrink."""
+        return False
+
     def resizeEvent(self, event: Any) -> None:
         room = self._lines * self.width() - (self._lines - 1) * _LONG_WORD
         self.setText(self.fontMetrics().elidedText(self._whole, QtCore.Qt.ElideRight, room))

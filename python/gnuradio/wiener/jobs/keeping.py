@@ -61,9 +61,14 @@ class Choice:
     keeps_offset: bool
     warnings: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    # Whether a slow rise is kept because it levels off, as a signal does.
+    has_levelled: bool = False
 
 
-def choose(parts: list[Part], removal: Removal, band: Band | None, measurement: Measurement) -> Choice:
+def choose(
+    parts: list[Part], removal: Removal, band: Band | None, measurement: Measurement, *, had_levelled: bool
+) -> Choice:
+    """A slow rise that `had_levelled` off a while ago may look like drift now, since one step in it is enough."""
     keep, has_dc = removal.keep, band is None or band[0] <= 0 <= band[1]
     if measurement.has_carrier and has_dc and keep & set(DEFAULT_KEEP) and not removal.is_named:
         # A carrier that wanders about 0 Hz looks like drift.
@@ -76,7 +81,7 @@ def choose(parts: list[Part], removal: Removal, band: Band | None, measurement: 
     verdicts = [_judge(part, keep, band, removal, measurement, is_hum=part in hum) for part in parts]
     found = [verdict.part for verdict in verdicts if verdict.is_kept and not verdict.part.is_negligible]
     may_spare = "humps" in keep and "drift" not in keep and has_dc and not removal.is_named
-    if may_spare and (choice := _keeping_the_slow(verdicts, found, measurement)):
+    if may_spare and (choice := _keeping_the_slow(verdicts, found, measurement, had_levelled)):
         return choice
     if removal == DEFAULT and band is None and _is_slow_end_slight(verdicts, measurement):
         verdicts = [replace(each, is_kept=each.is_kept or each.part.kind == "drift") for each in verdicts]
@@ -105,7 +110,9 @@ def choose(parts: list[Part], removal: Removal, band: Band | None, measurement: 
     return Choice(verdicts, has_dc, warnings={"empty": warning})
 
 
-def _keeping_the_slow(verdicts: list[Verdict], found: list[Part], measurement: Measurement) -> Choice | None:
+def _keeping_the_slow(
+    verdicts: list[Verdict], found: list[Part], measurement: Measurement, had_levelled: bool
+) -> Choice | None:
     """What rises towards DC may be the signal. It is taken for noise only if something better has been `found`."""
     parts, hum = [verdict.part for verdict in verdicts], harmonics(found)[1]
     better = [part for part in found if part not in hum and part.center]
@@ -121,7 +128,9 @@ def _keeping_the_slow(verdicts: list[Verdict], found: list[Part], measurement: M
         humps = [part for part in better if part.kind == "humps" and part.width > _LIKE_A_TONE * part.center]
         best = max(humps, key=lambda part: part.power, default=None)
         is_apart = best and best.center > _APART * max(part.width for part in slow)
-        return None if is_apart else Choice(both, keeps_offset=True, notes=[note])
+        return None if is_apart else Choice(both, keeps_offset=True, notes=[note], has_levelled=True)
+    if had_levelled:
+        return Choice(both, keeps_offset=True, notes=[note])
     drift, floor = (sum(part.power for part in parts if part.kind == kind) for kind in ("drift", "floor"))
     if measurement.is_complex or drift <= _NOTABLE_DRIFT * floor or any(_stands_out(part, parts) for part in better):
         return None
