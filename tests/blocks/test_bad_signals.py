@@ -64,11 +64,11 @@ FAULTS = {
 }
 
 
-# Jobs on one stream share their screen, so one of them meets every fault, and the others those that reach further.
+# The jobs share their screen, so two of them meet every fault, and the others those that reach further.
 CASES = [
     (job, fault)
     for job in JOBS
-    for fault in (["nan and inf", "spike", "tone"] if job in ("no model", "forecast") else FAULTS)
+    for fault in (FAULTS if job in ("signal", "witness") else ["nan and inf", "spike", "tone"])
 ]
 
 

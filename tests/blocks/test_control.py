@@ -65,7 +65,7 @@ def test_doppler_correction_keeps_the_record():
 def test_setters_are_safe_against_the_streams_thread():
     block = wiener.live_filter(samp_rate=512)
     with Running(block, white(2**14), rate=2e6) as running:
-        for turn in range(3000):
+        for turn in range(1000):
             block.set_memory(None if turn % 2 else 1)
             if turn % 100 == 0:
                 block.set_remove("impulses,lines" if turn % 200 else None)

@@ -86,6 +86,13 @@ def test_the_floor_is_found_within_a_passband(dtype, edge):
     assert "floor" in status["part_kinds"]
 
 
+@pytest.mark.parametrize("width", [0.68, 0.8])
+def test_a_wide_channel_with_a_spur_is_not_taken_for_a_passband_with_a_tone(width):
+    draw = Draw(2**16, complex)
+    truth = draw.flat(0, width) + 0.3 * draw.tone(0.1)
+    assert snr_db(filtered(truth + 0.05 * draw.white())[0], truth) > 25
+
+
 @pytest.mark.parametrize("phase", [0, 1.1])
 def test_a_carrier_at_0_hz_is_kept_and_a_spike_is_not(phase):
     draw = Draw(COUNT, complex)

@@ -20,8 +20,6 @@ _SHARES = np.linspace(0.2, 0.6, 9)
 _PIECES = 32
 # Broad resonances rise less steeply from their valley than the narrow one that the tails are compared with.
 _TAIL_MARGIN = 1.5
-# The drift is fitted near DC, and may be off by this share further up.
-_DRIFT_ERROR = 0.2
 # A smaller doubt than this share of the floor cannot do harm, and keeping it would let noise through.
 _HARMLESS_DOUBT = 0.3
 
@@ -36,7 +34,7 @@ class Floor:
 
 def find_floor(measurement: Measurement, smooth: Smooth, drift: Array) -> Floor:
     widths = measurement.steps
-    lower, middle, upper = (smooth.bound(2 * sign) - drift * (1 - sign * _DRIFT_ERROR) for sign in (-1, 0, 1))
+    lower, middle, upper = (smooth.bound(2 * sign) - drift for sign in (-1, 0, 1))
     least = 1e-3 * _quantiles(smooth.level, widths, _COMMON)
     on_it = lower <= _quantiles(upper, widths, _COMMON)
     weights = (widths * (smooth.level.min() / smooth.level) ** 4)[on_it] + 1e-300

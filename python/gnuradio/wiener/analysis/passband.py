@@ -75,7 +75,8 @@ def find_passband(measurement: Measurement, level: Array, empty: Array, *, is_re
         has_edge = bool((level[~bins] < _EDGE**2 * height).any())
         falls_away = (level * widths)[~bins].sum() < _SKIRTS * height * share
         if is_whole and is_centred and has_edge and falls_away and (not index or share > _MOST or is_repaired):
-            return Passband(bins, height, share, is_on_a_floor=bool(index))
+            is_on_a_floor = bool(_plateaus(level[~(bins | empty)], widths[~(bins | empty)]))
+            return Passband(bins, height, share, is_on_a_floor)
     return None
 
 

@@ -27,8 +27,10 @@ from ..tracking.stages import NAMES, Stages
 from ..tracking.watcher import claim_of
 from .chain_solver import ChainSolver
 from .front import LiveFir, spared_warnings
-from .schedule import growth_worth_a_solve
 from .tap_solver import FilterSolver
+
+# While a stream is restless, each measurement renews the guide. The taps wait until the record has grown by this share.
+_GROWTH = 0.5
 
 
 @dataclass(frozen=True)
@@ -39,10 +41,9 @@ class _Guided:
     guidance: Guidance
 
     def still_holds(self, learner: Learner, measurement: Measurement) -> bool:
-        """While a stream is restless, each measurement renews the guide, but the taps wait as in replay."""
         grown = measurement.position - self.measurement.position
         is_same = learner is self.learner and measurement.epoch == self.measurement.epoch
-        return is_same and 0 <= grown < growth_worth_a_solve(self.measurement.samples, measurement.samp_rate)
+        return is_same and 0 <= grown < _GROWTH * self.measurement.samples
 
 
 class LiveSolver(FilterSolver, ChainSolver):

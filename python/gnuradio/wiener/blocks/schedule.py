@@ -66,7 +66,9 @@ class Schedule:
             return min(estimator.rejected * _EAGER_GROWTH, estimator.window.length)
         if self.is_eager:
             return estimator.age * _EAGER_GROWTH
-        step = growth_worth_a_solve(age, estimator.samp_rate)
+        step = age if not _FIRST <= age < _YOUNG else age * _GROWTH
+        if estimator.samp_rate >= _FAST_RATE:
+            step = 2 * age
         return (
             step if estimator.memory is None else min(step, estimator.memory * estimator.samp_rate / _SOLVES_PER_MEMORY)
         )
@@ -78,11 +80,6 @@ class Schedule:
         clock = max(length, min(rate, _MOST_SEGMENTS_PER_LOOK * length))
         young = self._estimator.age * _GROWTH_PER_LOOK if self._estimator.age and not self.is_eager else math.inf
         return min(self._solve_due - position, clock, young)
-
-
-def growth_worth_a_solve(age: float, samp_rate: float) -> float:
-    """Of a record of that `age`. Both are in samples."""
-    return age * (2 if samp_rate >= _FAST_RATE else _GROWTH if _FIRST <= age < _YOUNG else 1)
 
 
 def _in_frames(samples: float) -> int:

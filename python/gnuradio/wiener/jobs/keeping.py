@@ -16,12 +16,8 @@ from ..estimation.measurement import Measurement
 from .removal import DEFAULT, DEFAULT_KEEP, Removal
 
 Band = tuple[float, float]
-# A hump that overlaps the band's edge by less than this share of its width is not cut there.
-_OVERLAP = 0.1
 # So many lines make a comb. An offset is one of its teeth up to this many times their mean power.
 _COMB, _TOOTH = 16, 10.0
-# Doubtful drift must be at least this share of the floor's power to be what the user came for.
-_NOTABLE_DRIFT = 0.02
 # The slow end lies below this share of the rate. What does not reach DC must also be slower than so many Hz.
 _SLOW_END, _BREATHING = 0.01, 0.6
 # A hump that is narrower than this share of its frequency may be a tone that drifts.
@@ -94,7 +90,9 @@ def choose(
     keeps_offset = has_dc and ("drift" in keep or reaches_dc or _is_tooth_of_comb(measurement.mean[0], verdicts))
     if found:
         warnings = _thin(verdicts) if removal == DEFAULT and band is None else {}
-        return Choice(verdicts, keeps_offset, warnings, [] if removal.is_named else _doubts(verdicts, keep))
+        return Choice(
+            verdicts, keeps_offset, warnings, [] if removal.is_named else _doubts(verdicts, keep, measurement)
+        )
     if removal.is_named:
         # All else that was named still goes.
         verdicts = [Verdict(each.part, True, band) if each.part.kind == "floor" else each for each in verdicts]
@@ -131,8 +129,8 @@ def _keeping_the_slow(
         return None if is_apart else Choice(both, keeps_offset=True, notes=[note], has_levelled=True)
     if had_levelled:
         return Choice(both, keeps_offset=True, notes=[note])
-    drift, floor = (sum(part.power for part in parts if part.kind == kind) for kind in ("drift", "floor"))
-    if measurement.is_complex or drift <= _NOTABLE_DRIFT * floor or any(_stands_out(part, parts) for part in better):
+    has_drift = any(part.kind == "drift" for part in parts)
+    if measurement.is_complex or not has_drift or any(_stands_out(part, parts) for part in better):
         return None
     if found:
         return Choice(both, keeps_offset=True, notes=[note])
@@ -192,7 +190,7 @@ def _judge(
         return Verdict(part, True)
     if part.kind in ("floor", "drift"):
         return Verdict(part, True, band)
-    reach = 0 if part.is_indivisible else (0.5 - _OVERLAP) * part.width
+    reach = 0 if part.is_indivisible else part.width / 2
     low, high = part.center - reach, part.center + reach
     if band[0] <= low and high <= band[1]:
         return Verdict(part, True)
@@ -217,10 +215,10 @@ def _thin(verdicts: list[Verdict]) -> dict[str, str]:
     }
 
 
-def _doubts(verdicts: list[Verdict], keep: frozenset[str]) -> list[str]:
+def _doubts(verdicts: list[Verdict], keep: frozenset[str], measurement: Measurement) -> list[str]:
     kept = [verdict.part for verdict in verdicts if verdict.is_kept]
     lines, humps = ([part for part in kept if part.kind == kind] for kind in ("lines", "humps"))
-    notes = []
+    lines, notes = [line for line in lines if not _comes_and_goes(line, measurement)], []
     if keep == set(DEFAULT_KEEP) and any(
         np.abs(line.center - hump.center) < hump.width / 2 for line in lines for hump in humps
     ):
