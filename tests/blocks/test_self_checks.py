@@ -6,7 +6,7 @@ import scipy.signal
 from gnuradio import wiener
 
 from benchmarks.nuisances import clicks, heartbeat, hum
-from benchmarks.problems import late_error
+from benchmarks.problems import PAPER, late_error
 from benchmarks.streams import Draw, power, snr_db
 
 COUNT = 2**17
@@ -53,6 +53,10 @@ def test_the_first_burst_loses_only_a_few_samples(dtype):
     burst = 10 * draw.tone(0.3) * (draw.times >= COUNT + 13)
     output = filtered(draw.tone(0.1) + burst + draw.white(), 1e6)[0]
     assert power((output - burst)[COUNT + 17 : COUNT + 50]) < 4
+
+
+def test_a_lurch_of_steady_drift_is_not_taken_for_a_burst():
+    assert filtered(PAPER.simulate(2**17)[0], PAPER.samp_rate, horizon=8)[1]["tracked"] == 0
 
 
 def test_a_faint_residue_in_an_empty_band_is_no_reason_to_drop_the_rest():

@@ -62,7 +62,8 @@ class Learner:
         # If this solve fails, the next one starts afresh.
         self._last = None
         sizes = _sizes(choices, measurement, self._horizon)
-        posed = self._job.pose(measurement, self._horizon, sizes.usable, Earlier(self._memo, warm is not None))
+        is_alike = warm is not None and measurement.samples < _GROWTH * warm.searched.samples
+        posed = self._job.pose(measurement, self._horizon, sizes.usable, Earlier(self._memo, is_alike))
         problem = choices.applied_to(posed.problem.with_least(posed.least_density))
         # More terms than the record has samples would only follow the guessed shapes of its lines.
         most = grid_size(measurement.samples, _LEAST_TERMS)

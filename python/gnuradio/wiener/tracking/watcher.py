@@ -25,7 +25,8 @@ _LOUD, _LOUD_SCATTER, _MOST_A_TILE, _LOUD_TILES = 1.4, 8.0, 2.0, 4
 # The power of so many tiles together may fall by a factor of the same form.
 _FAINT, _FAINT_SCATTER, _FAINT_TILES = 2.5, 200.0, 8
 # One sample is loud at so many times a tile's bound, plus so many times the drift's power since the last tile.
-_SUDDEN, _DRIFT_SCATTER = 2.0, 10.0
+# Drift moves all of a tile's samples at once, so summing them is no safeguard, and it needs five sigmas.
+_SUDDEN, _DRIFT_SCATTER = 2.0, 25.0
 # What real samples have beyond that is summed over two tiles, up to this many times it. Complex ones need half.
 _SURGE = 14.0
 # To take this share of the stream's power is no cause for alarm.
