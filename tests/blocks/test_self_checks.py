@@ -108,6 +108,16 @@ def test_a_carrier_at_0_hz_is_kept_and_a_spike_is_not(phase):
     assert status["removed_offset"] == pytest.approx(3 * turn, abs=0.1)
 
 
+@pytest.mark.parametrize("spike", [0, 0.02])
+def test_the_first_packet_keeps_its_line_at_0_hz(spike):
+    draw = Draw(2**16, complex)
+    start = len(draw.times) // 2
+    preamble = (draw.times >= start) * np.exp(1.3j * np.sin(0.13 * draw.times))
+    noise = 0.03 * draw.white() + spike
+    error = filtered(preamble + noise, 2.4e6)[0] - preamble
+    assert power(error[start : start + 4096]) < 1.2 * power(noise)
+
+
 def test_the_tracker_never_brings_back_what_the_band_removes():
     draw = Draw(2**15)
     truth = heartbeat(draw)

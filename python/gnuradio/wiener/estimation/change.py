@@ -64,8 +64,9 @@ def _has_changed_within(stage: Stage, bins: Array) -> bool:
     if stage.recent.total.shape[1] > 1:
         return True
     sums = stage.settled, stage.recent
-    averages = (each.count[bins] * stage.window.independence for each in sums)
-    return bool(_differ(*(each.mean()[bins, 0] for each in sums), *averages, _FACTOR**0.5).any())
+    before, after = (each.mean()[bins, 0] for each in sums)
+    behind_before, behind_after = (each.count[bins] * stage.window.independence for each in sums)
+    return bool(_differ(before, after, behind_before, behind_after, _FACTOR**0.5).any())
 
 
 def _changed(stage: Stage, recent: Sum, margin: float) -> Array:

@@ -34,6 +34,8 @@ _OPENING_FRAMES, _FALSE_START = 3, 1e4
 _CALM_SECONDS, _CALM_SAMPLES = 30.0, 2**18
 # A level that comes and goes within so many samples need not have been a signal.
 _LONGEST_GLITCH = 1024
+# A mean that grows by this factor at a jump in level has come with a new signal.
+_NEW_MEAN = 3.0
 
 
 @dataclass
@@ -270,6 +272,12 @@ class Estimator:
         """Bring the counters and `is_restless` up to date."""
         self._digest()
 
+    def _has_new_mean(self) -> bool:
+        """As at the start of a packet that is tuned to 0 Hz. A DC spike would have been there before it."""
+        new, old = self._record, self._set_aside
+        is_young = self.is_complex and new.age < SPAN_IN_SEGMENTS * self.window.length
+        return is_young and math.hypot(*new.sums) * old.samples > _NEW_MEAN * math.hypot(*old.sums) * new.samples
+
     def measure(self) -> Measurement | None:
         """The estimate from all whole frames so far, or None before the first segment."""
         self._digest()
@@ -294,6 +302,6 @@ class Estimator:
             segment_length=self.window.length,
             window=self.window.name,
             epoch=self.relearned,
-            has_carrier=self._carrier.has_carrier,
+            has_carrier=self._carrier.has_carrier or self._has_new_mean(),
             bursts=self._bursts.judge() if self.expects_bursts else None,
         )

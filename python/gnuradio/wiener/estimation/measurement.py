@@ -56,7 +56,7 @@ class Measurement:
     # If given, the first channel of `density` is the sum of all channels, each through its row of these taps.
     reference: Array | None = None
     bursts: Bursts | None = None
-    # Whether the mean of an IQ stream is a carrier, whose sidebands are in phase with it.
+    # Whether the mean of an IQ stream is a carrier: its sidebands are in phase with it, or it has just come on.
     has_carrier: bool = False
 
     @property
