@@ -32,10 +32,14 @@ def test_a_dropped_stage_is_tried_again_ever_more_rarely():
     for second in range(80):
         working += [second] * (not budget.is_exceeded)
         budget.spend(0.9, 1000)
-    assert working == [0, 11, 32, 73]
-    affordable = Budget(1000)
-    affordable.spend(0.5, 1000)
-    assert not affordable.is_exceeded
+    assert working == [0, 1, 12, 13, 34, 35, 76, 77]
+
+
+def test_one_stall_drops_no_stage():
+    budget = Budget(1000)
+    for seconds in (0.5, 3, 0.5, 0.5, 3, 0.5):
+        budget.spend(seconds, 1000)
+        assert not budget.is_exceeded
 
 
 def test_each_channel_of_a_table_gets_a_block_of_its_own():

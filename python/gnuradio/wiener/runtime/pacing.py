@@ -11,7 +11,8 @@ _SECONDS_BETWEEN_SPECTRA = 0.3
 _OUTRUNNING, _HEAD_START_SECONDS, _HEAD_START_SAMPLES = 3.0, 1.0, 2**15
 # With a lead of so many seconds it can afford to wait for a solve, whatever it is.
 _LEAD = 0.25
-# A stage may take this share of a core, judged whenever it has worked for so many seconds.
+# A stage may take this share of a core, judged whenever it has worked for so many seconds. It must fail twice in
+# a row, since one stall, as in a garbage collection, says nothing of its speed.
 _AFFORDABLE, _JUDGED_AFTER = 0.7, 0.1
 # One that was dropped is tried again after so many seconds of stream, and each time after twice as many.
 _FIRST_REST = 10.0
@@ -63,6 +64,7 @@ class Budget:
     def __init__(self, samp_rate: float) -> None:
         self._rate, self._rest = samp_rate, _FIRST_REST * samp_rate
         self._seconds = self._samples = self._resting = 0.0
+        self._was_late = False
 
     @property
     def is_exceeded(self) -> bool:
@@ -74,6 +76,7 @@ class Budget:
             return
         self._seconds, self._samples = self._seconds + seconds, self._samples + samples
         if self._seconds > _JUDGED_AFTER:
-            if self._seconds * self._rate > _AFFORDABLE * self._samples:
+            is_late = self._seconds * self._rate > _AFFORDABLE * self._samples
+            if is_late and self._was_late:
                 self._resting, self._rest = self._rest, 2 * self._rest
-            self._seconds = self._samples = 0.0
+            self._seconds, self._samples, self._was_late = 0.0, 0.0, is_late and not self._was_late
