@@ -118,6 +118,17 @@ def test_the_first_packet_keeps_its_line_at_0_hz(spike):
     assert power(error[start : start + 4096]) < 1.2 * power(noise)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_heartbeat_is_not_taken_for_gentle_drift(seed):
+    draw = Draw(7200, seed=seed)
+    waves = (0.15, 60, 14), (1, 140, 5), (-0.2, 152, 5), (0.3, 260, 26)
+    phases = np.concatenate([np.arange(each) for each in draw.rng.integers(380, 460, 30)])[: draw.count]
+    beats = sum(size * np.exp(-(((phases - at) / width) ** 2)) for size, at, width in waves)
+    block = wiener.live_filter(samp_rate=500, horizon=-20, remove="floor,drift,hum", replay=True)
+    wiener.process(block, beats + 0.07 * draw.white() + 0.3 * draw.tone(0.1) + np.cumsum(0.003 * draw.white()))
+    assert abs(block.design().response(5)) > 0.75
+
+
 def test_the_tracker_never_brings_back_what_the_band_removes():
     draw = Draw(2**15)
     truth = heartbeat(draw)

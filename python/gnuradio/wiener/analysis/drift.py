@@ -15,7 +15,7 @@ from ..estimation.measurement import Measurement
 from ..models.spectra import PowerLaw
 
 NO_DRIFT = PowerLaw(level=0, alpha=0)
-STEEPEST = 4.9
+STEEPEST, _RANDOM_WALK = 4.9, 2.0
 _SLOPES = np.arange(0.4, STEEPEST + 0.01, 0.05)
 _BANDS_PER_OCTAVE = 2
 # A shorter rise may be the side of a narrow channel.
@@ -85,7 +85,12 @@ def find_drift(measurement: Measurement) -> Rise:
         levelled = _fit(1 / (1 + (freqs / corners[:, None]) ** roll_offs[:, None]), bands, count)
         if levelled.deviance > sloped.deviance - _LEVELLING_EVIDENCE[measurement.is_complex]:
             alpha = float(_SLOPES[sloped.row])
-            level = sloped.scale * bands.unit * freqs[0] ** alpha
+            lowest = sloped.scale * bands.unit * (freqs[0] / measurement.band[0]) ** alpha
+            # A slope that is gentler than 1/f and ends in a fall is the top of a hump, such as a heartbeat's. Only its
+            # slowest end may be drift.
+            if alpha < 1 and _fit(laws[[sloped.row]], bands, count, overshoot=1).deviance > sloped.deviance + _EVIDENCE:
+                alpha = _RANDOM_WALK
+            level = lowest * measurement.band[0] ** alpha
             return Rise(PowerLaw(level=level, alpha=alpha), sloped.base * bands.unit)
         # There may still be drift further down.
         count = int(np.searchsorted(freqs, corners[levelled.row] / 2))
@@ -132,7 +137,7 @@ def _in_octaves(measurement: Measurement) -> _Octaves:
     )
 
 
-def _fit(shapes: Array, bands: _Octaves, count: int) -> _Best:
+def _fit(shapes: Array, bands: _Octaves, count: int, overshoot: float = _OVERSHOOT) -> _Best:
     """The row of `shapes` for which ``scale · shape + base`` is likeliest in the first `count` bands.
 
     Further up, other things may stand on the shape, but it must not rise far above what is there.
@@ -149,7 +154,7 @@ def _fit(shapes: Array, bands: _Octaves, count: int) -> _Best:
         base = np.minimum(np.maximum(base, 0), plain / ones)
         scale = np.maximum(shaped - mixed * base, 0) / squares
         model = scale[:, None] * near + base[:, None]
-    beneath = np.minimum(_OVERSHOOT * bands.weaker / (scale[:, None] * shapes + 1e-100), 1)[:, count:]
+    beneath = np.minimum(overshoot * bands.weaker / (scale[:, None] * shapes + 1e-100), 1)[:, count:]
     ratios = np.concatenate([power / model, beneath], axis=1)
     # The first two bands hold the second and third bins, and the step from the first bin is 1.7 times as long.
     continued = scale * shapes[:, 0] * (shapes[:, 0] / (shapes[:, 1] + 1e-300)) ** 1.7 + base
