@@ -129,6 +129,13 @@ def test_a_heartbeat_is_not_taken_for_gentle_drift(seed):
     assert abs(block.design().response(5)) > 0.75
 
 
+def test_the_colour_of_the_noise_is_no_reason_to_drop_a_slow_signal():
+    draw = Draw(2**16)
+    truth = draw.resonance(0, 0.0015)
+    stream = truth + 0.25 * draw.white() + 0.2 * draw.resonance(0.3, 0.15)
+    assert snr_db(filtered(stream, 1000)[0], truth) > snr_db(stream, truth)
+
+
 def test_the_tracker_never_brings_back_what_the_band_removes():
     draw = Draw(2**15)
     truth = heartbeat(draw)

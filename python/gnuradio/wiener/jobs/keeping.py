@@ -29,6 +29,8 @@ _CURE = "if the signal is too weak or too flat, give signal=MODEL, or show the n
 _FAINT = 0.002
 # A hump stands apart from a slow one if it lies so many of that one's widths from DC.
 _APART = 1.5
+# A hump is broad beyond this share of the rate, and low below so many times what it stands on.
+_BROAD, _LOW = 0.1, 3.0
 # With less noise than this share of the signal, a filter would risk more than it could gain.
 CLEAN = 1e-6
 # Where no floor shows, this share at the slow end may as well be the signal's own, as in data behind a demodulator.
@@ -113,7 +115,7 @@ def _keeping_the_slow(
 ) -> Choice | None:
     """What rises towards DC may be the signal. It is taken for noise only if something better has been `found`."""
     parts, hum = [verdict.part for verdict in verdicts], harmonics(found)[1]
-    better = [part for part in found if part not in hum and part.center]
+    better = [part for part in found if part not in hum and part.center and not _is_tint(part, parts, measurement)]
     both = [
         Verdict(replace(each.part, kind="humps") if each.part.is_slow else each.part, True)
         if each.part.kind == "drift"
@@ -137,6 +139,13 @@ def _keeping_the_slow(
     warning = "no peak stands above the noise, so the drift is kept in case it is the signal; "
     warning += "say which it is with keep=drift or keep=floor"
     return Choice(both, keeps_offset=True, warnings={"empty": warning})
+
+
+def _is_tint(part: Part, parts: list[Part], measurement: Measurement) -> bool:
+    """A broad, low hump may be only the colour of the noise, as of clicks that ring."""
+    center = np.array([part.center])
+    beneath = sum(each.density(center)[0] for each in parts if each is not part and each.kind != "lines")
+    return part.width > _BROAD * measurement.samp_rate and bool(part.density(center)[0] < _LOW * beneath)
 
 
 def _is_slow_end_slight(verdicts: list[Verdict], measurement: Measurement) -> bool:
