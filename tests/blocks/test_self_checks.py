@@ -8,6 +8,7 @@ from gnuradio import wiener
 from benchmarks.nuisances import clicks, heartbeat, hum
 from benchmarks.problems import PAPER, late_error
 from benchmarks.streams import Draw, power, snr_db
+from tests.support import SHARED, needs_shared
 
 COUNT = 2**17
 
@@ -134,6 +135,13 @@ def test_the_colour_of_the_noise_is_no_reason_to_drop_a_slow_signal():
     truth = draw.resonance(0, 0.0015)
     stream = truth + 0.25 * draw.white() + 0.2 * draw.resonance(0.3, 0.15)
     assert snr_db(filtered(stream, 1000)[0], truth) > snr_db(stream, truth)
+
+
+@needs_shared
+def test_the_flat_top_of_clean_speech_is_no_floor():
+    speech = np.resize(np.load(SHARED / "recordings/speech_male.npy"), 13 * 16_000).astype(float)
+    speech = 0.05 * (speech - speech.mean()) / speech.std()
+    assert snr_db(filtered(speech)[0], speech) > 60
 
 
 def test_the_tracker_never_brings_back_what_the_band_removes():

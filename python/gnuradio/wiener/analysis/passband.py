@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._types import Array
+from ..estimation.bursts import resampled_at
 from ..estimation.measurement import Measurement
 from .part import Part
 
@@ -32,6 +33,8 @@ _MOST, _NEARLY_ALL = 2 / 3, 0.85
 _STANDS_ABOVE = (0.5, 3.0)
 # Audio often carries data with a flat spectrum, and the faint tones of its preamble. Tones count there from this share.
 _LOUD_TONES = 0.25
+# A floor goes on in the pauses, with at least this share of its level. The flat top of a voice does not.
+_IN_PAUSES = 0.1
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,10 @@ class Passband:
     def is_borne_out(self, humps: list[Part], lines: list[Part], measurement: Measurement) -> bool:
         """Whether what stands on the plateau shows it to be a floor."""
         low, high = measurement.freqs[self.bins][[0, -1]]
+        if (bursts := measurement.bursts) and bursts.is_restless:
+            quiet = resampled_at(bursts.quiet, measurement.freqs[self.bins] / measurement.samp_rate) + bursts.clicks
+            if bursts.past_gain * np.median(quiet) < _IN_PAUSES * self.level * measurement.samp_rate:
+                return False
         if any(hump.height > _STANDS_ABOVE[self.share < _MOST] * self.level for hump in humps):
             return True
         tones = sum(line.power for line in lines if low <= line.center <= high)
