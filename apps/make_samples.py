@@ -1,5 +1,9 @@
-"""Write the three made-up recordings that the manual's walkthroughs use, into the present folder."""
+"""Write the three made-up recordings that the manual's walkthroughs use, into the present folder.
 
+Given a real RTL-SDR capture at 868 MHz and 2.4 MS/s, also write it as a distant receiver would have heard it.
+"""
+
+import sys
 from typing import Any
 
 import numpy as np
@@ -44,7 +48,18 @@ def two_sensors(rate: int = 8000) -> None:
     soundfile.write("two_sensors.wav", 0.03 * np.column_stack([primary, rumble]), rate, "FLOAT")
 
 
+def from_afar(capture: str) -> None:
+    """Twenty times over, tuned to the packets, and in noise that is 10 dB below them."""
+    iq = np.tile((np.fromfile(capture, np.uint8) - 127.5).view(complex), 20)
+    iq *= np.exp(-1j * np.angle(np.vdot(iq[:-1], iq[1:])) * np.arange(len(iq))) / np.quantile(np.abs(iq), 0.95)
+    pairs = iq.view(float) + np.sqrt(0.05) * rng.standard_normal(2 * len(iq))
+    (80 * pairs + 128).clip(0, 255).astype(np.uint8).tofile("far_868M_2400k.cu8")
+    print("wrote far_868M_2400k.cu8")
+
+
 radio()
 instrument()
 two_sensors()
 print("wrote radio_250k.cf32, instrument.csv and two_sensors.wav")
+if sys.argv[1:]:
+    from_afar(sys.argv[1])

@@ -168,7 +168,9 @@ def speeds(rounds: int = 7) -> None:
             nlms = _peer_speed(peers.nlms, moving, draw.count, ntaps, 0.1, 1e-3)
             rls = _peer_speed(peers.rls, moving, ntaps + 2**24 // ntaps**2 + 200, ntaps, 1.0) if ntaps <= 128 else 0
             alone, at_rest = _tracker_speed(moving, ntaps), _flowgraph_speed(still, ntaps)[0]
-            rows.append((at_rest, tracking * is_tracking, alone, nlms, rls, tracking / nlms, alone / nlms))
+            # A tracker that cannot keep up with the block's rate is dropped.
+            tracking *= is_tracking
+            rows.append((at_rest, tracking, alone, nlms, rls, tracking / nlms, alone / nlms))
         medians = [statistics.median(column) for column in zip(*rows, strict=True)]
         print_row(str(ntaps), *(f"{each:.3g}" if each else "" for each in medians))
 

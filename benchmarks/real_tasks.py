@@ -15,7 +15,12 @@ from .problems import late_error
 
 
 def read_tasks(folder: Path) -> list[dict[str, Any]]:
-    """As ``docs/accuracy.md`` describes them, each with the `path` of its recording."""
+    """The objects that ``real_tasks.json`` lists, each with the `path` of its recording.
+
+    Each has `job`, `recording` (its name), `samp_rate`, and the peers' errors `mse_least_squares`, `mse_nothing` and
+    optionally `mse_nlms`. A filter job adds its peak's `center`, `half_width` and `peak`, and a forecast its `horizon`.
+    For a cancel job, the array's first row is the primary.
+    """
     tasks = json.loads((folder / "real_tasks.json").read_text())
     return [task | {"path": folder / "recordings" / f"{task['recording']}.npy"} for task in tasks]
 
