@@ -56,7 +56,9 @@ def test_walkthroughs_run_and_print_what_the_page_says(tmp_path):
     decibels = [float(each) for each in (*gains, reductions[-1])]
     promised = [float(each) for each in re.findall(r"goes \w+ by (\d+) dB", page.read_text())]
     assert decibels[1:] == pytest.approx(promised, abs=1)
-    assert {each.name for each in tmp_path.glob("*.png")} == set(re.findall(r"images/(\w+\.png)", page.read_text()))
+    # The last walkthrough needs a capture and a decoder that are not ours.
+    pictures = set(re.findall(r"images/(\w+\.png)", page.read_text())) - {"packets.png"}
+    assert {each.name for each in tmp_path.glob("*.png")} == pictures
 
 
 @pytest.mark.parametrize(
