@@ -48,7 +48,8 @@ class Passband:
     def is_borne_out(self, humps: list[Part], lines: list[Part], measurement: Measurement) -> bool:
         """Whether what stands on the plateau shows it to be a floor."""
         low, high = measurement.freqs[self.bins][[0, -1]]
-        if (bursts := measurement.bursts) and bursts.is_restless:
+        # Where the pauses look like noise, the filter's job cuts the floor down to them instead.
+        if (bursts := measurement.bursts) and bursts.is_restless and not bursts.has_gaps:
             quiet = resampled_at(bursts.quiet, measurement.freqs[self.bins] / measurement.samp_rate) + bursts.clicks
             if bursts.past_gain * np.median(quiet) < _IN_PAUSES * self.level * measurement.samp_rate:
                 return False
