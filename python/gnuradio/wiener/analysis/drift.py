@@ -15,7 +15,9 @@ from ..estimation.measurement import Measurement
 from ..models.spectra import PowerLaw
 
 NO_DRIFT = PowerLaw(level=0, alpha=0)
-STEEPEST, _RANDOM_WALK = 4.9, 2.0
+STEEPEST = 4.9
+# The slope that is assumed for drift which a hump hides.
+_RANDOM_WALK = 2.0
 _SLOPES = np.arange(0.4, STEEPEST + 0.01, 0.05)
 _BANDS_PER_OCTAVE = 2
 # A shorter rise may be the side of a narrow channel.

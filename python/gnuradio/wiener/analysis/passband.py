@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._types import Array
-from ..estimation.bursts import resampled_at
+from ..estimation.bursts import most_noise
 from ..estimation.measurement import Measurement
 from .part import Part
 
@@ -50,8 +50,8 @@ class Passband:
         low, high = measurement.freqs[self.bins][[0, -1]]
         # Where the pauses look like noise, the filter's job cuts the floor down to them instead.
         if (bursts := measurement.bursts) and bursts.is_restless and not bursts.has_gaps:
-            quiet = resampled_at(bursts.quiet, measurement.freqs[self.bins] / measurement.samp_rate) + bursts.clicks
-            if bursts.past_gain * np.median(quiet) < _IN_PAUSES * self.level * measurement.samp_rate:
+            most = most_noise(bursts, measurement.freqs[self.bins], measurement.samp_rate)
+            if np.median(most) < _IN_PAUSES * self.level:
                 return False
         if any(hump.height > _STANDS_ABOVE[self.share < _MOST] * self.level for hump in humps):
             return True

@@ -27,10 +27,8 @@ from ..tracking.stages import NAMES, Stages
 from ..tracking.watcher import claim_of
 from .chain_solver import ChainSolver
 from .front import LiveFir, spared_warnings
+from .schedule import GROWTH
 from .tap_solver import FilterSolver
-
-# While a stream is restless, each measurement renews the guide. The taps wait until the record has grown by this share.
-_GROWTH = 0.5
 
 
 @dataclass(frozen=True)
@@ -41,9 +39,10 @@ class _Guided:
     guidance: Guidance
 
     def still_holds(self, learner: Learner, measurement: Measurement) -> bool:
+        """While a stream is restless, each measurement renews the guide, but the taps wait for the record to grow."""
         grown = measurement.position - self.measurement.position
         is_same = learner is self.learner and measurement.epoch == self.measurement.epoch
-        return is_same and 0 <= grown < _GROWTH * self.measurement.samples
+        return is_same and 0 <= grown < GROWTH * self.measurement.samples
 
 
 class LiveSolver(FilterSolver, ChainSolver):

@@ -15,7 +15,7 @@ from ..estimation.screen import FRAME
 _MOST_SEGMENTS_PER_LOOK, _GROWTH_PER_LOOK = 128, 0.125
 # A young record is solved for each time that it has grown by this share. An older one must double, and so
 # must one that is too short to be of much use.
-_GROWTH, _FIRST, _YOUNG = 0.5, 1024, 2**17
+GROWTH, _FIRST, _YOUNG = 0.5, 1024, 2**17
 # Live, a solve holds nothing up, so they come this much sooner.
 _EAGER_GROWTH = 0.25
 # The record of a fast stream must triple, since its samples pass sooner than the solves would.
@@ -66,7 +66,7 @@ class Schedule:
             return min(estimator.rejected * _EAGER_GROWTH, estimator.window.length)
         if self.is_eager:
             return estimator.age * _EAGER_GROWTH
-        step = age if not _FIRST <= age < _YOUNG else age * _GROWTH
+        step = age if not _FIRST <= age < _YOUNG else age * GROWTH
         if estimator.samp_rate >= _FAST_RATE:
             step = 2 * age
         return (

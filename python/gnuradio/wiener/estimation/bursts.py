@@ -256,6 +256,11 @@ def resampled(spectrum: Array, length: int) -> Array:
     return resampled_at(spectrum, np.arange(length) / length)
 
 
+def most_noise(bursts: Bursts, freqs: Array, samp_rate: float) -> Array:
+    """The density that the pauses allow a steady noise to have had, with its clicks and at the highest gain of late."""
+    return bursts.past_gain * (resampled_at(bursts.quiet, freqs / samp_rate) + bursts.clicks) / samp_rate
+
+
 def resampled_at(spectrum: Array, cycles: Array) -> Array:
     """A spectrum in FFT order, at any frequencies in cycles per sample."""
     return np.interp(cycles % 1 * len(spectrum), np.arange(len(spectrum) + 1), np.append(spectrum, spectrum[0]))

@@ -12,7 +12,7 @@ import numpy as np
 from .._types import Array
 from ..analysis.decompose import decompose
 from ..analysis.part import Part
-from ..estimation.bursts import resampled_at
+from ..estimation.bursts import most_noise
 from ..estimation.measurement import Measurement
 from ..models.spectra import Density, evaluate
 from ..tracking.bursts.guiding import Wishes
@@ -128,8 +128,7 @@ def _beyond_the_gaps(measurement: Measurement, freqs: Array, floor: Array) -> Ar
     """The share of the floor that a stream's gaps refute. Bursts that fill the band pass for floor on average."""
     if not (bursts := measurement.bursts) or not bursts.has_gaps:
         return 0.0
-    most = _GAPS_ERROR * bursts.past_gain * (resampled_at(bursts.quiet, freqs / measurement.samp_rate) + bursts.clicks)
-    return 1 - np.minimum(most / measurement.samp_rate / (floor + 1e-300), 1)
+    return 1 - np.minimum(_GAPS_ERROR * most_noise(bursts, freqs, measurement.samp_rate) / (floor + 1e-300), 1)
 
 
 def _total(parts: list[Part], freqs: Array) -> Array:

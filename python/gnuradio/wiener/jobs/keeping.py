@@ -143,9 +143,11 @@ def _keeping_the_slow(
 
 def _is_tint(part: Part, parts: list[Part], measurement: Measurement) -> bool:
     """A broad, low hump may be only the colour of the noise, as of clicks that ring."""
+    if part.width <= _BROAD * measurement.samp_rate:
+        return False
     center = np.array([part.center])
     beneath = sum(each.density(center)[0] for each in parts if each is not part and each.kind != "lines")
-    return part.width > _BROAD * measurement.samp_rate and bool(part.density(center)[0] < _LOW * beneath)
+    return bool(part.density(center)[0] < _LOW * beneath)
 
 
 def _is_slow_end_slight(verdicts: list[Verdict], measurement: Measurement) -> bool:
