@@ -188,7 +188,7 @@ def test_kernels_are_cached_outside_an_install_that_cannot_be_written(tmp_path):
     package = tmp_path / "site/gnuradio/wiener"
     shutil.copytree(ROOT / "python/gnuradio/wiener", package, ignore=shutil.ignore_patterns("__pycache__"))
     (package / "fir/__pycache__").touch()
-    code = "from gnuradio.wiener.fir.direct import _accumulate as kernel; "
+    code = "from gnuradio.wiener.fir.direct import _with_real_taps as kernel; "
     code += "print(len(kernel.stats.cache_hits), len(kernel.signatures))"
 
     def hits(cache):

@@ -5,9 +5,9 @@ helpers of other files. A stale kernel that checks no bounds corrupts memory. So
 holds a digest of its file and of every file of ours that it imports, however indirectly.
 """
 
-import ast
 import contextlib
 import hashlib
+import re
 import sys
 from collections.abc import Callable, Iterator
 from functools import cache
@@ -15,20 +15,27 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core import event
+from llvmlite.binding import Linkage
+from numba.core import codegen, compiler, event
 
 from ._fields import numba_type
 
 Kernel = Callable[..., Any]
 
+# Python maps and unmaps memory each time that its calls cross into a new piece of stack, and numba's recursion does so
+# for up to a fifth of its time. A frame of so many words gets a piece with as much again to spare.
+_ROOMY_FRAME = 2**15
+# Parsing each file whole would add a twentieth to the time that a short job takes to start.
+_RELATIVE_IMPORT = re.compile(r"^from (\.+)([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
-def kernel(*signatures: str, reorder: bool = False, allocates: bool = True) -> Callable[[Kernel], Kernel]:
+
+def kernel(*signatures: str, reorder: bool = False, allocates: bool = False) -> Callable[[Kernel], Kernel]:
     """Compile on import, so that no stream ever waits for the compiler, and release the GIL.
 
     A signature is in numba's notation, and may name the classes of `_fields.py` that the kernel's module has.
 
-    `reorder` lets sums be vectorised, which changes their rounding. A kernel that never `allocates` an array needs
-    no reference counts, whose atomic updates wait for all earlier stores to reach memory.
+    `reorder` lets sums be vectorised, which changes their rounding. A kernel that `allocates` arrays needs
+    reference counts, which are slow to compile, and whose atomic updates wait for all earlier stores to reach memory.
     """
     fastmath = {"contract", "reassoc", "nsz"} if reorder else {"contract"}
     options = {"nogil": True, "fastmath": fastmath, "error_model": "numpy", "_nrt": allocates, "no_cfunc_wrapper": True}
@@ -47,6 +54,7 @@ def kernel(*signatures: str, reorder: bool = False, allocates: bool = True) -> C
             _remove_outdated(Path(result.stats.cache_path), source)
         return result
 
+    compiled.__code__ = compiled.__code__.replace(co_stacksize=_ROOMY_FRAME)
     return compiled
 
 
@@ -58,9 +66,25 @@ def _parsed(signature: str, names: dict[str, Any]) -> Any:
 
 def inlined(function: Kernel) -> Kernel:
     """A part of a kernel, which is compiled and cached inside each kernel that calls it."""
-    return numba.njit(
-        forceinline=True, error_model="numpy", _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True
-    )(function)
+    options = {"error_model": "numpy", "_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return numba.njit(forceinline=True, pipeline_class=_PartCompiler, **options)(function)
+
+
+class _PartLibrary(codegen.JITCodeLibrary):
+    """numba would optimise each part and make machine code of it, although only its copies inside kernels ever run.
+
+    Should numba rename this method, compiling is only slower.
+    """
+
+    def _optimize_final_module(self) -> None:
+        for function in self._final_module.functions:
+            if not function.is_declaration and function.linkage == Linkage.external:
+                function.linkage = Linkage.available_externally
+
+
+class _PartCompiler(compiler.Compiler):
+    def __init__(self, typing: Any, target: Any, _: Any, *more: Any) -> None:
+        super().__init__(typing, target, _PartLibrary(target.codegen(), "part"), *more)
 
 
 class _Notice(event.Listener):
@@ -104,10 +128,9 @@ def _digest(source: Path) -> str:
 @cache
 def _imported_files(source: Path) -> tuple[Path, ...]:
     def candidates() -> Iterator[Path]:
-        for node in ast.parse(source.read_bytes()).body:
-            if isinstance(node, ast.ImportFrom) and node.level:
-                base = source.parents[node.level - 1].joinpath(*(node.module or "").split("."))
-                yield from (base.with_suffix(".py"), *(base / f"{alias.name}.py" for alias in node.names))
+        for dots, module, names in _RELATIVE_IMPORT.findall(source.read_text(encoding="utf-8")):
+            base = source.parents[len(dots) - 1].joinpath(*module.split("."))
+            yield from (base.with_suffix(".py"), *(base / f"{name}.py" for name in re.findall(r"\w+", names)))
 
     return tuple(path for path in candidates() if path.is_file())
 

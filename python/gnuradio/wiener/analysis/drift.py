@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._jit import inlined, kernel
 from .._types import Array
 from ..estimation.measurement import Measurement
 from ..models.spectra import PowerLaw
@@ -20,6 +21,8 @@ STEEPEST = 4.9
 _RANDOM_WALK = 2.0
 _SLOPES = np.arange(0.4, STEEPEST + 0.01, 0.05)
 _BANDS_PER_OCTAVE = 2
+# The weights of a fit have settled after so many rounds.
+_ROUNDS = 6
 # A shorter rise may be the side of a narrow channel.
 _FEWEST_BANDS = 6
 # Real drift is a power law only to some 5%, however well it is measured.
@@ -144,23 +147,49 @@ def _fit(shapes: Array, bands: _Octaves, count: int, overshoot: float = _OVERSHO
 
     Further up, other things may stand on the shape, but it must not rise far above what is there.
     """
-    near, power, averages = shapes[:, :count], bands.power[:count], bands.averages[:count]
-    model, squared = np.broadcast_to(power, near.shape), near * near
-    # Each sum is a product with one of these.
-    moments = np.array([averages, averages * power]).T
-    for _ in range(6):
-        weights = 1 / (model * model)
-        (ones, plain), (mixed, shaped) = ((each @ moments).T + 1e-150 for each in (weights, weights * near))
-        squares = (weights * squared) @ averages + 1e-150
-        base = (squares * plain - mixed * shaped) / (ones * squares * (1 + 1e-12) - mixed**2)
-        base = np.minimum(np.maximum(base, 0), plain / ones)
-        scale = np.maximum(shaped - mixed * base, 0) / squares
-        model = scale[:, None] * near + base[:, None]
-    beneath = np.minimum(overshoot * bands.weaker / (scale[:, None] * shapes + 1e-100), 1)[:, count:]
-    ratios = np.concatenate([power / model, beneath], axis=1)
-    # The first two bands hold the second and third bins, and the step from the first bin is 1.7 times as long.
-    continued = scale * shapes[:, 0] * (shapes[:, 0] / (shapes[:, 1] + 1e-300)) ** 1.7 + base
-    ratios = np.column_stack([ratios, np.minimum(bands.first_power / continued, 1)])
-    deviances = 2 * (np.append(bands.averages, bands.first_averages) * (ratios - 1 - np.log(ratios))).sum(axis=1)
-    row = int(np.nan_to_num(deviances, nan=np.inf).argmin())
-    return _Best(row, float(scale[row]), float(base[row]), float(deviances[row]))
+    results = np.empty((3, len(shapes)))
+    columns = bands.power, bands.weaker * overshoot, bands.averages
+    _fit_each(shapes, *columns, count, bands.first_power, bands.first_averages, *results)
+    row = int(results[-1].argmin())
+    return _Best(row, *results[:, row].tolist())
+
+
+@inlined
+def _misfit(ratio: float) -> float:
+    return 2 * (ratio - 1 - np.log(ratio))
+
+
+@kernel("void(f8[:, ::1], f8[::1], f8[::1], f8[::1], i8, f8, f8, f8[::1], f8[::1], f8[::1])")
+def _fit_each(
+    shapes: Array,
+    power: Array,
+    most: Array,
+    averages: Array,
+    count: int,
+    first_power: float,
+    first_averages: float,
+    scales: Array,
+    bases: Array,
+    deviances: Array,
+) -> None:
+    """By least squares, weighted with the last round's model."""
+    for row in range(len(shapes)):
+        shape, scale, base = shapes[row], 0.0, 0.0
+        for rounds in range(_ROUNDS):
+            ones = plain = mixed = shaped = squares = 1e-150
+            for i in range(count):
+                height, level = shape[i], power[i]
+                weight = averages[i] / (scale * height + base if rounds else level) ** 2
+                ones, mixed, squares = ones + weight, mixed + weight * height, squares + weight * height * height
+                plain, shaped = plain + weight * level, shaped + weight * height * level
+            base = (squares * plain - mixed * shaped) / (ones * squares * (1 + 1e-12) - mixed * mixed)
+            base = min(max(base, 0.0), plain / ones)
+            scale = max(shaped - mixed * base, 0.0) / squares
+        # The first two bands hold the second and third bins, and the step from the first bin is 1.7 times as long.
+        continued = scale * shape[0] * (shape[0] / (shape[1] + 1e-300)) ** 1.7 + base
+        deviance = first_averages * _misfit(min(first_power / continued, 1.0))
+        for i in range(len(shape)):
+            model = scale * shape[i]
+            ratio = power[i] / (model + base) if i < count else min(most[i] / (model + 1e-100), 1.0)
+            deviance += averages[i] * _misfit(ratio)
+        scales[row], bases[row], deviances[row] = scale, base, deviance if deviance < np.inf else np.inf

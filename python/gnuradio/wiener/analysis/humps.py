@@ -53,17 +53,18 @@ def find_humps(measurement: Measurement, smooth: Smooth, background: Array, *, b
     humps = []
     for first, end in np.flatnonzero(np.diff(ratio > _FOOT, prepend=False, append=False)).reshape(-1, 2):
         if gains[first:end].sum() > _EVIDENCE:
-            valleys = first + np.flatnonzero(_valleys(lower[first:end], upper[first:end]))
+            _mark_valleys(lower[first:end], upper[first:end], is_valley := np.zeros(end - first, bool))
+            valleys = first + np.flatnonzero(is_valley)
             pieces = [slice(*ends) for ends in itertools.pairwise([first, *valleys, end])]
             humps += [_describe(measurement, smooth, background, lower, bins) for bins in pieces]
     tall = [hump for hump in humps if hump.contrast > _RIPPLE]
     return tall if tall or beside_lines else humps
 
 
-@kernel("b1[::1](f8[::1], f8[::1])")
-def _valleys(lower: Array, upper: Array) -> Array:
+@kernel("void(f8[::1], f8[::1], b1[::1])")
+def _mark_valleys(lower: Array, upper: Array, found: Array) -> None:
     """Given bounds on the excess, the bins that lie surely far below a top on either side."""
-    found, top, bottom = np.zeros(len(lower), np.bool_), 0, 0
+    top = bottom = 0
     for i in range(len(lower)):
         if lower[top] > _VALLEY * upper[bottom] and lower[i] > _VALLEY * upper[bottom]:
             found[bottom] = True
@@ -72,7 +73,6 @@ def _valleys(lower: Array, upper: Array) -> Array:
             top = bottom = i
         elif upper[i] < upper[bottom]:
             bottom = i
-    return found
 
 
 def _describe(measurement: Measurement, smooth: Smooth, background: Array, lower: Array, bins: slice) -> Hump:

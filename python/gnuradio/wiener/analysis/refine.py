@@ -42,8 +42,9 @@ def refine(
     scale = np.median(power) or power.max()
     power, free = np.maximum(power / scale, 1e-30), np.maximum(guess / scale, 1e-30)
     fixed = np.zeros(len(power)) if known is None else known / scale
+    averages, scratch = np.ascontiguousarray(measurement.averages), np.empty((4, len(power) + 1))
     for _ in range(_SWEEPS):
-        if not _sweep(power, np.ascontiguousarray(measurement.averages), fixed, free, only_down, evidence):
+        if not _sweep(power, averages, fixed, free, only_down, evidence, scratch):
             break
     for line in [] if only_down else find_lines(measurement, (fixed + free) * scale):
         # A line is no noisy average of something smoother, so it stands as measured.
@@ -80,11 +81,13 @@ def as_measured(measurement: Measurement, freqs: Array, values: Array) -> Array:
     return blurred
 
 
-@kernel("b1(f8[::1], f8[::1], f8[::1], f8[::1], b1, f8)")
-def _sweep(power: Array, averages: Array, known: Array, free: Array, only_down: bool, evidence: float) -> bool:
+@kernel("b1(f8[::1], f8[::1], f8[::1], f8[::1], b1, f8, f8[:, ::1])")
+def _sweep(
+    power: Array, averages: Array, known: Array, free: Array, only_down: bool, evidence: float, scratch: Array
+) -> bool:
     """One pass of Fisher scoring on the Whittle likelihood, under triangles of halving width."""
     bins = len(power)
-    scores, information, weight = np.empty(bins), np.empty(bins), np.empty(bins)
+    scores, information, weight, factors = scratch[0], scratch[1], scratch[2], scratch[3]
     any_change, stale = False, True
     width = 1
     while width < bins:
@@ -103,8 +106,9 @@ def _sweep(power: Array, averages: Array, known: Array, free: Array, only_down: 
         knots = (bins - 1) // width + 2
         # The more bands are tested, the more of them fail by chance.
         threshold = 2 * np.log(knots) + evidence
-        factors, stale = np.ones(knots), False
+        stale = False
         for knot in range(knots):
+            factors[knot] = 1
             score = slope = variance = count = 0.0
             for i in range(max(0, (knot - 1) * width + 1), min(bins, (knot + 1) * width)):
                 height = 1 - abs(i - knot * width) / width

@@ -45,11 +45,13 @@ def smooth(measurement: Measurement, guess: Array) -> Smooth:
         wider = _blur(level * averages, step) / wider_averages
         # Doubling a triangle changes the average by half of that average's own standard deviation.
         change = 2 * np.sqrt(count) * np.abs(level / wider - 1)
-        change = np.maximum.reduce([change, *_neighbours(change, step)])
-        now_kept = np.maximum(kept, np.clip((change - _DOUBTFUL) / (_CERTAIN - _DOUBTFUL), 0, 1))
-        log_level += (now_kept - kept) * np.log(level)
-        variance += (now_kept - kept) / count
-        level, averages, kept, step = wider, wider_averages, now_kept, 2 * step
+        change = np.maximum(change, np.maximum(*_neighbours(change, step)))
+        # At most widths, few bins stop.
+        bins = np.flatnonzero((change > _DOUBTFUL) & (kept < 1))
+        more = np.maximum(np.minimum((change[bins] - _DOUBTFUL) / (_CERTAIN - _DOUBTFUL), 1), kept[bins])
+        log_level[bins] += (more - kept[bins]) * np.log(level[bins])
+        variance[bins] += (more - kept[bins]) / count[bins]
+        level, averages, kept[bins], step = wider, wider_averages, more, 2 * step
     log_level += (1 - kept) * np.log(level)
     variance += (1 - kept) / (averages * _effective_bins(step))
     return Smooth(guess * np.exp(log_level), np.sqrt(variance))
@@ -82,4 +84,4 @@ def _neighbours(values: Array, step: int) -> tuple[Array, Array]:
 
 def _blur(values: Array, step: int) -> Array:
     left, right = _neighbours(values, step)
-    return (left + right) / 4 + values / 2
+    return (left + right) * 0.25 + values * 0.5

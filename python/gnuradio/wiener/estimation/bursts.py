@@ -100,7 +100,8 @@ class BurstWatch:
         blocks = (frames * frames.conj()).real.reshape(len(frames), -1, _BLOCK).sum(axis=2)
         usual = np.partition(blocks, -_RANK, axis=1)[:, -_RANK]
         is_click = blocks > _CREST * usual[:, None]
-        quietest = np.quantile(np.append(self._probes.mean(axis=1) * _BLOCK * 1.5, usual), 0.1)
+        levels = np.sort(np.concatenate([self._probes.mean(axis=1) * _BLOCK * 1.5, usual]))
+        quietest = np.interp(0.1 * (len(levels) - 1), np.arange(len(levels)), levels)
         # At either end of a probe, the start or the end of a burst would look the same.
         energies = (blocks * is_click)[usual <= _CALM * quietest, _RANK - 1 : 1 - _RANK]
         kept = max(1 - len(energies) / _CLICK_MEMORY, 0)
@@ -222,7 +223,7 @@ def _summed_logs(probes: Array) -> Array:
     return sums
 
 
-@kernel("void(f8[:, ::1], f8[::1], f8[::1], f8[::1])", allocates=False)
+@kernel("void(f8[:, ::1], f8[::1], f8[::1], f8[::1])")
 def _add_logs(probes: Array, scales: Array, products: Array, sums: Array) -> None:
     """Products save most of the logarithms."""
     for index in range(len(probes)):

@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._jit import kernel
 from .._types import Array
+from ..transforms.decimation import decimate
 from .change import SPAN_IN_SEGMENTS, is_plainly_upset, review
 from .welch import Backlog, Stage
 from .windows import Window
@@ -68,7 +68,8 @@ class Cascade:
         backlog.append(planes)
         count = max(0, (backlog.count - len(_LOW_PASS)) // _RATIO + 1)
         decimated = np.empty((len(planes), count), np.float32)
-        _filter_every_fourth(backlog.buffer, _LOW_PASS, decimated)
+        for plane, out in zip(backlog.buffer, decimated, strict=True):
+            decimate(plane, _LOW_PASS, _RATIO, out)
         backlog.drop(count * _RATIO)
         return decimated
 
@@ -126,13 +127,3 @@ class Cascade:
         freqs, density, averages = (np.concatenate(column) for column in zip(*pieces, strict=True))
         order = np.argsort(freqs, kind="stable")
         return freqs[order], density[order], averages[order]
-
-
-@kernel("void(f4[:, ::1], f4[::1], f4[:, ::1])", reorder=True)
-def _filter_every_fourth(planes: Array, taps: Array, decimated: Array) -> None:
-    for plane in range(len(planes)):
-        for n in range(decimated.shape[1]):
-            samples, total = planes[plane, _RATIO * n :], np.float32(0)
-            for k in range(len(taps)):
-                total += taps[k] * samples[k]
-            decimated[plane, n] = total

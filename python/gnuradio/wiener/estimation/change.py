@@ -75,7 +75,7 @@ def _changed(stage: Stage, recent: Sum, margin: float) -> Array:
     averages = past.count * independence, recent.count * independence
     witnesses = before.shape[1] - 1
     if not witnesses:
-        gain = stage.window.difference_gain(stage.cycles)[:, None]
+        gain = stage.difference_gain[:, None]
         empty = _EMPTY * np.partition(before / gain, rank := int(_FILLED * len(gain)), axis=0)[rank] * gain
         return _differ(before + empty, after + empty, *averages, margin * _FACTOR)
     # Does the past coupling leave far more of the recent primary than the recent coupling does? Couplings fitted to
@@ -102,7 +102,7 @@ def _differ(before: Array, after: Array, averages_before: Array, averages_after:
     return found
 
 
-@kernel("void(f8[::1], f8[::1], f8[::1], f8[::1], f8, b1[::1])", allocates=False)
+@kernel("void(f8[::1], f8[::1], f8[::1], f8[::1], f8, b1[::1])")
 def _mark_differences(old: Array, new: Array, n_old: Array, n_new: Array, factor: float, found: Array) -> None:
     bands, width = len(old), 1
     while bands:

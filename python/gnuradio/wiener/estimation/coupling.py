@@ -216,7 +216,7 @@ def _frame_powers(planes: Array) -> Array:
     return np.einsum("pfn,pfn->f", frames, frames, dtype=float) + 1e-300
 
 
-@kernel("void(f8[::1], f8[::1], f8[:, ::1], b1[::1], _Levels, f8[::1])")
+@kernel("void(f8[::1], f8[::1], f8[:, ::1], b1[::1], _Levels, f8[::1])", allocates=True)
 def _weigh(left: Array, primary: Array, heard: Array, usable: Array, levels: _Levels, weights: Array) -> None:
     """A frame is expected to leave the usual noise, and the usual share of what the witnesses cause. More is talk."""
     ratios = levels.ratios

@@ -79,7 +79,7 @@ def _name_jump(powers: tuple[float, float], levels: Array, counts: Array) -> int
     return JUMP
 
 
-@kernel("UniTuple(i8, 2)(f4[:, ::1], i8, i8, f8[:, ::1], i8[::1])", reorder=True, allocates=False)
+@kernel("UniTuple(i8, 2)(f4[:, ::1], i8, i8, f8[:, ::1], i8[::1])", reorder=True)
 def _scan(planes: Array, first: int, end: int, levels: Array, counts: Array) -> tuple[int, int]:
     for at in range(first, end, FRAME):
         powers = _powers(planes, at)

@@ -4,6 +4,8 @@ Windowed, overlapping segments are transformed and their periodograms summed (We
 parts, so that `change.py` can compare the recent with the settled before it merges them.
 """
 
+from functools import cached_property
+
 import numpy as np
 
 from .._jit import inlined, kernel
@@ -43,7 +45,8 @@ class Backlog:
     def append(self, planes: Array) -> None:
         needed = self.count + planes.shape[1]
         if needed > self.buffer.shape[1]:
-            self.buffer = np.pad(self.buffer[:, : self.count], ((0, 0), (0, needed + needed // 4 - self.count)))
+            held, self.buffer = self.buffer, np.zeros((len(planes), needed + needed // 4), np.float32)
+            self.buffer[:, : self.count] = held[:, : self.count]
         self.buffer[:, self.count : needed] = planes
         self.count = needed
 
@@ -69,6 +72,10 @@ class Stage:
         self.cycles = np.fft.fftfreq(window.length, 1) if is_complex else np.fft.rfftfreq(window.length, 1)
         # `recent` stands apart until it has been compared with `settled`, and `suspect` if the two differed.
         self.sums = self.settled, self.suspect, self.recent = [Sum(len(self.cycles), channels) for _ in range(3)]
+
+    @cached_property
+    def difference_gain(self) -> Array:
+        return self.window.difference_gain(self.cycles)
 
     @property
     def counts(self) -> Array:
@@ -116,7 +123,7 @@ def _add_product(left: Array, right: Array, total: Array, same: bool) -> None:
             imag[i] += np.float64(a[i]) * d[i] - np.float64(b[i]) * c[i]
 
 
-@kernel(f"void(f4[::1], i8, b1, i8, i8, {SETUP}, f4[:, :, ::1], f8[:, :, :, ::1])", allocates=False)
+@kernel(f"void(f4[::1], i8, b1, i8, i8, {SETUP}, f4[:, :, ::1], f8[:, :, :, ::1])")
 def _sum_periodograms(
     floats: Array, row: int, is_complex: bool, hop: int, count: int, setup: Setup, spectra: Array, totals: Array
 ) -> None:

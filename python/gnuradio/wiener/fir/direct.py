@@ -4,47 +4,64 @@ import numpy as np
 
 from .._jit import kernel
 from .._types import Array
+from ..transforms.lanes import LANES, add_scaled, from_pairs, load, store, times_i, to_pairs, zeros
 
-_UNROLL = 8
-_TILE = 1024
+_WIDTH = 2 * LANES
+# The floats of output that are summed at once, in registers.
+_BATCH = 4 * _WIDTH
 
 
 def cost(ntaps: int, floats: int, has_imag: bool) -> float:
     """Roughly, in nanoseconds, for so many floats of output."""
-    sweep = 0.04 * (ntaps + -ntaps % _UNROLL) * (floats + 24)
-    # Imaginary taps take a second sweep, over a turned copy of the input.
-    return 2 * sweep + 0.2 * floats + 1000 if has_imag else sweep
+    return (0.05 if has_imag else 0.035) * ntaps * (floats + _BATCH)
 
 
 class DirectForm:
     def __init__(self, taps: Array) -> None:
-        padded = np.pad(taps, (0, -len(taps) % _UNROLL))
-        self._real, self._imag = padded.real.astype(np.float32), padded.imag.astype(np.float32)
-        self._has_imag = bool(self._imag.any())
-        self.reach = len(padded) - 1
+        # The tail comes first, since its small terms would be rounded away if they were added to a large sum.
+        self._real, self._imag = (part[::-1].astype(np.float32) for part in (taps.real, taps.imag))
+        self._has_imag, self.reach = bool(self._imag.any()), len(taps) - 1
 
     def run(self, window: Array, out: Array) -> None:
         """Write to `out` the outputs for the end of `window`, which also holds `reach` samples of the past."""
-        parts, flat = out.itemsize // 4, out.view(np.float32)
-        flat[:] = 0
-        _accumulate(window.view(np.float32), self._real, parts, flat)
+        floats, target = window.view(np.float32), out.view(np.float32)
+        if is_short := len(target) < _BATCH:
+            floats, target = np.concatenate([floats, np.zeros(_BATCH, np.float32)]), np.empty(_BATCH, np.float32)
         if self._has_imag:
-            _accumulate((window * np.complex64(1j)).view(np.float32), self._imag, parts, flat)
+            _with_complex_taps(floats, self._real, self._imag, target)
+        else:
+            _with_real_taps(floats, self._real, out.itemsize // 4, target)
+        if is_short:
+            out[:] = target.view(out.dtype)[: len(out)]
 
 
 @kernel("void(f4[::1], f4[::1], i8, f4[::1])")
-def _accumulate(window: Array, taps: Array, stride: int, out: Array) -> None:
-    """Vectorised across outputs, so that each output sums its terms in one fixed order."""
-    for first in range(0, len(out), _TILE):
-        tile = out[first : first + _TILE]
-        # From the tail, whose small terms would be rounded away if they were added to a large sum.
-        for k in range(len(taps) - _UNROLL, -1, -_UNROLL):
-            at = first + (len(taps) - 1 - k) * stride
-            x0, x1, x2, x3 = window[at:], window[at - stride :], window[at - 2 * stride :], window[at - 3 * stride :]
-            at -= 4 * stride
-            x4, x5, x6, x7 = window[at:], window[at - stride :], window[at - 2 * stride :], window[at - 3 * stride :]
-            h0, h1, h2, h3 = taps[k], taps[k + 1], taps[k + 2], taps[k + 3]
-            h4, h5, h6, h7 = taps[k + 4], taps[k + 5], taps[k + 6], taps[k + 7]
-            for i in range(len(tile)):
-                total = h7 * x7[i] + h6 * x6[i] + h5 * x5[i] + h4 * x4[i]
-                tile[i] += total + h3 * x3[i] + h2 * x2[i] + h1 * x1[i] + h0 * x0[i]
+def _with_real_taps(window: Array, taps: Array, stride: int, out: Array) -> None:
+    """Vectorised across outputs, so that each sums its terms in one fixed order. The last batch overlaps."""
+    for first in range(0, len(out), _BATCH):
+        start = at = min(first, len(out) - _BATCH)
+        a = b = c = d = zeros()
+        for tap in taps:
+            a = add_scaled(a, tap, load(window, at, at + LANES))
+            b = add_scaled(b, tap, load(window, at + 2 * LANES, at + 3 * LANES))
+            c = add_scaled(c, tap, load(window, at + 4 * LANES, at + 5 * LANES))
+            d = add_scaled(d, tap, load(window, at + 6 * LANES, at + 7 * LANES))
+            at += stride
+        for total in (a, b, c, d):
+            store(out, start, start + LANES, total)
+            start += _WIDTH
+
+
+@kernel("void(f4[::1], f4[::1], f4[::1], f4[::1])")
+def _with_complex_taps(window: Array, real: Array, imag: Array, out: Array) -> None:
+    """Both parts of a tap share their loads, and the sums of the imaginary ones are turned only at the end."""
+    for first in range(0, len(out), 2 * _WIDTH):
+        start = at = min(first, len(out) - 2 * _WIDTH)
+        a = b = c = d = zeros()
+        for k in range(len(real)):
+            early, late = load(window, at, at + LANES), load(window, at + _WIDTH, at + _WIDTH + LANES)
+            a, b = add_scaled(a, real[k], early), add_scaled(b, imag[k], early)
+            c, d = add_scaled(c, real[k], late), add_scaled(d, imag[k], late)
+            at += 2
+        store(out, start, start + LANES, a + to_pairs(times_i(from_pairs(b))))
+        store(out, start + _WIDTH, start + _WIDTH + LANES, c + to_pairs(times_i(from_pairs(d))))

@@ -148,10 +148,7 @@ def _join_out(target: Array, hop: int, is_complex: bool, block: Array, size: int
         _write(target, i + 3 * quarter, hop, is_complex, d)
 
 
-@kernel(
-    "b1(f4[::1], f4[::1], Peaks, f4[::1], b1, f4[:, ::1], f4[:, ::1], f4[:, ::1], f4[:, ::1], i8, i8, i8, i8)",
-    allocates=False,
-)
+@kernel("b1(f4[::1], f4[::1], Peaks, f4[::1], b1, f4[:, ::1], f4[:, ::1], f4[:, ::1], f4[:, ::1], i8, i8, i8, i8)")
 def _convolve(
     window: Array,
     chunk: Array,

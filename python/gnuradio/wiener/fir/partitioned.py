@@ -57,7 +57,7 @@ class _Stage:
         _add_blocks(window, phase * parts, out.view(np.float32), self._sizes, *arrays)
 
 
-@kernel("void(f4[::1], i8, f4[::1], UniTuple(i8, 5), f4[::1], f4[::1], f4[:, ::1])", allocates=False)
+@kernel("void(f4[::1], i8, f4[::1], UniTuple(i8, 5), f4[::1], f4[::1], f4[:, ::1])")
 def _add_blocks(
     window: Array, skipped: int, out: Array, sizes: tuple[int, ...], responses: Array, ring: Array, scratch: Array
 ) -> None:

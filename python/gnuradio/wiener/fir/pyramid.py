@@ -9,19 +9,18 @@ from functools import reduce
 
 import numpy as np
 
-from .._jit import inlined, kernel
+from .._jit import kernel
 from .._types import Array
 from ..solver.long_taps import MOST_LEVEL_TAPS, MOST_LEVELS, RATIO, SPLINE_ORDER
+from ..transforms.decimation import decimate
 from .direct import DirectForm
 from .history import MAX_CHUNK, History
 
 # While no taps need it, the pyramid is brought up to date after so many samples.
 _LAZY = 2**15
-# How far the spline reaches back before the 16 samples that end in an output.
-_REACH = (SPLINE_ORDER - 1) * (RATIO - 1)
-# Outputs at a time, so that the steps between stay in the cache.
-_PIECE = 256
 _SPLINE = np.pad(reduce(np.convolve, [np.full(RATIO, 1 / RATIO)] * SPLINE_ORDER), (0, SPLINE_ORDER - 1))
+# How far it reaches back before the 16 samples that end in an output.
+_REACH = len(_SPLINE) - RATIO
 
 
 class Pyramid:
@@ -37,7 +36,8 @@ class Pyramid:
         self._counts = [max(position - MAX_CHUNK, 0) // RATIO**level for level in range(MOST_LEVELS)]
         self._dtype: np.dtype = np.dtype(np.complex64 if is_complex else np.float32)
         parts = 2 if is_complex else 1
-        self._parts, self._scratch = parts, np.zeros((2, parts * RATIO * _PIECE), np.float32)
+        # A row for each part, with zeros for the other's floats.
+        self._down = np.kron(_SPLINE[::-1], np.eye(parts)).astype(np.float32)
         self._up = np.repeat(RATIO * _SPLINE.reshape(SPLINE_ORDER, RATIO), parts, axis=1).astype(np.float32)
         self._catch_up(position)
 
@@ -54,7 +54,8 @@ class Pyramid:
                 return
             made = np.empty(waiting // RATIO, self._dtype)
             window = self._levels[level - 1].window(waiting, _REACH, RATIO * len(made))
-            _decimate(window.view(np.float32), self._parts, self._scratch, made.view(np.float32))
+            for taps, part in zip(self._down, (made.real, made.imag), strict=False):
+                decimate(window.view(np.float32), taps, RATIO * len(self._down), part)
             self._levels[level].append(made)
             self._counts[level] += len(made)
 
@@ -76,40 +77,7 @@ class Pyramid:
         out += finer[offset : offset + len(out)]
 
 
-@inlined
-def _halve(source: Array, target: Array, count: int, parts: int) -> None:
-    """With the weights 1, 4, 6, 4, 1. Only powers of two multiply, so fusing cannot change the rounding."""
-    for index in range(count):
-        for part in range(parts):
-            at = np.uintp(2 * parts * index + part)
-            a, b, c = source[at], source[at + np.uintp(parts)], source[at + np.uintp(2 * parts)]
-            d, e = source[at + np.uintp(3 * parts)], source[at + np.uintp(4 * parts)]
-            total = a + e + np.float32(4) * (b + c + d) + np.float32(2) * c
-            target[np.uintp(parts * index + part)] = total * np.float32(1 / 16)
-
-
-@inlined
-def _halve_four_times(source: Array, scratch: Array, target: Array, count: int, parts: int) -> None:
-    _halve(source, scratch[0], 8 * count + 21, parts)
-    _halve(scratch[0], scratch[1], 4 * count + 9, parts)
-    _halve(scratch[1], scratch[0], 2 * count + 3, parts)
-    _halve(scratch[0], target, count, parts)
-
-
-@kernel("void(f4[::1], i8, f4[:, ::1], f4[::1])", allocates=False)
-def _decimate(window: Array, parts: int, scratch: Array, out: Array) -> None:
-    """The spline is the product of four short filters, each at half the rate of the one before."""
-    for first in range(0, len(out) // parts, _PIECE):
-        count = min(_PIECE, len(out) // parts - first)
-        source, target = window[first * RATIO * parts :], out[first * parts :]
-        # The loops vectorise only for a constant number of parts.
-        if parts == 1:
-            _halve_four_times(source, scratch, target, count, 1)
-        else:
-            _halve_four_times(source, scratch, target, count, 2)
-
-
-@kernel("void(f4[::1], f4[:, ::1], f4[::1])", allocates=False)
+@kernel("void(f4[::1], f4[:, ::1], f4[::1])")
 def _interpolate(coarse: Array, weights: Array, out: Array) -> None:
     width = weights.shape[1]
     parts = width // RATIO

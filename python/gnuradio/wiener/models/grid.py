@@ -61,8 +61,8 @@ def _bisect(columns: Callable[[Array], Array], nodes: Array) -> Array:
 
 
 def trapezoid_weights(nodes: Array) -> Array:
-    steps = np.diff(nodes)
-    return (np.append(steps, 0) + np.append(0, steps)) / 2
+    ends = np.concatenate([nodes[:1], nodes, nodes[-1:]])
+    return (ends[2:] - ends[:-2]) / 2
 
 
 def rebin(nodes: Array, values: Array, grid: Array) -> Array:

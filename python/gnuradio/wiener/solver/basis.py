@@ -62,7 +62,7 @@ class Basis:
         a = pole(self.f0, self.samp_rate)
         scale = np.abs(coefficients).max() or 1.0
         response = np.empty(length)
-        _run_all_pass_chain(coefficients[::-1] / scale, a, response)
+        _run_all_pass_chain(coefficients[::-1] / scale, a, response, *np.zeros((3, len(coefficients) + 1)))
         return response * (scale * math.sqrt((1 - a * a) / self.samp_rate))
 
 
@@ -89,15 +89,15 @@ def _horner(last_first: Array, cosines: Array, sines: Array, real: Array, imag: 
                 a[i], b[i] = total.real, total.imag
 
 
-@kernel("void(f8[::1], f8, f8[::1])")
-def _run_all_pass_chain(reversed_coefficients: Array, a: float, response: Array) -> None:
+@kernel("void(f8[::1], f8, f8[::1], f8[::1], f8[::1], f8[::1])")
+def _run_all_pass_chain(
+    reversed_coefficients: Array, a: float, response: Array, now: Array, last: Array, before: Array
+) -> None:
     """Horner's rule in the all-pass A, then the pole of P.
 
     Section k runs k samples behind the first, so that no section waits on its neighbour and the chain vectorises.
     """
-    order = len(reversed_coefficients)
-    now, last, before = np.zeros(order + 1), np.zeros(order + 1), np.zeros(order + 1)
-    state = 0.0
+    order, state = len(reversed_coefficients), 0.0
     for step in range(len(response) + order - 1):
         for k in range(order):
             # The tiny constant keeps decaying tails out of the slow subnormal range.

@@ -58,15 +58,14 @@ class Preconditioner:
         if self.is_identity:
             return np.ones(freqs.shape, complex)
         if math.isfinite(self.samp_rate):
-            low = -np.expm1(-2j * np.pi * freqs / self.samp_rate)
-            high = 1 - pole(self.corner, self.samp_rate) * (1 - low)
+            half, b = np.pi / self.samp_rate * freqs, pole(self.corner, self.samp_rate)
+            sine = np.sin(half)
+            low, high = np.pi / 2 * np.sign(half) - half, np.arctan2(b * np.sin(2 * half), 1 - b + 2 * b * sine * sine)
         else:
-            low = 1j * freqs / self.corner
-            high = 1 + low
-        # Several times quicker than two complex powers.
-        powers = [(each, power) for each, power in ((low, self.beta), (high, self.alpha - self.beta)) if power]
-        angle = sum(power * np.angle(each) for each, power in powers)
-        return math.prod(np.abs(each) ** power for each, power in powers) * (np.cos(angle) + 1j * np.sin(angle))
+            low, high = np.pi / 2 * np.sign(freqs), np.arctan(freqs / self.corner)
+        # From the phases of the two factors, which is several times quicker than two complex powers.
+        phase = self.beta * low + (self.alpha - self.beta) * high
+        return np.sqrt(self.power_gain(freqs)) * np.exp(1j * phase)
 
     def power_gain(self, freqs: Array) -> Array:
         """|F|², without the cost of the phase."""

@@ -120,8 +120,7 @@ class Problem:
 
     def level(self, values: Array, freq: float) -> float:
         """`values` at `freq`, averaged over both signs for a complex problem."""
-        signs = (1, -1) if self.is_complex else (1,)
-        return float(np.mean([np.interp(sign * freq, self.freqs, values) for sign in signs]))
+        return float(np.interp([freq, -freq if self.is_complex else freq], self.freqs, values).sum() / 2)
 
     @cached_property
     def slopes(self) -> Slopes:

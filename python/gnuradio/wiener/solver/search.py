@@ -148,7 +148,7 @@ def _scales(problem: Problem) -> list[float]:
 
 def busy_band(problem: Problem) -> tuple[float, float]:
     """Where nearly all of the error arises, and so where the filter has work to do."""
-    order = np.argsort(np.abs(problem.freqs))
+    order = np.argsort(np.abs(problem.freqs), kind="stable")
     running = np.cumsum((problem.widths * problem.noncausal_spectrum)[order])
     if not running[-1] > 0:
         return max(problem.known_band[0], _SLOWEST_GUESS * problem.samp_rate), problem.samp_rate

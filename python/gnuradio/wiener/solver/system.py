@@ -12,7 +12,7 @@ import numpy as np
 import scipy.fft
 
 from .._types import Array
-from ..models.grid import rebin, trapezoid_weights
+from ..models.grid import rebin
 from .basis import Basis, fourier_series
 from .precondition import Preconditioner, binomial_series
 from .problem import Problem, divide, quadratic
@@ -43,7 +43,9 @@ class Frame:
 
     @cached_property
     def weights(self) -> Array:
-        return trapezoid_weights(self.angles) / (2 * np.pi if self.is_complex else np.pi)
+        weights = np.full(len(self.angles), (1 if self.is_complex else 2) / self.size)
+        weights[[0, -1]] /= 2
+        return weights
 
     @cached_property
     def freqs(self) -> Array:
@@ -58,13 +60,13 @@ class Frame:
     @cached_property
     def per_envelope(self) -> Array:
         """1 / (F·P), which takes a response H to the series Σ c_k e^{−jku}."""
-        return 1 / (self.preconditioner.response(self.freqs) * self.basis.envelope(self.freqs))
+        freqs = self.freqs[-self.size // 2 - 1 :]
+        upper = 1 / (self.preconditioner.response(freqs) * self.basis.envelope(freqs))
+        return np.concatenate([upper[:0:-1].conj(), upper]) if self.is_complex else upper
 
     @cached_property
     def advance(self) -> Array:
         """z^horizon, faded out where it turns too fast for the grid and would alias onto low orders."""
-        if not self.horizon:
-            return np.ones(len(self.angles))
         rate = self.basis.samp_rate
         phase = 2 * np.pi * self.freqs * (self.horizon / rate if math.isfinite(rate) else self.horizon)
         return np.exp(1j * phase - np.minimum(np.abs(np.gradient(phase)) / 2, 3) ** 8)
@@ -83,20 +85,19 @@ class Frame:
 
     def analyse(self, values: Array, count: int) -> Array:
         """∫ values·e^{jku} du/2π for k below `count`, which becomes the last axis."""
-        if self.is_complex:
-            circle = values[:-1].copy()
-            circle[0] = (values[0] + values[-1]) / 2
-            terms = scipy.fft.ifft(scipy.fft.ifftshift(circle, axes=0), axis=0)
-        else:
-            terms = scipy.fft.irfft(values, self.size, axis=0)
-        return np.moveaxis(terms[:count], 0, -1)
+        values, half = values.transpose(*range(1, values.ndim), 0), self.size // 2
+        if not self.is_complex:
+            return scipy.fft.irfft(values, self.size)[..., :count]
+        circle = np.concatenate([values[..., half:-1], values[..., :half]], axis=-1)
+        circle[..., half] = (values[..., 0] + values[..., -1]) / 2
+        return scipy.fft.ifft(circle, overwrite_x=True)[..., :count]
 
     def synthesise(self, coefficients: Array) -> Array:
         """Σ c_k e^{−jku} on the grid, a column for each row of `coefficients`."""
         if not self.is_complex:
             return scipy.fft.rfft(coefficients, self.size).T
-        circle = scipy.fft.fftshift(scipy.fft.fft(coefficients, self.size).T, axes=0)
-        return np.concatenate([circle, circle[:1]])
+        circle, half = scipy.fft.fft(coefficients, self.size).T, self.size // 2
+        return np.concatenate([circle[half:], circle[: half + 1]])
 
 
 class System:
@@ -109,10 +110,10 @@ class System:
         self.weight = rebin(angles, problem.s_yy * gain[:, None, None], frame.angles)
         noncausal = divide(self.weight, rebin(angles, problem.s_xy * gain[:, None], frame.angles))
         scaled = noncausal * frame.per_envelope[:, None]
-        self.target = scaled * frame.advance[:, None]
+        self.target = scaled * frame.advance[:, None] if frame.horizon else scaled
         if problem.drift_gain.any():
             # Only the increment over a plain extrapolation has finite variance.
-            self.target -= np.outer(frame.extrapolation * frame.per_envelope, problem.drift_gain)
+            self.target = self.target - np.outer(frame.extrapolation * frame.per_envelope, problem.drift_gain)
         self.unresolved_error = self._unresolved_error(angles, gain, noncausal)
         self._floor = problem.noncausal_error + self.unresolved_error
         if frame.horizon:

@@ -44,11 +44,7 @@ def _recurse(lags: Array, rhs: Array) -> tuple[Array, Array, Array, Array]:
     return solution, gains, predictors, errors
 
 
-@kernel(
-    *(f"f8({t}[::1], {t}[::1], {t}[::1], f8[::1], {t}[::1], {t}[::1])" for t in ("f8", "c16")),
-    reorder=True,
-    allocates=False,
-)
+@kernel(*(f"f8({t}[::1], {t}[::1], {t}[::1], f8[::1], {t}[::1], {t}[::1])" for t in ("f8", "c16")), reorder=True)
 def _levinson(
     reversed_lags: Array, rhs: Array, solution: Array, gains: Array, forward: Array, backward: Array
 ) -> float:

@@ -41,7 +41,7 @@ def _eliminate(matrix: Array, columns: Array) -> bool:
     return True
 
 
-@kernel(*_for_both("void(T[:, :, ::1], T[:, ::1], T[:, ::1], f8[::1], T[:, :, :, ::1], T[:, :, ::1])"))
+@kernel(*_for_both("void(T[:, :, ::1], T[:, ::1], T[:, ::1], f8[::1], T[:, :, :, ::1], T[:, :, ::1])"), allocates=True)
 def recurse(reversed_lags: Array, rhs: Array, solution: Array, gains: Array, predictors: Array, errors: Array) -> None:
     """As `toeplitz._levinson`, with a matrix for each lag."""
     size, order = rhs.shape

@@ -90,10 +90,9 @@ class _State(Struct):
     odd: float
     # In units of `loud`.
     excess: float
-    # The tiles since the last test for faintness, and the power that was taken from them and left in them.
+    # The tiles since the last test for faintness, and the power that was taken from them.
     summed: int
     taken: float
-    made: float
     # Between clicks, less is taken than expected: usually this share of it, and since the last one that share.
     usual: float
     least: float
@@ -104,7 +103,8 @@ class _State(Struct):
 
 class Watcher:
     def __init__(self, parts: int) -> None:
-        self._tiles, self._state = np.zeros((2, parts * TILE), np.float32), _State(usual=1, least=1)
+        # What is taken from the present tile, and then what was left in each since the last test for faintness.
+        self._tiles, self._state = np.zeros((1 + _FAINT_TILES, parts * TILE), np.float32), _State(usual=1, least=1)
 
     def hear(self, claim: Claim, is_prompt: bool) -> None:
         state = self._state
@@ -180,25 +180,29 @@ def _is_loud(taken: float, state: _State) -> bool:
 
 
 @inlined
-def _is_faint(taken: float, made: float, state: _State) -> bool:
-    state.summed, state.taken, state.made = state.summed + 1, state.taken + taken, state.made + made
+def _is_faint(taken: float, tiles: Array, state: _State) -> bool:
+    state.summed, state.taken = state.summed + 1, state.taken + taken
     if state.summed < _FAINT_TILES:
         return False
-    taken, gain = state.taken / _FAINT_TILES, min(state.made / _FAINT_TILES / state.left, 1)
-    state.summed, state.taken, state.made, state.least = 0, 0, 0, min(state.least, taken / state.expected)
+    taken, made = state.taken / _FAINT_TILES, 0.0
+    state.summed, state.taken, state.least = 0, 0, min(state.least, taken / state.expected)
     if not state.faint:
         state.least = 1
     elif taken > state.expected:
         state.usual, state.least = np.sqrt(state.usual * max(state.least, _NEGLIGIBLE)), 1
-    return taken < state.usual * gain * state.faint
+    # Only then can it matter whether the gain has fallen.
+    if taken < state.usual * state.faint:
+        for row in range(1, len(tiles)):
+            made += _power(tiles[row])[0]
+    return taken < state.usual * min(made / _FAINT_TILES / state.left, 1) * state.faint
 
 
-@kernel("void(f4[::1], f4[::1], f4[:, ::1], i8, b1, _State, i2[::1])", reorder=True, allocates=False)
+@kernel("void(f4[::1], f4[::1], f4[:, ::1], i8, b1, _State, i2[::1])", reorder=True)
 def _watch(given: Array, made: Array, tiles: Array, filled: int, restless: bool, state: _State, doubts: Array) -> None:
     done, parts = 0, tiles.shape[1] // TILE
     while done < len(made):
         count = min(tiles.shape[1] - filled, len(made) - done)
-        taken, kept, inputs, outputs = tiles[0, filled:], tiles[1, filled:], given[done:], made[done:]
+        taken, kept, inputs, outputs = tiles[0, filled:], tiles[1 + state.summed, filled:], given[done:], made[done:]
         for i in range(count):
             taken[i], kept[i] = inputs[i] - outputs[i], outputs[i]
         told, onset = doubts[done // parts : (done + count) // parts], _onset(taken[:count], parts, state)
@@ -209,6 +213,6 @@ def _watch(given: Array, made: Array, tiles: Array, filled: int, restless: bool,
             break
         done, filled, state.last_surge, state.surge = done + count, 0, state.surge, 0
         power, state.even, state.odd = _power(tiles[0])
-        is_loud, is_faint = _is_loud(power, state), _is_faint(power, _power(tiles[1])[0], state)
+        is_loud, is_faint = _is_loud(power, state), _is_faint(power, tiles, state)
         state.doubt = _LINGERING if is_loud or restless else max(state.doubt - 1, 0)
         state.gone = 0 if is_loud or restless else _LINGERING if is_faint else max(state.gone - 1, 0)

@@ -1,1 +1,1 @@
-"""Fourier transforms inside kernels: FFTW, and the vectorised passes around it. Internal."""
+"""Transforms inside kernels: FFTW, the vectorised passes around it, and decimation. Internal."""

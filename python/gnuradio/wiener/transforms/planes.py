@@ -14,7 +14,7 @@ def as_planes(values: Array) -> Array:
     return planes
 
 
-@kernel("void(f4[::1], f4[::1], f4[::1])", allocates=False)
+@kernel("void(f4[::1], f4[::1], f4[::1])")
 def separate(pairs: Array, real: Array, imag: Array) -> None:
     """Several times faster than NumPy's strided copies."""
     for i in range(len(real)):

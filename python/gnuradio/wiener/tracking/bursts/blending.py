@@ -8,7 +8,7 @@ errors can be compared as the samples go by, and the blend of the outputs that h
 import numpy as np
 
 from ..._fields import Struct
-from ..._jit import kernel
+from ..._jit import inlined, kernel
 from ..._types import Array
 from ...fir.tiles import TILE
 
@@ -39,36 +39,47 @@ class Blend(Struct):
     risk: float
 
 
-@kernel("void(f4[::1], f4[::1], f8[::1], f8[::1], i2[::1], i8, Blend, f4[::1])", allocates=False)
+@inlined
+def _begin_tile(state: Blend, doubt: int) -> None:
+    is_judged = state.is_judged and state.difference > 0 and doubt > 0
+    best = (1 + state.lead / state.difference) / 2 if is_judged else 1.0
+    share = min(max((best - _MARGIN) / (1 - 2 * _MARGIN), 0.0), 1.0) * min((abs(doubt) - 1) / _FADING, 1.0)
+    state.last_share, state.share = state.share, share
+    state.lead, state.difference = state.lead * (1 - 1 / _MEMORY), state.difference * (1 - 1 / _MEMORY)
+
+
+@kernel("void(f4[:, ::1], f4[:, ::1], f8[::1], f8[::1], i2[::1], i8, Blend, f4[::1])")
 def blend(
-    given: Array, tracked: Array, noises: Array, passed: Array, doubts: Array, phase: int, state: Blend, out: Array
+    given: Array, corrections: Array, noises: Array, passed: Array, doubts: Array, phase: int, state: Blend, out: Array
 ) -> None:
-    """Mix what was `tracked` from the `given` samples into `out`, which holds what the solver's taps made.
+    """Mix the `given` planes, with their `corrections`, into `out`, which holds what the solver's taps made.
 
     For each sample there is the power of the noise, and the share of it that the short-term filter has `passed`.
     """
-    parts = len(out) // len(noises)
-    for n in range(len(noises)):
-        doubt, along = doubts[n], (phase + n) % TILE
+    done, parts, last = 0, np.uintp(len(given)), np.uintp(len(given) - 1)
+    # A real sample is given twice. A loop over its parts would take several times as long.
+    given_re, given_im, quick_re, quick_im, weight = given[0], given[last], corrections[0], corrections[last], parts / 2
+    while done < len(noises):
+        along = (phase + done) % TILE
         if along == 0:
-            is_judged = state.is_judged and state.difference > 0 and doubt > 0
-            best = (1 + state.lead / state.difference) / 2 if is_judged else 1.0
-            share = min(max((best - _MARGIN) / (1 - 2 * _MARGIN), 0), 1) * min((abs(doubt) - 1) / _FADING, 1)
-            state.last_share, state.share = state.share, share
-            state.lead, state.difference = state.lead * (1 - 1 / _MEMORY), state.difference * (1 - 1 / _MEMORY)
-        share = state.last_share + (state.share - state.last_share) * FADE[along]
-        lead, difference, taken = 2 * noises[n] * (state.passed - passed[n]), 0.0, 0.0
-        for at in range(parts * n, parts * (n + 1)):
+            _begin_tile(state, doubts[done])
+        end, usual, start, rise = min(done + TILE - along, len(noises)), state.passed, state.last_share, state.share
+        leads, differences, samples, noise, risk = state.lead, state.difference, state.samples, state.noise, state.risk
+        rise -= start
+        for n in range(np.uintp(done), np.uintp(end)):
+            share, at = start + rise * FADE[n + np.uintp(along - done)], parts * n
+            real, imag = np.float64(out[at]), np.float64(out[at + last])
+            a, b = real - given_re[n], imag - given_im[n]
             # With the noise gone, nothing shows what is noise.
-            other = np.float64(tracked[at] if doubt > 0 else given[at])
-            steady, quick = np.float64(out[at]) - given[at], other - given[at]
-            lead, difference = lead + steady * steady - quick * quick, difference + (quick - steady) ** 2
-            taken += (steady + share * (quick - steady)) ** 2
+            c, d = (np.float64(quick_re[n]), np.float64(quick_im[n])) if doubts[n] > 0 else (0.0, 0.0)
+            difference, more = ((c - a) ** 2 + (d - b) ** 2) * weight, noises[n] * (passed[n] - usual)
+            if difference < np.inf:
+                leads += (a * a + b * b - c * c - d * d) * weight - 2 * more
+                differences += difference
             if share > 0:
-                out[at] += share * (other - out[at])
-        if difference < 1e150:
-            state.lead, state.difference = state.lead + lead, state.difference + difference
-        if share > 0:
-            noise = noises[n] * (state.passed + share * (passed[n] - state.passed))
-            state.samples, state.noise = state.samples + 1, state.noise + noise
-            state.risk += taken + 2 * noise - noises[n]
+                c, d, through = share * (c - a), share * (d - b), noises[n] * usual + share * more
+                out[at], out[at + last] = real + c, imag + d
+                samples, noise = samples + 1, noise + through
+                risk += ((a + c) ** 2 + (b + d) ** 2) * weight + 2 * through - noises[n]
+        state.lead, state.difference, state.samples, state.noise, state.risk = leads, differences, samples, noise, risk
+        done = end

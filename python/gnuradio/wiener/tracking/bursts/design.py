@@ -124,7 +124,7 @@ def _solve_real(system: System, order: int) -> None:
             taps[k] += step * back[k]
 
 
-@kernel("void(Spectra, System, f4[:, ::1])", reorder=True, allocates=False)
+@kernel("void(Spectra, System, f4[:, ::1])", reorder=True)
 def design(spectra: Spectra, system: System, taps: Array) -> None:
     parts, order = taps.shape
     _pose(spectra, system, order)

@@ -16,6 +16,7 @@ from ..._jit import inlined, kernel
 from ..._types import Array
 from ...estimation.bursts import resampled
 from ...fir.tiles import TILE, clear_tile, correlate, correlate_planes
+from ...solver.search import grid_size
 from ...transforms import fftw
 from .blending import FADE
 from .design import System, design
@@ -24,6 +25,9 @@ from .guide import LONGEST_WINDOW, Guide
 
 # Short enough for the planes to stay in the cache.
 PIECE = 2**13
+# The taps span a part of the window, since more would fit its noise, but also some times the delay. Real samples cost
+# less, so in the longest window they get twice the most.
+_WINDOW_PER_TAP, _TAPS_PER_DELAY, _MOST_TAPS = 4, 4, 128
 # The window falls to zero over the last so many samples, or over the delay if that is longer.
 _SHORT_SIDE = 16
 # A burst is awaited below this share of the mean level. It has come when the standby passes so many times its noise.
@@ -83,7 +87,8 @@ class ShortTerm:
 
     def __init__(self, guide: Guide, parts: int) -> None:
         self._shape, length, delay = (guide.window, guide.hop, guide.horizon), guide.window, guide.lag
-        order = 256 if length == LONGEST_WINDOW and parts == 1 else 128
+        order = min(max(length // _WINDOW_PER_TAP, grid_size(_TAPS_PER_DELAY * delay, 1)), _MOST_TAPS)
+        order *= 2 if length == LONGEST_WINDOW and parts == 1 else 1
         lag = max(delay - order // 2, 0)
         self.past, self._state = length + delay + 2 * TILE, _State(hop=guide.hop, delay=delay, lag=lag, level=1)
         angles = 2 * np.pi * np.fft.fftfreq(length, 1)
@@ -134,14 +139,15 @@ class ShortTerm:
             _redesign(self._planes, end, self._spectra, self._system, self._taps, self._noise_lags, self._state)
 
     def run(self, samples: Array) -> tuple[Array, Array, Array, Array]:
-        """The delayed input and the output, as floats. Then for each sample the noise's power, and the share passed."""
+        """The delayed input and its corrections. Then for each sample the noise's power, and the share passed."""
         self._store(samples, self.past)
         count, design = len(samples), (self._spectra, self._system, self._taps, self._noise_lags)
-        given, made = np.empty((2, count, len(self._planes)), np.float32)
-        noises, passed = np.empty((2, count))
-        _track(self._planes, self.past, *design, self._tiles, self._shares, self._state, given, made, noises, passed)
+        corrections, facts = np.empty((len(self._planes), count), np.float32), np.empty((2, count))
+        work = self._tiles, self._shares, self._state, np.empty((2, TILE))
+        _track(self._planes, self.past, *design, *work, corrections, facts)
+        given = self._planes[:, self.past - self._state.delay :][:, :count].copy()
         self._planes[:, : self.past] = self._planes[:, count : count + self.past]
-        return given.ravel(), made.ravel(), noises, passed
+        return given, corrections, facts[0], facts[1]
 
     def _store(self, samples: Array, at: int) -> None:
         for plane, part in zip(self._planes, (samples.real, samples.imag), strict=False):
@@ -154,41 +160,51 @@ def _window(length: int, short_side: int) -> Array:
 
 
 @inlined
-def _power(real: float, imag: float, parts: int) -> float:
-    """A real sample is given twice. A loop over its parts would take several times as long."""
-    return float((np.float64(real) * real + np.float64(imag) * imag) * (parts / 2))
+def _weigh(tile: Array, powers: Array) -> None:
+    """The power of each sample. One that has overflowed is set to 0, and keeps a power that is not finite."""
+    real, imag, weight = tile[0], tile[-1], len(tile) / 2
+    # A real sample is given twice.
+    for i in range(TILE):
+        powers[i] = (np.float64(real[i]) * real[i] + np.float64(imag[i]) * imag[i]) * weight
+    for part in range(len(tile)):
+        row = tile[part]
+        for i in range(TILE):
+            row[i] = row[i] if powers[i] < np.inf else np.float32(0)
 
 
 @inlined
-def _guard(tile: Array, i: int, removed: float, allowed: float) -> tuple[float, float]:
-    """The share of this sample's correction that may be used, and how much it has now `removed` of late."""
-    power = _power(tile[0, i], tile[-1, i], len(tile))
-    if not power < 1e150:
-        tile[0, i] = tile[-1, i] = 0
+def _guard(power: float, removed: float, allowed: float, parts: int) -> tuple[float, float]:
+    """The share of a correction of that `power` that may be used, and how much it has now `removed` of late."""
+    if not power < np.inf:
         return 0.0, removed
-    removed = max(removed + (power - removed) / _GUARD_SAMPLES, power * (len(tile) / _SUDDEN))
-    share = allowed / removed if removed > allowed else 1.0
-    return share * share, removed
+    removed = max(removed * (1 - 1 / _GUARD_SAMPLES) + power / _GUARD_SAMPLES, power * (parts / _SUDDEN))
+    return (allowed / removed) ** 2 if removed > allowed else 1.0, removed
 
 
 @inlined
-def _hold(tiles: _Three, planes: Array, at: int, filled: int, end: int, state: _State, held: Array) -> bool:
-    """Fill in the latest filter's shares, and return whether it has given way.
+def _listen(tiles: _Three, planes: Array, at: int, heard: Array) -> None:
+    """The standby, as a matched filter, hears a typical burst much sooner. This is the power that it alone passes."""
+    real, imag, new_re, new_im = planes[0, at:], planes[-1, at:], tiles.new[0], tiles.new[-1]
+    standby_re, standby_im, weight = tiles.standby[0], tiles.standby[-1], len(planes) / 2
+    for i in range(TILE):
+        through = np.float64(real[i] + standby_re[i]) ** 2 + np.float64(imag[i] + standby_im[i]) ** 2
+        more = np.float64(standby_re[i] - new_re[i]) ** 2 + np.float64(standby_im[i] - new_im[i]) ** 2
+        heard[i] = min(through, more) * weight if through + more < np.inf else np.inf
 
-    The standby, as a matched filter, hears a typical burst much sooner. So what it alone lets through counts too.
-    """
-    new, standby, parts, real, imag = tiles.new, tiles.standby, len(planes), planes[0, at:], planes[-1, at:]
+
+@inlined
+def _hold(powers: Array, heard: Array, filled: int, end: int, parts: int, state: _State, held: Array) -> bool:
+    """Fill in the latest filter's shares, and return whether it has given way."""
     removed, passed, allowed, awaiting, gives_way = state.removed, state.passed, state.allowed, state.awaiting, False
+    step = parts / _STEP_VALUES
     for i in range(np.uintp(filled), np.uintp(end)):
-        share, removed = _guard(new, i, removed, allowed)
+        share, removed = _guard(powers[i], removed, allowed, parts)
         if awaiting > 0:
-            through = _power(real[i] + standby[0, i], imag[i] + standby[-1, i], parts)
-            more = _power(standby[0, i] - new[0, i], standby[-1, i] - new[-1, i], parts)
-            if through + more < 1e150:
-                passed += (min(through, more) - passed) * (parts / _STEP_VALUES)
+            if heard[i] < np.inf:
+                passed = passed * (1 - step) + heard[i] * step
             if passed > awaiting:
                 share = min(share, (awaiting / passed) ** 4)
-        held[i], gives_way = share, gives_way or share < 1
+        held[i], gives_way = share, gives_way | (share < 1)
     state.removed, state.passed = removed, passed
     return gives_way
 
@@ -204,7 +220,7 @@ def _smooth(shares: Array, latest: Array, filled: int, end: int) -> None:
         shares[i] = total
 
 
-@kernel("void(f4[:, ::1], f4[:, ::1], i8, f4[:, ::1])", allocates=False)
+@kernel("void(f4[:, ::1], f4[:, ::1], i8, f4[:, ::1])")
 def _correct_tile(taps: Array, planes: Array, first: int, tile: Array) -> None:
     if len(planes) == 2:
         correlate_planes(taps, planes, first - taps.shape[1] + 1, tile)
@@ -213,7 +229,7 @@ def _correct_tile(taps: Array, planes: Array, first: int, tile: Array) -> None:
         correlate(taps[0], np.float32(1), planes[0], first - taps.shape[1] + 1, tile[0], 0)
 
 
-@kernel("void(f4[:, ::1], i8, Spectra, System, _Three, f4[:, ::1], _State)", reorder=True, allocates=False)
+@kernel("void(f4[:, ::1], i8, Spectra, System, _Three, f4[:, ::1], _State)", reorder=True)
 def _redesign(
     planes: Array, end: int, spectra: Spectra, system: System, taps: _Three, noise_lags: Array, state: _State
 ) -> None:
@@ -243,8 +259,7 @@ def _redesign(
 
 @kernel(
     "void(f4[:, ::1], i8, Spectra, System, _Three, f4[:, ::1], _Three, f4[:, ::1], _State, "
-    "f4[:, ::1], f4[:, ::1], f8[::1], f8[::1])",
-    allocates=False,
+    "f8[:, ::1], f4[:, ::1], f8[:, ::1])"
 )
 def _track(
     planes: Array,
@@ -256,16 +271,15 @@ def _track(
     tiles: _Three,
     shares: Array,
     state: _State,
-    given: Array,
-    made: Array,
-    noises: Array,
-    passed: Array,
+    powers: Array,
+    corrections: Array,
+    facts: Array,
 ) -> None:
     """`planes` hold `past` samples before the new ones, and room for a tile after."""
     parts, done, delay, lag, held, spare = len(planes), 0, state.delay, state.lag, shares[0], shares[1]
-    while done < len(noises):
+    while done < facts.shape[1]:
         filled = state.phase % TILE
-        first, end = past + done - filled, min(TILE, filled + len(noises) - done)
+        first, end = past + done - filled, min(TILE, filled + facts.shape[1] - done)
         if state.phase == 0:
             # The window may look ahead of the taps by as much as they lag, but not lose sight of them.
             _redesign(planes, first - max(lag - noise_lags.shape[1], 0), spectra, system, taps, noise_lags, state)
@@ -280,20 +294,26 @@ def _track(
         if has_standby:
             _correct_tile(taps.standby, planes, first - lag, tiles.standby)
         clear_tile(spare, 0)
-        if _hold(tiles, planes, first - delay, filled, end, state, held):
+        _weigh(tiles.new, powers[0])
+        if state.awaiting > 0:
+            _listen(tiles, planes, first - delay, powers[1])
+        if _hold(powers[0], powers[1], filled, end, parts, state, held):
             if not has_standby:
                 _correct_tile(taps.standby, planes, first - lag, tiles.standby)
+            _weigh(tiles.standby, powers[0])
             for i in range(np.uintp(filled), np.uintp(end)):
                 if held[i] < 1:
-                    share, state.standby_removed = _guard(tiles.standby, i, state.standby_removed, trusted)
+                    share, state.standby_removed = _guard(powers[0, i], state.standby_removed, trusted, parts)
                     spare[i] = share * (1 - held[i])
         for row in range(2 * state.is_gentle):
             _smooth(shares[row], shares[2 + row], filled, end)
+        count, own, other = end - filled, held[filled:], spare[filled:]
         noise, taken, standby_taken = state.allowed / _GUARD, state.taken, state.standby_taken
-        for i in range(np.uintp(filled), np.uintp(end)):
-            n, at = np.uintp(done - filled) + i, np.uintp(first - delay) + i
-            noises[n], passed[n] = noise, 1 - held[i] * taken - spare[i] * standby_taken
-            for part in (0, parts - 1):
-                correction = held[i] * tiles.new[part, i] + (spare[i] * tiles.standby[part, i] if spare[i] else 0)
-                given[n, part], made[n, part] = planes[part, at], planes[part, at] + correction
-        state.phase, done = (state.phase + end - filled) % state.hop, done + end - filled
+        noises, passed = facts[0, done:], facts[1, done:]
+        for i in range(count):
+            noises[i], passed[i] = noise, 1 - own[i] * taken - other[i] * standby_taken
+        for part in range(parts):
+            new, standby, target = tiles.new[part, filled:], tiles.standby[part, filled:], corrections[part, done:]
+            for i in range(count):
+                target[i] = own[i] * new[i] + other[i] * (standby[i] if other[i] else np.float32(0))
+        state.phase, done = (state.phase + count) % state.hop, done + count

@@ -70,7 +70,8 @@ class BurstTracker(Tracker):
             self._running = None
 
     def _step_in(self, doubts: Array, out: Array) -> None:
-        runs = np.flatnonzero(np.diff(doubts != 0, prepend=False, append=False)).reshape(-1, 2) if doubts.any() else ()
+        is_doubted = np.concatenate([[False], doubts != 0, [False]])
+        runs = np.flatnonzero(is_doubted[1:] != is_doubted[:-1]).reshape(-1, 2)
         for first, end in runs:
             if first:
                 self._running = None

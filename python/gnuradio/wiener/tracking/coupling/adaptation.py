@@ -74,7 +74,7 @@ def _sign(output_part: int, tap_part: int) -> np.float32:
     return np.float32(-1 if tap_part > output_part else 1)
 
 
-@kernel("void(f4[:, ::1], f4[:, ::1], i8, f4[:, ::1])", allocates=False)
+@kernel("void(f4[:, ::1], f4[:, ::1], i8, f4[:, ::1])")
 def cancel_tile(taps: Array, planes: Array, first: int, errors: Array) -> None:
     """What `taps` leave of the primary, in the tile that begins at `first` and in its run-up."""
     parts, start = len(errors), first - RUN_UP
@@ -135,7 +135,7 @@ def _advance(filters: Filters, white: Array, first: int, parts: int, step: float
     return paces / priors
 
 
-@kernel("void(Filters, Follower, f4[:, ::1], i8, f4[:, ::1])", reorder=True, allocates=False)
+@kernel("void(Filters, Follower, f4[:, ::1], i8, f4[:, ::1])", reorder=True)
 def follow(filters: Filters, follower: Follower, white: Array, first: int, errors: Array) -> None:
     """Learn from the whitened `errors` of the tile that begins at `first`."""
     parts, rows, length = len(errors), len(filters.taps), filters.taps.shape[1]
@@ -202,9 +202,7 @@ def _correct(
                 own[k] += push * prior[k] * recent[k]
 
 
-@kernel(
-    "void(f4[:, ::1], f4[:, ::1], Follower, f4[:, ::1], f4[:, ::1], i8, f4[:, ::1], i8)", reorder=True, allocates=False
-)
+@kernel("void(f4[:, ::1], f4[:, ::1], Follower, f4[:, ::1], f4[:, ::1], i8, f4[:, ::1], i8)", reorder=True)
 def sprint(
     taps: Array, priors: Array, follower: Follower, planes: Array, white: Array, at: int, errors: Array, index: int
 ) -> None:

@@ -139,7 +139,7 @@ def _restart_follower(taps: Array, doubt: float, filters: Filters, follower: Fol
     follower.doubt = doubt * state.recent_power / (state.primary_power + state.recent_power + 1e-300)
 
 
-@kernel("void(Filters, Follower, Table, State)", allocates=False)
+@kernel("void(Filters, Follower, Table, State)")
 def wake(filters: Filters, follower: Follower, table: Table, state: State) -> None:
     """Have the follower compete for a while, starting from the solver's taps if it was asleep."""
     if state.awake == 0:
@@ -148,7 +148,7 @@ def wake(filters: Filters, follower: Follower, table: Table, state: State) -> No
     state.awake = 4 * state.patience
 
 
-@kernel("void(Filters, Table, State)", allocates=False)
+@kernel("void(Filters, Table, State)")
 def raise_alarm(filters: Filters, table: Table, state: State) -> None:
     if state.alarm == 0:
         _copy(filters.taps, filters.sprinter)
@@ -310,7 +310,7 @@ def _whiten_witnesses(planes: Array, whitener: Array, white: Array, start: int, 
             whiten_tile(whitener, planes, at, row, white[row], at)
 
 
-@kernel("void(Streams, i8, i8, f4[:, ::1], Tiles, Filters, Follower, Table, State)", allocates=False)
+@kernel("void(Streams, i8, i8, f4[:, ::1], Tiles, Filters, Follower, Table, State)")
 def compete(
     streams: Streams,
     past: int,

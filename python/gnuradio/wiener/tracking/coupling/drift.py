@@ -158,7 +158,7 @@ def _end_tile(bank: _Bank, state: _State) -> None:
             bank.extra[i] += bank.weight[f] * (bank.states[f, 1 + i] - bank.solved[i])
 
 
-@kernel("void(_Bank, _State, c16[:, ::1], f4[::1])", allocates=False)
+@kernel("void(_Bank, _State, c16[:, ::1], f4[::1])")
 def _run(bank: _Bank, state: _State, witnesses: Array, left: Array) -> None:
     parts = state.parts
     for n in range(witnesses.shape[1]):

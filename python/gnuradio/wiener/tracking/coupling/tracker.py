@@ -246,7 +246,7 @@ class CouplingTracker(Tracker):
         _gather(self._streams.output, self._past, floats)
 
 
-@kernel("void(f4[::1], f4[::1], f4, f4[:, ::1], i8)", allocates=False)
+@kernel("void(f4[::1], f4[::1], f4, f4[:, ::1], i8)")
 def _spread(samples: Array, offset: Array, scale: float, planes: Array, at: int) -> None:
     parts, count = len(offset), len(samples) // len(offset)
     for part in range(parts):
@@ -259,7 +259,7 @@ def _spread(samples: Array, offset: Array, scale: float, planes: Array, at: int)
                 plane[i] = (source[2 * i] - level) * scale
 
 
-@kernel("void(f4[:, ::1], i8, f4[::1])", allocates=False)
+@kernel("void(f4[:, ::1], i8, f4[::1])")
 def _gather(planes: Array, at: int, samples: Array) -> None:
     real, imag = planes[0, at:], planes[-1, at:]
     if len(planes) == 1:

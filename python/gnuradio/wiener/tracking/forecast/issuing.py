@@ -109,7 +109,7 @@ def _wake(state: State) -> None:
     state.awake = state.asleep + int(state.nap * state.patience)
 
 
-@kernel("void(Streams, i8, Entries, Fits, State)", allocates=False)
+@kernel("void(Streams, i8, Entries, Fits, State)")
 def _score(streams: Streams, at: int, entries: Entries, fits: Fits, state: State) -> None:
     origin, parts, outcome = at - state.due, len(entries.outcome), entries.outcome
     changes, own, plain = entries.changes[state.slot], 0.0, 0.0
@@ -147,7 +147,7 @@ def _score(streams: Streams, at: int, entries: Entries, fits: Fits, state: State
         _wake(state)
 
 
-@kernel("void(Streams, i8, f8[:, :, ::1], i8, Entries, Fits, State)", allocates=False)
+@kernel("void(Streams, i8, f8[:, :, ::1], i8, Entries, Fits, State)")
 def _hold_round(streams: Streams, at: int, given: Array, n: int, entries: Entries, fits: Fits, state: State) -> None:
     if state.seen >= state.awake:
         state.nap = min(2 * state.nap, NAPS[1])
@@ -210,7 +210,7 @@ def _heed_surprise(streams: Streams, at: int, state: State) -> None:
         streams.made[at, part] += share * (streams.raw[at, part] - streams.mixed[at, part])
 
 
-@kernel("void(Streams, f8[:, :, ::1], Entries, Fits, State, f8[::1])", allocates=False)
+@kernel("void(Streams, f8[:, :, ::1], Entries, Fits, State, f8[::1])")
 def issue(streams: Streams, given: Array, entries: Entries, fits: Fits, state: State, errors: Array) -> None:
     """`given` has the forecasts of the solver and the smoothers, for the last samples of the streams."""
     past, weight, row = len(streams.raw) - len(errors), entries.weight, fits.row

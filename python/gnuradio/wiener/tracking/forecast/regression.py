@@ -63,7 +63,7 @@ def fill_row(samples: Array, at: int, part: int, row: Array) -> None:
             row[parts * k + column] = -value if part and column else value
 
 
-@kernel("void(Fits, f8[:, ::1], i8, i8, f8[::1])", allocates=False)
+@kernel("void(Fits, f8[:, ::1], i8, i8, f8[::1])")
 def learn(fits: Fits, samples: Array, at: int, age: int, change: Array) -> None:
     """From the `change` that followed that sample, before which the stream had `age` others."""
     for m in range(len(fits.sizes)):
@@ -90,7 +90,7 @@ def learn(fits: Fits, samples: Array, at: int, age: int, change: Array) -> None:
                 left, gains[k] = left - value * gains[k], stay * gains[k] + push * left
 
 
-@kernel("void(Fits, f8[:, ::1], i8, f8[:, ::1], f8[::1])", allocates=False)
+@kernel("void(Fits, f8[:, ::1], i8, f8[:, ::1], f8[::1])")
 def foresee(fits: Fits, samples: Array, at: int, changes: Array, leverages: Array) -> None:
     """Each candidate's forecast of the change, and the variance of that over the power of its residual."""
     for part in range(samples.shape[1]):
@@ -109,7 +109,7 @@ def foresee(fits: Fits, samples: Array, at: int, changes: Array, leverages: Arra
             changes[c, part], leverages[c] = total, leverage
 
 
-@kernel("void(Fits, f8[::1], f8[::1])", allocates=False)
+@kernel("void(Fits, f8[::1], f8[::1])")
 def mix_taps(fits: Fits, weights: Array, taps: Array) -> None:
     """The coefficients of the regressors, for a mix of the candidates."""
     taps[:] = 0

@@ -127,7 +127,7 @@ def _smooth(value: float, learnt: float, bank: _Bank, state: _State) -> None:
     weigh(bank.weight)
 
 
-@kernel("void(_Bank, _State, f8[::1], f8[::1])", allocates=False)
+@kernel("void(_Bank, _State, f8[::1], f8[::1])")
 def _run(bank: _Bank, state: _State, samples: Array, forecasts: Array) -> None:
     for n in range(len(samples)):
         value = samples[n] + state.origin

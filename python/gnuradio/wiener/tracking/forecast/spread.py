@@ -75,7 +75,7 @@ def _score(state: _State, claims: Array, error: float, worth: float) -> None:
     weigh(state.weight)
 
 
-@kernel("void(_State, f8[:, ::1], f8[::1], f8[::1])", allocates=False)
+@kernel("void(_State, f8[:, ::1], f8[::1], f8[::1])")
 def _run(state: _State, claims: Array, errors: Array, variances: Array) -> None:
     for n in range(len(errors)):
         error, origin = errors[n], state.seen - state.due

@@ -222,7 +222,7 @@ def _look_closely(
 _SIGNATURE = "void({0}[::1], {0}[::1], {0}[::1], {1}[::1], {1}, i8[::1], {1}[:, ::1], State, {0}[::1])"
 
 
-@kernel(_SIGNATURE.format("f4", "f8"), _SIGNATURE.format("c8", "c16"), allocates=False)
+@kernel(_SIGNATURE.format("f4", "f8"), _SIGNATURE.format("c8", "c16"))
 def bridge(
     raw: Array,
     errors: Array,

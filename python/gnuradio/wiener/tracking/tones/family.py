@@ -119,7 +119,7 @@ def _turns(phase: Loop, block: int) -> tuple[complex, complex]:
     return np.exp(1j * (phase.value - rate * (block - 1) / 2)), np.exp(1j * rate * TILE)
 
 
-@kernel("void(_Harmonics, Loop, Loop, _State, f4[:, ::1])", reorder=True, allocates=False)
+@kernel("void(_Harmonics, Loop, Loop, _State, f4[:, ::1])", reorder=True)
 def _synthesise(harmonics: _Harmonics, phase: Loop, gain: Loop, state: _State, wave: Array) -> None:
     turns, block = harmonics.turns, wave.shape[1]
     turn, step = 1 + 0j, np.exp(1j * phase.rate / block)
@@ -198,7 +198,7 @@ def _steer(loop: Loop, pull: float, precision: float, biases: Array, index: int)
     loops.step(loop, miss, 2 * precision)
 
 
-@kernel("void(_Harmonics, Loop, Loop, _State, f4[:, ::1])", reorder=True, allocates=False)
+@kernel("void(_Harmonics, Loop, Loop, _State, f4[:, ::1])", reorder=True)
 def _learn(harmonics: _Harmonics, phase: Loop, gain: Loop, state: _State, left: Array) -> None:
     _remove_offset(left, phase, state)
     _correlate(harmonics, phase, left)
@@ -227,7 +227,7 @@ def _learn(harmonics: _Harmonics, phase: Loop, gain: Loop, state: _State, left: 
     _steer(phase, across * heard, phase_precision * heard**2 * (gain.value > _FADED), state.biases, 1)
 
 
-@kernel("void(f4[::1], _Harmonics, Loop, Loop, _State, f4[:, ::1], f4[:, ::1])", allocates=False)
+@kernel("void(f4[::1], _Harmonics, Loop, Loop, _State, f4[:, ::1], f4[:, ::1])")
 def _subtract(
     samples: Array, harmonics: _Harmonics, phase: Loop, gain: Loop, state: _State, wave: Array, left: Array
 ) -> None:
