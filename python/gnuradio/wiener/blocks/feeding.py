@@ -20,7 +20,8 @@ from .chain import Chain, parts_of
 from .hot_swap_fir import FirBlock, gain_at_dc
 from .psd_estimator import EstimatorBlock, is_replaying
 
-_BUFFER = 2**17
+# Items in the buffers of all channels together, and the fewest in one.
+_BUFFERS, _LEAST_BUFFER = 2**19, 2**17
 Chunks = Iterator[Array]
 
 
@@ -184,7 +185,7 @@ class _Source(Block):
         super().__init__("reader", is_complex=is_complex, outputs=channels)
         self._chunks, self._waiting, self.count = chunks, np.zeros((channels, 0)), 0
         for port in range(channels):
-            self.set_min_output_buffer(port, _BUFFER)
+            self.set_min_output_buffer(port, max(_BUFFERS // channels, _LEAST_BUFFER))
 
     def work(self, inputs: list[Array], outputs: list[Array]) -> int:
         while not self._waiting.size:

@@ -92,6 +92,8 @@ def chosen_channels(args: argparse.Namespace, recording: Recording) -> list[int]
 
 def select(recording: Recording, indices: list[int]) -> Recording:
     names = [recording.channels[i] for i in indices]
+    if indices == list(range(len(recording.channels))):
+        return replace(recording, channels=names)
     return replace(recording, channels=names, blocks=lambda: (block[indices] for block in recording.blocks()))
 
 

@@ -3,8 +3,12 @@
 import contextlib
 import os
 import secrets
+import threading
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+
+_SECONDS_BETWEEN_SAVES = 0.25
 
 
 @contextlib.contextmanager
@@ -23,9 +27,32 @@ def atomic(path: str | os.PathLike[str]) -> Iterator[Path]:
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(path)) from None
     try:
-        yield partial
-        with partial.open("r+b") as written:
-            os.fsync(written.fileno())
+        with _saved(partial):
+            yield partial
         partial.replace(final)
     finally:
         partial.unlink(missing_ok=True)
+
+
+@contextlib.contextmanager
+def _saved(path: Path) -> Iterator[None]:
+    """The file goes to the disk as it grows, so that little is left to wait for at the end."""
+    is_written = threading.Event()
+
+    def save() -> None:
+        with path.open("r+b") as file:
+            os.fsync(file.fileno())
+
+    def keep_saving() -> None:
+        while not is_written.wait(_SECONDS_BETWEEN_SAVES):
+            save()
+
+    with ThreadPoolExecutor(1) as pool:
+        saving = pool.submit(keep_saving)
+        try:
+            yield
+        finally:
+            is_written.set()
+    # The system reports a failed write only once.
+    saving.result()
+    save()

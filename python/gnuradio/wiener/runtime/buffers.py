@@ -13,15 +13,16 @@ _SECONDS = 0.1
 _SMALLEST = 2**12
 # A replay runs as fast as it can, whatever its rate. This is what a stock block has for floats.
 _IN_REPLAY = 2**14
-# Larger buffers are no faster.
-FASTEST = 2**18
+_LARGEST = 2**18
+# Where delay is no cost. The estimator works in batches, and with less room it would take turns with the FIR.
+FOR_FILES = 2**20
 _DEFAULT_BYTES = 2**16
 
 
 def buffer_items(buffer: int | None, samp_rate: float, *, replay: bool) -> int:
     if buffer is not None:
         return _checks.integer("buffer", buffer, _SMALLEST, 2**24)
-    return 2 ** round(math.log2(min(max(_SECONDS * samp_rate, _IN_REPLAY if replay else _SMALLEST), FASTEST)))
+    return 2 ** round(math.log2(min(max(_SECONDS * samp_rate, _IN_REPLAY if replay else _SMALLEST), _LARGEST)))
 
 
 def size_output(block: Any, items: int, item_bytes: int) -> None:
