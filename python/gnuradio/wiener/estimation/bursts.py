@@ -12,6 +12,7 @@ import scipy.fft
 import scipy.ndimage
 
 from .._jit import kernel
+from .._sums import weighted_sum
 from .._types import Array
 from . import gaps
 from .measurement import Bursts
@@ -157,7 +158,7 @@ class BurstWatch:
         if self._latest.shape[1] == _LATEST:
             self._costs = _INERTIA * self._costs + _sparsity_costs(_joined(self._latest), quiet)
         scale = _SCALES[self._costs.argmin()] if self._costs.any() else 0
-        has_gaps = gaps.recur(probes @ (moving / mean)) and gaps.look_like_noise(
+        has_gaps = gaps.recur(weighted_sum(probes, moving / mean)) and gaps.look_like_noise(
             frames, PROBE.samples, probes, in_gap, gain
         )
         if past_gains is not None:

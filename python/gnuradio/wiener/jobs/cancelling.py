@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from .._sums import weighted_sum
 from .._types import Array
 from ..estimation.measurement import Measurement
 from ..fir.engine import padded
@@ -179,14 +180,14 @@ class Cancel(Job):
     def _guide(self, coupling: Array, residual: Measurement, error: float, offsets: Array) -> Guide:
         powers = np.einsum("nii->in", residual.unreferenced.density).real
         gains = _usual_gains(residual) / len(coupling)
-        heard = gains @ powers[1:] + residual.power
+        heard = weighted_sum(powers[1:].T, gains) + residual.power
         amplitude = np.average(np.sqrt(heard), weights=residual.steps)
         whitener = _whitener(residual, heard + _UNWHITENED * amplitude**2)
         length = self._most_taps
         if not self._is_fixed:
             length = min(with_room(max(_needed_taps(coupling, residual, error), self._own_delay)), length)
         is_slow = np.abs(residual.freqs) < _SLOW * residual.samp_rate
-        drifts = powers[1:] @ (residual.steps * is_slow) > powers[1:] @ (residual.steps * ~is_slow)
+        drifts = weighted_sum(powers[1:], np.where(is_slow, residual.steps, -residual.steps)) > 0
         return Guide(whitener, prior_of(coupling, gains, length), offsets, bool(drifts.any()))
 
 
@@ -194,7 +195,7 @@ def _fall_in_error(problem: Problem, rows: Array) -> float:
     """At the measured bins. The solver's own figure is from another grid, which flatters a short record."""
     response = fir_response(rows, problem.freqs, problem.samp_rate).T
     explained = 2 * (response.conj() * problem.s_xy).real.sum(axis=1) - quadratic(problem.s_yy, response)
-    return float(problem.widths @ explained)
+    return float(weighted_sum(explained, problem.widths))
 
 
 def _needed_taps(coupling: Array, residual: Measurement, error: float) -> int:
@@ -211,7 +212,7 @@ def _needed_taps(coupling: Array, residual: Measurement, error: float) -> int:
 def _level(measurement: Measurement, densities: Array) -> Array:
     """The mean over frequency, weighted as by a first difference so that drift does not swell it."""
     weights = measurement.steps * np.sin(np.pi * measurement.freqs / measurement.samp_rate) ** 2
-    return densities @ weights / weights.sum()
+    return weighted_sum(densities, weights) / weights.sum()
 
 
 def _usual_gains(measurement: Measurement) -> Array:
@@ -223,7 +224,7 @@ def _usual_gains(measurement: Measurement) -> Array:
 def _whitener(measurement: Measurement, spectrum: Array) -> Array:
     """The prediction-error filter of `spectrum`, scaled to leave unit power."""
     turns = np.exp(2j * np.pi * np.outer(np.arange(WHITENER_LENGTH), measurement.freqs / measurement.samp_rate))
-    lags = measurement.sides * turns @ (spectrum * measurement.steps)
+    lags = measurement.sides * weighted_sum(turns, spectrum * measurement.steps)
     lags = lags if measurement.is_complex else lags.real
     taps = solve_toeplitz(lags[None, None], np.eye(1, WHITENER_LENGTH))[0][0]
     return taps / np.sqrt(taps[0].real)

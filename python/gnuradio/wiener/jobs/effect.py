@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import _checks
+from .._sums import weighted_sum
 from .._types import Array
 from ..analysis.part import Part
 from ..solver.problem import Problem
@@ -78,4 +79,4 @@ def _reduction(part: Part, problem: Problem, gains: Array) -> float:
     if part.kind == "lines":
         return decibels(1, float(np.interp(part.center, problem.freqs, gains)))
     powers = problem.widths * (np.abs(problem.freqs) >= problem.known_band[0]) * part.density(problem.freqs)
-    return decibels(float(powers.sum()), float(powers @ gains))
+    return decibels(float(powers.sum()), float(weighted_sum(powers, gains)))

@@ -14,6 +14,7 @@ import scipy.special
 
 from .._fields import Struct
 from .._jit import inlined, kernel
+from .._sums import weighted_sum
 from .._types import Array
 from ..fir.tiles import TILE
 from ..solver.design import fir_response
@@ -59,7 +60,7 @@ def claim_of(problem: Problem, taps: Array, delay: int, samples: float) -> Claim
     about_trend = np.maximum(1 - np.sinc(TILE * cycles) ** 2 - of_slope, 0)
     about_last = np.abs(1 - np.sinc(TILE * cycles) * np.exp(-3j * np.pi * TILE * cycles)) ** 2
     taken = powers * np.abs(response - np.exp(-2j * np.pi * delay * cycles)) ** 2
-    drift = float(taken @ (about_last * (np.abs(cycles) < 1 / TILE)))
+    drift = float(weighted_sum(taken, about_last * (np.abs(cycles) < 1 / TILE)))
     powers, taken = (each * about_trend * (np.abs(problem.freqs) >= problem.known_band[0]) for each in (powers, taken))
     spare = _NEGLIGIBLE * powers.sum()
     if samples < _SAMPLES_TO_WATCH or not (expected := float(taken.sum())) > 0:
@@ -70,7 +71,7 @@ def claim_of(problem: Problem, taps: Array, delay: int, samples: float) -> Claim
         return 2 / (bands**2).sum()
 
     faint = expected / (_FAINT + _FAINT_SCATTER / freedom(_FAINT_TILES * TILE)) - spare
-    left = float(powers @ np.abs(response) ** 2) + spare
+    left = float(weighted_sum(powers, np.abs(response) ** 2)) + spare
     loud = (expected + spare) * (_LOUD + _LOUD_SCATTER / freedom(TILE))
     # What white noise has there does not scatter as drift does.
     drift = max(drift - 4 * expected / TILE, 0)

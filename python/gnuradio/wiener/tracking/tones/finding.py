@@ -12,6 +12,7 @@ import numpy as np
 import scipy.fft
 from numpy.lib.stride_tricks import sliding_window_view
 
+from ..._sums import weighted_sum
 from ..._types import Array
 from ...analysis.mains import MAINS
 
@@ -114,7 +115,7 @@ def _as_tone(samples: Array, cycles: float, most_miss: float) -> Sighting | None
     length = len(samples) // _SEGMENTS
     starts, window = np.arange(0, len(samples) - length + 1, length // 2), _hann(length)
     probe = window * np.exp(-2j * np.pi * cycles * np.arange(length)) / window.sum()
-    values = sliding_window_view(samples, length)[starts] @ probe * np.exp(-2j * np.pi * cycles * starts)
+    values = weighted_sum(sliding_window_view(samples, length)[starts], probe) * np.exp(-2j * np.pi * cycles * starts)
     powers = np.abs(values) ** 2
     if min(powers[0], np.sort(powers)[_EXCUSED]) <= _STEADY * np.median(powers):
         return None
