@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from .. import _checks
 from .._types import Array
 from ..fir.engine import Fir, Taps, Tracker
+from ..fir.history import MAX_CHUNK
 from ..runtime.base import Block, handler
 from ..runtime.gate import Gate
 from ..runtime.pacing import Budget, too_fast
@@ -131,7 +132,8 @@ class FirBlock(Block):
     def _filter_between_swaps(self, inputs: list[Array], outputs: list[Array]) -> int:
         position, out = self.gateway.nitems_written(0), outputs[0]
         limit = self._gate.limit(self._answered) if self._gate else self._until
-        count = min(len(out), limit - position) if self._replay else len(out)
+        # The estimator can run ahead only as far as the FIR has freed the buffer.
+        count = min(len(out), limit - position, MAX_CHUNK) if self._replay else len(out)
         if count <= 0:
             return self._wait_for_taps()
         done = 0

@@ -10,6 +10,7 @@ import math
 from .. import _checks
 from ..estimation.change import SPAN_IN_SEGMENTS
 from ..estimation.estimator import Estimator
+from ..estimation.measurement import Bursts
 from ..estimation.screen import FRAME
 
 _MOST_SEGMENTS_PER_LOOK, _GROWTH_PER_LOOK = 128, 0.125
@@ -37,7 +38,8 @@ class Schedule:
         self.due = self._solve_due = 0
         # Where the youngest part of the record begins.
         self._origin, self._relearned = 0, self._estimator.relearned
-        self._was_restless = self._is_wanted = False
+        self._is_wanted = False
+        self._bursts: Bursts | None = None
 
     def want_news(self) -> None:
         """At the next look. Any thread may call it."""
@@ -50,8 +52,9 @@ class Schedule:
         has_changed, self._relearned = estimator.relearned != self._relearned, estimator.relearned
         if has_changed:
             self._origin = max(position - SPAN_IN_SEGMENTS * estimator.window.length, self._origin)
-        # While the stream is restless, the tracker needs the noise of the latest gaps.
-        needs_guide, self._was_restless = self._was_restless or estimator.is_restless, estimator.is_restless
+        # While the stream is restless, the tracker needs each new verdict on its gaps.
+        bursts = estimator.restless_bursts()
+        needs_guide, self._bursts = bursts is not self._bursts, bursts
         is_grown = has_changed or position >= self._solve_due or self.is_eager
         if is_grown:
             self._solve_due = position + _in_frames(self._growth(min(estimator.age, position - self._origin)))

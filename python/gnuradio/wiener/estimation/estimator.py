@@ -19,7 +19,7 @@ from .bursts import BurstWatch
 from .carrier import CarrierWatch
 from .cascade import Cascade
 from .change import SPAN_IN_SEGMENTS
-from .measurement import Measurement
+from .measurement import Bursts, Measurement
 from .screen import FRAME, Screen
 from .windows import Window
 
@@ -267,6 +267,10 @@ class Estimator:
     def is_restless(self) -> bool:
         """Whether the stream's power comes and goes."""
         return self.expects_bursts and self._bursts.is_restless
+
+    def restless_bursts(self) -> Bursts | None:
+        """The same object for as long as the verdict stands, or None on a steady stream."""
+        return self._bursts.judge() if self.is_restless else None
 
     def review(self) -> None:
         """Bring the counters and `is_restless` up to date."""

@@ -9,20 +9,20 @@ from typing import Any
 
 from .. import _checks
 
-_SECONDS = 0.1
-_SMALLEST = 2**12
-# A replay runs as fast as it can, whatever its rate. This is what a stock block has for floats.
-_IN_REPLAY = 2**14
-_LARGEST = 2**18
-# Where delay is no cost. The estimator works in batches, and with less room it would take turns with the FIR.
-FOR_FILES = 2**20
+_SMALLEST, FOR_FILES = 2**12, 2**20
+# The seconds in a buffer, and the fewest and most items.
+_LIVE = 0.1, _SMALLEST, 2**18
+# A replay runs as fast as it can, whatever its rate, so it gets no fewer than a stock block has for floats. And its FIR
+# needs work to go on with while the estimator takes a batch, or the solver a spectrum.
+_IN_REPLAY = 0.4, 2**14, FOR_FILES
 _DEFAULT_BYTES = 2**16
 
 
 def buffer_items(buffer: int | None, samp_rate: float, *, replay: bool) -> int:
     if buffer is not None:
         return _checks.integer("buffer", buffer, _SMALLEST, 2**24)
-    return 2 ** round(math.log2(min(max(_SECONDS * samp_rate, _IN_REPLAY if replay else _SMALLEST), _LARGEST)))
+    seconds, fewest, most = _IN_REPLAY if replay else _LIVE
+    return 2 ** round(math.log2(min(max(seconds * samp_rate, fewest), most)))
 
 
 def size_output(block: Any, items: int, item_bytes: int) -> None:

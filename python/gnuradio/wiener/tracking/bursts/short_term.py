@@ -23,8 +23,8 @@ from .design import System, design
 from .estimate import FLOOR, LARGEST_RATIO, Spectra, burst_level, follow_signal, has_moved_on, measure, settle_signal
 from .guide import LONGEST_WINDOW, Guide
 
-# Short enough for the planes to stay in the cache.
-PIECE = 2**13
+# Between two pieces the thread must queue for the interpreter, which costs more than missing the cache does.
+PIECE = 2**16
 # The taps span a part of the window, since more would fit its noise, but also some times the delay. Real samples cost
 # less, so in the longest window they get twice the most.
 _WINDOW_PER_TAP, _TAPS_PER_DELAY, _MOST_TAPS = 4, 4, 128
