@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from gnuradio import wiener
+from gnuradio.wiener.runtime.buffers import buffer_items
 from gnuradio.wiener.runtime.pacing import Budget
 
 from benchmarks.problems import run_block
@@ -40,6 +41,16 @@ def test_one_stall_drops_no_stage():
     for seconds in (0.5, 3, 0.5, 0.5, 3, 0.5):
         budget.spend(seconds, 1000)
         assert not budget.is_exceeded
+
+
+@pytest.mark.parametrize("load", [0.9, 1.5, 4, 20])
+def test_a_slow_stage_is_dropped_before_a_radio_has_filled_the_buffer(load):
+    rate, chunk, calls = 20e6, 2**15, 0
+    budget = Budget(rate)
+    while not budget.is_exceeded:
+        budget.spend(load * chunk / rate, chunk)
+        calls += 1
+    assert (load - 1) * calls * chunk < buffer_items(None, rate, replay=False)
 
 
 def test_each_channel_of_a_table_gets_a_block_of_its_own():

@@ -11,7 +11,7 @@ from gnuradio import blocks, gr
 from ..estimation.estimator import MAX_STAGES, Estimator
 from ..fir.engine import Fir, Tracker
 from ..runtime.base import item_type
-from ..runtime.buffers import buffer_items, size_output
+from ..runtime.buffers import buffer_items, size_output, worthwhile_chunk
 from ..runtime.gate import Gate
 from ..runtime.lifetime import entrust_to_graph
 from ..runtime.pacing import Budget
@@ -71,7 +71,7 @@ class Chain(gr.hier_block2):
         super().__init__(
             name, gr.io_signature(streams, streams, size), gr.io_signature.makev(len(sizes), len(sizes), sizes)
         )
-        self._solver, chunk = solver, 0 if replay else buffer // 4
+        self._solver, chunk = solver, 0 if replay else worthwhile_chunk(buffer)
         # A canceller's estimator reads the FIR's output, and so cannot go ahead of it.
         gate = Gate() if replay and streams == 1 else None
         slow_share = _SLOW_STAGES_CPU_SHARE if fir.has_pyramid else 0.0

@@ -158,7 +158,9 @@ class EstimatorBlock(Block):
         else:
             self._estimator.skip(len(inputs[0]))
         if self._estimator.has_jumped or (self._position >= self._schedule.due and self._pacer.may_publish()):
+            began = time.thread_time()
             self._publish()
+            self._pacer.has_published(time.thread_time() - began)
         return len(inputs[0])
 
     def _relearn(self) -> None:

@@ -13,7 +13,7 @@ from ..blocks.chain import parts_of
 from ..blocks.feeding import Chunks, Feed
 from ..estimation.screen import FRAME
 from ..files.recording import Recording
-from ..runtime.buffers import FOR_FILES
+from ..runtime.buffers import LARGEST
 from . import plots
 from .inputs import say, select
 from .offline import Passes
@@ -61,7 +61,7 @@ class Run:
             "ntaps": args.ntaps,
             "memory": args.memory,
             "replay": True,
-            "buffer": FOR_FILES,
+            "buffer": LARGEST,
         }
         self._trace = Trace(recording.samp_rate or 0, recording.is_complex, recording.samples) if args.report else None
         self.count = 0

@@ -116,6 +116,9 @@ class Block(gr.sync_block):
 
     def handle_general_work(self, count: int, available: Any, inputs: Sequence[Any], outputs: Sequence[Any]) -> int:
         """As in GNU Radio's gateway, which however defines a new class to wrap each buffer."""
+        if self._worthwhile_chunk:
+            # A backlog is worked off in steps, so that a stage which caused it can be dropped in time.
+            count = min(count, 2 * self._worthwhile_chunk)
         try:
             done = self.work(
                 [_wrapped(each, self._item, count) for each in inputs],

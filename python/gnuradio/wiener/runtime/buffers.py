@@ -9,20 +9,25 @@ from typing import Any
 
 from .. import _checks
 
-_SMALLEST, FOR_FILES = 2**12, 2**20
-# The seconds in a buffer, and the fewest and most items.
-_LIVE = 0.1, _SMALLEST, 2**18
-# A replay runs as fast as it can, whatever its rate, so it gets no fewer than a stock block has for floats. And its FIR
-# needs work to go on with while the estimator takes a batch, or the solver a spectrum.
-_IN_REPLAY = 0.4, 2**14, FOR_FILES
+# The largest holds a tenth of a second of the fastest radios, which is what the first solves may cost them.
+_SMALLEST, LARGEST = 2**12, 2**21
+# The seconds in a buffer, and the fewest items. A replay runs as fast as it can, whatever its rate, so it gets no fewer
+# than a stock block has for floats. And its FIR needs work to go on with while the solver takes a spectrum.
+_LIVE, _IN_REPLAY = (0.1, _SMALLEST), (0.4, 2**14)
+# Larger chunks are no faster.
+_WORTH_WAITING_FOR = 2**16
 _DEFAULT_BYTES = 2**16
 
 
 def buffer_items(buffer: int | None, samp_rate: float, *, replay: bool) -> int:
     if buffer is not None:
         return _checks.integer("buffer", buffer, _SMALLEST, 2**24)
-    seconds, fewest, most = _IN_REPLAY if replay else _LIVE
-    return 2 ** round(math.log2(min(max(seconds * samp_rate, fewest), most)))
+    seconds, fewest = _IN_REPLAY if replay else _LIVE
+    return 2 ** round(math.log2(min(max(seconds * samp_rate, fewest), LARGEST)))
+
+
+def worthwhile_chunk(buffer: int) -> int:
+    return min(buffer // 4, _WORTH_WAITING_FOR)
 
 
 def size_output(block: Any, items: int, item_bytes: int) -> None:

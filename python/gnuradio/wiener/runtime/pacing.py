@@ -7,13 +7,15 @@ _BURST = 0.004
 _SAVINGS = 0.02
 # Spectra come no faster than this once the first few are out, however fast the stream.
 _SECONDS_BETWEEN_SPECTRA = 0.3
+# The stream waits while one is made, so it then gets this many times as long to catch up.
+_PAUSE_PER_WORK = 4.0
 # A stream is not live if it comes this many times too fast, beyond what a radio or a throttle starts with.
 _OUTRUNNING, _HEAD_START_SECONDS, _HEAD_START_SAMPLES = 3.0, 1.0, 2**15
 # With a lead of so many seconds it can afford to wait for a solve, whatever it is.
 _LEAD = 0.25
-# A stage may take this share of a core, judged whenever it has worked for so many seconds. It must fail twice in
-# a row, since one stall, as in a garbage collection, says nothing of its speed.
-_AFFORDABLE, _JUDGED_AFTER = 0.7, 0.1
+# A stage may take this share of a core, and run up a debt of so many seconds, which the buffers can hold. One call adds
+# at most half of that, since one stall, as in a garbage collection, says nothing of its speed.
+_AFFORDABLE, _MOST_DEBT = 0.7, 0.04
 # One that was dropped is tried again after so many seconds of stream, and each time after twice as many.
 _FIRST_REST = 10.0
 
@@ -45,6 +47,9 @@ class Pacer:
         self._next_spectrum = now + self._pause
         return True
 
+    def has_published(self, seconds: float) -> None:
+        self._next_spectrum = max(self._next_spectrum, time.monotonic() + _PAUSE_PER_WORK * seconds)
+
     def is_outrun(self, samples: int, samp_rate: float) -> bool:
         """Whether the stream comes far faster than its sample rate says, as a file does."""
         due = (_OUTRUNNING * (time.monotonic() - self._started) + _HEAD_START_SECONDS) * samp_rate
@@ -63,8 +68,7 @@ class Budget:
 
     def __init__(self, samp_rate: float) -> None:
         self._rate, self._rest = samp_rate, _FIRST_REST * samp_rate
-        self._seconds = self._samples = self._resting = 0.0
-        self._was_late = False
+        self._debt = self._resting = 0.0
 
     @property
     def is_exceeded(self) -> bool:
@@ -74,9 +78,6 @@ class Budget:
         if self.is_exceeded:
             self._resting -= samples
             return
-        self._seconds, self._samples = self._seconds + seconds, self._samples + samples
-        if self._seconds > _JUDGED_AFTER:
-            is_late = self._seconds * self._rate > _AFFORDABLE * self._samples
-            if is_late and self._was_late:
-                self._resting, self._rest = self._rest, 2 * self._rest
-            self._seconds, self._samples, self._was_late = 0.0, 0.0, is_late and not self._was_late
+        self._debt = max(self._debt + min(seconds - _AFFORDABLE * samples / self._rate, _MOST_DEBT / 2), 0)
+        if self._debt >= _MOST_DEBT:
+            self._debt, self._resting, self._rest = 0.0, self._rest, 2 * self._rest
