@@ -7,6 +7,7 @@ that a stray line cannot pull it. Each term must lower the deviance by a set amo
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 import scipy.optimize
@@ -89,7 +90,7 @@ class _Bands:
             flank = 2 * peak * detuning / (1 + detuning**2)
             columns += [flank / np.exp(log_width), flank * detuning, peak]
             total = total + peak
-        return total, np.stack(columns, axis=1)
+        return total, np.array(columns).T
 
     def misfit(self, model: Array) -> Array:
         """The signed root of each band's Whittle deviance."""
@@ -113,20 +114,23 @@ class _Bands:
             high[first + 1] = np.log(self.freqs[-1])
         params = np.where(free, params.clip(low, high), params)
 
-        def with_free(values: Array) -> Array:
+        # The derivatives are asked for where the misfit just was.
+        @lru_cache(maxsize=1)
+        def tried(*values: float) -> tuple[Array, Array, Array]:
             params[free] = values
-            return params
+            model, derivatives = self.model(params)
+            return self.misfit(model), model, derivatives
 
         def jacobian(values: Array) -> Array:
-            model, derivatives = self.model(with_free(values))
-            misfit, excess = self.misfit(model), self.power / model - 1
+            misfit, model, derivatives = tried(*values)
+            excess = self.power / model - 1
             near = np.abs(excess) < _EXACT
             slope = np.where(near, np.sqrt(self.averages), self.averages * excess / np.where(near, 1, misfit))
             return -derivatives[:, free] * (slope / model)[:, None]
 
         if free.any():
             result = scipy.optimize.least_squares(
-                lambda values: self.misfit(self.model(with_free(values))[0]),
+                lambda values: tried(*values)[0].copy(),
                 params[free],
                 jacobian,
                 bounds=(low[free], high[free]),
@@ -136,7 +140,7 @@ class _Bands:
                 ftol=1e-4,
                 max_nfev=40,
             )
-            with_free(result.x)
+            params[free] = result.x
         squares = self.misfit(self.model(params)[0]) ** 2
         return params, float(2 * _OUTLIER**2 * (np.sqrt(1 + squares / _OUTLIER**2) - 1).sum())
 

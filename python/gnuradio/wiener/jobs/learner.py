@@ -25,6 +25,8 @@ _ROOM_FOR_TERMS = 2.5
 # The search is repeated when the record has grown by this factor, or by the second if it has served only one solve.
 _GROWTH, _FIRST_GROWTH = 1.4, 1.9
 _SOLVES_PER_SEARCH = 16
+# Plain delays can span a record of up to so many samples, and no basis would give better taps of that length.
+_TOO_SHORT_TO_SEARCH = 1024
 # Only a record of so many times the longest plain taps can show that they are too short. A warning also waits for
 # so many cycles of the filter's slowest work, since no form of it reaches back further than the record.
 _LONG_RECORD, _CYCLES = 4, 32
@@ -98,6 +100,8 @@ def _solve_afresh(problem: Problem, choices: Choices, earlier: _Last | None, mos
     is_free = replace(choices, ntaps=None) == Choices()
     if earlier and is_free and (solution := solve_like(earlier.solution, problem, least_grid=_LIVE_GRID)):
         return solution
+    if most <= _TOO_SHORT_TO_SEARCH:
+        choices = replace(choices, f0=choices.f0 or problem.samp_rate / 4)
     return solve(
         problem, choose_frame(problem, choices), choices.order, start=_LEAST_TERMS, least_grid=_LIVE_GRID, most=most
     )

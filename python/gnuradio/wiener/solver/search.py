@@ -127,7 +127,7 @@ def choose_frame(problem: Problem, choices: Choices) -> Frame:
 def solve_like(earlier: Solution, problem: Problem, *, least_grid: int) -> Solution | None:
     """At the scale of an earlier solution, if that suits this problem about as well. It saves the search."""
     frame, preconditioner = earlier.system.frame, Preconditioner.flattening(problem)
-    if frame.preconditioner.is_identity != preconditioner.is_identity or earlier.order > _SEARCH_ORDER // 4:
+    if frame.preconditioner.is_identity != preconditioner.is_identity or earlier.order > _SEARCH_ORDER // 2:
         return None
     frame = replace(frame, preconditioner=preconditioner, zeros=problem.zeros)
     solution = solve(
@@ -192,6 +192,7 @@ def solve(
         needed = 1 + int(np.argmax(expected <= expected.min() * (1 + (0 if system.overfit_per_term else tolerance))))
         converged = needed <= trial // 2
         if converged or 2 * trial > highest:
-            coefficients, errors = system.solve(needed)
+            if needed < trial:
+                coefficients, errors = system.solve(needed)
             return Solution(system, coefficients, float(errors[-1]), converged)
         trial *= 2

@@ -6,7 +6,7 @@ S_xy. So both are inverse FFTs on a grid that is even in u.
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import scipy.fft
@@ -20,6 +20,28 @@ from .toeplitz import solve_toeplitz
 
 # A gain this close to 1 differs from it only by rounding, which a huge spectrum would magnify.
 _ROUNDING = 1e-12
+# Finer grids would take too much memory to keep.
+_LARGEST_SHARED = 2**13
+
+
+class _Circle:
+    """`size` equal steps in u, or on a real stream their upper half. Searches meet the same ones again and again."""
+
+    def __init__(self, basis: Basis, size: int, is_complex: bool, avoids_dc: bool) -> None:
+        half, nudge = size // 2, np.pi / 2 / size
+        self.angles = angles = np.arange(-half if is_complex else 0, half + 1) * (np.pi / half)
+        self.weights = np.full(len(angles), (1 if is_complex else 2) / size)
+        self.weights[[0, -1]] /= 2
+        if avoids_dc:
+            angles = np.where(angles == 0, nudge, angles)
+        if not math.isfinite(basis.samp_rate):
+            angles = np.clip(angles, nudge - np.pi, np.pi - nudge)
+        # In Hz, moved a quarter step off the points where F vanishes or diverges.
+        self.freqs = basis.frequency(angles)
+        self.upper_envelope = basis.envelope(self.freqs[-half - 1 :])
+
+
+_shared_circle = lru_cache(maxsize=64)(_Circle)
 
 
 @dataclass(frozen=True)
@@ -37,31 +59,27 @@ class Frame:
     is_complex: bool
 
     @cached_property
+    def _circle(self) -> _Circle:
+        make = _shared_circle if self.size <= _LARGEST_SHARED else _Circle
+        return make(self.basis, self.size, self.is_complex, bool(self.preconditioner.beta))
+
+    @property
     def angles(self) -> Array:
-        half = self.size // 2
-        return np.arange(-half if self.is_complex else 0, half + 1) * (np.pi / half)
+        return self._circle.angles
 
-    @cached_property
+    @property
     def weights(self) -> Array:
-        weights = np.full(len(self.angles), (1 if self.is_complex else 2) / self.size)
-        weights[[0, -1]] /= 2
-        return weights
+        return self._circle.weights
 
-    @cached_property
+    @property
     def freqs(self) -> Array:
-        """The grid in Hz, moved a quarter step off the points where F vanishes or diverges."""
-        angles, nudge = self.angles, np.pi / 2 / self.size
-        if self.preconditioner.beta:
-            angles = np.where(angles == 0, nudge, angles)
-        if not math.isfinite(self.basis.samp_rate):
-            angles = np.clip(angles, nudge - np.pi, np.pi - nudge)
-        return self.basis.frequency(angles)
+        return self._circle.freqs
 
     @cached_property
     def per_envelope(self) -> Array:
         """1 / (F·P), which takes a response H to the series Σ c_k e^{−jku}."""
-        freqs = self.freqs[-self.size // 2 - 1 :]
-        upper = 1 / (self.preconditioner.response(freqs) * self.basis.envelope(freqs))
+        envelope = self._circle.upper_envelope
+        upper = 1 / (self.preconditioner.response(self.freqs[-len(envelope) :]) * envelope)
         return np.concatenate([upper[:0:-1].conj(), upper]) if self.is_complex else upper
 
     @cached_property

@@ -19,7 +19,7 @@ def solve_toeplitz(lags: Array, rhs: Array) -> tuple[Array, Array]:
     Returns c, shaped like `rhs`, and Re(sᴴc) at every smaller order: how far the error falls with that many terms.
     """
     scale = np.sqrt(np.diagonal(lags[:, :, 0]).real)
-    solution, gains, _, _ = _recurse(lags / np.outer(scale, scale)[:, :, None], rhs / scale[:, None])
+    solution, gains, _, _ = _recurse(lags / (scale[:, None] * scale)[:, :, None], rhs / scale[:, None])
     return solution / scale[:, None], np.cumsum(gains)
 
 

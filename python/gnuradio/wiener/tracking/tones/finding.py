@@ -102,11 +102,11 @@ def harmonic_levels(samples: Array, tone: Sighting, count: int) -> Array:
 
 
 def _centred(samples: Array) -> Array:
-    samples = np.nan_to_num(samples.astype(np.result_type(samples, float)), posinf=0, neginf=0)
+    samples = np.where(np.isfinite(samples), samples, 0).astype(np.result_type(samples, float))
     return samples - samples.mean()
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=32)
 def _hann(length: int) -> Array:
     return np.hanning(length + 1)[:-1]
 
