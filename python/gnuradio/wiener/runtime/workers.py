@@ -1,5 +1,6 @@
 """Giving independent jobs a core each. A solve is mostly Python, so threads would only get in each other's way."""
 
+import contextlib
 import multiprocessing
 import os
 import signal
@@ -17,12 +18,12 @@ def in_workers(job: Callable[[int], Any], count: int) -> Generator[Any, None, No
 
     Only Linux forks safely, so elsewhere the jobs run here, one after another.
     """
-    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else 1
-    if min(cores, count) < 2 or multiprocessing.current_process().daemon:
+    cores = sorted(os.sched_getaffinity(0)) if sys.platform == "linux" else [0]
+    if (workers := min(len(cores), count)) < 2 or multiprocessing.current_process().daemon:
         yield from map(job, range(count))
         return
-    others = set(multiprocessing.active_children())
-    pool = ProcessPoolExecutor(min(cores, count), multiprocessing.get_context("fork"), _begin, (job,))
+    others, context = set(multiprocessing.active_children()), multiprocessing.get_context("fork")
+    pool = ProcessPoolExecutor(workers, context, _begin, (job, cores, workers, context.Value("i")))
     try:
         yield from pool.map(_work, range(count))
     except BrokenProcessPool:
@@ -35,9 +36,13 @@ def in_workers(job: Callable[[int], Any], count: int) -> Generator[Any, None, No
         pool.shutdown(cancel_futures=True)
 
 
-def _begin(job: Callable[[int], Any]) -> None:
+def _begin(job: Callable[[int], Any], cores: list[int], workers: int, begun: Any) -> None:
     global _job
     _job = job
+    # A job's threads hand over to each other all the time, which is quickest if no other job shares their cores.
+    with begun.get_lock(), contextlib.suppress(OSError):
+        begun.value += 1
+        os.sched_setaffinity(0, cores[begun.value - 1 :: workers])
     # The parent hears Ctrl-C too, and ends its workers.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
