@@ -239,7 +239,10 @@ def _best_cut(probes: Array) -> tuple[float, int]:
     """The most that the likelihood gains if the probes before some place get their own spectrum, and the place."""
     if len(probes) < 2:
         return -math.inf, 0
-    counts, probes = np.arange(1, len(probes) + 1)[:, None], sum(probes[:, k::_CUT_BAND] for k in range(_CUT_BAND))
+    counts, probes = (
+        np.arange(1, len(probes) + 1)[:, None],
+        np.einsum("pbi->pb", probes.reshape(len(probes), -1, _CUT_BAND)),
+    )
     early, late = ((counts * np.log(np.cumsum(each, axis=0) / counts)).sum(axis=1) for each in (probes, probes[::-1]))
     gains = early[-1] - early[:-1] - late[-2::-1]
     return float(gains.max()), 1 + int(gains.argmax())

@@ -11,7 +11,7 @@ import numpy as np
 from .._types import Array
 from ..transforms.decimation import decimate
 from .change import SPAN_IN_SEGMENTS, is_plainly_upset, review
-from .welch import Backlog, Stage
+from .welch import Stage
 from .windows import Window
 
 _RATIO = 4
@@ -36,7 +36,7 @@ class Cascade:
         lengths = [window.length // _RATIO**k for k in range(1, 8) if stages > 1]
         self._early = [self._new_stage(replace(window, length=n)) for n in lengths if n >= _SHORTEST]
         self._stages = [self._new_stage(window)]
-        self._undecimated = [Backlog(channels * (2 if is_complex else 1)) for _ in range(stages - 1)]
+        self._undecimated = [np.empty((channels * (2 if is_complex else 1), 0), np.float32)] * (stages - 1)
         self._unreviewed = 0
 
     def _new_stage(self, window: Window) -> Stage:
@@ -64,18 +64,20 @@ class Cascade:
                 break
 
     def _decimate(self, level: int, planes: Array) -> Array:
-        backlog = self._undecimated[level]
-        backlog.append(planes)
-        count = max(0, (backlog.count - len(_LOW_PASS)) // _RATIO + 1)
-        decimated = np.empty((len(planes), count), np.float32)
-        for plane, out in zip(backlog.buffer, decimated, strict=True):
-            decimate(plane, _LOW_PASS, _RATIO, out)
-        backlog.drop(count * _RATIO)
+        """Only the samples beside the seam are copied."""
+        held, taps = self._undecimated[level], len(_LOW_PASS)
+        seam = np.concatenate([held, planes[:, :taps]], axis=1)
+        count = max(0, (held.shape[1] + planes.shape[1] - taps) // _RATIO + 1)
+        decimated, early = np.empty((len(planes), count), np.float32), -(-held.shape[1] // _RATIO)
+        for joined, plane, out in zip(seam, planes, decimated, strict=True):
+            decimate(joined, _LOW_PASS, _RATIO, out[:early])
+            decimate(plane[early * _RATIO - held.shape[1] :], _LOW_PASS, _RATIO, out[early:])
+        used = count * _RATIO - held.shape[1]
+        self._undecimated[level] = planes[:, used:].copy() if used >= 0 else np.hstack([held[:, used:], planes])
         return decimated
 
     def interrupt(self) -> None:
-        for backlog in self._undecimated:
-            backlog.count = 0
+        self._undecimated = [each[:, :0] for each in self._undecimated]
         for stage in self._early + self._stages:
             stage.interrupt()
 

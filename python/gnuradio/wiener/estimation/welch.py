@@ -36,7 +36,7 @@ class Sum:
         return self.total / np.maximum(self.count, 1e-300)[:, None, None]
 
 
-class Backlog:
+class _Backlog:
     """Samples that wait for more to follow. The buffer is reused, since fresh memory costs more than the transforms."""
 
     def __init__(self, planes: int) -> None:
@@ -67,7 +67,7 @@ class Stage:
         self.window, self._is_complex = window, is_complex
         self._setup, self._spectra, self._places = prepare(window.samples, channels)
         self._totals = np.zeros((channels, channels, 2, window.length))
-        self._backlog = Backlog(channels * (2 if is_complex else 1))
+        self._backlog = _Backlog(channels * (2 if is_complex else 1))
         # The frequency of each bin, in cycles per sample.
         self.cycles = np.fft.fftfreq(window.length, 1) if is_complex else np.fft.rfftfreq(window.length, 1)
         # `recent` stands apart until it has been compared with `settled`, and `suspect` if the two differed.

@@ -90,7 +90,7 @@ class ShortTerm:
         order = min(max(length // _WINDOW_PER_TAP, grid_size(_TAPS_PER_DELAY * delay, 1)), _MOST_TAPS)
         order *= 2 if length == LONGEST_WINDOW and parts == 1 else 1
         lag = max(delay - order // 2, 0)
-        self.past, self._state = length + delay + 2 * TILE, _State(hop=guide.hop, delay=delay, lag=lag, level=1)
+        self.past, self._state = length + delay + 2 * TILE, _State(hop=guide.hop, delay=delay, lag=lag)
         angles = 2 * np.pi * np.fft.fftfreq(length, 1)
         self._given, wanted = np.exp(-1j * angles * (delay - lag)), np.exp(1j * angles * (guide.horizon + lag))
         turns = (np.array([each.real, each.imag], np.float32) for each in (wanted - self._given, -self._given))
@@ -100,7 +100,7 @@ class ShortTerm:
         self._system = System._make([*rows, fftw.aligned(2, length).view(np.float32), fftw.plan(length)])
         self._taps, self._tiles = (_Three(*np.zeros((3, parts, size), np.float32)) for size in (order, TILE))
         # The shares of the latest filter and of the standby; then both again, as they were before smoothing.
-        self._shares = np.array(2 * [np.ones(2 * TILE), np.zeros(2 * TILE)], np.float32)
+        self._shares = np.empty((4, 2 * TILE), np.float32)
         self._noise_lags = np.zeros((parts, order), np.float32)
         self._planes = np.zeros((parts, self.past + PIECE + TILE), np.float32)
         self.steer(guide)
@@ -130,9 +130,11 @@ class ShortTerm:
         state.standby_taken = -(self._taps.standby * self._noise_lags).sum()
 
     def start(self, past: Array, phase: int) -> None:
-        """After these samples, the last `phase` of which belong to the present tile."""
+        """Afresh after these samples, the last `phase` of which belong to the present tile."""
         self._store(past, 0)
-        self._state.phase = phase
+        state, spectra = self._state, self._spectra
+        state.phase, state.level, state.removed, state.standby_removed, state.passed = phase, 1, 0, 0, 0
+        spectra.signal[:], spectra.solved_for[:], self._shares[::2], self._shares[1::2] = 0, np.nan, 1, 0
         # At the start of a tile, the kernel makes the last of these designs itself.
         for tiles_ago in (1, 1, 0)[: 2 + bool(phase)]:
             end = self.past - phase - tiles_ago * TILE

@@ -31,6 +31,8 @@ class BurstTracker(Tracker):
         self._watcher, self._blend = Watcher(self._parts), Blend()
         self._guide: Guide | None = None
         self._running: ShortTerm | None = None
+        # The last one that was made for this guide. To make another for each false alarm would cost more than it does.
+        self._made: ShortTerm | None = None
 
     def facts(self) -> dict[str, Any]:
         is_tracking = self.adapts and self._running is not None and self._blend.share > 0
@@ -46,7 +48,7 @@ class BurstTracker(Tracker):
 
     def swap(self, taps: Taps, crossfade: int = 0) -> None:
         super().swap(taps, crossfade)
-        self.delay = taps.guide.get("delay", self.delay)
+        self.delay, self._made = taps.guide.get("delay", self.delay), None
         if "restless" not in taps.guide:
             self._guide = self._running = None
             return
@@ -89,7 +91,7 @@ class BurstTracker(Tracker):
 
     def _start(self, behind: int) -> ShortTerm:
         assert self._guide is not None
-        self._running = running = ShortTerm(self._guide, self._parts)
+        self._running = self._made = running = self._made or ShortTerm(self._guide, self._parts)
         running.start(self._through_firm_taps(behind + running.past, running.past), (self.position - behind) % TILE)
         return running
 
