@@ -4,6 +4,7 @@ import ast
 from importlib.util import resolve_name
 
 import pytest
+from gnuradio.wiener._jit import _imported_files
 
 from tests.support import ROOT
 
@@ -35,3 +36,13 @@ def test_imports_point_down(stage):
     assert {name for name in used if not name.startswith("_")} <= set(STAGES[STAGES.index(stage) :])
     outside = {name.split(".")[0] for name in names - ours}
     assert stage in WITH_GNU_RADIO or not outside & {"gnuradio", "pmt"}
+
+
+def test_a_kernels_digest_covers_every_file_that_its_own_imports():
+    for path in PACKAGE.rglob("*.py"):
+        expected = set()
+        for node in ast.parse(path.read_text()).body:
+            if isinstance(node, ast.ImportFrom) and node.level:
+                base = path.parents[node.level - 1].joinpath(*(node.module or "").split("."))
+                expected |= {base.with_suffix(".py"), *(base / f"{alias.name}.py" for alias in node.names)}
+        assert {each for each in expected if each.is_file()} <= set(_imported_files(path))

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 import scipy.signal
 from gnuradio import wiener
+from gnuradio.wiener.blocks.chain import parts_of
+from gnuradio.wiener.tracking.bursts.short_term import ShortTerm
 
 from benchmarks.bursts import CASES, draw_case, fsk
 from benchmarks.peers import trained_fir
@@ -175,3 +177,16 @@ def test_wide_fm_is_left_to_the_steady_filter(seed):
     signal = draw.tone(0.025 * message / message.std())
     measured = signal + 0.2 * draw.white()
     assert snr_db(filtered(measured, 1e6)[0], signal) > snr_db(trained_fir(measured, signal), signal) - 0.5
+
+
+def test_a_short_term_filter_that_is_started_again_has_forgotten_all():
+    options, _, measured = draw_case("QPSK packets", 2**17)
+    block = wiener.live_filter(**options)
+    wiener.process(block, measured)
+    guide, measured = parts_of(block).fir_block.fir._guide, measured.astype(np.complex64)
+    fresh, used = ShortTerm(guide, 2), ShortTerm(guide, 2)
+    used.start(measured[: used.past], 0)
+    used.run(100 * measured[:5001])
+    for each in (fresh, used):
+        each.start(measured[: each.past], 7)
+    assert all(map(np.array_equal, fresh.run(measured[:30_000]), used.run(measured[:30_000])))

@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 import scipy.signal
 from gnuradio import wiener
+from gnuradio.wiener.estimation.cascade import Cascade
 from gnuradio.wiener.estimation.estimator import Estimator
+from gnuradio.wiener.estimation.windows import Window
 
 from benchmarks.problems import synthesise
 from benchmarks.streams import Draw
@@ -73,3 +75,14 @@ def test_a_change_that_leaves_the_low_end_alone_keeps_its_fine_bins(edge, is_spa
     assert estimator.relearned == 1
     assert (measurement.freqs[0] < 0.5 / 1024) == is_spared
     assert measurement.power[measurement.freqs > 0.3].mean() == pytest.approx(1 + 1.5**2 / (1 - 2 * edge), rel=0.1)
+
+
+def test_the_slow_stages_see_the_same_samples_in_any_pieces():
+    planes = white(2 * 40_000).astype(np.float32).reshape(2, -1)
+    cuts = np.cumsum(np.random.default_rng(0).choice([1, 3, 60, 64, 65, 700], 250))
+    whole, pieced = (Cascade(Window("hann", 64, 0.5), 1, True, 4) for _ in range(2))
+    whole.push(planes)
+    for piece in np.split(planes, cuts, axis=1):
+        pieced.push(piece)
+    for expected, found in zip(whole.spectrum(), pieced.spectrum(), strict=True):
+        assert found == pytest.approx(expected, rel=1e-9)
