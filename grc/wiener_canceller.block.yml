@@ -163,6 +163,6 @@ documentation: |-
     Delay: lets the output lag, for a witness that hears the noise after the primary does. A negative one delays the witnesses. The status names the value to use.
     Segment: samples in each segment of the spectrum estimate. Longer ones resolve narrower peaks, but need more data.
     Crossfade: samples over which new taps are mixed in. Use a few hundred if you hear clicks.
-    Buffer: the size of the two stream buffers. Left at 0, each holds about 0.1 s. Larger ones are faster, but delay the controls.
+    Buffer: the size of the two stream buffers. Left at 0, each holds about 0.1 s, or 0.4 s in replay. Larger ones are faster, but delay the controls.
 
 file_format: 1

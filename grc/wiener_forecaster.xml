@@ -154,6 +154,6 @@ Replay: say Yes for a file or an unthrottled simulation. The stream then waits f
 Frozen: keep the present taps. A check box variable may drive it.
 Segment: samples in each segment of the spectrum estimate. Longer ones resolve narrower peaks, but need more data.
 Crossfade: samples over which new taps are mixed in. Use a few hundred if you hear clicks.
-Buffer: the size of the two stream buffers. Left at 0, each holds about 0.1 s. Larger ones are faster, but delay the controls.
+Buffer: the size of the two stream buffers. Left at 0, each holds about 0.1 s, or 0.4 s in replay. Larger ones are faster, but delay the controls.
   </doc>
 </block>

@@ -376,6 +376,6 @@ Scale f0: the frequency below which the basis puts half of its detail. Left at 0
 Exponents: the slopes of the preconditioner below and above Corner. None takes half the slopes of the spectrum, and (0, 0) turns it off.
 Corner: where the preconditioner changes its slope. Left at 0, it is where the asymptotes of the spectrum cross.
 Crossfade: samples over which new taps are mixed in. Use a few hundred if you hear clicks.
-Buffer: the size of the two stream buffers. Left at 0, each holds about 0.1 s. Larger ones are faster, but delay the controls.
+Buffer: the size of the two stream buffers. Left at 0, each holds about 0.1 s, or 0.4 s in replay. Larger ones are faster, but delay the controls.
   </doc>
 </block>

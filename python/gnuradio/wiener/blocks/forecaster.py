@@ -65,7 +65,7 @@ class forecaster(Chain):
     crossfade
         Samples over which new taps are mixed in.
     buffer
-        Items in each of the block's two buffers. By default about 0.1 s, from 4096 to 262144 items.
+        Items in each of the block's two buffers. By default about 0.1 s, or 0.4 s in replay, up to 2^21 items.
     """
 
     def __init__(
