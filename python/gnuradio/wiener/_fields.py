@@ -4,6 +4,8 @@ A `Struct` holds numbers that a kernel changes in place. A `NamedTuple` of the a
 it works on. Either can be named in a kernel's signature.
 """
 
+from functools import cache
+from operator import itemgetter
 from typing import Annotated, Any, get_args, get_type_hints
 
 import numba
@@ -26,7 +28,7 @@ class Struct:
     def __init__(self, **values: Any) -> None: ...
 
     def __new__(cls, **values: Any) -> Any:
-        record = np.zeros(1, _dtype(cls)).view(np.recarray)[0]
+        record = np.zeros(1, _with_attributes(cls))[0]
         for name, value in values.items():
             record[name] = value
         return record
@@ -36,6 +38,18 @@ def _dtype(struct: type) -> np.dtype:
     hints = get_type_hints(struct, include_extras=True)
     fields = [(name, float, get_args(hint)[1]) if get_args(hint) else (name, hint) for name, hint in hints.items()]
     return np.dtype(fields, align=True)
+
+
+@cache
+def _with_attributes(struct: type) -> np.dtype:
+    """NumPy's own records take ten microseconds over each attribute, which adds up on a stream of small chunks."""
+
+    def attribute(name: str) -> property:
+        return property(itemgetter(name), lambda record, value: record.__setitem__(name, value))
+
+    dtype = _dtype(struct)
+    attributes = {name: attribute(name) for name in dtype.names or ()}
+    return np.dtype((type(struct.__name__, (np.void,), {"__slots__": (), **attributes}), dtype))
 
 
 def numba_type(hint: Any) -> Any:
