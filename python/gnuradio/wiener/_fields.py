@@ -28,7 +28,7 @@ class Struct:
     def __init__(self, **values: Any) -> None: ...
 
     def __new__(cls, **values: Any) -> Any:
-        record = np.zeros(1, _with_attributes(cls))[0]
+        record = np.zeros(1, _with_attributes(cls))[0]  # type: ignore[arg-type]
         for name, value in values.items():
             record[name] = value
         return record

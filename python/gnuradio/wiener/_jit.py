@@ -22,6 +22,7 @@ from ._fields import numba_type
 
 Kernel = Callable[..., Any]
 
+_REORDERING = {"contract", "reassoc", "nsz"}
 # Python maps and unmaps memory each time that its calls cross into a new piece of stack, and numba's recursion does so
 # for up to a fifth of its time. A frame of so many words gets a piece with as much again to spare.
 _ROOMY_FRAME = 2**15
@@ -37,7 +38,7 @@ def kernel(*signatures: str, reorder: bool = False, allocates: bool = False) -> 
     `reorder` lets sums be vectorised, which changes their rounding. A kernel that `allocates` arrays needs
     reference counts, which are slow to compile, and whose atomic updates wait for all earlier stores to reach memory.
     """
-    fastmath = {"contract", "reassoc", "nsz"} if reorder else {"contract"}
+    fastmath = _REORDERING if reorder else {"contract"}
     options = {"nogil": True, "fastmath": fastmath, "error_model": "numpy", "_nrt": allocates, "no_cfunc_wrapper": True}
 
     def compiled(function: Kernel) -> Kernel:
@@ -64,10 +65,15 @@ def _parsed(signature: str, names: dict[str, Any]) -> Any:
     return eval(code, vars(numba.types) | own)
 
 
-def inlined(function: Kernel) -> Kernel:
+def inlined(function: Kernel, **more: Any) -> Kernel:
     """A part of a kernel, which is compiled and cached inside each kernel that calls it."""
     options = {"error_model": "numpy", "_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return numba.njit(forceinline=True, pipeline_class=_PartCompiler, **options)(function)
+    return numba.njit(forceinline=True, pipeline_class=_PartCompiler, **options, **more)(function)
+
+
+def reordered(function: Kernel) -> Kernel:
+    """A part whose sums may be vectorised, although those of its kernel may not."""
+    return inlined(function, fastmath=_REORDERING)
 
 
 class _PartLibrary(codegen.JITCodeLibrary):

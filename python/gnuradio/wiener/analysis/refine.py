@@ -9,7 +9,6 @@ import numpy as np
 from .._jit import kernel
 from .._types import Array
 from ..estimation.measurement import Measurement
-from ..models.grid import rebin
 
 _SWEEPS = 4
 # A line is this many times as high as the bins three away from it.
@@ -68,17 +67,6 @@ def find_lines(measurement: Measurement, smooth: Array) -> list[slice]:
             last += 1
         lines.append(slice(first + 1, last))
     return lines
-
-
-def as_measured(measurement: Measurement, freqs: Array, values: Array) -> Array:
-    """What a tabulated spectrum would measure as, once blurred by the window."""
-    blurred = rebin(freqs, values, measurement.freqs)
-    # The triangles of `rebin` have a variance of 1/6 bin². Steps of 1/8 add the rest of the window's.
-    rest = max(measurement.bandwidth**2 / (2 * np.pi) - 1 / 6, 0.0)
-    steps = int(np.ceil(rest / 0.25))
-    for _ in range(steps):
-        blurred[1:-1] += rest / steps / 2 * np.diff(blurred, 2)
-    return blurred
 
 
 @kernel("b1(f8[::1], f8[::1], f8[::1], f8[::1], b1, f8, f8[:, ::1])")

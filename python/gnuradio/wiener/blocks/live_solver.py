@@ -12,9 +12,8 @@ from .._units import delay_of
 from ..estimation.measurement import Measurement
 from ..estimation.screen import FRAME
 from ..jobs.effect import Prediction, doubt, effect, share_bypassed
-from ..jobs.filtering import NoModel
+from ..jobs.filtering import KnownNoise, NoModel
 from ..jobs.job import Earlier, Lesson
-from ..jobs.known_signal import KnownSignal
 from ..jobs.learner import Learner
 from ..jobs.measuring import measure_whole
 from ..jobs.removal import DEFAULT, WITH_A_MODEL, Names, Removal
@@ -142,7 +141,7 @@ class LiveSolver(FilterSolver, ChainSolver):
         self.stages.is_searching = not self._frozen
         # A tone's first moments mislead only the search for the floor. Otherwise the longer record serves better.
         self.stages.tells_catches = "floor" in self._removal.names
-        self._estimator.expect_bursts(not isinstance(self._job, KnownSignal))
+        self._estimator.expect_bursts(isinstance(self._job, NoModel | KnownNoise))
 
     def _learn(self, measurement: Measurement) -> Lesson:
         learner, bursts, guided = self._learner, measurement.bursts, self._guided

@@ -8,7 +8,6 @@ from ..estimation.measurement import Measurement
 from ..jobs.filtering import KnownNoise, NoModel
 from ..jobs.job import Job
 from ..jobs.keeping import Band
-from ..jobs.known_signal import KnownSignal
 from ..jobs.measuring import as_table
 from ..jobs.removal import DEFAULT_KEEP, Names, Removal
 from ..models.parse import as_model
@@ -17,6 +16,13 @@ from ..solver.search import Choices
 from .solver_block import SolverBlock
 
 Model = Density | str
+
+
+def _known_signal(signal: Model, given_at: int | None = None) -> Job:
+    # Loaded here, since a filter with no model need not compile its kernel.
+    from ..jobs.known_signal import KnownSignal
+
+    return KnownSignal(as_model("signal", signal), given_at)
 
 
 class FilterSolver(SolverBlock):
@@ -41,7 +47,7 @@ class FilterSolver(SolverBlock):
         self._removal, self._band = removal, _checked_band(band)
         job: Job = NoModel(self._removal, self._band)
         if signal is not None:
-            job = KnownSignal(as_model("signal", signal))
+            job = _known_signal(signal)
         if noise is not None:
             job = KnownNoise(as_model("noise", noise))
         if not (removal.suits_a_model or isinstance(job, NoModel)):
@@ -52,7 +58,7 @@ class FilterSolver(SolverBlock):
     def set_signal(self, signal: Model | None) -> None:
         """Switch to this signal model, or with None to no model."""
         position = self._latest.get("position")
-        self._use_model(None if signal is None else KnownSignal(as_model("signal", signal), position))
+        self._use_model(None if signal is None else _known_signal(signal, position))
 
     def set_noise(self, noise: Model | None) -> None:
         """Switch to this noise model, or with None to no model."""

@@ -17,9 +17,8 @@ from .._types import Array
 from ..analysis.drift import STEEPEST
 from ..analysis.fit import Fit
 from ..analysis.part import Part
-from ..analysis.refine import as_measured
 from ..estimation.measurement import Measurement
-from ..models.grid import LOWEST_FRACTION, resolve, trapezoid_weights
+from ..models.grid import LOWEST_FRACTION, rebin, resolve, trapezoid_weights
 from ..models.spectra import Custom, Density, evaluate
 from ..solver.design import Design
 from ..solver.problem import Problem
@@ -144,6 +143,17 @@ class ModelJob(Job):
 
     def _as_measured(self, measurement: Measurement) -> Array:
         return as_measured(measurement, *self._tabulated(measurement))
+
+
+def as_measured(measurement: Measurement, freqs: Array, values: Array) -> Array:
+    """What a tabulated spectrum would measure as, once blurred by the window."""
+    blurred = rebin(freqs, values, measurement.freqs)
+    # The triangles of `rebin` have a variance of 1/6 bin². Steps of 1/8 add the rest of the window's.
+    rest = max(measurement.bandwidth**2 / (2 * np.pi) - 1 / 6, 0.0)
+    steps = int(np.ceil(rest / 0.25))
+    for _ in range(steps):
+        blurred[1:-1] += rest / steps / 2 * np.diff(blurred, 2)
+    return blurred
 
 
 def nodes(measurement: Measurement, *extra: Array) -> Array:

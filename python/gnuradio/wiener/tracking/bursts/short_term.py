@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._fields import Rows, Struct
-from ..._jit import inlined, kernel
+from ..._jit import inlined, kernel, reordered
 from ..._types import Array
 from ...estimation.bursts import resampled
 from ...fir.tiles import TILE, clear_tile, correlate, correlate_planes
@@ -65,7 +65,9 @@ class _State(Struct):
     is_gentle: bool
     # Samples since the last solve.
     phase: int
-    # Whether it changed the taps.
+    # The solves that are still to be made on the past: two a tile before the start, and one for a tile that has begun.
+    owed: int
+    # Whether the last one changed the taps.
     has_changed: bool
     # The noise's power, as a share of the expected.
     level: float
@@ -135,10 +137,7 @@ class ShortTerm:
         state, spectra = self._state, self._spectra
         state.phase, state.level, state.removed, state.standby_removed, state.passed = phase, 1, 0, 0, 0
         spectra.signal[:], spectra.solved_for[:], self._shares[::2], self._shares[1::2] = 0, np.nan, 1, 0
-        # At the start of a tile, the kernel makes the last of these designs itself.
-        for tiles_ago in (1, 1, 0)[: 2 + bool(phase)]:
-            end = self.past - phase - tiles_ago * TILE
-            _redesign(self._planes, end, self._spectra, self._system, self._taps, self._noise_lags, self._state)
+        state.owed = 2 + bool(phase)
 
     def run(self, samples: Array) -> tuple[Array, Array, Array, Array]:
         """The delayed input and its corrections. Then for each sample the noise's power, and the share passed."""
@@ -231,7 +230,7 @@ def _correct_tile(taps: Array, planes: Array, first: int, tile: Array) -> None:
         correlate(taps[0], np.float32(1), planes[0], first - taps.shape[1] + 1, tile[0], 0)
 
 
-@kernel("void(f4[:, ::1], i8, Spectra, System, _Three, f4[:, ::1], _State)", reorder=True)
+@reordered
 def _redesign(
     planes: Array, end: int, spectra: Spectra, system: System, taps: _Three, noise_lags: Array, state: _State
 ) -> None:
@@ -282,9 +281,11 @@ def _track(
     while done < facts.shape[1]:
         filled = state.phase % TILE
         first, end = past + done - filled, min(TILE, filled + facts.shape[1] - done)
-        if state.phase == 0:
+        for _ in range(state.owed + (state.phase == 0)):
             # The window may look ahead of the taps by as much as they lag, but not lose sight of them.
-            _redesign(planes, first - max(lag - noise_lags.shape[1], 0), spectra, system, taps, noise_lags, state)
+            back = TILE * (state.owed > (filled > 0)) if state.owed else max(lag - noise_lags.shape[1], 0)
+            _redesign(planes, first - back, spectra, system, taps, noise_lags, state)
+            state.owed = max(state.owed - 1, 0)
         _correct_tile(taps.new, planes, first - lag, tiles.new)
         if state.phase < TILE and state.has_changed:
             _correct_tile(taps.old, planes, first - lag, tiles.old)
