@@ -19,7 +19,7 @@ QT_EXAMPLES = [name for name in EXAMPLES if not name.startswith("remote")]
 
 # Runs each example faster than real time until its monitor shows a result, moving any sliders on the way.
 DRIVER = """
-import importlib, json, sys, time
+import importlib, json, os, sys, time
 from PyQt5 import Qt
 from gnuradio import blocks
 
@@ -52,7 +52,9 @@ for name in sys.argv[1:]:
         "hidden": graph.top_scroll.verticalScrollBar().maximum() + graph.top_scroll.horizontalScrollBar().maximum(),
     }
     graph.hide()
-print(json.dumps(seen))
+print(json.dumps(seen), flush=True)
+# With so many windows made, PyQt's own clean-up at exit now and then follows a pointer to a deleted object.
+os._exit(0)
 """
 
 
