@@ -47,7 +47,12 @@ def kernel(*signatures: str, reorder: bool = False, allocates: bool = False) -> 
         types = [_parsed(each, function.__globals__) for each in signatures]
         with event.install_listener("numba:compile", _NOTICE):
             try:
-                result = numba.njit(types, cache=True, **options)(function)
+                result = numba.njit(cache=True, **options)(function)
+                if not allocates:
+                    _load_without_compiler(result)
+                for each in types:
+                    result.compile(each)
+                result.disable_compile()
             except (RuntimeError, OSError):
                 # Neither the install nor the user's cache folder can be written.
                 return numba.njit(types, **options)(function)
@@ -57,6 +62,15 @@ def kernel(*signatures: str, reorder: bool = False, allocates: bool = False) -> 
 
     compiled.__code__ = compiled.__code__.replace(co_stacksize=_ROOMY_FRAME)
     return compiled
+
+
+def _load_without_compiler(dispatcher: Any) -> None:
+    """numba readies its whole compiler before it looks in the cache, which is a fifth of a short job's start.
+
+    Only a kernel that allocates needs any of that. Should numba rename these attributes, loading is only slower.
+    """
+    with contextlib.suppress(AttributeError):
+        dispatcher._cache.load_overload = dispatcher._cache._load_overload
 
 
 def _parsed(signature: str, names: dict[str, Any]) -> Any:
