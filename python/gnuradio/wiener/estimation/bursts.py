@@ -6,6 +6,7 @@ length in which the bursts are sparsest (the best basis of Coifman and Wickerhau
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
@@ -58,13 +59,18 @@ PROBE = _HANN[FRAME]
 _RETEST = 1 / 8
 
 
+class _Probe(NamedTuple):
+    frame: Array
+    power: Array
+    level: float
+
+
 class BurstWatch:
     """Takes first differences as planes, in whole frames. All spectra have both signs of frequency, in FFT order."""
 
     def __init__(self, samp_rate: float, parts: int) -> None:
         self._widest = max(samp_rate * _SECONDS / _PROBES / FRAME, 1)
-        self._probes, self._latest = np.zeros((0, FRAME)), np.zeros((parts, 0), np.float32)
-        self._frames = np.zeros((0, FRAME), complex if parts == 2 else float)
+        self._probes, self._latest = list[_Probe](), np.zeros((parts, 0), np.float32)
         self._click_energy = self._calm_probes = 0.0
         # Counted in frames.
         self._spacing, self._until_next, self._unjudged = 1, 0, 0
@@ -89,11 +95,11 @@ class BurstWatch:
 
     def _add(self, frames: Array) -> None:
         frames = frames[~self._count_clicks(frames)]
-        self._frames = np.concatenate([self._frames, frames])
-        self._probes = np.concatenate([self._probes, _periodograms(frames, PROBE)])
+        powers = _periodograms(frames, PROBE)
+        self._probes += map(_Probe, frames, powers, powers.mean(axis=1))
         self._unjudged += len(frames)
         step = 2 if len(self._probes) > _PROBES and 2 * self._spacing <= self._widest else 1
-        self._frames, self._probes = self._frames[::step][-_PROBES:], self._probes[::step][-_PROBES:]
+        self._probes = self._probes[::step][-_PROBES:]
         self._spacing *= step
 
     def _count_clicks(self, frames: Array) -> Array:
@@ -101,7 +107,8 @@ class BurstWatch:
         blocks = (frames * frames.conj()).real.reshape(len(frames), -1, _BLOCK).sum(axis=2)
         usual = np.partition(blocks, -_RANK, axis=1)[:, -_RANK]
         is_click = blocks > _CREST * usual[:, None]
-        levels = np.sort(np.concatenate([self._probes.mean(axis=1) * _BLOCK * 1.5, usual]))
+        levels = np.sort(np.append(np.array([each.level for each in self._probes]) * _BLOCK * 1.5, usual))
+        # np.quantile takes ten times as long.
         quietest = np.interp(0.1 * (len(levels) - 1), np.arange(len(levels)), levels)
         # At either end of a probe, the start or the end of a burst would look the same.
         energies = (blocks * is_click)[usual <= _CALM * quietest, _RANK - 1 : 1 - _RANK]
@@ -121,7 +128,7 @@ class BurstWatch:
             # Most streams are steady, which a much cheaper test shows, and that only now and then.
             if self._unjudged <= self._cleared_at + _RETEST * len(self._probes):
                 return False
-            if not _restless_bins(self._probes, 0, 1)[2:-1].any():
+            if not _restless_bins(np.array([each.power for each in self._probes]), 0, 1)[2:-1].any():
                 self._cleared_at = self._unjudged
                 return False
         found = self.judge()
@@ -137,7 +144,8 @@ class BurstWatch:
         return self._found
 
     def _judged(self) -> Bursts:
-        probes, frames, in_gap = self._probes, self._frames, gaps.in_gaps(self._probes)
+        frames, as_taken, _ = map(np.array, zip(*self._probes, strict=True))
+        probes, in_gap = as_taken, gaps.in_gaps(as_taken)
         if (past_gains := gaps.past_gains(probes, in_gap)) is not None:
             probes, frames = probes / past_gains[:, None], frames / np.sqrt(past_gains[:, None])
             in_gap = gaps.in_gaps(probes)
@@ -162,7 +170,7 @@ class BurstWatch:
             frames, PROBE.samples, probes, in_gap, gain
         )
         if past_gains is not None:
-            quiet = gaps.unless_slight(quiet, self._probes)
+            quiet = gaps.unless_slight(quiet, as_taken)
         sameness, past_gain = (
             _sameness(probes / gain, quiet / gain, moving),
             1 if past_gains is None else past_gains.max(),

@@ -9,19 +9,18 @@ from dataclasses import replace
 import numpy as np
 
 from .._types import Array
-from ..transforms.decimation import decimate
+from ..transforms.decimation import RATIO, TAPS, Decimator
 from .change import SPAN_IN_SEGMENTS, is_plainly_upset, review
 from .welch import Stage
 from .windows import Window
 
-_RATIO = 4
 _SHORTEST = 128
 # The share of a decimated stage's rate that is free of aliases and droop.
 _CLEAN_BAND = 0.25
-_TAP_TIMES = np.arange(64) - 31.5
-_PHASES = (np.sinc(_TAP_TIMES / _RATIO) * np.kaiser(64, 12.3)).reshape(-1, _RATIO)
+_TAP_TIMES = np.arange(TAPS) - (TAPS - 1) / 2
+_PHASES = (np.sinc(_TAP_TIMES / RATIO) * np.kaiser(TAPS, 12.3)).reshape(-1, RATIO)
 # With phases of equal sum nothing folds onto DC, where the differences are faint and the slowest stages look.
-_LOW_PASS = (_PHASES / _PHASES.sum(axis=0) / _RATIO).ravel().astype(np.float32)
+_LOW_PASS = (_PHASES / _PHASES.sum(axis=0) / RATIO).ravel().astype(np.float32)
 # These take nearly all of the time, so they are the ones to rest when there is too little.
 _FAST_STAGES = 2
 
@@ -30,13 +29,13 @@ class Cascade:
     """Takes the first differences of a stream, which keep drift from leaking through the window."""
 
     def __init__(self, window: Window, channels: int, is_complex: bool, stages: int) -> None:
-        self._window, self._channels, self._is_complex, self._depth = window, channels, is_complex, stages
+        self._window, self._channels, self._is_complex = window, channels, is_complex
         # Cross-spectra from few segments fit noise, the more so the more channels there are.
         self._enough = 4 * channels
-        lengths = [window.length // _RATIO**k for k in range(1, 8) if stages > 1]
+        lengths = [window.length // RATIO**k for k in range(1, 8) if stages > 1]
         self._early = [self._new_stage(replace(window, length=n)) for n in lengths if n >= _SHORTEST]
         self._stages = [self._new_stage(window)]
-        self._undecimated = [np.empty((channels * (2 if is_complex else 1), 0), np.float32)] * (stages - 1)
+        self._decimators = [Decimator(_LOW_PASS, channels * (2 if is_complex else 1)) for _ in range(stages - 1)]
         self._unreviewed = 0
 
     def _new_stage(self, window: Window) -> Stage:
@@ -50,8 +49,8 @@ class Cascade:
             self._unreviewed += planes.shape[1]
             for stage in (*self._early, self._stages[0]):
                 stage.push(planes)
-        for level in range(1, self._depth):
-            planes = self._decimate(level - 1, planes)
+        for level, decimator in enumerate(self._decimators, 1):
+            planes = decimator.push(planes)
             if not planes.size:
                 break
             if level == len(self._stages):
@@ -63,23 +62,9 @@ class Cascade:
                 del self._early[finer:]
                 break
 
-    def _decimate(self, level: int, planes: Array) -> Array:
-        """Only the samples beside the seam are copied."""
-        held, taps = self._undecimated[level], len(_LOW_PASS)
-        seam = np.concatenate([held, planes[:, :taps]], axis=1)
-        count = max(0, (held.shape[1] + planes.shape[1] - taps) // _RATIO + 1)
-        decimated, early = np.empty((len(planes), count), np.float32), -(-held.shape[1] // _RATIO)
-        for joined, plane, out in zip(seam, planes, decimated, strict=True):
-            decimate(joined, _LOW_PASS, _RATIO, out[:early])
-            decimate(plane[early * _RATIO - held.shape[1] :], _LOW_PASS, _RATIO, out[early:])
-        used = count * _RATIO - held.shape[1]
-        self._undecimated[level] = planes[:, used:].copy() if used >= 0 else np.hstack([held[:, used:], planes])
-        return decimated
-
     def interrupt(self) -> None:
-        self._undecimated = [each[:, :0] for each in self._undecimated]
-        for stage in self._early + self._stages:
-            stage.interrupt()
+        for each in (*self._early, *self._stages, *self._decimators):
+            each.interrupt()
 
     def fade(self, factor: float) -> None:
         for stage in self._early + self._stages:
@@ -103,14 +88,14 @@ class Cascade:
         changed, upset = review(top)
         lowest = np.abs(top.cycles[changed | upset]).min(initial=1.0)
         for level, stage in enumerate(self._stages):
-            if level and lowest <= _CLEAN_BAND / _RATIO**level:
+            if level and lowest <= _CLEAN_BAND / RATIO**level:
                 stage.fade(0.0)
                 stage.interrupt()
         return float(changed.mean())
 
     def spectrum(self) -> tuple[Array, Array, Array] | None:
         """Frequencies in cycles per sample, densities and averages, each from the finest stage that has it."""
-        decimated = [(stage, _RATIO**level) for level, stage in enumerate(self._stages) if level][::-1]
+        decimated = [(stage, RATIO**level) for level, stage in enumerate(self._stages) if level][::-1]
         usable = [(stage, ratio) for stage, ratio in decimated if stage.count >= self._enough]
         full_rate = [stage for stage in (self._stages[0], *self._early) if stage.count]
         if not full_rate:

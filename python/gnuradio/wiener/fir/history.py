@@ -13,7 +13,7 @@ from .._fields import Struct
 from .._jit import inlined, kernel
 from .._types import Array
 from ..estimation.screen import LARGEST_SAMPLE
-from ..transforms.lanes import LANES, load, store_past_cache
+from ..transforms.lanes import LANES, WIDTH, load, store_past_cache
 
 MAX_CHUNK = 2**17
 # Convolution in blocks reads up to three of them further back than its taps reach.
@@ -114,7 +114,7 @@ def copy_while_calm(source: Array, room: Array, done: int, needed: int, level: i
             return -1, level
         level, peaks.largest = peak, max(peak, peaks.largest)
         if end - done == _GROUP:
-            for i in range(done, end, 2 * LANES):
+            for i in range(done, end, WIDTH):
                 store_past_cache(room, i, i + LANES, load(source, i, i + LANES))
         else:
             for k in range(np.uintp(done), np.uintp(end)):

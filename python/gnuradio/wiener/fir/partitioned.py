@@ -12,7 +12,7 @@ from .._jit import kernel
 from .._types import Array
 from ..transforms import fftw
 from ..transforms.fftw import execute, execute_from_real, execute_to_real
-from ..transforms.lanes import LANES, from_pairs, load, store, to_pairs, zeros
+from ..transforms.lanes import LANES, WIDTH, from_pairs, load, store, to_pairs, zeros
 from .direct import DirectForm
 from .history import LONGEST_BLOCK, History
 
@@ -64,8 +64,7 @@ def _add_blocks(
     """`out` begins `skipped` floats into a block. The `ring` holds each recent spectrum twice, so as never to wrap."""
     block, pieces, parts, forward, backward = sizes
     floats, samples, bins = block * parts, scratch[0], scratch[1]
-    width = 2 * LANES
-    groups = len(responses) // (pieces * width)
+    groups = len(responses) // (pieces * WIDTH)
     for index in range(pieces + (skipped + len(out) - 1) // floats):
         source, slot = window[index * floats :], index % pieces
         for i in range(2 * floats):
@@ -77,16 +76,16 @@ def _add_blocks(
         is_due = index + 1 >= pieces
         for group in range(groups):
             at, newest = (
-                (2 * group * pieces + slot) * width,
-                from_pairs(load(bins, group * width, group * width + LANES)),
+                (2 * group * pieces + slot) * WIDTH,
+                from_pairs(load(bins, group * WIDTH, group * WIDTH + LANES)),
             )
             store(ring, at, at + LANES, newest)
-            store(ring, at + pieces * width, at + pieces * width + LANES, newest)
-            total, first = zeros(), group * pieces * width
-            for piece in range(0, pieces * width * is_due, width):
-                older, own = at + width + piece, first + piece
+            store(ring, at + pieces * WIDTH, at + pieces * WIDTH + LANES, newest)
+            total, first = zeros(), group * pieces * WIDTH
+            for piece in range(0, pieces * WIDTH * is_due, WIDTH):
+                older, own = at + WIDTH + piece, first + piece
                 total = total + load(responses, own, own + LANES) * load(ring, older, older + LANES)
-            store(bins, group * width, group * width + LANES, to_pairs(total))
+            store(bins, group * WIDTH, group * WIDTH + LANES, to_pairs(total))
         if not is_due:
             continue
         if parts == 2:

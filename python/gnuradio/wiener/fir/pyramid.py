@@ -12,7 +12,7 @@ import numpy as np
 from .._jit import kernel
 from .._types import Array
 from ..solver.long_taps import MOST_LEVEL_TAPS, MOST_LEVELS, RATIO, SPLINE_ORDER
-from ..transforms.decimation import decimate
+from ..transforms.lanes import LANES, WIDTH, alternate_sums, load, times_partwise, zeros
 from .direct import DirectForm
 from .history import MAX_CHUNK, History
 
@@ -36,8 +36,7 @@ class Pyramid:
         self._counts = [max(position - MAX_CHUNK, 0) // RATIO**level for level in range(MOST_LEVELS)]
         self._dtype: np.dtype = np.dtype(np.complex64 if is_complex else np.float32)
         parts = 2 if is_complex else 1
-        # A row for each part, with zeros for the other's floats.
-        self._down = np.kron(_SPLINE[::-1], np.eye(parts)).astype(np.float32)
+        self._down = np.repeat(_SPLINE[::-1], parts).astype(np.float32)
         self._up = np.repeat(RATIO * _SPLINE.reshape(SPLINE_ORDER, RATIO), parts, axis=1).astype(np.float32)
         self._catch_up(position)
 
@@ -54,8 +53,7 @@ class Pyramid:
                 return
             made = np.empty(waiting // RATIO, self._dtype)
             window = self._levels[level - 1].window(waiting, _REACH, RATIO * len(made))
-            for taps, part in zip(self._down, (made.real, made.imag), strict=False):
-                decimate(window.view(np.float32), taps, RATIO * len(self._down), part)
+            _decimate(window.view(np.float32), self._down, made.view(np.float32))
             self._levels[level].append(made)
             self._counts[level] += len(made)
 
@@ -75,6 +73,20 @@ class Pyramid:
         finer = np.empty(groups * RATIO, self._dtype)
         _interpolate(own.view(np.float32), self._up, finer.view(np.float32))
         out += finer[offset : offset + len(out)]
+
+
+@kernel("void(f4[::1], f4[::1], f4[::1])")
+def _decimate(fine: Array, weights: Array, out: Array) -> None:
+    parts = len(weights) // (SPLINE_ORDER * RATIO)
+    for first in range(0, len(out), parts):
+        total = zeros()
+        for i in range(0, len(weights), WIDTH):
+            at = RATIO * first + i
+            total = total + times_partwise(load(weights, i, i + LANES), load(fine, at, at + LANES))
+        even, odd = alternate_sums(total)
+        out[first] = even + odd
+        if parts == 2:
+            out[first], out[first + 1] = even, odd
 
 
 @kernel("void(f4[::1], f4[:, ::1], f4[::1])")

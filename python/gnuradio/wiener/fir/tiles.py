@@ -10,14 +10,13 @@ import numpy as np
 from .._jit import inlined
 from .._types import Array
 from ..transforms import fftw
-from ..transforms.lanes import LANES, Lanes, add_scaled, load, store, sums, times_i, zeros
+from ..transforms.lanes import LANES, WIDTH, Lanes, add_scaled, load, store, sums, times_i, zeros
 
 TILE = 32
 # The number of taps must be a multiple of this.
 TAP_GROUP = 16
 # The samples before a tile that one group of taps needs.
 RUN_UP = TAP_GROUP
-_WIDTH = 2 * LANES
 
 
 def aligned_zeros(*shape: int) -> Array:
@@ -39,7 +38,7 @@ def _add_to(out: Array, at: int, sign: float, value: Lanes) -> None:
 def correlate(taps: Array, sign: float, samples: Array, at: int, out: Array, out_at: int) -> None:
     """``out[out_at + i] += sign * Σ taps[k] * samples[at + i + k]`` for one tile of i. It checks no bounds."""
     grouped = len(taps) // (4 * TAP_GROUP) * 4 * TAP_GROUP
-    for first in range(0, TILE, _WIDTH):
+    for first in range(0, TILE, WIDTH):
         a = b = c = d = zeros()
         start = at + first
         # Loading is the bottleneck, and taps that lie whole vectors apart share their loads.
@@ -59,7 +58,7 @@ def correlate(taps: Array, sign: float, samples: Array, at: int, out: Array, out
 def correlate_planes(taps: Array, planes: Array, at: int, out: Array) -> None:
     """The same for complex values, each as two rows, into a whole tile. Both parts of a tap share their loads."""
     real, imag, row = taps[0], taps[1], planes.shape[1]
-    for first in range(0, TILE, _WIDTH):
+    for first in range(0, TILE, WIDTH):
         a = b = c = d = zeros()
         for k in range(len(real)):
             start = at + first + k
@@ -73,7 +72,7 @@ def correlate_planes(taps: Array, planes: Array, at: int, out: Array) -> None:
 @inlined
 def _add_terms(pair: Lanes, third: Lanes, taps: Array, samples: Array, start: int, k: int) -> tuple[Lanes, Lanes]:
     """For three vectors of outputs. Both halves of `third` are the same, so the compiler computes only one."""
-    at = start + k + _WIDTH
+    at = start + k + WIDTH
     return _add_term(pair, taps, samples, start, k), add_scaled(third, taps[np.uintp(k)], load(samples, at, at))
 
 
@@ -97,7 +96,7 @@ def correlate_with_run_up(taps: Array, sign: float, samples: Array, at: int, out
             a, c = _add_terms(a, c, taps, samples, start, k)
             b, d = _add_terms(b, d, taps, samples, start, k + TAP_GROUP)
         _add_to(out, first, sign, a + b)
-        last = first + _WIDTH
+        last = first + WIDTH
         store(out, last, last, add_scaled(load(out, last, last), sign, c + d))
 
 
@@ -105,34 +104,34 @@ def correlate_with_run_up(taps: Array, sign: float, samples: Array, at: int, out
 def correlate_tile(tile: Array, sign: float, samples: Array, at: int, out: Array) -> None:
     """The same with a tile for the taps, for all of `out`, which is a whole number of tiles."""
     paired = len(out) // (2 * TILE) * 2 * TILE
-    for first in range(0, paired, 2 * _WIDTH):
+    for first in range(0, paired, 2 * WIDTH):
         a = b = c = d = zeros()
         for k in range(TAP_GROUP):
             a = _add_term(a, tile, samples, at + first, k)
             b = _add_term(b, tile, samples, at + first, k + TAP_GROUP)
-            c = _add_term(c, tile, samples, at + first + _WIDTH, k)
-            d = _add_term(d, tile, samples, at + first + _WIDTH, k + TAP_GROUP)
+            c = _add_term(c, tile, samples, at + first + WIDTH, k)
+            d = _add_term(d, tile, samples, at + first + WIDTH, k + TAP_GROUP)
         _add_to(out, first, sign, a + b)
-        _add_to(out, first + _WIDTH, sign, c + d)
+        _add_to(out, first + WIDTH, sign, c + d)
     if paired < len(out):
         correlate(tile, sign, samples, at + paired, out, paired)
 
 
 @inlined
 def copy_tile(source: Array, source_at: int, target: Array, target_at: int) -> None:
-    for i in range(0, TILE, _WIDTH):
+    for i in range(0, TILE, WIDTH):
         store(target, target_at + i, target_at + i + LANES, load(source, source_at + i, source_at + i + LANES))
 
 
 @inlined
 def clear_tile(target: Array, at: int) -> None:
-    for i in range(0, TILE, _WIDTH):
+    for i in range(0, TILE, WIDTH):
         store(target, at + i, at + i + LANES, zeros())
 
 
 @inlined
 def add_tile(weight: float, source: Array, target: Array) -> None:
-    for i in range(0, TILE, _WIDTH):
+    for i in range(0, TILE, WIDTH):
         _add_to(target, i, weight, load(source, i, i + LANES))
 
 
@@ -140,7 +139,7 @@ def add_tile(weight: float, source: Array, target: Array) -> None:
 def moments(tile: Array, at: int) -> tuple[float, float]:
     """The mean and the mean square, in double precision."""
     total = squares = 0.0
-    for i in range(at, at + TILE, _WIDTH):
+    for i in range(at, at + TILE, WIDTH):
         more, more_squares = sums(load(tile, i, i + LANES))
         total, squares = total + more, squares + more_squares
     return total / TILE, squares / TILE

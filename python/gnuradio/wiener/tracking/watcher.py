@@ -36,6 +36,8 @@ _NEGLIGIBLE = 1e-3
 _SAMPLES_TO_WATCH = 2048
 # The tiles for which a doubt lasts.
 _LINGERING = 128
+# With a mean of 0 and an energy of 1.
+_RAMP = (np.arange(TILE) - (TILE - 1) / 2) / np.sqrt(TILE * (TILE**2 - 1) / 12)
 
 
 @dataclass(frozen=True)
@@ -130,22 +132,22 @@ class Watcher:
 
 @inlined
 def _power(taken: Array) -> tuple[float, Any, Any]:
-    """About the straight line through each part. Then the mean of the even floats, and of the odd."""
+    """About the straight line through each part. Then the mean of the first part, and of the last."""
+    # With a fixed stride, the loop vectorises.
+    return _power_of_parts(taken, 1) if len(taken) == TILE else _power_of_parts(taken, 2)
+
+
+@inlined
+def _power_of_parts(taken: Array, parts: int) -> tuple[float, Any, Any]:
+    """A real tile's one part is both the even and the odd, and so is counted twice."""
     even = odd = even_slope = odd_slope = squares = 0.0
-    middle = (len(taken) // 2 - 1) / 2
-    first, second = np.float64(taken[0]), np.float64(taken[len(taken) // TILE - 1])
-    for i in range(len(taken) // 2):
-        a, b = taken[2 * i] - first, taken[2 * i + 1] - second
-        even, odd, squares = even + a, odd + b, squares + a * a + b * b
-        even_slope, odd_slope = even_slope + (i - middle) * a, odd_slope + (i - middle) * b
-    if len(taken) == TILE:
-        of_mean, of_slope = (even + odd) ** 2, (2 * (even_slope + odd_slope) + (odd - even) / 2) ** 2
-    else:
-        of_mean, of_slope = even**2 + odd**2, even_slope**2 + odd_slope**2
-    power = (squares - (of_mean + 12 * of_slope / (TILE**2 - 1)) / TILE) / TILE
-    if len(taken) == TILE:
-        return power, first + (even + odd) / TILE, first + (even + odd) / TILE
-    return power, first + even / TILE, second + odd / TILE
+    first, second = np.float64(taken[0]), np.float64(taken[parts - 1])
+    for i in range(TILE):
+        a, b = taken[parts * i] - first, taken[parts * i + parts - 1] - second
+        even, odd, squares = even + a, odd + b, squares + (a * a + b * b)
+        even_slope, odd_slope = even_slope + _RAMP[i] * a, odd_slope + _RAMP[i] * b
+    energy = squares - (even**2 + odd**2) / TILE - even_slope**2 - odd_slope**2
+    return energy * parts / (2 * TILE), first + even / TILE, second + odd / TILE
 
 
 @inlined

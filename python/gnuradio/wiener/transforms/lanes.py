@@ -17,6 +17,8 @@ from numba.extending import intrinsic, models, overload, register_model
 _FEATURES = binding.get_host_cpu_features().flatten() if config.CPU_FEATURES is None else config.CPU_FEATURES
 # With narrower registers, a butterfly of 16 would not fit in them.
 LANES = 16 if "+avx512f" in _FEATURES else 8
+# The floats in one value.
+WIDTH = 2 * LANES
 Lanes: TypeAlias = Any
 
 _INT = ir.IntType(32)
@@ -87,6 +89,25 @@ def add_scaled(typing: Any, total: Lanes, factor: Any, value: Lanes) -> Any:
     return _LANES(_LANES, types.float32, _LANES), emit
 
 
+def _folded(builder: Any, vector: Any, count: int) -> list[Any]:
+    """Adds a vector's halves until so many elements are left."""
+    while (half := vector.type.count // 2) >= count:
+        halves = (ir.VectorType(_INT, half)(list(range(first, first + half))) for first in (0, half))
+        vector = builder.fadd(*[builder.shuffle_vector(vector, vector, each) for each in halves])
+    return [builder.extract_element(vector, _INT(i)) for i in range(count)]
+
+
+@intrinsic
+def alternate_sums(typing: Any, value: Lanes) -> Any:
+    """Of the even floats, and of the odd."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Sequence[Any]) -> Any:
+        totals = _folded(builder, builder.fadd(*cgutils.unpack_tuple(builder, values[0])), 2)
+        return context.make_tuple(builder, signature.return_type, totals)
+
+    return types.UniTuple(types.float32, 2)(_LANES), emit
+
+
 @intrinsic
 def sums(typing: Any, value: Lanes) -> Any:
     """Of all the floats, and of their squares, in double precision."""
@@ -94,12 +115,8 @@ def sums(typing: Any, value: Lanes) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Sequence[Any]) -> Any:
         doubles = ir.VectorType(ir.DoubleType(), LANES)
         a, b = (builder.fpext(part, doubles) for part in cgutils.unpack_tuple(builder, values[0]))
-        totals = []
-        for vector in (builder.fadd(a, b), builder.fadd(builder.fmul(a, a), builder.fmul(b, b))):
-            while (half := vector.type.count // 2) > 0:
-                halves = (ir.VectorType(_INT, half)(list(range(first, first + half))) for first in (0, half))
-                vector = builder.fadd(*[builder.shuffle_vector(vector, vector, each) for each in halves])
-            totals.append(builder.extract_element(vector, _INT(0)))
+        vectors = builder.fadd(a, b), builder.fadd(builder.fmul(a, a), builder.fmul(b, b))
+        totals = [_folded(builder, vector, 1)[0] for vector in vectors]
         return context.make_tuple(builder, signature.return_type, totals)
 
     return types.UniTuple(types.float64, 2)(_LANES), emit

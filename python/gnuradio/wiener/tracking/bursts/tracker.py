@@ -72,6 +72,7 @@ class BurstTracker(Tracker):
             self._running = None
 
     def _step_in(self, doubts: Array, out: Array) -> None:
+        # np.diff with both ends added takes three times as long.
         is_doubted = np.concatenate([[False], doubts != 0, [False]])
         runs = np.flatnonzero(is_doubted[1:] != is_doubted[:-1]).reshape(-1, 2)
         for first, end in runs:
