@@ -1,6 +1,7 @@
 """Errors with the default settings, beside the optimum and tuned peers."""
 
 import argparse
+import compileall
 import itertools
 from collections.abc import Callable
 from pathlib import Path
@@ -35,6 +36,8 @@ def run_parts(description: str | None, *functions: Callable[[], None]) -> None:
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--only", choices=parts, action="append")
     gr.logging().set_default_level(gr.log_levels.err)
+    # Commands are timed as they run after an install, even if the sources have been edited since.
+    compileall.compile_dir(wiener.__path__[0], quiet=1)
     for name in parser.parse_args().only or parts:
         parts[name]()
 
