@@ -127,6 +127,8 @@ def choose_frame(problem: Problem, choices: Choices) -> Frame:
 def solve_like(earlier: Solution, problem: Problem, *, least_grid: int) -> Solution | None:
     """At the scale of an earlier solution, if that suits this problem about as well. It saves the search."""
     frame, preconditioner = earlier.system.frame, Preconditioner.flattening(problem)
+    if frame.preconditioner.is_identity and not problem.zeros:
+        preconditioner = frame.preconditioner
     if frame.preconditioner.is_identity != preconditioner.is_identity or earlier.order > _SEARCH_ORDER // 2:
         return None
     frame = replace(frame, preconditioner=preconditioner, zeros=problem.zeros)
