@@ -36,12 +36,19 @@ def atomic(path: str | os.PathLike[str]) -> Iterator[Path]:
 
 @contextlib.contextmanager
 def _saved(path: Path) -> Iterator[None]:
-    """The file goes to the disk as it grows, so that little is left to wait for at the end."""
+    """The file goes to the disk as it grows, so that little is left to wait for at the end.
+
+    What has got there leaves the system's cache, whose pages are then used again. That is quicker than filling new
+    ones, and a long recording does not push out all else.
+    """
     is_written = threading.Event()
 
     def save() -> None:
         with path.open("r+b") as file:
             os.fsync(file.fileno())
+            if hasattr(os, "posix_fadvise") and not is_written.is_set():
+                with contextlib.suppress(OSError):
+                    os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
     def keep_saving() -> None:
         while not is_written.wait(_SECONDS_BETWEEN_SAVES):
