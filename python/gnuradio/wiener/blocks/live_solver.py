@@ -12,7 +12,7 @@ from .._units import delay_of
 from ..estimation.measurement import Measurement
 from ..estimation.screen import FRAME
 from ..jobs.effect import Prediction, doubt, effect, share_bypassed
-from ..jobs.filtering import KnownNoise, NoModel
+from ..jobs.filtering import NoModel
 from ..jobs.job import Earlier, Lesson
 from ..jobs.learner import Learner
 from ..jobs.measuring import measure_whole
@@ -141,7 +141,7 @@ class LiveSolver(FilterSolver, ChainSolver):
         self.stages.is_searching = not self._frozen
         # A tone's first moments mislead only the search for the floor. Otherwise the longer record serves better.
         self.stages.tells_catches = "floor" in self._removal.names
-        self._estimator.expect_bursts(isinstance(self._job, NoModel | KnownNoise))
+        self._estimator.expect_bursts(self._job.expects_bursts)
 
     def _learn(self, measurement: Measurement) -> Lesson:
         learner, bursts, guided = self._learner, measurement.bursts, self._guided

@@ -42,6 +42,8 @@ _DRIFTING = 3.0
 
 
 class NoModel(Job):
+    expects_bursts = True
+
     def __init__(self, removal: Removal, band: Band | None) -> None:
         self._removal, self._keep, self._band = removal, removal.keep, band
 
@@ -102,6 +104,8 @@ class NoModel(Job):
 
 
 class KnownNoise(ModelJob):
+    expects_bursts = True
+
     def __init__(self, model: Density) -> None:
         super().__init__("noise", model)
 

@@ -112,6 +112,8 @@ class Earlier:
 
 class Job(ABC):
     name = "filter"
+    # Whether its signal may come and go.
+    expects_bursts = False
 
     @abstractmethod
     def pose(self, measurement: Measurement, horizon: float, ntaps: int, earlier: Earlier) -> Posed: ...
@@ -142,18 +144,14 @@ class ModelJob(Job):
         return self._tables(measurement.samp_rate, measurement.is_complex)
 
     def _as_measured(self, measurement: Measurement) -> Array:
-        return as_measured(measurement, *self._tabulated(measurement))
-
-
-def as_measured(measurement: Measurement, freqs: Array, values: Array) -> Array:
-    """What a tabulated spectrum would measure as, once blurred by the window."""
-    blurred = rebin(freqs, values, measurement.freqs)
-    # The triangles of `rebin` have a variance of 1/6 bin². Steps of 1/8 add the rest of the window's.
-    rest = max(measurement.bandwidth**2 / (2 * np.pi) - 1 / 6, 0.0)
-    steps = int(np.ceil(rest / 0.25))
-    for _ in range(steps):
-        blurred[1:-1] += rest / steps / 2 * np.diff(blurred, 2)
-    return blurred
+        """What the model would measure as, once blurred by the window."""
+        blurred = rebin(*self._tabulated(measurement), measurement.freqs)
+        # The triangles of `rebin` have a variance of 1/6 bin². Steps of 1/8 add the rest of the window's.
+        rest = max(measurement.bandwidth**2 / (2 * np.pi) - 1 / 6, 0.0)
+        steps = int(np.ceil(rest / 0.25))
+        for _ in range(steps):
+            blurred[1:-1] += rest / steps / 2 * np.diff(blurred, 2)
+        return blurred
 
 
 def nodes(measurement: Measurement, *extra: Array) -> Array:
