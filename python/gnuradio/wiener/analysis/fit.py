@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
-import scipy.optimize
+import scipy
 
 from .._types import Array
 from ..estimation.measurement import Measurement
@@ -38,6 +38,11 @@ _FREQUENCY_STEP, _LEVEL_STEP, _MOST_BENDS = 0.08, 0.2, 400
 _LEAKY_BINS = 1.5
 # Below this relative misfit, its derivative is taken at the limit, to avoid 0/0.
 _EXACT = 1e-4
+
+
+def load_optimiser() -> None:
+    """SciPy loads it on first use, so a job that fits nothing starts sooner. But a live stream must not wait then."""
+    import scipy.optimize  # noqa: F401
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from gnuradio import blocks, gr
 
+from ..analysis.fit import load_optimiser
 from ..estimation.estimator import MAX_STAGES, Estimator
 from ..fir.engine import Fir, Tracker
 from ..runtime.base import item_type
@@ -65,6 +66,8 @@ class Chain(gr.hier_block2):
         estimator_block: type[ChainEstimator] = ChainEstimator,
     ) -> None:
         """Each input is first delayed by its place in `lags`."""
+        if not replay:
+            load_optimiser()
         buffer = buffer_items(buffer, estimator.samp_rate, replay=replay)
         streams, size = estimator.channels, np.dtype(item_type(estimator.is_complex)).itemsize
         sizes = [size] + [gr.sizeof_float] * has_spread
@@ -104,7 +107,7 @@ class Chain(gr.hier_block2):
         for part in (solver, *self._parts.readers):
             part.log = self._fir.logger
         # A Python block needs large chunks to be fast, and we may not resize the buffer of the block upstream.
-        inlets = [blocks.copy(size) for _ in range(streams)]
+        self._inlets = inlets = [blocks.copy(size) for _ in range(streams)]
         for stream, inlet in enumerate(inlets):
             size_output(inlet, buffer, size)
             delays = [blocks.delay(size, lag) for lag in lags[stream : stream + 1] if lag]
@@ -165,6 +168,17 @@ class Chain(gr.hier_block2):
 def parts_of(chain: Chain) -> Parts:
     """For the rest of the package. As an attribute, it would be part of every public block."""
     return chain._parts
+
+
+def leave_out_idle_front(chain: Chain) -> None:
+    """This saves two copies of the stream. Its source must have a large buffer, and its settings must stay."""
+    (inlet,), (estimator, _, fir, front) = chain._inlets, chain._parts
+    if not (front and front.is_idle):
+        return
+    for edge in ((chain, inlet), (inlet, front), (inlet, (fir, 1)), (front, fir), (front, estimator)):
+        chain.disconnect(*edge)
+    for reader in (estimator, fir, (fir, 1)):
+        chain.connect(chain, reader)
 
 
 def _release_buffers(hierarchy: Any, readers: list[Any]) -> None:

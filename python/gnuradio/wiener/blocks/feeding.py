@@ -15,13 +15,14 @@ from .._types import Array
 from ..files.recording import BLOCK
 from ..files.units import measure_levels
 from ..runtime.base import Block
+from ..runtime.buffers import LARGEST
 from ..runtime.workers import in_workers
 from .chain import Chain, parts_of
 from .hot_swap_fir import FirBlock, gain_at_dc
 from .psd_estimator import EstimatorBlock, is_replaying
 
 # Items in the buffers of all channels together, and the fewest in one.
-_BUFFERS, _LEAST_BUFFER = 2**19, 2**17
+_BUFFERS, _LEAST_BUFFER = LARGEST, 2**17
 Chunks = Iterator[Array]
 
 

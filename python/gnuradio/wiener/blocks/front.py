@@ -31,6 +31,10 @@ class FrontBlock(Block):
         self._stages, self._outdated = stages, outdated
         self._budget = budget
 
+    @property
+    def is_idle(self) -> bool:
+        return not (self._stages.names or self._stages.lag)
+
     def _on_start(self) -> None:
         self._outdated.clear()
 

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from .. import _checks
+from ..analysis.fit import load_optimiser
 from ..estimation.measurement import Measurement
 from ..jobs.filtering import KnownNoise, NoModel
 from ..jobs.job import Job
@@ -161,4 +162,5 @@ class tap_solver(FilterSolver):
         corner: float | None = None,
     ) -> None:
         choices = Choices(ntaps=ntaps, order=order, f0=f0, exponents=exponents, corner=corner)
+        load_optimiser()
         super().__init__(signal, noise, band, Removal.keeping(keep), choices, horizon, frozen=frozen)

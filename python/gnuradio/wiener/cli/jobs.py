@@ -14,6 +14,7 @@ import numpy as np
 from .. import _checks
 from .._types import Array
 from .._units import delay_of
+from ..blocks.chain import leave_out_idle_front
 from ..blocks.hot_swap_fir import hot_swap_fir
 from ..blocks.live_filter import live_filter
 from ..files import formats
@@ -55,6 +56,7 @@ def filter_file(args: argparse.Namespace) -> None:
             )
         else:
             block.set_max_reduction(args.max_reduction)
+            leave_out_idle_front(block)
             run.write([block], delay=delay_of(args.horizon or 0))
         run.conclude(f"filter {args.input}")
 
