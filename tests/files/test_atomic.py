@@ -16,6 +16,6 @@ def test_a_disk_error_that_is_reported_once_while_writing_keeps_the_old_file(tmp
 
     monkeypatch.setattr(os, "fsync", fail_once)
     with pytest.raises(OSError, match="Input/output"), atomic(target) as partial:
-        partial.write_text("new")
+        partial.write_bytes(bytes(2**24))
         assert has_failed.wait(30)
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]

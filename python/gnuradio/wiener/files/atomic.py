@@ -8,7 +8,8 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-_SECONDS_BETWEEN_SAVES = 0.25
+# A disk takes about that long for so many bytes.
+_SECONDS_BETWEEN_LOOKS, _BYTES_WORTH_SAVING = 0.03, 2**23
 
 
 @contextlib.contextmanager
@@ -36,7 +37,7 @@ def atomic(path: str | os.PathLike[str]) -> Iterator[Path]:
 
 @contextlib.contextmanager
 def _saved(path: Path) -> Iterator[None]:
-    """The file goes to the disk as it grows, so that little is left to wait for at the end.
+    """A long file goes to the disk as it grows, so that little is left to wait for at the end.
 
     What has got there leaves the system's cache, whose pages are then used again. That is quicker than filling new
     ones, and a long recording does not push out all else.
@@ -51,8 +52,11 @@ def _saved(path: Path) -> Iterator[None]:
                     os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
     def keep_saving() -> None:
-        while not is_written.wait(_SECONDS_BETWEEN_SAVES):
-            save()
+        saved = 0
+        while not is_written.wait(_SECONDS_BETWEEN_LOOKS):
+            if (size := path.stat().st_size) >= saved + _BYTES_WORTH_SAVING:
+                save()
+                saved = size
 
     with ThreadPoolExecutor(1) as pool:
         saving = pool.submit(keep_saving)
