@@ -24,7 +24,9 @@ class CarrierWatch:
         """The real and the imaginary part of whole frames."""
         numbers = self._frames + np.arange(planes.shape[1] // FRAME)
         self._frames += len(numbers)
-        real, imag = planes.reshape(2, -1, FRAME)[:, numbers % (1 + numbers // _YOUNG) == 0]
+        if not (is_chosen := numbers % (1 + numbers // _YOUNG) == 0).any():
+            return
+        real, imag = planes.reshape(2, -1, FRAME)[:, is_chosen]
         frames = real + 1j * imag.astype(float)
         means = frames.mean(axis=1, keepdims=True)
         swings = (frames - means) * np.exp(-1j * np.angle(means))

@@ -7,6 +7,7 @@ parts, so that `change.py` can compare the recent with the settled before it mer
 from functools import cached_property
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 
 from .._jit import inlined, kernel
 from .._types import Array
@@ -36,25 +37,6 @@ class Sum:
         return self.total / np.maximum(self.count, 1e-300)[:, None, None]
 
 
-class _Backlog:
-    """Samples that wait for more to follow. The buffer is reused, since fresh memory costs more than the transforms."""
-
-    def __init__(self, planes: int) -> None:
-        self.buffer, self.count = np.empty((planes, 0), np.float32), 0
-
-    def append(self, planes: Array) -> None:
-        needed = self.count + planes.shape[1]
-        if needed > self.buffer.shape[1]:
-            held, self.buffer = self.buffer, np.zeros((len(planes), needed + needed // 4), np.float32)
-            self.buffer[:, : self.count] = held[:, : self.count]
-        self.buffer[:, self.count : needed] = planes
-        self.count = needed
-
-    def drop(self, count: int) -> None:
-        self.buffer[:, : self.count - count] = self.buffer[:, count : self.count]
-        self.count -= count
-
-
 class Stage:
     """Cuts a stream into windowed segments and sums their periodograms.
 
@@ -67,7 +49,8 @@ class Stage:
         self.window, self._is_complex = window, is_complex
         self._setup, self._spectra, self._places = prepare(window.samples, channels)
         self._totals = np.zeros((channels, channels, 2, window.length))
-        self._backlog = _Backlog(channels * (2 if is_complex else 1))
+        # The samples that wait for more to follow, and room for the rest of the segments that begin among them.
+        self._seam, self._held = np.zeros((channels * (2 if is_complex else 1), 2 * window.length), np.float32), 0
         # The frequency of each bin, in cycles per sample.
         self.cycles = np.fft.fftfreq(window.length, 1) if is_complex else np.fft.rfftfreq(window.length, 1)
         # `recent` stands apart until it has been compared with `settled`, and `suspect` if the two differed.
@@ -86,20 +69,33 @@ class Stage:
         return float(self.counts.min())
 
     def push(self, planes: Array) -> None:
-        self._backlog.append(planes)
-        hop = self.window.hop
-        ready = (self._backlog.count - self.window.length) // hop + 1
-        if ready <= 0:
+        """Only what is beside the seam is copied. The rows of `planes` must be contiguous."""
+        length, hop, held, seam = self.window.length, self.window.hop, self._held, self._seam
+        total, joined = held + planes.shape[1], min(held + planes.shape[1], seam.shape[1])
+        seam[:, held:joined] = planes[:, : joined - held]
+        if total < length:
+            self._held = total
             return
-        floats, row = self._backlog.buffer.ravel(), self._backlog.buffer.shape[1]
-        _sum_periodograms(floats, row, self._is_complex, hop, ready, self._setup, self._spectra, self._totals)
+        early, ready = ((each - length) // hop + 1 for each in (joined, total))
+        self._totals[:] = 0
+        self._add_segments(seam, early)
+        if ready > early:
+            self._add_segments(planes[:, early * hop - held :], ready - early)
         _collect(self._totals, self._places, self.recent.total.view(float))
         self.recent.count += ready
-        self._backlog.drop(ready * hop)
+        self._held = total - ready * hop
+        seam[:, : self._held] = seam[:, ready * hop : total] if total == joined else planes[:, ready * hop - held :]
+
+    def _add_segments(self, planes: Array, count: int) -> None:
+        row = planes.strides[0] // planes.itemsize
+        floats = as_strided(planes, [(len(planes) - 1) * row + planes.shape[1]], [planes.itemsize])
+        _sum_periodograms(
+            floats, row, self._is_complex, self.window.hop, count, self._setup, self._spectra, self._totals
+        )
 
     def interrupt(self) -> None:
         """The next samples do not follow the last ones."""
-        self._backlog.count = 0
+        self._held = 0
 
     def fade(self, factor: float) -> None:
         for each in self.sums:
@@ -127,11 +123,10 @@ def _add_product(left: Array, right: Array, total: Array, same: bool) -> None:
 def _sum_periodograms(
     floats: Array, row: int, is_complex: bool, hop: int, count: int, setup: Setup, spectra: Array, totals: Array
 ) -> None:
-    """Fill the upper triangle of `totals`, whose axes are two channels, real and imaginary, and the bin's place.
+    """Add to the upper triangle of `totals`, whose axes are two channels, real and imaginary, and the bin's place.
 
-    `floats` holds the stream's planes, each `row` long.
+    `floats` holds the stream's planes, `row` apart.
     """
-    totals[:] = 0
     for index in range(0, count, 1 if is_complex else 2):
         for channel in range(len(totals)):
             at = index * hop + channel * (2 * row if is_complex else row)
