@@ -71,6 +71,7 @@ class BurstWatch:
     def __init__(self, samp_rate: float, parts: int) -> None:
         self._widest = max(samp_rate * _SECONDS / _PROBES / FRAME, 1)
         self._probes, self._latest = list[_Probe](), np.zeros((parts, 0), np.float32)
+        self._waiting = list[Array]()
         self._click_energy = self._calm_probes = 0.0
         # Counted in frames.
         self._spacing, self._until_next, self._unjudged = 1, 0, 0
@@ -89,16 +90,26 @@ class BurstWatch:
         while self._until_next < frames.shape[1]:
             chosen = frames[:, self._until_next :: self._spacing][:, :_PROBES]
             self._until_next += chosen.shape[1] * self._spacing
-            self._add(_joined(chosen))
+            self._waiting += list(chosen.swapaxes(0, 1).copy())
+            # A few take nearly as long to add as many, so they wait for a question, unless they may change the spacing.
+            if self._may_widen or len(self._waiting) >= _PROBES:
+                self._add_waiting()
         self._until_next -= frames.shape[1]
         self._alert -= frames.shape[1]
 
-    def _add(self, frames: Array) -> None:
+    @property
+    def _may_widen(self) -> bool:
+        return 2 * self._spacing <= self._widest
+
+    def _add_waiting(self) -> None:
+        if not self._waiting:
+            return
+        frames, self._waiting = _joined(np.array(self._waiting).swapaxes(0, 1)), []
         frames = frames[~self._count_clicks(frames)]
         powers = _periodograms(frames, PROBE)
         self._probes += map(_Probe, frames, powers, powers.mean(axis=1))
         self._unjudged += len(frames)
-        step = 2 if len(self._probes) > _PROBES and 2 * self._spacing <= self._widest else 1
+        step = 2 if len(self._probes) > _PROBES and self._may_widen else 1
         self._probes = self._probes[::step][-_PROBES:]
         self._spacing *= step
 
@@ -126,8 +137,9 @@ class BurstWatch:
     def is_restless(self) -> bool:
         if not self.was_restless:
             # Most streams are steady, which a much cheaper test shows, and that only now and then.
-            if self._unjudged <= self._cleared_at + _RETEST * len(self._probes):
+            if self._unjudged + len(self._waiting) <= self._cleared_at + _RETEST * len(self._probes):
                 return False
+            self._add_waiting()
             if not _restless_bins(np.array([each.power for each in self._probes]), 0, 1)[2:-1].any():
                 self._cleared_at = self._unjudged
                 return False
@@ -136,6 +148,7 @@ class BurstWatch:
 
     def judge(self) -> Bursts | None:
         """None before the first probe."""
+        self._add_waiting()
         if len(self._probes) and self._unjudged > self._patience * len(self._probes):
             found = self._judged()
             is_confirmed = self._found is not None and _are_alike(found, self._found)

@@ -8,7 +8,7 @@ from typing import Any
 
 from .._types import Array
 
-BLOCK = 2**16
+BLOCK = 2**17
 Write = Callable[[Array], None]
 # Writes the input to a path again, with new samples for some of its channels. It adds to a list of notes.
 Rewrite = Callable[[Path, list[int], list[str]], AbstractContextManager[Write]]

@@ -138,8 +138,8 @@ def write_sound(path: Path, name: str, like: Recording, kind: tuple[str, str] | 
         if subtype not in ("FLOAT", "DOUBLE"):
             clipped, frames = clipped + int((np.abs(frames) > 1).sum()), frames.clip(-1, 1)
         # libsndfile's Vorbis encoder puts a whole block on the stack.
-        for first in range(0, len(frames), BLOCK // 4):
-            sound.write(frames[first : first + BLOCK // 4])
+        for first in range(0, len(frames), BLOCK // 8):
+            sound.write(frames[first : first + BLOCK // 8])
 
     try:
         sound = soundfile.SoundFile(path, "w", round(rate), channels, subtype, format=container)

@@ -16,8 +16,8 @@ from ..transforms.lanes import LANES, WIDTH, alternate_sums, load, times_partwis
 from .direct import DirectForm
 from .history import MAX_CHUNK, History
 
-# While no taps need it, the pyramid is brought up to date after so many samples.
-_LAZY = 2**15
+# While no taps need it, the pyramid is brought up to date after so many samples, and a level after so many.
+_LAZY, _LAZY_LEVEL = 2**15, 2**12
 _SPLINE = np.pad(reduce(np.convolve, [np.full(RATIO, 1 / RATIO)] * SPLINE_ORDER), (0, SPLINE_ORDER - 1))
 # How far it reaches back before the 16 samples that end in an output.
 _REACH = len(_SPLINE) - RATIO
@@ -43,14 +43,14 @@ class Pyramid:
     def keep_up(self, position: int) -> None:
         """The history now holds `position` samples, and will soon forget the oldest."""
         if position - self._counts[0] >= _LAZY:
-            self._catch_up(position)
+            self._catch_up(position, _LAZY_LEVEL)
 
-    def _catch_up(self, position: int) -> None:
+    def _catch_up(self, position: int, fewest: int = RATIO) -> None:
         self._counts[0] = position
         for level in range(1, MOST_LEVELS):
             waiting = self._counts[level - 1] - RATIO * self._counts[level]
-            if waiting < RATIO:
-                return
+            if waiting < fewest:
+                continue
             made = np.empty(waiting // RATIO, self._dtype)
             window = self._levels[level - 1].window(waiting, _REACH, RATIO * len(made))
             _decimate(window.view(np.float32), self._down, made.view(np.float32))
