@@ -26,12 +26,13 @@ class CarrierWatch:
         self._frames += len(numbers)
         if not (is_chosen := numbers % (1 + numbers // _YOUNG) == 0).any():
             return
-        real, imag = planes.reshape(2, -1, FRAME)[:, is_chosen]
-        frames = real + 1j * imag.astype(float)
-        means = frames.mean(axis=1, keepdims=True)
-        swings = (frames - means) * np.exp(-1j * np.angle(means))
+        swings = planes.reshape(2, -1, FRAME)[:, is_chosen].astype(float)
+        real, imag = means = swings.mean(axis=2)
+        swings -= means[..., None]
+        (xx, xy), (_, yy) = np.einsum("ift,jft->ijf", swings, swings)
+        turn = 2 * np.arctan2(imag, real)
         # Each frame counts alike, so that a click cannot outweigh the rest.
-        shares = (swings**2).real.sum(axis=1) / ((np.abs(swings) ** 2).sum(axis=1) + 1e-300)
+        shares = ((xx - yy) * np.cos(turn) + 2 * xy * np.sin(turn)) / (xx + yy + 1e-300)
         self._count += len(shares)
         self._sum, self._squares = self._sum + shares.sum(), self._squares + shares @ shares
 
