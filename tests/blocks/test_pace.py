@@ -2,17 +2,20 @@
 
 import multiprocessing
 import os
+import subprocess
 import sys
 
 import numpy as np
 import pytest
 from gnuradio import wiener
+from gnuradio.wiener.blocks.chain import parts_of
 from gnuradio.wiener.runtime.buffers import buffer_items
 from gnuradio.wiener.runtime.pacing import Budget
 from gnuradio.wiener.runtime.workers import in_workers
 
 from benchmarks.problems import run_block
 from benchmarks.streams import Draw, snr_db
+from tests.support import wait_until
 
 
 def test_a_file_with_no_throttle_gains_as_much_as_a_replay():
@@ -46,6 +49,43 @@ def test_one_stall_drops_no_stage():
     for seconds in (0.5, 3, 0.5, 0.5, 3, 0.5):
         budget.spend(seconds, 1000)
         assert not budget.is_exceeded
+
+
+def test_a_thread_that_is_behind_drops_only_a_stage_that_is_too_slow():
+    for seconds, is_dropped in ((0.0006, False), (0.0008, True)):
+        budget = Budget(1000)
+        budget.spend(seconds, 1, is_behind=True)
+        assert budget.is_exceeded == is_dropped
+
+
+def test_an_estimator_that_was_held_up_passes_over_its_backlog(monkeypatch):
+    block, backlog, skipped = wiener.live_filter(samp_rate=1e11), 3 * 2**19, []
+    parts = parts_of(block)
+
+    def push(channels):
+        wait_until(lambda: parts.front.nitems_written(0) >= backlog)
+        skipped.append(parts.estimator.estimator.skipped)
+
+    monkeypatch.setattr(parts.estimator.estimator, "push", push)
+    assert len(run_block(block, np.zeros(2**22))) == 2**22
+    assert skipped[1] > 2**20
+
+
+def test_a_live_stream_waits_for_no_import():
+    code = """
+import sys
+import numpy as np
+from gnuradio import blocks, gr, wiener
+samples = np.random.default_rng(0).standard_normal((2, 2**16))
+samples = samples[0] + np.convolve(samples[1], 0.97 ** np.arange(300) * np.cos(np.arange(300)), "same")
+graph, block = gr.top_block(), wiener.live_filter(samp_rate=100)
+graph.connect(blocks.vector_source_f(samples), block, blocks.null_sink(4))
+before = set(sys.modules)
+graph.run()
+assert block.status()["snr_gain_db"] > 1
+sys.exit(", ".join(set(sys.modules) - before) or None)
+"""
+    subprocess.run([sys.executable, "-c", code], check=True)
 
 
 @pytest.mark.parametrize("load", [0.9, 1.5, 4, 20])

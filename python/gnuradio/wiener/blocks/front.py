@@ -42,7 +42,7 @@ class FrontBlock(Block):
         stages, began = self._stages, time.thread_time()
         self._outdated.extend(self.gateway.nitems_written(0) + i for i in self._stages.run(inputs[0], outputs[0]))
         if self._budget and (stages.names or stages.spared):
-            self._budget.spend(time.thread_time() - began, len(inputs[0]))
+            self._budget.spend(time.thread_time() - began, len(inputs[0]), self._is_behind)
             stages.spared = stages.names if self._budget.is_exceeded else frozenset()
             for warning in spared_warnings(stages):
                 self._warn("fast", warning)

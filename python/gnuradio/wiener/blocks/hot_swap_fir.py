@@ -185,7 +185,7 @@ class ChainFir(FirBlock):
         count = super().work(inputs, outputs)
         if budget and isinstance(fir, Tracker) and fir.is_wanted:
             # Taps alone that are too slow leave nothing to drop.
-            budget.spend((time.thread_time() - began) * (fir.is_spared or fir.is_busy), count)
+            budget.spend((time.thread_time() - began) * (fir.is_spared or fir.is_busy), count, self._is_behind)
             fir.is_spared, self.warnings = budget.is_exceeded, [too_fast("the tracker")] * budget.is_exceeded
             if self.warnings:
                 self._warn("fast", self.warnings[0])

@@ -150,6 +150,9 @@ class EstimatorBlock(Block):
 
     def _work_live(self, inputs: list[Array]) -> int:
         self._position += len(inputs[0])
+        if self._is_behind:
+            self._estimator.skip(len(inputs[0]))
+            return len(inputs[0])
         if pacer := next((each for each in (self._pacer, self._slow_pacer) if each.may_work()), None):
             began = time.thread_time()
             self._estimator.rest_fast_stages(pacer is self._slow_pacer)

@@ -14,11 +14,14 @@ import pmt
 from gnuradio import gr
 
 from .._types import Array
+from .buffers import LARGEST
 from .lifetime import entrust_to_graph
 
 _SECONDS_BETWEEN_REPEATS = 60.0
 # A stream is fast if it brings this many items within a nap.
 _NAP, _FAST_CHUNK = 0.001, 1000
+# With more items waiting, even the largest buffer will soon hold up the source.
+_MOST_BACKLOG = LARGEST // 2
 _address_of = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
     ("PyCapsule_GetPointer", ctypes.pythonapi)
 )
@@ -61,7 +64,8 @@ class Block(gr.sync_block):
         self._logged: dict[str, float] = {}
         self._thread_state = threading.local()
         self._runs, self._worthwhile_chunk = 0, chunk
-        self._last_call = 0.0
+        # It stays behind until it has caught up.
+        self._last_call, self._is_behind = 0.0, False
         # A part of a larger block logs under that one's name.
         self.log = self.logger
         # What ended the stream early, if anything did.
@@ -118,7 +122,8 @@ class Block(gr.sync_block):
         """As in GNU Radio's gateway, which however defines a new class to wrap each buffer."""
         if self._worthwhile_chunk:
             # A backlog is worked off in steps, so that a stage which caused it can be dropped in time.
-            count = min(count, 2 * self._worthwhile_chunk)
+            waiting, count = count, min(count, 2 * self._worthwhile_chunk)
+            self._is_behind = waiting > (count if self._is_behind else _MOST_BACKLOG)
         try:
             done = self.work(
                 [_wrapped(each, self._item, count) for each in inputs],

@@ -74,10 +74,11 @@ class Budget:
     def is_exceeded(self) -> bool:
         return self._resting > 0
 
-    def spend(self, seconds: float, samples: int) -> None:
+    def spend(self, seconds: float, samples: int, is_behind: bool = False) -> None:
+        """A thread that `is_behind` has no room for any debt."""
         if self.is_exceeded:
             self._resting -= samples
             return
         self._debt = max(self._debt + min(seconds - _AFFORDABLE * samples / self._rate, _MOST_DEBT / 2), 0)
-        if self._debt >= _MOST_DEBT:
+        if self._debt >= _MOST_DEBT or (is_behind and self._debt):
             self._debt, self._resting, self._rest = 0.0, self._rest, 2 * self._rest
