@@ -8,6 +8,7 @@ import sys
 import numpy as np
 import pytest
 import soundfile
+from gnuradio import wiener
 from gnuradio.wiener._host import diagnose
 
 from benchmarks.problems import PAPER, convolve, late_error
@@ -74,6 +75,15 @@ def test_text_keeps_its_times_and_takes_a_channel_by_name(cli, tmp_path):
     assert pytest.approx(np.array([times / 1000, 2 * times + 1])) == np.loadtxt("out.csv", delimiter=",", skiprows=1).T
     facts = json.loads(cli("info", "out.csv", "--json")[1])
     assert [facts[key] for key in ("samp_rate", "samples", "channels", "channel_names")] == [1000, 18, 1, ["B (V)"]]
+
+
+@pytest.mark.parametrize("options", [{}, {"horizon": -8}, {"keep": "humps"}, {"remove": "impulses,floor"}])
+def test_the_command_gives_the_blocks_own_samples(cli, options):
+    draw = Draw(2**14)
+    np.save("in.npy", samples := (3 * draw.resonance(0.04, 0.01) + draw.tone(0.3) + draw.white()).astype("f4"))
+    assert cli("filter", "in.npy", "out.npy", "--rate", 1000, *(f"--{k}={v}" for k, v in options.items()))[0] == 0
+    expected = wiener.process(wiener.live_filter(samp_rate=1000, replay=True, **options), samples)
+    assert np.array_equal(np.load("out.npy"), expected)
 
 
 def test_the_summary_says_what_was_kept_and_removed_and_how_to_change_it(cli):

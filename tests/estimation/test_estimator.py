@@ -4,7 +4,9 @@ import scipy.signal
 from gnuradio import wiener
 from gnuradio.wiener.estimation.cascade import Cascade
 from gnuradio.wiener.estimation.estimator import Estimator
+from gnuradio.wiener.estimation.welch import Stage
 from gnuradio.wiener.estimation.windows import Window
+from gnuradio.wiener.transforms.decimation import Decimator
 
 from benchmarks.problems import synthesise
 from benchmarks.streams import Draw
@@ -36,6 +38,33 @@ def test_one_stage_is_scipys_welch_of_the_differences(dtype, window, scipy_windo
         )
         expected = density[bins] / (4 * np.sin(np.pi * freqs[bins] / 50) ** 2)
         assert result.density[away_from_dc, i, j] == pytest.approx(expected, rel=2e-3)
+
+
+def in_pieces(planes):
+    cuts = np.cumsum(np.random.default_rng(0).choice([0, 1, 3, 63, 200, 1021, 1084, 5000], 40))
+    return np.split(planes, cuts, axis=1)
+
+
+@pytest.mark.bounds
+def test_the_decimator_is_a_correlation_and_the_same_in_any_pieces():
+    taps, planes = white(64, seed=1).astype("f4"), white(2**17).astype("f4").reshape(2, -1)
+    whole, decimator = Decimator(taps, 2).push(planes), Decimator(taps, 2)
+    assert whole == pytest.approx(np.array([np.correlate(plane, taps)[::4] for plane in planes]), abs=1e-4)
+    decimator.push(np.full((2, 70), np.nan, "f4"))
+    decimator.interrupt()
+    assert np.array_equal(np.hstack([decimator.push(each) for each in in_pieces(planes)]), whole)
+
+
+@pytest.mark.bounds
+@pytest.mark.parametrize(("length", "overlap"), [(32, 0), (100, 0.3), (1024, 0.5), (1024, 0.9)])
+def test_a_stage_is_scipys_welch_in_any_pieces(length, overlap):
+    planes, window = white(2**17).astype("f4").reshape(2, -1), Window("hann", length, overlap)
+    stage = Stage(window, 1, True)
+    for each in in_pieces(planes):
+        stage.push(each)
+    options = {"nperseg": length, "noverlap": length - window.hop, "detrend": False, "return_onesided": False}
+    expected = scipy.signal.welch(planes[0] + 1j * planes[1], **options)[1]
+    assert stage.mean()[:, 0, 0] == pytest.approx(expected, rel=1e-4)
 
 
 @pytest.mark.parametrize("alpha", [0, 1, 2.6])

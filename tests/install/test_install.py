@@ -153,7 +153,7 @@ def test_install_grc_needs_no_block_folder_from_companion(tmp_path):
     assert settings.read_text() == own
 
 
-def test_a_kernel_is_recompiled_when_a_file_that_it_draws_on_changes(tmp_path):
+def test_the_compiler_loads_and_runs_only_when_a_file_that_a_kernel_draws_on_changes(tmp_path):
     package = tmp_path / "gnuradio/wiener"
     shutil.copytree(ROOT / "python/gnuradio/wiener", package, ignore=shutil.ignore_patterns("__pycache__"))
     (package / "transforms/near.py").write_text("from ..models.far import VALUE")
@@ -162,10 +162,12 @@ def test_a_kernel_is_recompiled_when_a_file_that_it_draws_on_changes(tmp_path):
 
     def value_and_notice(value):
         (package / "models/far.py").write_text(f"VALUE = {value}")
-        code = "from gnuradio.wiener.fir.probe import get; print(get())"
+        code = "import sys; from gnuradio.wiener.fir.probe import get; print(get(), 'numba.np.linalg' in sys.modules)"
         environment = os.environ | {"PYTHONPATH": str(tmp_path)}
         result = subprocess.run([sys.executable, "-B", "-c", code], env=environment, capture_output=True, text=True)
-        return int(result.stdout), "compiling" in result.stderr
+        found, has_compiler = result.stdout.split()
+        assert has_compiler == str("compiling" in result.stderr)
+        return int(found), "compiling" in result.stderr
 
     assert [value_and_notice(value) for value in (1, 1, 2)] == [(1, True), (1, False), (2, True)]
     assert len(list(package.glob("fir/__pycache__/probe.*.nbi"))) == 1

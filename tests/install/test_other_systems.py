@@ -13,7 +13,7 @@ import ctypes, ctypes.util, fcntl, os, signal, sys, tempfile
 import numba, pmt, soundfile
 from gnuradio import blocks, gr
 
-del signal.SIGHUP, os.pread, os.fork, os.sched_getaffinity
+del signal.SIGHUP, os.pread, os.posix_fadvise, os.fork, os.sched_getaffinity
 load, find, fsync, to_pmt = ctypes.CDLL, ctypes.util.find_library, os.fsync, pmt.to_pmt
 
 def combined(name, *args, **options):
