@@ -14,7 +14,7 @@ import numpy as np
 from .. import _checks
 from .._types import Array
 from .._units import delay_of
-from ..blocks.chain import leave_out_idle_front
+from ..blocks.chain import USUAL_SEGMENT, leave_out_idle_front
 from ..blocks.hot_swap_fir import hot_swap_fir
 from ..blocks.live_filter import live_filter
 from ..files import formats
@@ -195,6 +195,9 @@ def _parse_filter(
         "horizon": args.horizon or 0,
         "track": not getattr(args, "no_track", True),
     }
+    if args.channel == ALL_CHANNELS:
+        # One is made here, so that the workers find its kernels loaded, and do not each compile them.
+        live_filter(samp_rate=1, replay=True, segment_length=USUAL_SEGMENT, **settings | models | {"band": None})
 
     def make_filter(args: argparse.Namespace, run: Run, recording: Recording, index: int) -> live_filter:
         measure = _measure_noise if args.noise_file else _measure_span if args.noise_span else None
