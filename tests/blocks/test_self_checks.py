@@ -137,6 +137,14 @@ def test_the_colour_of_the_noise_is_no_reason_to_drop_a_slow_signal():
     assert snr_db(filtered(stream, 1000)[0], truth) > snr_db(stream, truth)
 
 
+@pytest.mark.parametrize("seed", range(2))
+def test_nor_is_the_ringing_of_clicks(seed):
+    draw, rng = Draw(2**16, seed=seed), np.random.default_rng(seed)
+    truth, hits = draw.resonance(0, 0.0015), (rng.random(2**16) < 0.003) * rng.choice([-15, 15], 2**16)
+    stream = truth + 0.2 * draw.white() + np.convolve(hits, 0.6 ** np.arange(8) * np.cos(1.5 * np.arange(8)), "same")
+    assert snr_db(filtered(stream, 1000)[0], truth) > snr_db(stream, truth)
+
+
 @needs_shared
 def test_the_flat_top_of_clean_speech_is_no_floor():
     speech = np.resize(np.load(SHARED / "recordings/speech_male.npy"), 13 * 16_000).astype(float)

@@ -142,12 +142,11 @@ def _keeping_the_slow(
 
 
 def _is_tint(part: Part, parts: list[Part], measurement: Measurement) -> bool:
-    """A broad, low hump may be only the colour of the noise, as of clicks that ring."""
-    if part.width <= _BROAD * measurement.samp_rate:
-        return False
+    """A hump may be only the colour of the noise: if it is broad and low, or no higher than clicks that ring."""
     center = np.array([part.center])
     beneath = sum(each.density(center)[0] for each in parts if each is not part and each.kind != "lines")
-    return bool(part.density(center)[0] < _LOW * beneath)
+    clicks = measurement.bursts.clicks / measurement.samp_rate if measurement.bursts else 0
+    return bool(part.density(center)[0] < _LOW * (beneath * (part.width > _BROAD * measurement.samp_rate) + clicks))
 
 
 def _is_slow_end_slight(verdicts: list[Verdict], measurement: Measurement) -> bool:
