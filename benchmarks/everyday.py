@@ -74,7 +74,8 @@ def first_run() -> None:
         _seconds(*_FILTER, Path(name, "voice.wav"), Path(name, "out.wav"), NUMBA_CACHE_DIR=name)
         after = resource.getrusage(resource.RUSAGE_CHILDREN)
     seconds = after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
-    print(f"\nThe first run takes {seconds:.0f} s of processor time.")
+    unit = statistics.mean(_seconds(*_UNIT) for _ in range(4))
+    print(f"\nThe first run takes {seconds:.0f} s of processor time, or {seconds / unit:.0f} units.")
 
 
 def _longest_lag(block: Any, samples: Any, rate: float) -> float:

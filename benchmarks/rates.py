@@ -107,7 +107,7 @@ def command(sizes: tuple[int, ...] = (16, 160)) -> None:
                 for piece in range(size):
                     (pieces[piece % 4] * np.complex64(np.exp(2j * np.pi * rng.random()))).tofile(file)
             rounds = []
-            for _ in range(5 if size == sizes[0] else 1):
+            for _ in range(11 if size == sizes[0] else 1):
                 ours, memory = _process("-m", "gnuradio.wiener", "filter", "--rate", 2.4e6, "--quiet", given, result)
                 stock = _process("-c", _STOCK, given, result)[0]
                 rounds.append((ours, stock, ours / stock, memory))
