@@ -145,8 +145,17 @@ def _is_tint(part: Part, parts: list[Part], measurement: Measurement) -> bool:
     """A hump may be only the colour of the noise: if it is broad and low, or no higher than clicks that ring."""
     center = np.array([part.center])
     beneath = sum(each.density(center)[0] for each in parts if each is not part and each.kind != "lines")
-    clicks = measurement.bursts.clicks / measurement.samp_rate if measurement.bursts else 0
-    return bool(part.density(center)[0] < _LOW * (beneath * (part.width > _BROAD * measurement.samp_rate) + clicks))
+    is_broad = part.width > _BROAD * measurement.samp_rate
+    return bool(part.density(center)[0] < _LOW * (beneath * is_broad + _density_of_clicks(measurement)))
+
+
+def _density_of_clicks(measurement: Measurement) -> float:
+    """The record lacks the largest, so it holds no more than its own differences show. Those double a click's power."""
+    if not measurement.bursts:
+        return 0.0
+    gain = 4 * np.sin(np.pi * measurement.freqs / measurement.samp_rate) ** 2
+    in_record = (gain * measurement.power * measurement.steps).sum() * measurement.sides / 2
+    return float(min(measurement.bursts.clicks, in_record) / measurement.samp_rate)
 
 
 def _is_slow_end_slight(verdicts: list[Verdict], measurement: Measurement) -> bool:
