@@ -197,7 +197,8 @@ def _parse_filter(
     }
     if args.channel == ALL_CHANNELS:
         # One is made here, so that the workers find its kernels loaded, and do not each compile them.
-        live_filter(samp_rate=1, replay=True, segment_length=USUAL_SEGMENT, **settings | models | {"band": None})
+        at_any_rate: dict[str, Any] = settings | models | {"band": None, "segment_length": USUAL_SEGMENT}
+        live_filter(samp_rate=1, replay=True, **at_any_rate)
 
     def make_filter(args: argparse.Namespace, run: Run, recording: Recording, index: int) -> live_filter:
         measure = _measure_noise if args.noise_file else _measure_span if args.noise_span else None

@@ -63,8 +63,10 @@ class Cascade:
                 break
 
     def interrupt(self) -> None:
-        for each in (*self._early, *self._stages, *self._decimators):
-            each.interrupt()
+        for decimator in self._decimators:
+            decimator.interrupt()
+        for stage in self._early + self._stages:
+            stage.interrupt()
 
     def fade(self, factor: float) -> None:
         for stage in self._early + self._stages:
