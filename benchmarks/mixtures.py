@@ -6,7 +6,7 @@ import time
 import numpy as np
 from gnuradio import filter as stock
 from gnuradio import gr, wiener
-from gnuradio.wiener.tracking.stages import Stages
+from gnuradio.wiener.stages.front import Stages
 
 from .accuracy import print_header, print_row
 from .nuisances import PAIRS, clicks, mixture

@@ -16,7 +16,7 @@ import scipy.signal
 from gnuradio import blocks, filter, gr, wiener
 from gnuradio.wiener.estimation.estimator import Estimator
 from gnuradio.wiener.jobs.known_signal import KnownSignal
-from gnuradio.wiener.jobs.learner import Learner
+from gnuradio.wiener.jobs.warm_solver import WarmSolver
 from gnuradio.wiener.solver.search import Choices
 
 LARGE = 2**18
@@ -121,7 +121,7 @@ def solve_rows(rounds: int) -> None:
     lags = 1 / (1 + np.arange(4096.0))
 
     def warm_solves() -> float:
-        learner = Learner(KnownSignal(SIGNAL), Choices(ntaps=4096), 0)
+        learner = WarmSolver(KnownSignal(SIGNAL), Choices(ntaps=4096), 0)
         learner.learn(measurement)
         return calls_per_second(partial(learner.learn, measurement), 12)
 

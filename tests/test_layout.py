@@ -9,8 +9,8 @@ from gnuradio.wiener._jit import _imported_files
 from tests.support import ROOT
 
 PACKAGE = ROOT / "python/gnuradio/wiener"
-STAGES = "cli blocks runtime jobs files tracking fir analysis estimation solver models transforms".split()  # noqa: SIM905
-WITH_GNU_RADIO = STAGES[:3]
+STAGES = "cli batch gui blocks runtime jobs files stages fir analysis estimation solver models transforms".split()  # noqa: SIM905
+WITH_GNU_RADIO = STAGES[:5]
 
 
 def imports_of(stage):

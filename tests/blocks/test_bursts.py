@@ -5,7 +5,7 @@ import pytest
 import scipy.signal
 from gnuradio import wiener
 from gnuradio.wiener.blocks.chain import parts_of
-from gnuradio.wiener.tracking.bursts.short_term import ShortTerm
+from gnuradio.wiener.stages.bursts.short_term import ShortTerm
 
 from benchmarks.bursts import CASES, draw_case, fsk
 from benchmarks.peers import trained_fir

@@ -23,9 +23,9 @@ _PUBLIC = {
     "blocks.forecaster": ("forecaster",),
     "blocks.canceller": ("canceller",),
     "blocks.spectrum_source": ("spectrum_source",),
-    "blocks.feeding": ("process",),
+    "batch.feeding": ("process",),
     "jobs.measuring": ("measure_spectrum",),
-    "blocks.monitor": ("monitor",),
+    "gui.monitor": ("monitor",),
 }
 _MODULES = {name: module for module, names in _PUBLIC.items() for name in names}
 __all__ = list(_MODULES)
@@ -34,7 +34,7 @@ __all__ = list(_MODULES)
 def __getattr__(name: str) -> Any:
     if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    if _MODULES[name].startswith("blocks."):
+    if _MODULES[name].startswith(("blocks.", "batch.", "gui.")):
         from ._host import require_gnuradio
 
         require_gnuradio()

@@ -13,11 +13,11 @@ from ..fir.engine import Fir, Taps
 from ..jobs.alignment import lateness
 from ..jobs.cancelling import Cancel, too_late, unrelated
 from ..jobs.diagnosis import ClockWatch
-from ..jobs.job import Lesson
+from ..jobs.job import JobSolution
 from ..jobs.response import ResponseLike, as_response
 from ..solver import whittle  # noqa: F401 - compiled now, so that no solve waits for it
 from ..solver.search import Choices
-from ..tracking.coupling.tracker import CouplingTracker
+from ..stages.coupling.stage import CouplingTracker
 from .chain import Chain, stages_for
 from .chain_solver import ChainSolver
 from .coupling_block import CouplingBlock
@@ -48,9 +48,9 @@ class _CancelSolver(ChainSolver):
         # A change of delay would drop or repeat samples of the primary.
         return {"frozen": self._set_frozen, "track": self.set_track}
 
-    def _search(self, lesson: Lesson, measurement: Measurement) -> dict[str, str]:
+    def _search(self, answer: JobSolution, measurement: Measurement) -> dict[str, str]:
         """For a witness that explains little, each time that the stream has doubled."""
-        shares, estimator = lesson.design.report["witness_shares"], self._estimator.estimator
+        shares, estimator = answer.design.report["witness_shares"], self._estimator.estimator
         if not self._searched / 2 < measurement.position < 2 * self._searched or min(shares) > _EXPLAINED:
             assert isinstance(estimator, CouplingEstimator)
             self._searched, self._out_of_step = measurement.position, {}
@@ -66,25 +66,25 @@ class _CancelSolver(ChainSolver):
                     self._out_of_step.setdefault("early", early)
         return self._out_of_step
 
-    def _learn(self, measurement: Measurement) -> Lesson:
-        lesson = super()._learn(measurement)
-        if found := self._search(lesson, measurement):
-            lesson = lesson.without_warnings(*(unrelated(number) for number in range(1, self._channels)))
-            lesson = lesson.with_warnings(found | lesson.warnings)
+    def _learn(self, measurement: Measurement) -> JobSolution:
+        answer = super()._learn(measurement)
+        if found := self._search(answer, measurement):
+            answer = answer.without_warnings(*(unrelated(number) for number in range(1, self._channels)))
+            answer = answer.with_warnings(found | answer.warnings)
         if not isinstance(self._tracker, CouplingTracker):
-            return lesson
-        if self._tracker.facts()["reduction_db"] > _AUDIBLE_DB and not any(lesson.design.report["witness_shares"]):
+            return answer
+        if self._tracker.facts()["reduction_db"] > _AUDIBLE_DB and not any(answer.design.report["witness_shares"]):
             # A coupling that moves is averaged away in the solver's record, though the witnesses do explain much.
-            lesson = lesson.without_warnings(*(unrelated(number) for number in range(1, self._channels)))
+            answer = answer.without_warnings(*(unrelated(number) for number in range(1, self._channels)))
         ppm = self._clocks.parts_per_million(*self._tracker.followed(), measurement)
         if ppm is None:
-            return lesson
+            return answer
         ahead = "primary" if ppm > 0 else "witness"
         warning = (
             f"the clocks run about {abs(ppm):.2g} ppm apart, the {ahead}'s faster; that is tracked until the coupling "
             "slides out of the taps, so share one clock or resample"
         )
-        return lesson.with_warnings(lesson.warnings | {"clocks": warning})
+        return answer.with_warnings(answer.warnings | {"clocks": warning})
 
 
 class canceller(Chain):

@@ -17,7 +17,7 @@ from ..runtime.gate import Gate
 from ..runtime.lifetime import entrust_to_graph
 from ..runtime.pacing import Budget
 from ..solver.design import Design
-from ..tracking.stages import Stages
+from ..stages.front import Stages
 from .chain_solver import ChainSolver
 from .front import FrontBlock, LiveFir
 from .hot_swap_fir import ChainFir

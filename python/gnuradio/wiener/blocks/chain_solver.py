@@ -8,7 +8,7 @@ from .._types import Array
 from ..estimation.measurement import Measurement
 from ..estimation.screen import FRAME
 from ..fir.engine import Tracker
-from ..jobs.job import Lesson, Posed
+from ..jobs.job import JobProblem, JobSolution
 from ..runtime.gate import Gate
 from .hot_swap_fir import ChainFir
 from .psd_estimator import ChainEstimator
@@ -24,7 +24,7 @@ class ChainSolver(SolverBlock):
     def attach(self, estimator: ChainEstimator, block: ChainFir, gate: Gate | None) -> None:
         self._estimator, self._block, self._gate, fir = estimator, block, gate, block.fir
         # By their number, the solves from the one whose taps run to the latest.
-        self._solves: dict[int, tuple[Lesson, Measurement]] = {}
+        self._solves: dict[int, tuple[JobSolution, Measurement]] = {}
         self._tracker = fir if isinstance(fir, Tracker) else None
         self._steer()
 
@@ -54,7 +54,7 @@ class ChainSolver(SolverBlock):
         return self._tally["solve_seconds"]
 
     @property
-    def posed(self) -> Posed:
+    def posed(self) -> JobProblem:
         """The problem of the latest solve, in the stream's units."""
         assert self._solved and self._solved[0].posed
         return self._solved[0].posed
@@ -74,11 +74,11 @@ class ChainSolver(SolverBlock):
     def _running_solve(self) -> int:
         return self._block.fir.taps.guide.get("solve", 0)
 
-    def _adopt(self, lesson: Lesson, measurement: Measurement) -> None:
-        super()._adopt(lesson, measurement)
+    def _adopt(self, answer: JobSolution, measurement: Measurement) -> None:
+        super()._adopt(answer, measurement)
         wanted = [self._running_solve(), *list(self._solves)[-_MOST_IN_FLIGHT:]]
         self._solves = {number: each for number, each in self._solves.items() if number in wanted}
-        self._solves[self._tally["solves"]] = lesson, measurement
+        self._solves[self._tally["solves"]] = answer, measurement
 
     def _steer(self) -> None:
         if self._tracker:
@@ -102,8 +102,8 @@ class ChainSolver(SolverBlock):
         self._estimator.want_news()
         super()._ask_to_resolve()
 
-    def _publish_taps(self, spectra: Mapping[str, Any], lesson: Lesson | None) -> None:
-        super()._publish_taps(spectra, lesson)
+    def _publish_taps(self, spectra: Mapping[str, Any], answer: JobSolution | None) -> None:
+        super()._publish_taps(spectra, answer)
         self._estimator.hear_answer(spectra.get("position", 0))
         if self._gate:
             self._gate.ring()

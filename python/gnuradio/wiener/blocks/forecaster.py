@@ -6,7 +6,7 @@ from .. import _checks
 from ..estimation.estimator import Estimator
 from ..jobs.forecasting import Forecast
 from ..solver.search import Choices, grid_size
-from ..tracking.forecast.tracker import ForecastTracker
+from ..stages.forecast.stage import ForecastTracker
 from . import messages
 from .chain import LONGEST_SEGMENT, USUAL_SEGMENT, Chain, stages_for
 from .chain_solver import ChainSolver

@@ -11,9 +11,9 @@ from .._types import Array
 from ..estimation.screen import LARGEST_SAMPLE
 from ..runtime.base import Block
 from ..runtime.pacing import Budget, too_fast
-from ..tracking.bursts.tracker import BurstTracker
-from ..tracking.meter import Meter
-from ..tracking.stages import Stages
+from ..stages.bursts.stage import BurstTracker
+from ..stages.front import Stages
+from ..stages.meter import Meter
 from .hot_swap_fir import ChainFir
 
 

@@ -10,15 +10,15 @@ from .._units import delay_of
 from ..estimation.estimator import Estimator
 from ..files.designs import load_design
 from ..jobs.job import tabulate_model
-from ..jobs.removal import DEFAULT_KEEP, Names, Removal
 from ..models.grid import trapezoid_weights
 from ..models.parse import as_model
 from ..models.spectra import Spectrum
 from ..runtime.base import item_type
 from ..solver.design import Design, check_horizon
 from ..solver.search import Choices, grid_size
-from ..tracking.bursts.tracker import BurstTracker
-from ..tracking.stages import Stages, share_of
+from ..stages.bursts.stage import BurstTracker
+from ..stages.front import Stages, share_of
+from ..stages.removal import DEFAULT_KEEP, Names, Removal
 from . import messages
 from .chain import LONGEST_SEGMENT, USUAL_SEGMENT, Chain, stages_for
 from .live_solver import LiveSolver

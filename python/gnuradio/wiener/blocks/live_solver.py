@@ -13,17 +13,17 @@ from ..estimation.measurement import Measurement
 from ..estimation.screen import FRAME
 from ..jobs.effect import Prediction, doubt, effect, share_bypassed
 from ..jobs.filtering import NoModel
-from ..jobs.job import Earlier, Lesson
-from ..jobs.learner import Learner
+from ..jobs.job import Earlier, JobSolution
 from ..jobs.measuring import measure_whole
-from ..jobs.removal import DEFAULT, WITH_A_MODEL, Names, Removal
-from ..jobs.standalone import Standalone, measured_with, tone_parts, with_tones
+from ..jobs.warm_solver import WarmSolver
+from ..jobs.whole_filter import Standalone, measured_with, tone_parts, with_tones
 from ..solver.design import Design
-from ..tracking.bursts.guiding import Guidance
-from ..tracking.bursts.tracker import BurstTracker
-from ..tracking.meter import Reading
-from ..tracking.stages import NAMES, Stages
-from ..tracking.watcher import claim_of
+from ..stages.bursts.cusum import claim_of
+from ..stages.bursts.planning import BurstPlanner
+from ..stages.bursts.stage import BurstTracker
+from ..stages.front import NAMES, Stages
+from ..stages.meter import Reading
+from ..stages.removal import DEFAULT, WITH_A_MODEL, Names, Removal
 from .chain_solver import ChainSolver
 from .front import LiveFir, spared_warnings
 from .schedule import GROWTH
@@ -32,12 +32,12 @@ from .tap_solver import FilterSolver
 
 @dataclass(frozen=True)
 class _Guided:
-    learner: Learner
+    learner: WarmSolver
     measurement: Measurement
-    lesson: Lesson
-    guidance: Guidance
+    answer: JobSolution
+    guidance: BurstPlanner
 
-    def still_holds(self, learner: Learner, measurement: Measurement) -> bool:
+    def still_holds(self, learner: WarmSolver, measurement: Measurement) -> bool:
         """While a stream is restless, each measurement renews the guide, but the taps wait for the record to grow."""
         grown = measurement.position - self.measurement.position
         is_same = learner is self.learner and measurement.epoch == self.measurement.epoch
@@ -86,8 +86,8 @@ class LiveSolver(FilterSolver, ChainSolver):
             return super().design()
         job = Standalone(solved[0].posed, tone_parts(tones, solved[1]))
         with np.errstate(all="ignore"):
-            lesson = Learner(job, self._choices, solved[0].design.horizon - self.lag).learn(solved[1])
-        return self._in_users_units(lesson.design)
+            answer = WarmSolver(job, self._choices, solved[0].design.horizon - self.lag).learn(solved[1])
+        return self._in_users_units(answer.design)
 
     def _setters(self) -> Mapping[str, Callable[[Any], None]]:
         return {**super()._setters(), "remove": self.set_remove, "max_reduction": self.set_max_reduction}
@@ -143,20 +143,22 @@ class LiveSolver(FilterSolver, ChainSolver):
         self.stages.tells_catches = "floor" in self._removal.names
         self._estimator.expect_bursts(self._job.expects_bursts)
 
-    def _learn(self, measurement: Measurement) -> Lesson:
+    def _learn(self, measurement: Measurement) -> JobSolution:
         learner, bursts, guided = self._learner, measurement.bursts, self._guided
         if not (bursts and bursts.is_restless and guided and guided.still_holds(learner, measurement)):
-            lesson, self._guided = learner.learn(measurement), None
-            posed, taps, delay = lesson.posed, lesson.rows[0], delay_of(lesson.design.horizon)
-            lesson = replace(lesson, more={"delay": delay})
-            if not (bursts and posed and posed.wishes and Guidance.is_possible(posed.problem)):
-                return lesson
-            lesson = replace(lesson, more=lesson.more | vars(claim_of(posed.problem, taps, delay, measurement.samples)))
-            guidance = Guidance(posed.problem, posed.wishes, taps, measurement.samples, bursts, posed.least_density)
-            self._guided = guided = _Guided(learner, measurement, lesson, guidance)
-        guide, lesson = guided.guidance.guide(bursts), guided.lesson
+            answer, self._guided = learner.learn(measurement), None
+            posed, taps, delay = answer.posed, answer.rows[0], delay_of(answer.design.horizon)
+            answer = replace(answer, more={"delay": delay})
+            if not (bursts and posed and posed.burst_settings and BurstPlanner.is_possible(posed.problem)):
+                return answer
+            answer = replace(answer, more=answer.more | vars(claim_of(posed.problem, taps, delay, measurement.samples)))
+            guidance = BurstPlanner(
+                posed.problem, posed.burst_settings, taps, measurement.samples, bursts, posed.least_density
+            )
+            self._guided = guided = _Guided(learner, measurement, answer, guidance)
+        guide, answer = guided.guidance.guide(bursts), guided.answer
         if guide is None:
-            return lesson
+            return answer
         if guide.restless and self._track:
-            lesson = lesson.without_warnings("empty", "thin")
-        return replace(lesson, more=lesson.more | vars(guide))
+            answer = answer.without_warnings("empty", "thin")
+        return replace(answer, more=answer.more | vars(guide))

@@ -14,8 +14,8 @@ import pmt
 from .. import _checks
 from ..estimation.measurement import Measurement
 from ..files.units import in_units
-from ..jobs.job import Job, Lesson
-from ..jobs.learner import Learner
+from ..jobs.job import Job, JobSolution
+from ..jobs.warm_solver import WarmSolver
 from ..runtime import codec
 from ..runtime.base import Block, handler
 from ..solver.design import Design, check_horizon
@@ -46,11 +46,11 @@ class SolverBlock(Block):
         self._job, self._horizon = job, self._checked_horizon(horizon)
         super().__init__("tap_solver")
         self._lock = threading.Lock()
-        self._learner = Learner(job, self._choices, self._horizon)
+        self._learner = WarmSolver(job, self._choices, self._horizon)
         self._frozen = _checks.flag("frozen", frozen)
         self._resolve_wanted = self._outrun = self._is_stale = False
         self._latest: dict[str, Any] = {}
-        self._solved: tuple[Lesson, Measurement] | None = None
+        self._solved: tuple[JobSolution, Measurement] | None = None
         # The latest measurement, which moves on while the taps are frozen.
         self._heard: Measurement | None = None
         self._failure: str | None = None
@@ -121,7 +121,7 @@ class SolverBlock(Block):
     def _change(self, *, job: Job | None = None, horizon: float | None = None) -> None:
         with self._lock:
             self._job, self._horizon = job or self._job, self._horizon if horizon is None else horizon
-            self._learner = Learner(self._job_in_stream_units(), self._choices, self._horizon)
+            self._learner = WarmSolver(self._job_in_stream_units(), self._choices, self._horizon)
         self._ask_to_resolve()
 
     def _job_in_stream_units(self) -> Job:
@@ -207,24 +207,24 @@ class SolverBlock(Block):
         return messages.read_measurement(fields, self._channels) if "density" in fields else None
 
     def _answer(self, fields: Mapping[str, Any], measurement: Measurement | None) -> None:
-        lesson, self._heard = None, measurement or self._heard
+        answer, self._heard = None, measurement or self._heard
         is_due = (fields.get("news", True) or self._is_stale) and fields.get("position", math.inf) >= self._warm_up
         if measurement and is_due and not self._frozen:
             self._warm_up, self._is_stale = 0, False
-            lesson = self._solve(measurement, is_last=fields.get("end") is True)
+            answer = self._solve(measurement, is_last=fields.get("end") is True)
         # Under the lock, so that no solve that was in flight lands once `freeze` has returned.
         with self._lock:
-            if lesson and measurement and not self._frozen:
-                self._adopt(lesson, measurement)
-            self._publish_taps(fields, None if self._frozen else lesson)
+            if answer and measurement and not self._frozen:
+                self._adopt(answer, measurement)
+            self._publish_taps(fields, None if self._frozen else answer)
         if not pmt.is_null(self.message_subscribers(_STATUS)):
             self.message_port_pub(_STATUS, codec.encode(self.status()))
 
-    def _solve(self, measurement: Measurement, *, is_last: bool) -> Lesson | None:
+    def _solve(self, measurement: Measurement, *, is_last: bool) -> JobSolution | None:
         began = time.perf_counter()
         try:
             with np.errstate(all="ignore"):
-                lesson = self._learn(measurement)
+                answer = self._learn(measurement)
         except Exception as error:  # A user's spectrum function may raise anything.
             self._failure = str(error)
             self._tally["failures"] += 1
@@ -232,22 +232,22 @@ class SolverBlock(Block):
             return None
         self._tally["solve_seconds"] = time.perf_counter() - began
         if is_last or measurement.samples >= _SAMPLES_WORTH_A_WARNING:
-            for cause, warning in lesson.warnings.items():
+            for cause, warning in answer.warnings.items():
                 self._warn(cause, warning)
-        return lesson
+        return answer
 
-    def _adopt(self, lesson: Lesson, measurement: Measurement) -> None:
-        self._solved, self._failure = (lesson, measurement), None
+    def _adopt(self, answer: JobSolution, measurement: Measurement) -> None:
+        self._solved, self._failure = (answer, measurement), None
         self._tally["solves"] += 1
 
-    def _learn(self, measurement: Measurement) -> Lesson:
+    def _learn(self, measurement: Measurement) -> JobSolution:
         return self._learner.learn(measurement)
 
-    def _publish_taps(self, spectra: Mapping[str, Any], lesson: Lesson | None) -> None:
+    def _publish_taps(self, spectra: Mapping[str, Any], answer: JobSolution | None) -> None:
         """In replay the FIR is waiting, so it gets an answer even when there are no new taps."""
         fields = {"at": spectra.get("position"), "until": spectra["until"]} if "until" in spectra else {}
-        if lesson is not None:
-            fields |= {"taps": lesson.rows, **({"bias": lesson.bias} if lesson.bias else {})}
-            fields |= {"solve": self._tally["solves"]} | lesson.more | messages.long_fields(lesson.design)
+        if answer is not None:
+            fields |= {"taps": answer.rows, **({"bias": answer.bias} if answer.bias else {})}
+            fields |= {"solve": self._tally["solves"]} | answer.more | messages.long_fields(answer.design)
         if fields:
             self.message_port_pub(_TAPS, codec.encode(fields))

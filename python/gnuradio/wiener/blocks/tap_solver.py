@@ -10,10 +10,10 @@ from ..jobs.filtering import KnownNoise, NoModel
 from ..jobs.job import Job
 from ..jobs.keeping import Band
 from ..jobs.measuring import as_table
-from ..jobs.removal import DEFAULT_KEEP, Names, Removal
 from ..models.parse import as_model
 from ..models.spectra import Density
 from ..solver.search import Choices
+from ..stages.removal import DEFAULT_KEEP, Names, Removal
 from .solver_block import SolverBlock
 
 Model = Density | str

@@ -12,8 +12,8 @@ from tqdm import tqdm
 
 from .. import _checks
 from .._types import Array
+from ..batch.feeding import quietly_process
 from ..blocks.chain import parts_of
-from ..blocks.feeding import quietly_process
 from ..blocks.forecaster import forecaster
 from ..files.recording import Recording
 from ..files.units import measure_levels

@@ -14,6 +14,8 @@ import numpy as np
 from .. import _checks
 from .._types import Array
 from .._units import delay_of
+from ..batch.offline import CancelPasses
+from ..batch.offline_filter import FilterPasses
 from ..blocks.chain import USUAL_SEGMENT, leave_out_idle_front
 from ..blocks.hot_swap_fir import hot_swap_fir
 from ..blocks.live_filter import live_filter
@@ -23,15 +25,13 @@ from ..files.plain_taps import read_taps, write_taps
 from ..files.recording import Recording
 from ..files.spectrum_tables import read_spectrum
 from ..jobs.measuring import measure_blocks
-from ..jobs.removal import DEFAULT_KEEP, Removal
 from ..models.parse import parse_model
 from ..models.spectra import Spectrum
 from ..solver.design import Design
 from ..solver.report import Report
+from ..stages.removal import DEFAULT_KEEP, Removal
 from .channels import run_each
 from .inputs import ALL_CHANNELS, chosen_channels, open_input, say, select, side_by_side
-from .offline import CancelPasses
-from .offline_filter import FilterPasses
 from .outputs import guard
 from .runner import Run
 

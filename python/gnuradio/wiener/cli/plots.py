@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from .._types import Array
-from ..blocks import captions
 from ..files.atomic import atomic
+from ..gui import captions
 from .trace import Trace
 
 _SUFFIXES = (".png", ".pdf", ".svg")

@@ -9,16 +9,16 @@ from gnuradio import gr
 from tqdm import tqdm
 
 from .._types import Array
+from ..batch.feeding import Chunks, Feed
+from ..batch.offline import Passes
+from ..batch.pairing import Pairing
 from ..blocks.chain import parts_of
-from ..blocks.feeding import Chunks, Feed
 from ..estimation.screen import FRAME
 from ..files.recording import Recording
 from ..runtime.buffers import LARGEST
 from . import plots
 from .inputs import say, select
-from .offline import Passes
 from .outputs import open_outputs
-from .pairing import Pairing
 from .summary import summary, with_options
 from .trace import Trace
 

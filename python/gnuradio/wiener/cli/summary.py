@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..analysis.part import KINDS
-from ..blocks.captions import COMES_AND_GOES
+from ..gui.captions import COMES_AND_GOES
 
 _MOST_NAMED = 4
 # Advice names a setting as in a call, such as keep=humps, in backticks, or by a name that is no ordinary word.

@@ -2,8 +2,8 @@
 
 from ..analysis.mains import harmonics
 from ..estimation.measurement import Measurement
+from ..stages.removal import Removal
 from .keeping import Verdict
-from .removal import Removal
 
 # A nuisance is worth a word from this share of the power.
 _NOTABLE = 0.01

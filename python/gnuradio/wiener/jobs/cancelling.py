@@ -20,9 +20,9 @@ from ..solver.design import Design, fir_response
 from ..solver.problem import Problem, divide, quadratic
 from ..solver.report import Report
 from ..solver.toeplitz import solve_toeplitz
-from ..tracking.coupling.tracker import WHITENER_LENGTH, Guide, prior_of, with_room
+from ..stages.coupling.stage import WHITENER_LENGTH, CouplingParameters, prior_of, with_room
 from .diagnosis import explained_shares, leads
-from .job import Earlier, Job, Lesson, Posed, nodes
+from .job import Earlier, Job, JobProblem, JobSolution, nodes
 
 # Noise added to each witness, relative to its own spectrum, so that duplicates stay solvable.
 _RIDGE = 1e-9
@@ -79,7 +79,7 @@ class Cancel(Job):
         self._actuator, self._most_taps, self._is_fixed = actuator, most_taps, is_fixed
         self._delay, self._own_delay = delay, own_delay
 
-    def pose(self, measurement: Measurement, horizon: float, ntaps: int, earlier: Earlier) -> Posed:
+    def pose(self, measurement: Measurement, horizon: float, ntaps: int, earlier: Earlier) -> JobProblem:
         residual = measurement.above(_DRIFTING_BINS * measurement.band[0])
         freqs = nodes(residual)
         density = _interpolate(residual, freqs)
@@ -109,7 +109,7 @@ class Cancel(Job):
                 warnings[f"dead {number}"] = f"witness {number} is dead"
         findings = {"witness_shares": shares, "notes": [_NO_TRACKING] * (self._actuator is not None)}
         finish = partial(self._finish, measurement, residual, problem, scales, earlier.memo)
-        return Posed(problem, findings, warnings, finish=finish)
+        return JobProblem(problem, findings, warnings, finish=finish)
 
     def _finish(
         self,
@@ -118,15 +118,15 @@ class Cancel(Job):
         problem: Problem,
         scales: Array,
         had_offset: Array | None,
-        lesson: Lesson,
-    ) -> Lesson:
+        answer: JobSolution,
+    ) -> JobSolution:
         assert residual.reference is not None
-        report, correction = lesson.design.report, lesson.rows * scales[:, None]
+        report, correction = answer.design.report, answer.rows * scales[:, None]
         before = float((problem.widths * problem.s_xx).sum())
         # Fitted to noise, each term takes about two values' worth off the error, and puts as much on that of new data.
         values = residual.averages.sum() * residual.sides
         by_chance = before * (2 * report["order"] * len(scales) + _BY_CHANCE) / values
-        is_real = _fall_in_error(problem, lesson.rows) > by_chance
+        is_real = _fall_in_error(problem, answer.rows) > by_chance
         if not (is_real or any(explained_shares(residual))):
             correction = 0 * correction[:, :1]
         length = max(correction.shape[1], residual.reference.shape[1])
@@ -136,12 +136,12 @@ class Cancel(Job):
             rows = np.vstack([0 * rows[0], rows[1:]])
         has_offset = self._have_offsets(rows, whole, residual.unreferenced, had_offset)
         offsets = (whole.mean[1:] - _slow_noise_in_means(residual.unreferenced, ~has_offset)) * has_offset
-        warnings = lesson.warnings | self._lateness(residual, report)
-        design = self._describe(lesson.design, -rows[1:], residual.unreferenced, list(warnings.values()))
+        warnings = answer.warnings | self._lateness(residual, report)
+        design = self._describe(answer.design, -rows[1:], residual.unreferenced, list(warnings.values()))
         more: dict[str, Any] = {"rebase": bool(rebase)}
         if self._actuator is None:
             more |= vars(self._guide(-rows[1:], residual, report["predicted_error"], offsets))
-        return Lesson(design, rows, -(rows[1:].sum(axis=1) * offsets).sum(), warnings, more, memo=has_offset)
+        return JobSolution(design, rows, -(rows[1:].sum(axis=1) * offsets).sum(), warnings, more, memo=has_offset)
 
     def _have_offsets(self, rows: Array, whole: Measurement, primary: Measurement, had_offset: Array | None) -> Array:
         """A witness's mean is slow noise, which must cancel, or a sensor's offset, which must not get through.
@@ -177,7 +177,7 @@ class Cancel(Job):
             design, taps=coupling[0] if len(coupling) == 1 else coupling, horizon=-self._own_delay, report=report
         )
 
-    def _guide(self, coupling: Array, residual: Measurement, error: float, offsets: Array) -> Guide:
+    def _guide(self, coupling: Array, residual: Measurement, error: float, offsets: Array) -> CouplingParameters:
         powers = np.einsum("nii->in", residual.unreferenced.density).real
         gains = _usual_gains(residual) / len(coupling)
         heard = weighted_sum(powers[1:].T, gains) + residual.power
@@ -188,7 +188,7 @@ class Cancel(Job):
             length = min(with_room(max(_needed_taps(coupling, residual, error), self._own_delay)), length)
         is_slow = np.abs(residual.freqs) < _SLOW * residual.samp_rate
         drifts = weighted_sum(powers[1:], np.where(is_slow, residual.steps, -residual.steps)) > 0
-        return Guide(whitener, prior_of(coupling, gains, length), offsets, bool(drifts.any()))
+        return CouplingParameters(whitener, prior_of(coupling, gains, length), offsets, bool(drifts.any()))
 
 
 def _fall_in_error(problem: Problem, rows: Array) -> float:

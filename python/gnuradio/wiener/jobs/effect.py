@@ -14,8 +14,8 @@ from .._sums import weighted_sum
 from .._types import Array
 from ..analysis.part import Part
 from ..solver.problem import Problem
-from ..tracking.meter import Reading
-from .job import Posed
+from ..stages.meter import Reading
+from .job import JobProblem
 
 # It is a cause for alarm if the first share of the power goes, and that is so many times what the model has of noise.
 _MOST, _BEYOND_THE_MODEL = 0.9, 4.0
@@ -45,7 +45,7 @@ def decibels(before: float, after: float) -> float:
     return 10 * math.log10(max(before, 1e-300) / max(after, _DEEPEST * before, 1e-300))
 
 
-def effect(reading: Reading, posed: Posed, predicted: Prediction) -> dict[str, Any]:
+def effect(reading: Reading, posed: JobProblem, predicted: Prediction) -> dict[str, Any]:
     problem, bypassed = posed.problem, predicted.bypassed
     facts: dict[str, Any] = {"reduction_db": decibels(reading.given, reading.made)}
     facts["removed_offset"] = reading.offset * (abs(reading.offset) ** 2 > _NOTABLE * reading.given)
@@ -61,7 +61,7 @@ def effect(reading: Reading, posed: Posed, predicted: Prediction) -> dict[str, A
     return facts
 
 
-def doubt(reading: Reading, posed: Posed, predicted: Prediction) -> str | None:
+def doubt(reading: Reading, posed: JobProblem, predicted: Prediction) -> str | None:
     """A warning, if most of the stream goes and the model does not account for that."""
     # Drift has no steady power to compare with, and the trackers go by what they measure themselves.
     is_comparable = not (posed.problem.zeros or posed.problem.horizon > 0 or reading.tracked or predicted.stages)

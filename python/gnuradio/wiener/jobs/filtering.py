@@ -15,11 +15,11 @@ from ..analysis.part import Part
 from ..estimation.bursts import most_noise
 from ..estimation.measurement import Measurement
 from ..models.spectra import Density, evaluate
-from ..tracking.bursts.guiding import Wishes
+from ..stages.bursts.planning import BurstSettings
+from ..stages.removal import DEFAULT, DEFAULT_KEEP, Removal
 from .advice import advice
-from .job import Earlier, Job, ModelJob, Posed, in_noise, nodes
+from .job import Earlier, Job, JobProblem, ModelJob, in_noise, nodes
 from .keeping import CLEAN, Band, Verdict, choose
-from .removal import DEFAULT, DEFAULT_KEEP, Removal
 
 # Drift leaks into this many of the lowest bins, where it would pass for an enormous signal.
 _LEAKY_BINS = 6.5
@@ -47,7 +47,7 @@ class NoModel(Job):
     def __init__(self, removal: Removal, band: Band | None) -> None:
         self._removal, self._keep, self._band = removal, removal.keep, band
 
-    def pose(self, measurement: Measurement, horizon: float, ntaps: int, earlier: Earlier) -> Posed:
+    def pose(self, measurement: Measurement, horizon: float, ntaps: int, earlier: Earlier) -> JobProblem:
         found = decompose(measurement, is_repaired="impulses" in self._removal.names)
         epoch, until = memo = earlier.memo or (None, 0)
         had_levelled = epoch == measurement.epoch and measurement.position < until
@@ -82,7 +82,7 @@ class NoModel(Job):
             # The tracker sees the floor in the gaps, even where the average spectrum hides it.
             while_tracking={"notes": told},
             least_density=_EMPTY * found.filled_power / measurement.samp_rate,
-            wishes=self._wishes(choice.verdicts, found.floor_level),
+            burst_settings=self._burst_settings(choice.verdicts, found.floor_level),
         ).telling(findings, choice.warnings, found.parts)
 
     def _settings(self) -> dict[str, list[str]]:
@@ -90,17 +90,19 @@ class NoModel(Job):
             {"remove": sorted(self._removal.names)} if self._removal.is_named else {}
         )
 
-    def _wishes(self, verdicts: list[Verdict], floor: float) -> Wishes | None:
+    def _burst_settings(self, verdicts: list[Verdict], floor: float) -> BurstSettings | None:
         """With the floor kept, bursts pass as they are. With only lines kept, they count only where a line is."""
         if "floor" in self._keep:
             return None
         if "humps" in self._keep:
-            return Wishes((self._band,) if self._band else (), floor, has_clicks="impulses" in self._removal.names)
+            return BurstSettings(
+                (self._band,) if self._band else (), floor, has_clicks="impulses" in self._removal.names
+            )
         lines = [verdict.part for verdict in verdicts if verdict.is_kept and verdict.part.kind == "lines"]
         bands = tuple(
             (line.center - _LINE_REACH * line.width, line.center + _LINE_REACH * line.width) for line in lines
         )
-        return Wishes(bands, floor, keeps_humps=False) if lines else None
+        return BurstSettings(bands, floor, keeps_humps=False) if lines else None
 
 
 class KnownNoise(ModelJob):
@@ -109,7 +111,7 @@ class KnownNoise(ModelJob):
     def __init__(self, model: Density) -> None:
         super().__init__("noise", model)
 
-    def pose(self, measurement: Measurement, horizon: float, ntaps: int, earlier: Earlier) -> Posed:
+    def pose(self, measurement: Measurement, horizon: float, ntaps: int, earlier: Earlier) -> JobProblem:
         lowest = measurement.band[0]
         first, later = evaluate("noise", self._model, np.array([lowest, 4 * lowest]))
         if noise_drifts := first > _DRIFTING * later:
@@ -125,7 +127,7 @@ class KnownNoise(ModelJob):
         findings = _describe([Verdict(part, True) for part in parts])
         drifts = any(part.kind == "drift" or part.is_slow for part in parts)
         posed = in_noise(measurement, freqs, signal, noise, horizon, ntaps, keeps_offset=drifts and not noise_drifts)
-        return replace(posed, wishes=Wishes()).telling(findings, warnings, parts)
+        return replace(posed, burst_settings=BurstSettings()).telling(findings, warnings, parts)
 
 
 def _beyond_the_gaps(measurement: Measurement, freqs: Array, floor: Array) -> Array | float:

@@ -3,16 +3,16 @@
 from ..analysis.fit import fit_background
 from ..analysis.refine import refine
 from ..estimation.measurement import Measurement
-from .job import Earlier, Job, Posed, extend, nodes, offset_as_drift, scalar_problem
+from .job import Earlier, Job, JobProblem, extend, nodes, offset_as_drift, scalar_problem
 
 
 class Forecast(Job):
     name = "forecast"
 
-    def pose(self, measurement: Measurement, horizon: float, ntaps: int, earlier: Earlier) -> Posed:
+    def pose(self, measurement: Measurement, horizon: float, ntaps: int, earlier: Earlier) -> JobProblem:
         fit = earlier.memo if earlier.is_alike else fit_background(measurement)
         freqs = nodes(measurement)
         spectrum = extend(measurement, refine(measurement, fit.background(measurement.freqs)), freqs, fit)
         spectrum += offset_as_drift(measurement, freqs, spectrum, ntaps)
         problem = scalar_problem(measurement, freqs, spectrum, spectrum, horizon)
-        return Posed(problem, {"slope": fit.power_law.alpha}, memo=fit)
+        return JobProblem(problem, {"slope": fit.power_law.alpha}, memo=fit)

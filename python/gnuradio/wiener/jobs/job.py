@@ -22,7 +22,7 @@ from ..models.grid import LOWEST_FRACTION, rebin, resolve, trapezoid_weights
 from ..models.spectra import Custom, Density, evaluate
 from ..solver.design import Design
 from ..solver.problem import Problem
-from ..tracking.bursts.guiding import Wishes
+from ..stages.bursts.planning import BurstSettings
 
 # A quarter of a decibel. A smaller gain is not worth the risk that the spectra are a little wrong.
 WORTHWHILE = 0.944
@@ -38,7 +38,7 @@ _FAR_ABOVE = 30.0
 
 
 @dataclass(frozen=True, eq=False)
-class Lesson:
+class JobSolution:
     """A design, and the FIR that carries it out: a row of taps for each stream, and a constant to add."""
 
     design: Design
@@ -47,20 +47,20 @@ class Lesson:
     warnings: dict[str, str]
     # Further keys of the taps message, for a tracker or the estimator.
     more: dict[str, Any] = field(default_factory=dict)
-    posed: "Posed | None" = None
+    posed: "JobProblem | None" = None
     # For the job's next `pose`.
     memo: Any = None
 
-    def with_warnings(self, warnings: dict[str, str]) -> "Lesson":
+    def with_warnings(self, warnings: dict[str, str]) -> "JobSolution":
         report = self.design.report.amended({"warnings": list(warnings.values())}, {})
         return replace(self, design=replace(self.design, report=report), warnings=warnings)
 
-    def without_warnings(self, *causes: str) -> "Lesson":
+    def without_warnings(self, *causes: str) -> "JobSolution":
         return self.with_warnings({cause: text for cause, text in self.warnings.items() if cause not in causes})
 
 
 @dataclass(frozen=True)
-class Posed:
+class JobProblem:
     """A problem, with what the job found out on the way. `warnings` are keyed by their cause."""
 
     problem: Problem
@@ -81,9 +81,9 @@ class Posed:
     # What the job hands to its own next `pose`.
     memo: Any = None
     # For the burst tracker, if the job has a use for it.
-    wishes: Wishes | None = None
+    burst_settings: BurstSettings | None = None
     # From the solution of the problem to the FIR that does the job.
-    finish: Callable[[Lesson], Lesson] = lambda lesson: lesson
+    finish: Callable[[JobSolution], JobSolution] = lambda answer: answer
 
     def benefit(self, error: float) -> dict[str, float]:
         """For the report of a filter with that error."""
@@ -93,7 +93,7 @@ class Posed:
             "snr_gain_db": 10 * math.log10(before / after) * bool(self.problem.s_xx.any()),
         }
 
-    def telling(self, findings: dict[str, Any], warnings: dict[str, str], parts: Sequence[Part] = ()) -> "Posed":
+    def telling(self, findings: dict[str, Any], warnings: dict[str, str], parts: Sequence[Part] = ()) -> "JobProblem":
         parts = sorted((part for part in parts if not part.is_negligible), key=lambda part: part.center)
         return replace(self, findings=findings, warnings=warnings, parts=parts)
 
@@ -116,7 +116,7 @@ class Job(ABC):
     expects_bursts = False
 
     @abstractmethod
-    def pose(self, measurement: Measurement, horizon: float, ntaps: int, earlier: Earlier) -> Posed: ...
+    def pose(self, measurement: Measurement, horizon: float, ntaps: int, earlier: Earlier) -> JobProblem: ...
 
     def scaled(self, factor: float) -> "Job":
         """The same job for a stream that has `factor` times the power."""
@@ -220,7 +220,7 @@ def in_noise(
     ntaps: int,
     *,
     keeps_offset: bool = False,
-) -> Posed:
+) -> JobProblem:
     """A filtering problem. An offset that the spectra do not account for is noise, unless the job `keeps_offset`."""
     offset = offset_as_drift(measurement, freqs, signal + noise, ntaps)
     problem = scalar_problem(measurement, freqs, signal + keeps_offset * offset, signal + noise + offset, horizon)
@@ -231,4 +231,4 @@ def in_noise(
         noise_power += max(
             abs(measurement.mean[0]) ** 2 - _BEYOND_CHANCE * _mean_by_chance(measurement, freqs, signal), 0
         )
-    return Posed(problem, noise_power=noise_power, keeps_offset=keeps_offset)
+    return JobProblem(problem, noise_power=noise_power, keeps_offset=keeps_offset)

@@ -13,7 +13,7 @@ from ..analysis.mains import harmonics
 from ..analysis.part import Part
 from ..estimation.bursts import resampled_at
 from ..estimation.measurement import Measurement
-from .removal import DEFAULT, DEFAULT_KEEP, Removal
+from ..stages.removal import DEFAULT, DEFAULT_KEEP, Removal
 
 Band = tuple[float, float]
 # So many lines make a comb. An offset is one of its teeth up to this many times their mean power.

@@ -15,7 +15,7 @@ from ..analysis.refine import find_lines, refine
 from ..estimation.change import SEGMENTS_TO_RELEARN
 from ..estimation.measurement import Measurement
 from ..models.spectra import Density, evaluate
-from .job import Earlier, ModelJob, Posed, extend, in_noise, nodes
+from .job import Earlier, JobProblem, ModelJob, extend, in_noise, nodes
 
 # The model is questioned once the measurement bears out less than this share of its power.
 _BORNE_OUT = 0.85
@@ -42,7 +42,7 @@ class KnownSignal(ModelJob):
         super().__init__("signal", model)
         self._given_at = given_at
 
-    def pose(self, measurement: Measurement, horizon: float, ntaps: int, earlier: Earlier) -> Posed:
+    def pose(self, measurement: Measurement, horizon: float, ntaps: int, earlier: Earlier) -> JobProblem:
         stated = self._as_measured(measurement)
         level: _Level = earlier.memo if earlier.is_alike else _judge_level(measurement, stated)
         fit = level.fit
@@ -76,7 +76,7 @@ class KnownSignal(ModelJob):
         given_at = self._given_at if measurement.position >= self._given_at else 0
         return measurement.position - given_at < patience
 
-    def _on_trust(self, measurement: Measurement, horizon: float, ntaps: int) -> Posed:
+    def _on_trust(self, measurement: Measurement, horizon: float, ntaps: int) -> JobProblem:
         """The humps in the old record may be the old signal, so only the rest of it is taken for noise."""
         found = decompose(measurement)
         noises = [part for part in found.parts if part.kind != "humps" or part.is_slow]

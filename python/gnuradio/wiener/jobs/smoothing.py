@@ -12,7 +12,7 @@ from .._types import Array
 from ..solver.design import fir_response
 from ..solver.problem import Problem
 from ..solver.taps import solve_in_delays
-from .job import WORTHWHILE, Posed
+from .job import WORTHWHILE, JobProblem
 
 # The taps reach so far to either side: at first, and at most. The last solve takes about a second.
 _SHORTEST, LONGEST_REACH = 16, 2**14
@@ -43,7 +43,7 @@ class Smoother:
         return whole[order:][::-1] if backwards else whole[order:]
 
 
-def design_smoother(posed: Posed, samples: int, ntaps: int | None) -> Smoother:
+def design_smoother(posed: JobProblem, samples: int, ntaps: int | None) -> Smoother:
     """For a recording of so many samples."""
     problem = posed.problem
     longest = min(max(samples // 2, _SHORTEST), LONGEST_REACH) if ntaps is None else ntaps // 2

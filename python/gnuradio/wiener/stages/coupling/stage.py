@@ -1,6 +1,6 @@
 """The canceller's FIR: the solver's taps, checked on fresh samples, and adaptive filters for when the coupling moves.
 
-This file keeps the arrays that the kernels of `contest.py` and `adaptation.py` work on.
+This file keeps the arrays that the kernels of `selection.py` and `adaptation.py` work on.
 """
 
 import math
@@ -16,7 +16,7 @@ from ..._types import Array
 from ...fir.engine import Taps, Tracker, padded
 from ...fir.history import MAX_CHUNK
 from ...fir.tiles import RUN_UP, TILE, aligned_zeros
-from . import contest
+from . import selection
 from .adaptation import Filters, Follower
 from .drift import DriftFollower
 
@@ -39,7 +39,7 @@ _EVEN = 0.1
 
 
 @dataclass(frozen=True)
-class Guide:
+class CouplingParameters:
     """What the solver knows beside its taps.
 
     `whitener` flattens the witnesses, and brings the primary to about unit power. `prior` has a row for each witness,
@@ -80,15 +80,15 @@ class CouplingTracker(Tracker):
         super().__init__(taps, is_complex, exact=exact)
         self._delay, self._parts, self._witnesses = delay, 2 if is_complex else 1, len(taps.rows) - 1
         tiles = (aligned_zeros(self._parts, RUN_UP + TILE) for _ in range(3))
-        self._tiles = contest.Tiles(aligned_zeros(4, self._parts, RUN_UP + TILE), *tiles)
-        self._follower, self._table, self._state = Follower(), contest.Table(), contest.State(memory=memory)
-        self._table.weight[contest.NOTHING] = 1
+        self._tiles = selection.Tiles(aligned_zeros(4, self._parts, RUN_UP + TILE), *tiles)
+        self._follower, self._table, self._state = Follower(), selection.Table(), selection.State(memory=memory)
+        self._table.weight[selection.NOTHING] = 1
         self._whitener = np.zeros((self._parts, WHITENER_LENGTH), np.float32)
         self._offsets, self._units = np.zeros(1 + self._witnesses, self.dtype), np.ones(1 + self._witnesses)
         self._filters = Filters(*np.zeros((len(Filters._fields), self._witnesses * self._parts, 0), np.float32))
         self._challenger: tuple[Taps, int] | None = None
         self._trial = np.zeros((3, _TRIAL), self.dtype)
-        self._streams, self._past = contest.Streams(*np.zeros((4, self._parts, TILE), np.float32)), TILE
+        self._streams, self._past = selection.Streams(*np.zeros((4, self._parts, TILE), np.float32)), TILE
         self._resize(TILE)
         # With the lag of each witness at its largest tap, and its own offset.
         self._drift: tuple[DriftFollower, Array, Array] | None = None
@@ -96,7 +96,7 @@ class CouplingTracker(Tracker):
     def facts(self) -> dict[str, Any]:
         before, after = self._state.primary_power + 1e-300, self._state.output_power + 1e-300
         is_drifting = self._drift is not None and self._drift[0].is_used
-        tracking = self.adapts and (is_drifting or self._table.weight[contest.FOLLOWER :].sum() > 0.5)
+        tracking = self.adapts and (is_drifting or self._table.weight[selection.FOLLOWER :].sum() > 0.5)
         return {"tracking": bool(tracking), "reduction_db": 10 * math.log10(before / after)}
 
     @property
@@ -156,9 +156,9 @@ class CouplingTracker(Tracker):
         self._filters.solved[:] = self._as_planes(-self.taps.array[1:] * self._units[1:, None])
         self._state.patience = max(_LEAST_PATIENCE, 2 * prior.shape[1])
         if self.adapts:
-            contest.wake(self._filters, self._follower, self._table, self._state)
+            selection.wake(self._filters, self._follower, self._table, self._state)
             if is_moving and self._follower.is_clear:
-                contest.raise_alarm(self._filters, self._table, self._state)
+                selection.raise_alarm(self._filters, self._table, self._state)
 
     def _followers_prior(self, prior: Array) -> Array:
         """A coupling that moves is averaged away in the solver's record, but the follower knows where it lies."""
@@ -213,7 +213,7 @@ class CouplingTracker(Tracker):
             aligned_zeros(2, self._parts, width),
         )
         outputs[..., self._past - TILE : self._past] = unfinished
-        self._streams = contest.Streams(*inputs, *outputs)
+        self._streams = selection.Streams(*inputs, *outputs)
 
     def _filter_chunk(self, inputs: Sequence[Array], out: Array) -> None:
         self._state.adapts, done = self.adapts, 0
@@ -242,7 +242,7 @@ class CouplingTracker(Tracker):
         floats = piece.view(np.float32)
         _spread(floats, _NO_OFFSET[: self._parts], 1, self._streams.left, self._past)
         states = self._filters, self._follower, self._table, self._state
-        contest.compete(self._streams, self._past, len(piece), self._whitener, self._tiles, *states)
+        selection.compete(self._streams, self._past, len(piece), self._whitener, self._tiles, *states)
         _gather(self._streams.output, self._past, floats)
 
 

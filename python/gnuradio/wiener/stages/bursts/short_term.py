@@ -21,7 +21,7 @@ from ...transforms import fftw
 from .blending import FADE
 from .design import System, design
 from .estimate import FLOOR, LARGEST_RATIO, Spectra, burst_level, follow_signal, has_moved_on, measure, settle_signal
-from .guide import LONGEST_WINDOW, Guide
+from .parameters import LONGEST_WINDOW, BurstParameters
 
 # Between two pieces the thread must queue for the interpreter, which costs more than missing the cache does.
 PIECE = 2**16
@@ -87,7 +87,7 @@ class _State(Struct):
 class ShortTerm:
     """For one window length and one horizon. It keeps `past` samples."""
 
-    def __init__(self, guide: Guide, parts: int) -> None:
+    def __init__(self, guide: BurstParameters, parts: int) -> None:
         self._shape, length, delay = (guide.window, guide.hop, guide.horizon), guide.window, guide.lag
         order = min(max(length // _WINDOW_PER_TAP, grid_size(_TAPS_PER_DELAY * delay, 1)), _MOST_TAPS)
         order *= 2 if length == LONGEST_WINDOW and parts == 1 else 1
@@ -107,10 +107,10 @@ class ShortTerm:
         self._planes = np.zeros((parts, self.past + PIECE + TILE), np.float32)
         self.steer(guide)
 
-    def suits(self, guide: Guide) -> bool:
+    def suits(self, guide: BurstParameters) -> bool:
         return self._shape == (guide.window, guide.hop, guide.horizon)
 
-    def steer(self, guide: Guide) -> None:
+    def steer(self, guide: BurstParameters) -> None:
         spectra, state, parts = self._spectra, self._state, len(self._planes)
         noise, steady, typical = (resampled(each, guide.window) for each in (guide.noise, guide.steady, guide.typical))
         power = noise.mean()

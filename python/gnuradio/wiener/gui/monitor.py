@@ -8,8 +8,8 @@ from .. import _checks
 from ..runtime import codec
 from ..runtime.base import Block, handler
 from .captions import captions_of, headline, spectra_of
-from .monitor_switches import Settings
-from .monitor_view import Frame, MonitorView, has_application
+from .switches import Settings
+from .view import Frame, MonitorView, has_application
 
 _COMMAND = pmt.intern("command")
 _AXES = ("auto", "linear", "log")

@@ -16,7 +16,7 @@ from ..._fields import Pair, Rows, Stack, Struct
 from ..._jit import inlined, kernel
 from ..._types import Array
 from ...fir.tiles import RUN_UP, TILE, add_tile, clear_tile, copy_tile, moments
-from ..contest import ALARMING, FAR_BEHIND, HANDICAP, OUT_OF_MIX, settle, weigh
+from ..combination import ALARMING, FAR_BEHIND, HANDICAP, OUT_OF_MIX, settle, weigh
 from .adaptation import Filters, Follower, cancel_tile, follow, sprint, whiten_tile
 
 _CANDIDATES = 4

@@ -8,8 +8,8 @@ from .._types import Array
 from ..analysis.lines import line_part
 from ..analysis.part import Part
 from ..estimation.measurement import Measurement
-from ..tracking.tones.tone import Tone
-from .job import Earlier, Job, Posed, scalar_problem
+from ..stages.notch.tone import Tone
+from .job import Earlier, Job, JobProblem, scalar_problem
 
 # A harmonic below this share of the strongest tone's power is not worth listing.
 _FAINT = 1e-5
@@ -34,7 +34,7 @@ def measured_with(tones: list[Part], measurement: Measurement, freqs: Array) -> 
     return np.asarray(measured)
 
 
-def with_tones(posed: Posed, tones: list[Part]) -> Posed:
+def with_tones(posed: JobProblem, tones: list[Part]) -> JobProblem:
     """With the tones among its parts, in place of what the record still holds of them from before they were found."""
     if not tones or "part_kinds" not in posed.findings:
         return posed
@@ -58,10 +58,10 @@ def with_tones(posed: Posed, tones: list[Part]) -> Posed:
 class Standalone(Job):
     """The problem that was posed behind the stages, as it stands in front of them."""
 
-    def __init__(self, posed: Posed, tones: list[Part]) -> None:
+    def __init__(self, posed: JobProblem, tones: list[Part]) -> None:
         self._posed, self._tones = with_tones(posed, tones), tones
 
-    def pose(self, measurement: Measurement, horizon: float, ntaps: int, earlier: Earlier) -> Posed:
+    def pose(self, measurement: Measurement, horizon: float, ntaps: int, earlier: Earlier) -> JobProblem:
         posed, problem = self._posed, self._posed.problem
         freqs: Array = np.unique(np.concatenate([problem.freqs, *(tone.nodes for tone in self._tones)]))
         freqs = freqs[(freqs >= problem.freqs[0]) & (freqs <= problem.freqs[-1])]

@@ -12,14 +12,14 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._types import Array
+from ..blocks.chain import Chain, parts_of
+from ..blocks.hot_swap_fir import FirBlock, gain_at_dc
+from ..blocks.psd_estimator import EstimatorBlock, is_replaying
 from ..files.recording import BLOCK
 from ..files.units import measure_levels
 from ..runtime.base import Block
 from ..runtime.buffers import LARGEST
 from ..runtime.workers import in_workers
-from .chain import Chain, parts_of
-from .hot_swap_fir import FirBlock, gain_at_dc
-from .psd_estimator import EstimatorBlock, is_replaying
 
 # Items in the buffers of all channels together, and the fewest in one.
 _BUFFERS, _LEAST_BUFFER = LARGEST, 2**17

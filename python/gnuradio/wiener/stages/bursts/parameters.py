@@ -9,7 +9,7 @@ SHORTEST_WINDOW, LONGEST_WINDOW = 256, 2048
 
 
 @dataclass(frozen=True)
-class Guide:
+class BurstParameters:
     """The spectra are of what the `firm` taps leave, in FFT order, and their means are powers."""
 
     # Whether the stream's power comes and goes.

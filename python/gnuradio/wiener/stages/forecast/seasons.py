@@ -13,7 +13,7 @@ import numpy as np
 from ..._fields import Doubles, Struct
 from ..._jit import inlined, kernel
 from ..._types import Array
-from ..contest import ALARMING, FAR_BEHIND, surprise, weigh
+from ..combination import ALARMING, FAR_BEHIND, surprise, weigh
 
 # By then the solver resolves any of the periods.
 YOUNG = 2048

@@ -11,7 +11,7 @@ import numpy as np
 from ..._fields import Struct
 from ..._jit import inlined, kernel
 from ..._types import Array
-from ..contest import ALARMING, settle, surprise, weigh
+from ..combination import ALARMING, settle, surprise, weigh
 from ..past import Past
 
 # In independent errors.

@@ -12,8 +12,8 @@ import numpy as np
 from ..._types import Array
 from ...estimation.screen import LARGEST_SAMPLE
 from ...fir.engine import Taps, Tracker
+from ..blanker.stage import Repair
 from ..past import PIECE, Past
-from ..repair.stage import Repair
 from .issuing import FITS, NAPS, SEASONS, SOLVER, Entries, State, Streams, issue
 from .regression import MOST_COLUMNS, make_fits
 from .seasons import YOUNG, Seasons

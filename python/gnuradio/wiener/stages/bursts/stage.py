@@ -16,9 +16,9 @@ from ..._types import Array
 from ...fir.engine import Taps, Tracker
 from ...fir.tiles import TILE
 from ..meter import Tally
-from ..watcher import Claim, Watcher
 from .blending import Blend, blend
-from .guide import Guide
+from .cusum import Claim, Watcher
+from .parameters import BurstParameters
 from .short_term import PIECE, ShortTerm
 
 
@@ -29,7 +29,7 @@ class BurstTracker(Tracker):
         super().__init__(taps, is_complex, exact=exact, has_pyramid=has_pyramid)
         self._parts, self.delay = 2 if is_complex else 1, delay
         self._watcher, self._blend = Watcher(self._parts), Blend()
-        self._guide: Guide | None = None
+        self._guide: BurstParameters | None = None
         self._running: ShortTerm | None = None
         # The last one that was made for this guide. To make another for each false alarm would cost more than it does.
         self._made: ShortTerm | None = None
@@ -52,7 +52,7 @@ class BurstTracker(Tracker):
         if "restless" not in taps.guide:
             self._guide = self._running = None
             return
-        self._guide = guide = Guide(**{key: taps.guide[key] for key in Guide.__annotations__})
+        self._guide = guide = BurstParameters(**{key: taps.guide[key] for key in BurstParameters.__annotations__})
         self._firm = Taps(guide.firm[None])
         self._watcher.hear(Claim(**{key: taps.guide[key] for key in Claim.__annotations__}), guide.is_prompt)
         self._blend.is_judged, self._blend.passed = guide.horizon == -guide.lag, guide.passed

@@ -17,7 +17,7 @@ import numpy as np
 from ..._fields import Doubles, Pair, Struct
 from ..._jit import inlined, kernel
 from ..._types import Array
-from ..contest import ALARMING, HANDICAP, settle, weigh
+from ..combination import ALARMING, HANDICAP, settle, weigh
 from .regression import Fits, Table, fill_row, foresee, learn, mix_taps
 
 LAST, SOLVER, SEASONS, FITS = range(4)

@@ -8,7 +8,7 @@ from typing import Any
 
 from PyQt5 import QtCore, QtWidgets
 
-from ..jobs.removal import REMOVABLE, WITH_A_MODEL
+from ..stages.removal import REMOVABLE, WITH_A_MODEL
 
 LABELS = {
     "floor": "Hiss (floor)",

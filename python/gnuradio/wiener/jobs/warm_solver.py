@@ -14,7 +14,7 @@ from ..solver.design import Design, assemble, length_warnings
 from ..solver.problem import Problem
 from ..solver.search import Choices, Solution, busy_band, choose_frame, grid_size, solve, solve_like
 from ..solver.taps import Fir, make_shortest_taps, make_stand_in, make_taps, with_long_taps
-from .job import WORTHWHILE, Earlier, Job, Lesson, Posed
+from .job import WORTHWHILE, Earlier, Job, JobProblem, JobSolution
 
 _LIVE_GRID = 2**13
 # Taps are judged on a grid, and would be wrong at a strong line that lay between two of its points.
@@ -51,13 +51,13 @@ class _Sizes:
     reach: float
 
 
-class Learner:
+class WarmSolver:
     def __init__(self, job: Job, choices: Choices, horizon: float) -> None:
         self._job, self._choices, self._horizon = job, choices, horizon
         self._last: _Last | None = None
         self._memo: Any = None
 
-    def learn(self, measurement: Measurement) -> Lesson:
+    def learn(self, measurement: Measurement) -> JobSolution:
         choices = self._choices.checked(measurement.samp_rate)
         last = self._last if self._is_same_stream(measurement) else None
         warm = last if last and _is_warm(last, measurement) else None
@@ -78,10 +78,10 @@ class Learner:
         warnings = posed.warnings | _length_warnings(solution, fir, choices, posed, measurement, sizes)
         design = _describe(solution, fir, choices, posed, list(warnings.values()))
         rows = np.atleast_2d(design.taps)
-        lesson = posed.finish(Lesson(design, rows, 0, warnings, posed=posed, memo=posed.memo))
+        answer = posed.finish(JobSolution(design, rows, 0, warnings, posed=posed, memo=posed.memo))
         self._last = _Last(solution, fir, warm.searched if warm else measurement, warm.solves + 1 if warm else 1)
-        self._memo = lesson.memo
-        return lesson
+        self._memo = answer.memo
+        return answer
 
     def _is_same_stream(self, measurement: Measurement) -> bool:
         if self._last is None:
@@ -135,7 +135,7 @@ def _make_fir(
 
 
 def _length_warnings(
-    solution: Solution, fir: Fir, choices: Choices, posed: Posed, measurement: Measurement, sizes: _Sizes
+    solution: Solution, fir: Fir, choices: Choices, posed: JobProblem, measurement: Measurement, sizes: _Sizes
 ) -> dict[str, str]:
     problem = posed.problem
     is_mature = measurement.samples > max(
@@ -148,7 +148,7 @@ def _length_warnings(
     return length_warnings(solution, fir.least_error, cure)
 
 
-def _describe(solution: Solution, fir: Fir, choices: Choices, posed: Posed, warnings: list[str]) -> Design:
+def _describe(solution: Solution, fir: Fir, choices: Choices, posed: JobProblem, warnings: list[str]) -> Design:
     findings = {**posed.findings, "warnings": warnings}
     if posed.noise_power is not None:
         fir = _no_worse_than_none(fir, posed.noise_power, posed.problem.horizon)

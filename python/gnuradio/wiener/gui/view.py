@@ -24,7 +24,7 @@ from .captions import (
     shaded_spectra,
     with_prefix,
 )
-from .monitor_switches import Settings, Switches
+from .switches import Settings, Switches
 
 _MILLISECONDS_PER_FRAME = 100
 # In pixels.

@@ -16,7 +16,7 @@ from ..._fields import Doubles, Struct
 from ..._jit import inlined, kernel
 from ..._types import Array
 from ...fir.tiles import TILE
-from ..contest import FAR_BEHIND, HANDICAP, settle, surprise, weigh
+from ..combination import FAR_BEHIND, HANDICAP, settle, surprise, weigh
 
 # In radians a tile.
 _BANDWIDTHS = (0.002, 0.008, 0.03, 0.1, 0.4)

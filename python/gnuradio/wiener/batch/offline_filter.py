@@ -16,9 +16,9 @@ from ..jobs.effect import share_bypassed
 from ..jobs.smoothing import Smoother, design_smoother
 from ..runtime.base import item_type
 from ..solver.design import fir_response
-from ..tracking.meter import Meter, Tally
-from ..tracking.repair.sizes import MOST_UNKNOWNS
-from ..tracking.stages import Stages
+from ..stages.blanker.sizes import MOST_UNKNOWNS
+from ..stages.front import Stages
+from ..stages.meter import Meter, Tally
 from .offline import EDGE, Passes, SecondPass, padding
 
 # A stream that was tracked for this share of the time does better with the tracker, which then gets that delay.

@@ -20,7 +20,7 @@ from ...solver.design import fir_response
 from ...solver.problem import Problem
 from ...solver.search import grid_size
 from ...solver.taps import solve_in_delays
-from .guide import LONGEST_WINDOW, SHORTEST_WINDOW, Guide
+from .parameters import LONGEST_WINDOW, SHORTEST_WINDOW, BurstParameters
 
 # Until the stream has shown its own time scale, the window lasts about this long, as suits a voice.
 _SECONDS = 0.025
@@ -54,7 +54,7 @@ _KEYED = 0.2
 
 
 @dataclass(frozen=True)
-class Wishes:
+class BurstSettings:
     """What a job says about bursts. They are signal within any of the `bands`, or everywhere if there are none."""
 
     bands: tuple[tuple[float, float], ...] = ()
@@ -65,22 +65,22 @@ class Wishes:
     has_clicks: bool = False
 
 
-class Guidance:
+class BurstPlanner:
     """The part of the guide that lasts until the next solve."""
 
     def __init__(
-        self, problem: Problem, wishes: Wishes, taps: Array, samples: float, bursts: Bursts, least: float
+        self, problem: Problem, burst_settings: BurstSettings, taps: Array, samples: float, bursts: Bursts, least: float
     ) -> None:
         """`least` is the density that taps are solved for in an empty band, or 0 if there is none."""
         self._has_empty_band = least > 0
-        self._wishes, self._is_complex = wishes, problem.is_complex
+        self._burst_settings, self._is_complex = burst_settings, problem.is_complex
         self._rate, bins, delay = problem.samp_rate, len(bursts.quiet), delay_of(problem.horizon)
-        self._wanted = _wanted(wishes, bins, self._rate, self._is_complex)
+        self._wanted = _wanted(burst_settings, bins, self._rate, self._is_complex)
         # A notch gains little from delay, but the edge of a band does.
-        firm_delay = max(delay - _LONGEST_LAG, delay // 2 * bool(wishes.bands))
+        firm_delay = max(delay - _LONGEST_LAG, delay // 2 * bool(burst_settings.bands))
         self._horizon = problem.horizon + firm_delay
         cycles, noise = problem.freqs / self._rate, np.maximum(problem.power - problem.s_xx, 0)
-        sharp = _sharp_noise(problem, noise, None if wishes.floor is None else bursts)
+        sharp = _sharp_noise(problem, noise, None if burst_settings.floor is None else bursts)
         unwanted = np.where(resampled_at(self._wanted, cycles) > 0, sharp, noise)
         # The firm taps remove no more than the solver's, which may be a plain delay.
         unwanted *= np.count_nonzero(taps) > 1
@@ -103,12 +103,12 @@ class Guidance:
     def is_possible(problem: Problem) -> bool:
         return problem.horizon <= _FARTHEST
 
-    def guide(self, bursts: Bursts) -> Guide | None:
+    def guide(self, bursts: Bursts) -> BurstParameters | None:
         """None if the short-term filter has nothing to gain."""
-        floor, noise = (self._wishes.floor or 0) * self._rate, self._noise
+        floor, noise = (self._burst_settings.floor or 0) * self._rate, self._noise
         quiet = np.maximum(bursts.quiet * self._left, np.minimum(bursts.quiet, floor)) + 1e-300
         moving = bursts.moving * self._wanted
-        if self._wishes.floor is not None and bursts.is_restless:
+        if self._burst_settings.floor is not None and bursts.is_restless:
             noise = self._noise_in(quiet, moving, floor) if bursts.has_gaps else np.minimum(noise, quiet)
         steady = np.maximum(quiet - _HUMP * noise, 0) * self._wanted
         steady[0] = max(steady[0], self._slowest - moving[[-1, 0, 1]].sum())
@@ -125,9 +125,9 @@ class Guidance:
             return None
         noise = np.where(self._wanted, noise, np.maximum(self._total, noise))
         window = self._window(bursts)
-        return Guide(
+        return BurstParameters(
             restless=bool(restless and not has_clicks),
-            is_prompt=not (has_clicks or self._wishes.has_clicks or self._has_empty_band),
+            is_prompt=not (has_clicks or self._burst_settings.has_clicks or self._has_empty_band),
             firm=self._firm,
             noise=noise,
             passed=float(np.average(self._passed, weights=noise)),
@@ -144,7 +144,7 @@ class Guidance:
     def _noise_in(self, quiet: Array, moving: Array, floor: float) -> Array:
         smooth = scipy.ndimage.convolve1d(quiet, [0.25, 0.5, 0.25], mode="wrap")
         wide = scipy.ndimage.grey_opening(smooth, _NARROW, mode="wrap")
-        if not self._wishes.keeps_humps:
+        if not self._burst_settings.keeps_humps:
             return wide
         humps, count = scipy.ndimage.label(wide > _HUMP * floor)
         # A real stream has each hump twice.
@@ -161,10 +161,10 @@ class Guidance:
         return min(2 ** round(np.log2(length)), LONGEST_WINDOW)
 
 
-def _wanted(wishes: Wishes, bins: int, samp_rate: float, is_complex: bool) -> Array:
+def _wanted(burst_settings: BurstSettings, bins: int, samp_rate: float, is_complex: bool) -> Array:
     freqs, reach = scipy.fft.fftfreq(bins, 1 / samp_rate), samp_rate / bins / 2
     freqs = freqs if is_complex else np.abs(freqs)
-    inside = [(freqs >= low - reach) & (freqs <= high + reach) for low, high in wishes.bands]
+    inside = [(freqs >= low - reach) & (freqs <= high + reach) for low, high in burst_settings.bands]
     return np.any(inside, axis=0) if inside else np.ones(bins, bool)
 
 

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._types import Array
-from .repair.sizes import MOST_UNKNOWNS
-from .tones.tone import Tone
+from .blanker.sizes import MOST_UNKNOWNS
+from .notch.tone import Tone
 
 if TYPE_CHECKING:
-    from .repair.stage import Repair
-    from .tones.stage import Tones
+    from .blanker.stage import Repair
+    from .notch.stage import Tones
 
 NAMES = frozenset({"impulses", "hum", "lines"})
 
@@ -41,11 +41,11 @@ class Stages:
 
     def _make(self, *, repair: bool, tones: bool) -> None:
         if repair and not self._repair:
-            from .repair.stage import Repair
+            from .blanker.stage import Repair
 
             self._repair = Repair(self._rate, self._dtype, self._repair_lag)
         if tones and not self._tones:
-            from .tones.stage import Tones
+            from .notch.stage import Tones
 
             self._tones = Tones(self._rate, self._dtype, looks_ahead=self._looks_ahead)
 

@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 import scipy.special
 
-from .._fields import Struct
-from .._jit import inlined, kernel
-from .._sums import weighted_sum
-from .._types import Array
-from ..fir.tiles import TILE
-from ..solver.design import fir_response
-from ..solver.problem import Problem
+from ..._fields import Struct
+from ..._jit import inlined, kernel
+from ..._sums import weighted_sum
+from ..._types import Array
+from ...fir.tiles import TILE
+from ...solver.design import fir_response
+from ...solver.problem import Problem
 
 # What a tile's power has beyond its mean times the first number, plus the second over its degrees of freedom, is summed
 # (Page's cumulative sum). One tile adds at most so many times that, and it takes so many such to outlast a click.

@@ -1,0 +1,1 @@
+"""Running blocks over arrays and files. Internal: import from ``gnuradio.wiener``."""

@@ -1,0 +1,1 @@
+"""The monitor, and how a status reads. Internal: import from ``gnuradio.wiener``."""

@@ -1,1 +1,0 @@
-"""What follows a stream between solves. Internal: import from ``gnuradio.wiener``."""
