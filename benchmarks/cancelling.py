@@ -138,11 +138,11 @@ def _tracker_speed(inputs: list[Any], ntaps: int) -> float:
     """Of the solver's FIR and the tracker together, called on arrays as the peers are."""
     block, start, chunk = wiener.canceller(samp_rate=1e7, ntaps=ntaps, replay=True), 2**18, 2**16
     run_block(block, *(each[:start] for each in inputs))
-    tracker, out = parts_of(block).fir_block.fir, np.empty(chunk, "f4")
+    tracker, out = parts_of(block).recipe.fir, np.empty(chunk, "f4")
     began = time.perf_counter()
     for first in range(start, len(inputs[0]), chunk):
-        tracker.filter([each[first : first + chunk] for each in inputs], out)
-    assert tracker.facts()["tracking"]
+        tracker.process([each[first : first + chunk] for each in inputs], [out])
+    assert tracker.report().status["tracking"]
     return (len(inputs[0]) - start) / (time.perf_counter() - began) / 1e6
 
 

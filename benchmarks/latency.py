@@ -53,7 +53,7 @@ def row(label: str, block: Any, rate: float, packet: int, spectrum: Any) -> None
     # The public status would also work out a report, which takes longer than a solve.
     for _ in range(20 * SECONDS if isinstance(block, gr.hier_block2) else 0):
         time.sleep(0.05)
-        solves.append(parts_of(block).solver.solve_seconds)
+        solves.append(parts_of(block).log.solve_seconds)
     graph.wait()
     counts, times = np.reshape(stopwatch.arrivals, (-1, 2)).T
     delays = 1e3 * (times[np.searchsorted(counts, packet * np.arange(1, len(radio.due) + 1))] - radio.due)

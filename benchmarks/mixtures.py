@@ -6,7 +6,9 @@ import time
 import numpy as np
 from gnuradio import filter as stock
 from gnuradio import gr, wiener
-from gnuradio.wiener.stages.front import Stages
+from gnuradio.wiener.stages.front import front_stages
+from gnuradio.wiener.stages.removal import Removal
+from gnuradio.wiener.stages.settings import Settings
 
 from .accuracy import print_header, print_row
 from .nuisances import PAIRS, clicks, mixture
@@ -36,12 +38,13 @@ def speed() -> None:
     draw, chunk = Draw(2**23, complex), 2**16
     samples = draw.qpsk(0.1, 0.1) + 0.1 * draw.white() + 2 * draw.tone(0.11) + clicks(draw, 1e-4, ringing=True)
     samples = samples.astype(np.complex64)
-    stages, out = Stages(1e7, np.complex64, 16), np.empty(chunk, np.complex64)
-    stages.names, began = frozenset({"impulses", "lines"}), time.process_time()
+    stages, out = front_stages(1e7, np.complex64, 16), np.empty(chunk, np.complex64)
+    stages.configure(Settings(removal=Removal.removing("impulses,lines")))
+    began = time.process_time()
     for first in range(0, len(samples), chunk):
-        stages.run(samples[first : first + chunk], out)
+        stages.process([samples[first : first + chunk]], [out])
     seconds = [time.process_time() - began]
-    assert len(stages.tones()) == 1
+    assert len(stages.report().tones) == 1
     whole = wiener.live_filter(samp_rate=1e7, dtype=complex, remove="impulses,lines", horizon=-32, replay=True)
     for block in (whole, stock.fft_filter_ccc(1, [1 / 256] * 256)):
         seconds.append(seconds_through(block, samples, clock=time.process_time))

@@ -8,6 +8,7 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr
+from gnuradio.wiener.blocks.solver_block import SolverBlock
 from gnuradio.wiener.estimation.estimator import Estimator
 from gnuradio.wiener.files.formats import create_recording, open_recording
 from gnuradio.wiener.files.recording import Recording
@@ -46,6 +47,12 @@ def tag(offset, key, value):
 
 def post(block, port, message):
     block.to_basic_block()._post(pmt.intern(port), as_pmt(message))
+
+
+def command_to(block, message):
+    """As if it had come through the port of a running live block."""
+    (solver,) = (part for part in vars(block)["_wiener_blocks"].values() if isinstance(part, SolverBlock))
+    post(solver, "command", message)
 
 
 def stored(debug):

@@ -63,7 +63,7 @@ def test_walkthroughs_run_and_print_what_the_page_says(tmp_path):
 
 @pytest.mark.parametrize(
     "module",
-    ["models.spectra", "solver.design", "solver.continuous", "jobs.control", "jobs.measuring", "batch.feeding"],
+    ["models.spectra", "solver.design", "solver.continuous", "jobs.control", "jobs.measuring", "batch.process"],
 )
 def test_docstring_examples(module):
     result = doctest.testmod(importlib.import_module(f"gnuradio.wiener.{module}"))

@@ -179,11 +179,16 @@ def test_wide_fm_is_left_to_the_steady_filter(seed):
     assert snr_db(filtered(measured, 1e6)[0], signal) > snr_db(trained_fir(measured, signal), signal) - 0.5
 
 
+def parameters_of(block):
+    parts = parts_of(block)
+    return parts.log.solved(parts.recipe.controls.settings, parts.report()).solution.parameters
+
+
 def test_a_short_term_filter_that_is_started_again_has_forgotten_all():
     options, _, measured = draw_case("QPSK packets", 2**17)
     block = wiener.live_filter(**options)
     wiener.process(block, measured)
-    guide, measured = parts_of(block).fir_block.fir._guide, measured.astype(np.complex64)
+    guide, measured = parameters_of(block), measured.astype(np.complex64)
     fresh, used = ShortTerm(guide, 2), ShortTerm(guide, 2)
     used.start(measured[: used.past], 0)
     used.run(100 * measured[:5001])

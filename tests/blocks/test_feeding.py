@@ -55,6 +55,6 @@ def test_a_failure_inside_the_block_ends_the_run_and_is_raised():
     def out_of_memory():
         raise MemoryError
 
-    parts_of(block).estimator.estimator.review = out_of_memory
+    parts_of(block).recipe.estimator.review = out_of_memory
     with pytest.raises(MemoryError):
         wiener.process(block, white(100_000))

@@ -7,7 +7,7 @@ from gnuradio import blocks, gr, wiener
 
 from benchmarks.problems import PAPER, convolve, late_error, run_block, synthesise
 from benchmarks.scenarios import SCENARIOS
-from tests.support import Running, post, stored, wait_until
+from tests.support import Running, command_to, stored, wait_until
 
 
 def live(scenario, **options):
@@ -66,7 +66,7 @@ def test_the_three_parts_by_hand_are_the_live_filter():
     graph.msg_connect(solver, "taps", fir, "taps")
     graph.msg_connect(solver, "status", status, "store")
     graph.run()
-    assert np.array_equal(sink.data(), run_block(live(PAPER, signal=PAPER.signal), measured))
+    assert np.array_equal(sink.data(), run_block(live(PAPER, signal=PAPER.signal, crossfade=0), measured))
     last = stored(status)[-1]
     assert last["position"] == 9000
     assert last["state"] == "running"
@@ -185,9 +185,9 @@ def test_setters_and_commands_change_the_running_output():
         settles_on(16, 96)
         block.set_keep("floor")
         settles_on()
-        post(block._solver, "command", {"keep": ["lines", "humps"]})
+        command_to(block, {"keep": ["lines", "humps"]})
         settles_on(16, 96)
-        post(block._solver, "command", {"signal": repr(high)})
+        command_to(block, {"signal": repr(high)})
         settles_on(96)
         block.freeze()
         wait_until(lambda: block.status()["state"] == "frozen")

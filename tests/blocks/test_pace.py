@@ -9,8 +9,7 @@ import numpy as np
 import pytest
 from gnuradio import wiener
 from gnuradio.wiener.blocks.chain import parts_of
-from gnuradio.wiener.runtime.buffers import buffer_items
-from gnuradio.wiener.runtime.pacing import Budget
+from gnuradio.wiener.runtime.overload import Overload
 from gnuradio.wiener.runtime.workers import in_workers
 
 from benchmarks.problems import run_block
@@ -33,29 +32,39 @@ def test_a_stage_that_cannot_keep_up_is_dropped_and_named():
     samples = np.resize(Draw(2**16).white(), 2**23)
     block = wiener.live_filter(samp_rate=1e11, remove="impulses,lines")
     assert len(run_block(block, samples)) == len(samples)
-    assert any("too fast for the removal of impulses and lines" in each for each in block.status()["warnings"])
+    assert any("too fast for the blanker and the notch" in each for each in block.status()["warnings"])
 
 
-def test_a_dropped_stage_is_tried_again_ever_more_rarely():
-    budget, working = Budget(1000), []
-    for second in range(80):
-        working += [second] * (not budget.is_exceeded)
-        budget.spend(0.9, 1000)
-    assert working == [0, 1, 12, 13, 34, 35, 76, 77]
+def seconds_of_work(load_at, seconds, rate=1000, buffer=400):
+    """The seconds at which optional work runs, if it takes `load_at(second)` times real time, and none is lost."""
+    overload, clock, done, working = Overload(slack=buffer // 4), 0.0, 0, set()
+    while done < seconds * rate:
+        clock = max(clock, (done + 10) / rate)
+        waiting = min(round(clock * rate) - done, buffer)
+        count = min(waiting, buffer // 8)
+        working |= set() if overload.is_overloaded else {done // rate}
+        clock, done = clock + (0.1 if overload.is_overloaded else load_at(done / rate)) * count / rate, done + count
+        if overload.falls_behind(waiting, count, rate, clock):
+            assert clock * rate - done <= buffer, "the source was held up"
+            overload.rest()
+    return sorted(working)
 
 
-def test_one_stall_drops_no_stage():
-    budget = Budget(1000)
-    for seconds in (0.5, 3, 0.5, 0.5, 3, 0.5):
-        budget.spend(seconds, 1000)
-        assert not budget.is_exceeded
+@pytest.mark.parametrize("load", [1.5, 2])
+def test_work_that_is_too_slow_stops_before_the_buffer_fills_and_is_tried_ever_more_rarely(load):
+    working = seconds_of_work(lambda _: load, 700)
+    rests = [gap for gap in np.diff(working) if gap > 1]
+    assert rests == pytest.approx([10, 20, 40, 80, 160, 160, 160], abs=1)
 
 
-def test_a_thread_that_is_behind_drops_only_a_stage_that_is_too_slow():
-    for seconds, is_dropped in ((0.0006, False), (0.0008, True)):
-        budget = Budget(1000)
-        budget.spend(seconds, 1, is_behind=True)
-        assert budget.is_exceeded == is_dropped
+def test_the_rest_is_short_again_once_the_work_has_run_well():
+    working = seconds_of_work(lambda second: 2 if second < 50 or 300 < second < 302 else 0.5, 400)
+    assert [gap for gap in np.diff(working) if gap > 1] == pytest.approx([10, 20, 40, 10], abs=1)
+
+
+@pytest.mark.parametrize("load_at", [lambda _: 0.95, lambda second: 30 if second % 5 < 0.01 else 0.5])
+def test_work_that_keeps_up_goes_on_despite_stalls(load_at):
+    assert seconds_of_work(load_at, 60) == list(range(60))
 
 
 def test_an_estimator_that_was_held_up_passes_over_its_backlog(monkeypatch):
@@ -63,10 +72,10 @@ def test_an_estimator_that_was_held_up_passes_over_its_backlog(monkeypatch):
     parts = parts_of(block)
 
     def push(channels):
-        wait_until(lambda: parts.front.nitems_written(0) >= backlog)
-        skipped.append(parts.estimator.estimator.skipped)
+        wait_until(lambda: parts.readers[-1].nitems_written(0) >= backlog)
+        skipped.append(parts.recipe.estimator.skipped)
 
-    monkeypatch.setattr(parts.estimator.estimator, "push", push)
+    monkeypatch.setattr(parts.recipe.estimator, "push", push)
     assert len(run_block(block, np.zeros(2**22))) == 2**22
     assert skipped[1] > 2**20
 
@@ -86,16 +95,6 @@ assert block.status()["snr_gain_db"] > 1
 sys.exit(", ".join(set(sys.modules) - before) or None)
 """
     subprocess.run([sys.executable, "-c", code], check=True)
-
-
-@pytest.mark.parametrize("load", [0.9, 1.5, 4, 20])
-def test_a_slow_stage_is_dropped_before_a_radio_has_filled_the_buffer(load):
-    rate, chunk, calls = 20e6, 2**15, 0
-    budget = Budget(rate)
-    while not budget.is_exceeded:
-        budget.spend(load * chunk / rate, chunk)
-        calls += 1
-    assert (load - 1) * calls * chunk < buffer_items(None, rate, replay=False)
 
 
 def test_each_channel_of_a_table_gets_a_block_of_its_own():

@@ -8,7 +8,7 @@ from gnuradio import wiener
 from benchmarks.nuisances import clicks, heartbeat, hum
 from benchmarks.problems import late_error, run_block
 from benchmarks.streams import Draw, power, snr_db
-from tests.support import SHARED, Running, needs_shared, post, wait_until, white
+from tests.support import SHARED, Running, command_to, needs_shared, wait_until, white
 
 COUNT = 2**16
 
@@ -211,9 +211,9 @@ def test_the_switches_work_while_it_runs():
         assert running.latest().max() > 40
         block.set_remove("impulses")
         wait_until(lambda: 0.9 < running.latest().max() < 2)
-        post(block._solver, "command", {"remove": ["impulses", "lines"]})
+        command_to(block, {"remove": ["impulses", "lines"]})
         wait_until(lambda: running.latest().max() < 0.4)
-        post(block._solver, "command", {"max_reduction": 0})
+        command_to(block, {"max_reduction": 0})
         wait_until(lambda: running.latest().max() > 40)
 
 

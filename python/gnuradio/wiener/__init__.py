@@ -23,7 +23,7 @@ _PUBLIC = {
     "blocks.forecaster": ("forecaster",),
     "blocks.canceller": ("canceller",),
     "blocks.spectrum_source": ("spectrum_source",),
-    "batch.feeding": ("process",),
+    "batch.process": ("process",),
     "jobs.measuring": ("measure_spectrum",),
     "gui.monitor": ("monitor",),
 }

@@ -1,129 +1,113 @@
-"""`filter --offline`: the stages with a long look ahead, and then the non-causal filter or a tracker with a delay."""
+"""The live filter offline: the blanker and the notch look ahead, and then the non-causal Wiener filter runs.
 
-from collections.abc import Iterator, Sequence
+On a non-stationary stream the burst tracker does better than any fixed filter, so it runs instead, with a delay.
+"""
+
+import math
 from dataclasses import replace
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
 from .._types import Array
-from ..blocks.chain import parts_of
-from ..blocks.hot_swap_fir import hot_swap_fir
-from ..blocks.live_filter import live_filter
-from ..blocks.live_solver import LiveSolver
-from ..files.units import in_units
-from ..jobs.effect import share_bypassed
+from ..blocks.chain import arguments_of, parts_of
+from ..blocks.controls import Controls
+from ..blocks.live_filter import BareFilter, live_filter
+from ..blocks.messages import taps_of
+from ..blocks.stage_block import StageBlock
+from ..fir.engine import Fir
+from ..jobs.designer import Solved
 from ..jobs.smoothing import Smoother, design_smoother
 from ..runtime.base import item_type
-from ..solver.design import fir_response
-from ..stages.blanker.sizes import MOST_UNKNOWNS
-from ..stages.front import Stages
-from ..stages.meter import Meter, Tally
-from .offline import EDGE, Passes, SecondPass, padding
+from ..runtime.buffers import LARGEST
+from ..solver.design import Design, fir_response
+from ..stages.convolution import Convolution
+from ..stages.guard import Guard
+from ..stages.meter import Meter
+from ..stages.pipeline import Pipeline
+from ..stages.report import Report
+from ..stages.stage import NewTaps, Stage
+from .feeding import Chunks
+from .look_ahead import LookAhead
+from .offline import EDGE, OfflineJob, RunPass, SecondPass, padding
 
-# A stream that was tracked for this share of the time does better with the tracker, which then gets that delay.
-_RESTLESS, _TRACKER_DELAY = 0.1, 256
+# A stream is non-stationary if the tracker ran for this fraction of the first pass.
+_TRACKED_FRACTION = 0.1
+# In samples: the longest delay that the tracker has a use for.
+_TRACKER_DELAY = 256
 _TOO_SLOW = "the signal is too slow for the non-causal filter at this rate, so the causal one is used; resample first"
 
 
-class FilterPasses(Passes):
-    """For filters that each take one channel, and have no `max_reduction` of their own."""
+class OfflineFilter(OfflineJob):
+    def __init__(self, like: live_filter) -> None:
+        arguments, recipe = arguments_of(like), parts_of(like).recipe
+        self._wanted, self._ntaps = recipe.controls.settings, arguments["ntaps"]
+        self._rate, self._is_complex = recipe.estimator.samp_rate, recipe.estimator.is_complex
+        self._block = BareFilter(**arguments_of(like, horizon=0, initial=None, replay=True, buffer=LARGEST))
+        self._parts = parts_of(self._block)
+        self._controls = self._parts.recipe.controls
+        # The input is mixed back in at the end, as it was before the blanker and the notch.
+        self._controls.adopt(replace(self._wanted, horizon=0, max_reduction=math.inf))
+        self._parts.recipe.estimator.follows_changes = False
+        self._front = LookAhead(self._rate, item_type(self._is_complex), self._wanted)
+        self._meter = Meter(self._rate, item_type(self._is_complex))
+        # If the second pass has fixed taps: the stages that run them, and the solve as those taps amend it.
+        self._fixed: tuple[Stage, Solved] | None = None
 
-    def __init__(
-        self,
-        blocks: Sequence[live_filter],
-        samp_rate: float,
-        dtype: type,
-        ntaps: int | None,
-        max_reduction: float | None,
-    ) -> None:
-        self._blocks, self._solvers = blocks, [cast(LiveSolver, parts_of(block).solver) for block in blocks]
-        self._rate, self._dtype, self._ntaps = samp_rate, dtype, ntaps
-        self._bypassed, self._done = share_bypassed(max_reduction), 0
-        self._meters = [Meter(samp_rate, dtype) for _ in blocks]
-        # Of each channel's fixed taps, if it gets some.
-        self._predicted: list[dict[str, Any]] = [{} for _ in blocks]
+    def learn(self, run_pass: RunPass) -> str | None:
+        run_pass([self._block], self._count, self._prepare)
+        return self._parts.why_idle()
 
-    def prepare(self, chunks: Iterator[Array]) -> Iterator[Array]:
-        """Lined up with the input."""
-        if not self._solvers[0].stage_names:
-            yield from chunks
-            return
-        kind = item_type(self._dtype is complex)
-        channels = [Stages(self._rate, kind, MOST_UNKNOWNS, looks_ahead=True) for _ in self._solvers]
-        for solver, stages in zip(self._solvers, channels, strict=True):
-            solver.leave_to(stages)
-        skip = channels[0].lag
-        for number, chunk in enumerate(_with_end_held(chunks, channels)):
-            with np.errstate(over="ignore"):
-                given = np.ascontiguousarray(chunk, kind)
-            cleaned = np.empty_like(given)
-            for stages, row, out in zip(channels, given, cleaned, strict=True):
-                if not number:
-                    stages.prime(row)
-                stages.run(row, out)
-            if skip < cleaned.shape[1]:
-                yield cleaned[:, skip:]
-            skip = max(skip - cleaned.shape[1], 0)
+    def _prepare(self, chunks: Chunks) -> Chunks:
+        return self._front.clean(chunks) if self._wanted.blanks or self._wanted.notches else chunks
 
-    def second(self, samples: int) -> SecondPass:
-        learnt, ntaps = self._blocks, self._ntaps
-        statuses = [block.status() for block in learnt]
-        if any(status["tracked"] > _RESTLESS * samples for status in statuses):
-            delay = _TRACKER_DELAY if ntaps is None else min(_TRACKER_DELAY, ntaps // 2)
-            for block in learnt:
-                block.set_horizon(-delay)
-            return SecondPass(learnt, delay, EDGE, padding("reflect"))
-        smoothers = [design_smoother(solver.posed, samples, ntaps) for solver in self._solvers]
-        if all(
-            status.get("long_error", np.inf) < each.error * solver.unit**2
-            for status, each, solver in zip(statuses, smoothers, self._solvers, strict=True)
-        ):
-            causal = [hot_swap_fir(taps=block.design(), dtype=self._dtype) for block in learnt]  # type: ignore[arg-type]
-            return SecondPass(causal, 0, 0, padding("edge"), [{"notes": [_TOO_SLOW]}] * len(learnt))
-        delay = max(each.reach for each in smoothers)
-        blocks = [
-            hot_swap_fir(taps=np.pad(each.taps, (delay - each.reach, 0)), dtype=self._dtype) for each in smoothers
-        ]
+    def _second_pass(self) -> SecondPass:
+        report = self._parts.report()
+        if report.status["tracked"] > _TRACKED_FRACTION * self.samples:
+            delay = _TRACKER_DELAY if self._ntaps is None else min(_TRACKER_DELAY, self._ntaps // 2)
+            self._controls.set(horizon=-delay)
+            return SecondPass(self._block, delay, EDGE, padding("reflect"))
+        solved = self._parts.log.solved(self._controls.settings, report)
+        assert solved is not None and solved.solution.posed is not None
+        causal, smoother = solved.solution.design, design_smoother(solved.solution.posed, self.samples, self._ntaps)
+        if causal.report.get("long_error", math.inf) < smoother.error:
+            causal = replace(causal, report=causal.report.amended({"notes": [_TOO_SLOW]}, {}))
+            return SecondPass(self._fixed_block(causal, solved), 0, 0, padding("edge"))
 
         def extend(edge: Array, count: int, backwards: bool) -> Array:
-            pairs = zip(smoothers, edge, strict=True)
-            return np.array([each.continued(row, count, backwards=backwards) for each, row in pairs])
+            return smoother.continued(edge[0], count, backwards=backwards)[None]
 
-        findings = [self._describe(index, each, statuses[index]) for index, each in enumerate(smoothers)]
-        return SecondPass(blocks, delay, delay, extend, findings)
-
-    def _describe(self, index: int, smoother: Smoother, status: dict[str, Any]) -> dict[str, Any]:
-        solver = self._solvers[index]
-        benefit = solver.posed.benefit(smoother.error)
-        shown, gains = (
-            np.abs(fir_response(smoother.taps, freqs, self._rate))
-            for freqs in (status["freqs"], solver.posed.problem.freqs)
+        return SecondPass(
+            self._fixed_block(_as_design(smoother, solved), solved), smoother.reach, smoother.reach, extend
         )
-        self._predicted[index] = {"gains": gains**2, "error": benefit["predicted_error"]}
-        curves = {"ntaps": len(smoother.taps), "gain": shown, "phase": 0 * shown}
-        return in_units(benefit, solver.unit) | curves | {"tracking": False, "tracked": 0}
 
-    def finish(self, given: Array, made: Array) -> Array:
-        made = made + self._bypassed * (given - made) if self._bypassed else made
-        self._done += made.shape[1]
-        for meter, solver, before, after in zip(self._meters, self._solvers, given, made, strict=True):
-            if meter.is_due(self._done):
-                meter.take(before / solver.unit, after / solver.unit, self._done, Tally())
+    def _fixed_block(self, design: Design, solved: Solved) -> StageBlock:
+        taps = taps_of(design, self._is_complex)
+        fir = Fir(taps, self._is_complex, has_pyramid=bool(taps.tail))
+        stages = Pipeline(Convolution(fir), Guard(self._rate, fir.dtype, upstream_delay=0, fir_delay=0))
+        stages.swap(NewTaps(taps, delay=round(-design.horizon)))
+        self._fixed = stages, replace(solved, solution=replace(solved.solution, design=design))
+        return StageBlock("smoother", stages, Controls(), samp_rate=self._rate, is_complex=self._is_complex, inputs=1)
+
+    def _finish(self, given: Array, made: Array) -> Array:
+        made = made + self._wanted.dry_gain * (given - made) if self._wanted.dry_gain else made
+        unit = self._controls.settings.unit
+        self._meter.process([given[0] / unit], [made[0] / unit])
         return made
 
-    def measured(self, index: int) -> dict[str, Any]:
-        solver, reading, predicted = self._solvers[index], self._meters[index].read(), self._predicted[index]
-        if reading and not predicted and (own := solver.reading):
-            reading = replace(reading, tracked=own.tracked, tracked_error=own.tracked_error)
-        return in_units(solver.told(reading, bypassed=self._bypassed, **predicted), solver.unit)
+    def status(self) -> dict[str, Any]:
+        stages, solved = self._fixed or (self._parts.recipe.fir, None)
+        report = Report({"tracked": 0}) | self._front.report | stages.report() | self._meter.report()
+        settings = replace(self._controls.settings, max_reduction=self._wanted.max_reduction)
+        return self._parts.log.status(settings, report, solved)
+
+    def design(self) -> Design | None:
+        return self._parts.log.design(self._controls.settings, self._front.report)
 
 
-def _with_end_held(chunks: Iterator[Array], channels: Sequence[Stages]) -> Iterator[Array]:
-    chunk = None
-    for chunk in chunks:
-        yield chunk
-    if chunk is not None:
-        for stages in channels:
-            stages.end()
-        yield np.repeat(chunk[:, -1:], channels[0].lag, axis=1)
+def _as_design(smoother: Smoother, solved: Solved) -> Design:
+    causal, posed = solved.solution.design, solved.solution.posed
+    assert posed is not None
+    gain = np.abs(fir_response(smoother.taps, causal.report["freqs"], causal.samp_rate))
+    facts = posed.benefit(smoother.error) | {"ntaps": len(smoother.taps), "gain": gain, "phase": 0 * gain}
+    return Design(smoother.taps, causal.samp_rate, -smoother.reach, causal.report.amended(facts, {}))

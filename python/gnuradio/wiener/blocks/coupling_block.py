@@ -7,16 +7,17 @@ from .._types import Array
 from ..estimation.coupling import CouplingEstimator
 from ..runtime.base import handler
 from . import messages
-from .psd_estimator import ChainEstimator
+from .controls import Controls
+from .estimator_block import EstimatorBlock
 
 
-class CouplingBlock(ChainEstimator):
+class CouplingBlock(EstimatorBlock):
     """In replay it waits for each answer, so that a new reference starts at a sample fixed by the data."""
 
     _estimator: CouplingEstimator
 
-    def __init__(self, estimator: CouplingEstimator, **options: Any) -> None:
-        super().__init__(estimator, **options)
+    def __init__(self, estimator: CouplingEstimator, controls: Controls, **options: Any) -> None:
+        super().__init__(estimator, controls, **options)
         self._listen("taps", "_on_taps")
 
     def _on_start(self) -> None:
@@ -30,7 +31,7 @@ class CouplingBlock(ChainEstimator):
         fields, estimator = messages.read_taps_message(message), self._estimator
         if fields.get("at") == self._unanswered:
             self._unanswered = None
-        if fields.get("rebase"):
+        if fields.get(messages.INTERNAL, {}).get("parameters", {}).get("rebase"):
             estimator.rebase(messages.checked_taps(fields["taps"], estimator.channels, estimator.is_complex).array)
 
     def _publish(self, *, end: bool = False) -> None:

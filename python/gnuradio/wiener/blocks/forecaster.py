@@ -1,35 +1,21 @@
 """The forecasting block."""
 
-from typing import Any
-
 from .. import _checks
 from ..estimation.estimator import Estimator
-from ..jobs.forecasting import Forecast
+from ..fir.engine import Fir
+from ..jobs.forecasting import ForecastDesigner
 from ..solver.search import Choices, grid_size
 from ..stages.forecast.stage import ForecastTracker
 from . import messages
-from .chain import LONGEST_SEGMENT, USUAL_SEGMENT, Chain, stages_for
-from .chain_solver import ChainSolver
+from .chain import LONGEST_SEGMENT, USUAL_SEGMENT, Chain, Recipe, stages_for
+from .controls import SOLVER_COMMANDS, Controls
 
 # What can be foreseen rings for longer than the horizon, and the segments must resolve it.
 _SEGMENT_PER_HORIZON = 16
 
 
-class _ForecastSolver(ChainSolver):
-    _tracker: ForecastTracker
-
-    def _steer(self) -> None:
-        super()._steer()
-        self._tracker.is_on, self._tracker.horizon = self._track, self._horizon
-
-    def _facts(self) -> dict[str, Any]:
-        facts = super()._facts()
-        # The tracker forecasts long before the first solve.
-        is_early = "predicted_error" in facts and not (self._solved or self._frozen or self._failure)
-        return facts | {"state": "running"} if is_early else facts
-
-    def _checked_horizon(self, horizon: float) -> float:
-        return _checks.number("horizon", horizon, above=0, most=_checks.MAX_HORIZON)
+def _horizon_rule(_: object, horizon: float) -> dict[str, float]:
+    return {"horizon": _checks.number("horizon", horizon, above=0, most=_checks.MAX_HORIZON)}
 
 
 class forecaster(Chain):
@@ -63,7 +49,7 @@ class forecaster(Chain):
     segment_length
         Samples in each segment of the spectrum estimate. Longer ones resolve narrower peaks, but need more data.
     crossfade
-        Samples over which new taps are mixed in.
+        Samples over which new taps are mixed in. By default up to 2048, so that no swap clicks. 0 swaps at once.
     buffer
         Items in each of the block's two buffers. By default about 0.1 s, or 0.4 s in replay, up to 2^21 items.
     """
@@ -81,11 +67,13 @@ class forecaster(Chain):
         frozen: bool = False,
         memory: float | None = None,
         segment_length: int | None = None,
-        crossfade: int = 0,
+        crossfade: int | None = None,
         buffer: int | None = None,
     ) -> None:
-        is_complex = _checks.is_complex(dtype)
-        solver = _ForecastSolver(Forecast(), Choices(ntaps=ntaps), horizon, frozen=frozen)
+        samp_rate, is_complex = _checks.number("samp_rate", samp_rate, above=0), _checks.is_complex(dtype)
+        designer = ForecastDesigner(Choices(ntaps=ntaps))
+        controls = Controls(("horizon", *SOLVER_COMMANDS), samp_rate=samp_rate, rules={"horizon": _horizon_rule})
+        controls.set(horizon=horizon, track=track, frozen=frozen, memory=memory)
         if segment_length is None:
             segment_length = min(
                 grid_size(max(_SEGMENT_PER_HORIZON * horizon, ntaps or 0), USUAL_SEGMENT), LONGEST_SEGMENT
@@ -97,18 +85,20 @@ class forecaster(Chain):
             stages=stages_for(ntaps),
             memory=memory,
         )
-        first, spread = messages.checked_taps([1.0], 1, is_complex), _checks.flag("spread", spread)
-        fir = ForecastTracker(
-            first, is_complex, samp_rate=samp_rate, horizon=horizon, exact=replay, has_pyramid=ntaps is None
+        fir = Fir(messages.checked_taps([1.0], 1, is_complex), is_complex, exact=replay, has_pyramid=ntaps is None)
+        recipe = Recipe(
+            controls=controls,
+            estimator=estimator,
+            designer=designer,
+            fir=ForecastTracker(fir, samp_rate),
+            is_multirate=fir.has_pyramid,
+            has_spread=_checks.flag("spread", spread),
         )
-        super().__init__(
-            "forecaster", estimator, solver, fir, crossfade=crossfade, replay=replay, buffer=buffer, has_spread=spread
-        )
-        self.set_track(track)
+        super().__init__("forecaster", recipe, crossfade=crossfade, replay=replay, buffer=buffer)
 
     def set_track(self, track: bool) -> None:
         """Check the solver's taps against quicker forecasts, or with False leave only those taps."""
-        self._solver.set_track(track)
+        self._controls.set(track=track)
 
     def set_horizon(self, horizon: float) -> None:
-        self._solver.set_horizon(horizon)
+        self._controls.set(horizon=horizon)

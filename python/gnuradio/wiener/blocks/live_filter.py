@@ -9,20 +9,25 @@ from .._types import Array
 from .._units import delay_of
 from ..estimation.estimator import Estimator
 from ..files.designs import load_design
+from ..fir.engine import Fir
+from ..jobs.filter_designer import LiveFilterDesigner
 from ..jobs.job import tabulate_model
 from ..models.grid import trapezoid_weights
-from ..models.parse import as_model
-from ..models.spectra import Spectrum
-from ..runtime.base import item_type
+from ..models.spectra import Density, Spectrum
 from ..solver.design import Design, check_horizon
 from ..solver.search import Choices, grid_size
+from ..stages.blanker.stage import USEFUL_DELAY
+from ..stages.bursts.parameters import BurstParameters
 from ..stages.bursts.stage import BurstTracker
-from ..stages.front import Stages, share_of
+from ..stages.front import front_stages, load_kernels
+from ..stages.guard import Guard
+from ..stages.meter import Meter
+from ..stages.pipeline import Pipeline
 from ..stages.removal import DEFAULT_KEEP, Names, Removal
 from . import messages
-from .chain import LONGEST_SEGMENT, USUAL_SEGMENT, Chain, stages_for
-from .live_solver import LiveSolver
-from .tap_solver import Model
+from .chain import LONGEST_SEGMENT, USUAL_SEGMENT, Chain, Recipe, stages_for
+from .controls import COMMANDS, Controls
+from .tap_solver import Model, first_model, horizon_rule
 
 # A saved design runs until the stream has been measured for this many times its length.
 _WARM_UP_LENGTHS = 32
@@ -88,12 +93,13 @@ class live_filter(Chain):
         The preconditioner goes as f^exponents[0] below `corner` Hz and as f^exponents[1] above. By default they
         follow the slopes of the spectrum.
     crossfade
-        Samples over which new taps are mixed in.
+        Samples over which new taps are mixed in. By default up to 2048, so that no swap clicks. 0 swaps at once.
     buffer
         Items in each of the block's two buffers. By default about 0.1 s, or 0.4 s in replay, up to 2^21 items.
     """
 
-    _solver: LiveSolver
+    # A block that is never switched to the blanker or the notch saves a copy of the stream without them.
+    _has_front = True
 
     def __init__(
         self,
@@ -121,9 +127,10 @@ class live_filter(Chain):
         f0: float | None = None,
         exponents: tuple[float, float] | None = None,
         corner: float | None = None,
-        crossfade: int = 0,
+        crossfade: int | None = None,
         buffer: int | None = None,
     ) -> None:
+        arguments = {name: value for name, value in locals().items() if name not in ("self", "__class__")}
         samp_rate, is_complex = _checks.number("samp_rate", samp_rate, above=0), _checks.is_complex(dtype)
         choices = Choices(ntaps=ntaps, order=order, f0=f0, exponents=exponents, corner=corner).checked(samp_rate)
         if band is not None:
@@ -131,22 +138,24 @@ class live_filter(Chain):
             lowest, highest = -samp_rate / 2 if is_complex else 0, samp_rate / 2
             if low >= highest or high <= lowest:
                 raise ValueError(f"band must overlap {lowest:g} to {highest:g} Hz, got {band}")
-        taps: Design | Array
         removal, horizon = Removal.of(keep, remove), check_horizon(horizon, choices.ntaps)
-        # A saved design needs the whole of its delay.
-        lag = share_of(max(int(-horizon), 0)) if "impulses" in removal.names and initial is None else 0
-        delay = delay_of(horizon) - lag
+        # The blanker gets half of the delay, except that a saved design needs the whole of it.
+        has_share = self._has_front and "impulses" in removal.names and initial is None
+        blanker_delay = min(max(int(-horizon), 0) // 2, USEFUL_DELAY) * has_share
+        fir_delay = delay_of(horizon) - blanker_delay
+        rules = {"horizon": horizon_rule(choices, blanker_delay)}
+        controls = Controls(COMMANDS, samp_rate=samp_rate, rules=rules, prepare=load_kernels)
+        controls.set(horizon=horizon, track=track, frozen=frozen, memory=memory, max_reduction=max_reduction)
+        controls.set(
+            **{"remove": remove} if removal.is_named else {"keep": keep}, **first_model(signal, noise, band, removal)
+        )
+
         if initial is not None:
-            taps = _initial_design(initial, samp_rate)
-        elif signal is None and noise is None:
-            taps = np.append(np.zeros(delay), 1)
+            taps: Design | Array = _initial_design(initial, samp_rate)
         else:
-            taps = np.zeros(1)
-        warm_up = _WARM_UP_LENGTHS * max(len(taps.taps), 256) if isinstance(taps, Design) else 0
-        solver = LiveSolver(signal, noise, band, removal, choices, horizon + lag, warm_up=warm_up, frozen=frozen)
-        solver.stages, solver.lag = Stages(samp_rate, item_type(is_complex), lag), lag
+            taps = np.zeros(1) if controls.settings.has_model else np.append(np.zeros(fir_delay), 1)
         if segment_length is None:
-            segment_length = _segment_length(signal, samp_rate, is_complex, choices.ntaps)
+            segment_length = _segment_length(controls.settings.signal, samp_rate, is_complex, choices.ntaps)
         estimator = Estimator(
             samp_rate=samp_rate,
             is_complex=is_complex,
@@ -157,52 +166,51 @@ class live_filter(Chain):
             memory=memory,
         )
         first = messages.taps_of(taps, is_complex)
-        fir = BurstTracker(
-            first,
-            is_complex,
-            exact=replay,
-            has_pyramid=ntaps is None or bool(first.tail),
-            delay=delay,
+        fir = Fir(first, is_complex, exact=replay, has_pyramid=ntaps is None or bool(first.tail))
+        delays = {"upstream_delay": blanker_delay, "fir_delay": fir_delay}
+        recipe = Recipe(
+            controls=controls,
+            estimator=estimator,
+            designer=LiveFilterDesigner(choices, blanker_delay),
+            front=front_stages(samp_rate, fir.dtype, blanker_delay) if self._has_front else None,
+            fir=Pipeline(
+                BurstTracker(fir, samp_rate, fir_delay),
+                Guard(samp_rate, fir.dtype, **delays),
+                Meter(samp_rate, fir.dtype, **delays),
+            ),
+            parameters=BurstParameters,
+            finds_bursts=True,
+            is_multirate=fir.has_pyramid,
+            warm_up=_WARM_UP_LENGTHS * max(len(taps.taps), 256) if isinstance(taps, Design) else 0,
         )
-        super().__init__(
-            "live_filter",
-            estimator,
-            solver,
-            fir,
-            crossfade=crossfade,
-            replay=replay,
-            buffer=buffer,
-            stages=solver.stages,
-        )
-        self.set_max_reduction(max_reduction)
-        self.set_track(track)
+        super().__init__("live_filter", recipe, crossfade=crossfade, replay=replay, buffer=buffer)
+        self._arguments = arguments
 
     def set_signal(self, signal: Model | None) -> None:
         """Switch to this signal model and measure the stream afresh, or with None switch to no model."""
-        self._solver.set_signal(signal)
-        self._estimator.follow_signal(signal)
+        self._controls.set(signal=signal)
 
     def set_noise(self, noise: Model | None) -> None:
         """Switch to this noise model, or with None to no model."""
-        self._solver.set_noise(noise)
+        self._controls.set(noise=noise)
 
     def set_band(self, band: tuple[float, float] | None) -> None:
         """Switch to no model, and keep only what is within `band` Hz, or with None anywhere."""
-        self._solver.set_band(band)
+        self._controls.set(band=band)
 
     def set_keep(self, keep: Names) -> None:
         """Switch to no model, and keep these parts of the spectrum."""
-        self._solver.set_keep(keep)
+        self._controls.set(keep=keep)
 
     def set_remove(self, remove: Names | None) -> None:
         """Remove these and nothing else, or with None the default. A model stays if they are only hum and impulses.
 
-        The repair keeps the share of the delay that it got when the block was made, which is none without "impulses".
+        The blanker keeps the share of the delay that it got when the block was made, which is none without "impulses".
         """
-        self._solver.set_remove(remove)
+        self._controls.set(remove=remove)
 
     def set_max_reduction(self, max_reduction: float | None) -> None:
-        self._solver.set_max_reduction(max_reduction)
+        self._controls.set(max_reduction=max_reduction)
 
     def learn_noise(self, seconds: float | None = None) -> None:
         """Take what the stream holds next as the noise model, so call it while there is no signal.
@@ -210,14 +218,20 @@ class live_filter(Chain):
         It listens for `seconds`: by default 1, or for 8192 samples if they take longer. It stops early if the level
         jumps. Meanwhile the taps stay as they are, and the status has the state "learning noise".
         """
-        self._estimator.learn_noise(seconds)
+        self._controls.set(learn_noise=True, noise_seconds=seconds)
 
     def set_track(self, track: bool) -> None:
         """Follow a signal that comes and goes, or with False leave only the solver's taps."""
-        self._solver.set_track(track)
+        self._controls.set(track=track)
 
     def set_horizon(self, horizon: float) -> None:
-        self._solver.set_horizon(horizon)
+        self._controls.set(horizon=horizon)
+
+
+class BareFilter(live_filter):
+    """For a stream that needs neither the blanker nor the notch, or has been through them, from a large buffer."""
+
+    _has_front, _has_large_source = False, True
 
 
 def _initial_design(initial: Design | str | os.PathLike[str], samp_rate: float) -> Design:
@@ -229,10 +243,9 @@ def _initial_design(initial: Design | str | os.PathLike[str], samp_rate: float) 
     return design
 
 
-def _segment_length(signal: Model | None, samp_rate: float, is_complex: bool, ntaps: int | None) -> int:
+def _segment_length(model: Density | None, samp_rate: float, is_complex: bool, ntaps: int | None) -> int:
     if ntaps is not None:
         return grid_size(4 * ntaps, _SHORTEST_SEGMENT) if ntaps <= _SHORTEST_SEGMENT else ntaps
-    model = None if signal is None else as_model("signal", signal)
     if not isinstance(model, Spectrum):
         return USUAL_SEGMENT
     try:

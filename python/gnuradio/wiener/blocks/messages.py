@@ -13,33 +13,30 @@ from ..estimation.measurement import Bursts, Measurement
 from ..estimation.screen import FRAME
 from ..estimation.windows import Window
 from ..fir.engine import Taps
+from ..jobs.job import JobSolution
 from ..runtime import codec
+from ..runtime.gate import END
 from ..solver.design import Design
 from ..solver.long_taps import checked_levels
 
-MAX_POSITION = 2**63 - 1
 COUNTERS = ("nonfinite", "rejected", "skipped", "relearned", "gaps")
-_COMMANDS = (
-    "signal",
-    "noise",
-    "band",
-    "keep",
-    "horizon",
-    "frozen",
-    "track",
-    "reset",
-    "memory",
-    "learn_noise",
-    "remove",
-    "max_reduction",
-)
+# The one key under which the parts of a live block tell each other what is not public.
+INTERNAL = "internal"
 _MAX_BINS = 2**20
+_INTERNALLY_MEASURED = ("reference", "bursts", "has_carrier", "recent")
+_MEASURED = {each.name for each in dataclasses.fields(Measurement)} - {"epoch", *_INTERNALLY_MEASURED}
 
 
 def measurement_fields(measurement: Measurement) -> dict[str, Any]:
-    names = [field.name for field in dataclasses.fields(measurement) if field.name not in ("epoch", "bursts")]
-    fields = {name: getattr(measurement, name) for name in names if getattr(measurement, name) is not None}
-    return fields | (vars(measurement.bursts) if measurement.bursts else {})
+    fields = {name: value for name, value in vars(measurement).items() if name in _MEASURED and value is not None}
+    return fields | {
+        INTERNAL: {name: value for name in _INTERNALLY_MEASURED if (value := getattr(measurement, name)) is not None}
+    }
+
+
+def is_irreplaceable(spectra: Mapping[str, Any]) -> bool:
+    """Whether these hold something that the next spectra will not."""
+    return "noise" in spectra or "recent" in spectra.get(INTERNAL, ())
 
 
 def read_measurement(fields: Mapping[str, Any], channels: int) -> Measurement:
@@ -61,13 +58,12 @@ def read_measurement(fields: Mapping[str, Any], channels: int) -> Measurement:
     density = density.reshape(-1, channels, channels)
     if np.einsum("nii->ni", density).real.min() < 0 or not density[:, 0, 0].any() or averages.min() <= 0:
         raise ValueError("density must be >= 0 and not all 0, and averages must be > 0")
-    reference = None
-    if "reference" in fields:
-        reference = checked_taps(fields["reference"], channels, is_complex).array
+    internal = fields.get(INTERNAL, {})
     return Measurement(
-        reference=reference,
-        bursts=_read_bursts(fields) if "quiet" in fields else None,
-        has_carrier=fields.get("has_carrier") is True,
+        reference=checked_taps(internal["reference"], channels, is_complex).array if "reference" in internal else None,
+        bursts=_read_bursts(internal["bursts"]) if "bursts" in internal else None,
+        has_carrier=internal.get("has_carrier") is True,
+        recent=np.reshape(internal["recent"], (channels, -1)) if "recent" in internal else None,
         samp_rate=rate,
         is_complex=is_complex,
         freqs=freqs,
@@ -78,8 +74,8 @@ def read_measurement(fields: Mapping[str, Any], channels: int) -> Measurement:
         samples=_checks.number("samples", fields["samples"], least=1),
         segment_length=_checks.integer("segment_length", fields["segment_length"], 32, _checks.MAX_SEGMENT),
         window=Window(fields.get("window", "hann"), 32, 0).name,
-        position=_checks.integer("position", fields.get("position", 0), 0, MAX_POSITION),
-        epoch=_checks.integer("relearned", fields.get("relearned", 0), 0, MAX_POSITION),
+        position=_checks.integer("position", fields.get("position", 0), 0, END),
+        epoch=_checks.integer("relearned", fields.get("relearned", 0), 0, END),
     )
 
 
@@ -103,16 +99,14 @@ def read_taps_message(message: Any) -> dict[str, Any]:
     return codec.decode(message)
 
 
-def checked_taps(
-    values: Any, streams: int, is_complex: bool, bias: Any = 0, guide: Mapping[str, Any] | None = None
-) -> Taps:
+def checked_taps(values: Any, streams: int, is_complex: bool, bias: Any = 0) -> Taps:
     taps = _checks.vector("taps", values, most=streams * _checks.MAX_FIR_TAPS, allow_complex=is_complex)
     if len(taps) % streams:
         raise ValueError(f"taps must hold {streams} rows of equal length, got {len(taps)} values")
     if np.abs(taps).max() > _checks.MAX_FACTOR:
         raise ValueError(f"taps must be at most {_checks.MAX_FACTOR:g} in size, got {np.abs(taps).max():g}")
     constant = _checks.vector("bias", [bias], most=1, allow_complex=is_complex)[0]
-    return Taps(taps.astype(complex if is_complex else float).reshape(streams, -1), constant, guide)
+    return Taps(taps.astype(complex if is_complex else float).reshape(streams, -1), constant)
 
 
 def long_fields(design: Design) -> dict[str, Any]:
@@ -125,20 +119,19 @@ def long_fields(design: Design) -> dict[str, Any]:
 def taps_in(fields: Mapping[str, Any], streams: int, is_complex: bool) -> Taps:
     """From the keys of a ``taps`` message. A long form takes the place of the plain taps."""
     if "long_taps" not in fields:
-        return checked_taps(fields.get("taps"), streams, is_complex, fields.get("bias", 0), fields)
+        return checked_taps(fields.get("taps"), streams, is_complex, fields.get("bias", 0))
     head, *tail = checked_levels(fields["long_taps"], fields.get("long_lengths"), is_complex)
     plain = checked_taps(head, 1, is_complex, fields.get("bias", 0))
-    return Taps(plain.array, plain.bias, fields, tail)
+    return Taps(plain.array, plain.bias, tail)
+
+
+def solution_fields(solution: JobSolution) -> dict[str, Any]:
+    return {"taps": solution.rows, **({"bias": solution.bias} if solution.bias else {}), **long_fields(solution.design)}
+
+
+def design_fields(given: Design | ArrayLike) -> dict[str, Any]:
+    return {"taps": given.taps, **long_fields(given)} if isinstance(given, Design) else {"taps": given}
 
 
 def taps_of(given: Design | ArrayLike, is_complex: bool) -> Taps:
-    fields = {"taps": given.taps, **long_fields(given)} if isinstance(given, Design) else {"taps": given}
-    return taps_in(fields, 1, is_complex)
-
-
-def read_command(message: Any) -> dict[str, Any]:
-    """One command may go to an estimator and a solver alike. Each takes the keys that concern it."""
-    fields = codec.decode(message)
-    if unknown := [key for key in fields if key not in _COMMANDS]:
-        raise ValueError(f"unknown command {unknown[0]!r}; the commands are {', '.join(_COMMANDS)}")
-    return fields
+    return taps_in(design_fields(given), 1, is_complex)

@@ -12,11 +12,12 @@ from ..estimation.change import SPAN_IN_SEGMENTS
 from ..estimation.estimator import Estimator
 from ..estimation.measurement import Bursts
 from ..estimation.screen import FRAME
+from ..jobs.warm_solver import GROWTH_PER_SOLVE
 
 _MOST_SEGMENTS_PER_LOOK, _GROWTH_PER_LOOK = 128, 0.125
-# A young record is solved for each time that it has grown by this share. An older one must double, and so
-# must one that is too short to be of much use.
-GROWTH, _FIRST, _YOUNG = 0.5, 1024, 2**17
+# In samples: between these lengths a record is young. Otherwise it must double for a solve to be worth its time.
+_FIRST = 1024
+_YOUNG = 2**17
 # Live, a solve holds nothing up, so they come this much sooner.
 _EAGER_GROWTH = 0.25
 # The record of a fast stream must triple, since its samples pass sooner than the solves would.
@@ -42,7 +43,7 @@ class Schedule:
         self._bursts: Bursts | None = None
 
     def want_news(self) -> None:
-        """At the next look. Any thread may call it."""
+        """At the next look."""
         self._is_wanted = True
 
     def look(self, position: int) -> bool:
@@ -69,7 +70,7 @@ class Schedule:
             return min(estimator.rejected * _EAGER_GROWTH, estimator.window.length)
         if self.is_eager:
             return estimator.age * _EAGER_GROWTH
-        step = age if not _FIRST <= age < _YOUNG else age * GROWTH
+        step = age if not _FIRST <= age < _YOUNG else age * GROWTH_PER_SOLVE
         if estimator.samp_rate >= _FAST_RATE:
             step = 2 * age
         return (

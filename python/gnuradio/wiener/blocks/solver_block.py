@@ -1,161 +1,99 @@
 """The message-only block that turns spectra into taps, for any job."""
 
 import math
-import sys
-import threading
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pmt
 
-from .. import _checks
+from .._units import delay_of
 from ..estimation.measurement import Measurement
-from ..files.units import in_units
-from ..jobs.job import Job, JobSolution
-from ..jobs.warm_solver import WarmSolver
-from ..runtime import codec
+from ..jobs.designer import Designer, Solved
+from ..runtime import codec, turns
 from ..runtime.base import Block, handler
-from ..solver.design import Design, check_horizon
-from ..solver.report import Report
-from ..solver.search import Choices
+from ..runtime.gate import Gate
+from ..stages.report import Report
 from . import messages
+from .controls import Controls
+from .solve_log import FAILED, OUTRUN, SolveLog
 
-_SPECTRA, _TAPS, _STATUS, _COMMAND = map(pmt.intern, ("spectra", "taps", "status", "command"))
-# Solves are too slow if spectra are dropped for them, and one takes this many seconds.
-_SLOW_SOLVE = 2.0
-# On a shorter record, "nothing found" is no news.
-_SAMPLES_WORTH_A_WARNING = 8192
-_SECONDS_PER_TURN = 0.0003
-_OUTRUN = (
-    "the stream comes far faster than samp_rate, so the taps may come late; for a file or a simulation, set replay=True"
-)
-_FAILED = "the solve failed and the last good taps are kept: {}"
-_SLOW = "a solve takes {:.1f} s, so the taps come late; a smaller ntaps or order, or an idler machine, would help"
+_SPECTRA, _TAPS, _FIR_TAPS, _STATUS, _COMMAND = map(pmt.intern, ("spectra", "taps", "fir_taps", "status", "command"))
+# In samples. On a shorter record, "nothing found" is not worth a line in the log.
+_SHORTEST_RECORD_TO_WARN = 8192
+# The crossfade that a live block chooses is this fraction of its record, so that early taps, which are far better than
+# the last, come quickly ...
+_CROSSFADE_PER_RECORD = 1 / 4
+# ... up to this many samples, at which a swap no longer shows in whitened gravitational-wave strain.
+_LONGEST_CROSSFADE = 0
 
 
 class SolverBlock(Block):
-    """`warm_up` is the length of record below which the FIR's own taps are thought better than ours."""
+    """The port ``taps`` carries the whole filter. Inside a live block, ``fir_taps`` carries the FIR's part of it.
+
+    Parameters
+    ----------
+    channels
+        The number of streams in each spectrum.
+    warm_up
+        The length of record below which the FIR's initial taps are thought better than ours.
+    crossfade
+        Inside a live block: the samples over which the FIR mixes in new taps, or None to choose.
+    report
+        Inside a live block: gives a snapshot of what its stages report.
+    gate
+        Inside a live block: it is told of each answer.
+    """
 
     def __init__(
-        self, job: Job, choices: Choices, horizon: float, *, channels: int = 1, warm_up: int = 0, frozen: bool = False
+        self,
+        designer: Designer,
+        controls: Controls,
+        log: SolveLog,
+        *,
+        channels: int = 1,
+        warm_up: int = 0,
+        crossfade: int | None = 0,
+        report: Callable[[], Report] = Report,
+        gate: Gate | None = None,
     ) -> None:
-        self._choices, self._channels, self._warm_up = choices.checked(), channels, warm_up
-        self._job, self._horizon = job, self._checked_horizon(horizon)
         super().__init__("tap_solver")
-        self._lock = threading.Lock()
-        self._learner = WarmSolver(job, self._choices, self._horizon)
-        self._frozen = _checks.flag("frozen", frozen)
-        self._resolve_wanted = self._outrun = self._is_stale = False
-        self._latest: dict[str, Any] = {}
-        self._solved: tuple[JobSolution, Measurement] | None = None
-        # The latest measurement, which moves on while the taps are frozen.
-        self._heard: Measurement | None = None
-        self._failure: str | None = None
-        # One unit of the stream, in the user's units.
-        self._unit = 1.0
-        self._tally: dict[str, Any] = {"solves": 0, "failures": 0, "dropped": 0, "solve_seconds": 0.0}
-        self.message_port_register_out(_TAPS)
-        self.message_port_register_out(_STATUS)
+        self._designer, self._controls, self._channels, self._warm_up = designer, controls, channels, warm_up
+        self._log, self._crossfade, self._report, self._gate = log, crossfade, report, gate
+        self._is_woken = self._is_stale = False
+        for port in (_TAPS, _STATUS, *[_FIR_TAPS] * bool(gate)):
+            self.message_port_register_out(port)
         self._listen("spectra", "_on_spectra")
         self._listen("command", "_on_command")
         self._listen("system", "_on_feeder_done")
+        controls.on_change = self._wake
 
-    def set_horizon(self, horizon: float) -> None:
-        self._change(horizon=self._checked_horizon(horizon))
-
-    def freeze(self) -> None:
-        """Publish no more taps."""
-        self._set_frozen(True)
-
-    def resume(self) -> None:
-        """Let the taps follow the spectrum again."""
-        self._set_frozen(False)
-
-    def _set_frozen(self, frozen: bool) -> None:
-        with self._lock:
-            self._frozen = _checks.flag("frozen", frozen)
-        self._ask_to_resolve()
-
-    def design(self) -> Design | None:
-        """The latest design, or None before the first."""
-        return self._solved and self._in_users_units(self._solved[0].design)
-
-    def _in_users_units(self, design: Design) -> Design:
-        return design if self._unit == 1 else replace(design, report=Report(in_units(design.report, self._unit)))
-
-    def status(self) -> dict[str, Any]:
-        """What the ``status`` port says, as a dictionary."""
-        solved, latest, failure = self._solved, self._latest, self._failure
-        state = "frozen" if self._frozen else "failed" if failure is not None else "running" if solved else "waiting"
-        state = "learning noise" if latest.get("noise") == "learning" else state
-        status: dict[str, Any] = {"job": self._job.name, "state": state, **self._tally, "warnings": []}
-        status |= {name: latest.get(name, 0) for name in ("position", *messages.COUNTERS)}
-        if solved:
-            report, measurement = solved[0].design.report, solved[1]
-            heard = self._heard or measurement
-            measured = np.interp(report["freqs"], heard.freqs, heard.unreferenced.power)
-            status |= {
-                **report,
-                "measured": measured,
-                "samples": measurement.samples,
-                "samp_rate": measurement.samp_rate,
-            }
-        status |= self._facts()
-        status["warnings"] = (
-            status["warnings"] + [_FAILED.format(failure)] * (failure is not None) + [_OUTRUN] * self._outrun
-        )
-        if status["dropped"] and status["solve_seconds"] > _SLOW_SOLVE:
-            status["warnings"].append(_SLOW.format(status["solve_seconds"]))
-        return status if self._unit == 1 else in_units(status, self._unit)
-
-    def _facts(self) -> dict[str, Any]:
-        """What the status says of the stream itself."""
-        return {"tracking": False}
-
-    def _checked_horizon(self, horizon: float) -> float:
-        return check_horizon(horizon, self._choices.ntaps)
-
-    def _change(self, *, job: Job | None = None, horizon: float | None = None) -> None:
-        with self._lock:
-            self._job, self._horizon = job or self._job, self._horizon if horizon is None else horizon
-            self._learner = WarmSolver(self._job_in_stream_units(), self._choices, self._horizon)
-        self._ask_to_resolve()
-
-    def _job_in_stream_units(self) -> Job:
-        return self._job if self._unit == 1 else self._job.scaled(self._unit**-2)
-
-    def _ask_to_resolve(self) -> None:
-        """Wake the block's own thread, once however many settings change before it wakes."""
-        self._is_stale = True
-        if not self._resolve_wanted:
-            self._resolve_wanted = True
+    def _wake(self) -> None:
+        """Have the block's own thread look at the settings, once however often they change before it does."""
+        if not self._is_woken:
+            self._is_woken = True
             self.gateway._post(_COMMAND, pmt.make_dict())
-
-    def _setters(self) -> Mapping[str, Callable[[Any], None]]:
-        return {"horizon": self.set_horizon, "frozen": self._set_frozen}
 
     @handler
     def _on_command(self, message: Any) -> None:
-        command = messages.read_command(message)
-        for key, setter in self._setters().items():
-            if key in command:
-                setter(command[key])
-        if not command:
-            self._resolve_wanted = False
-            # In replay, changes wait for the next spectrum, since only the data may say when taps take effect.
-            if self._latest and "until" not in self._latest:
-                self._answer(self._latest, self._measurement(self._latest))
+        if not pmt.is_null(message):
+            self._controls.obey(message)
+            return
+        self._is_woken = False
+        # In replay, changes wait for the next spectrum, since only the data may say when taps take effect.
+        if self._log.spectra and "until" not in self._log.spectra:
+            self._answer(self._log.spectra | {"news": False}, self._measurement(self._log.spectra))
 
     def _on_start(self) -> None:
-        # Between its kernels a solve runs Python, and by default would keep every other block waiting 5 ms per call.
-        sys.setswitchinterval(min(sys.getswitchinterval(), _SECONDS_PER_TURN))
+        turns.solver_starts()
         if self._runs > 1:
             self._discard_messages("spectra")
             self._discard_messages("system")
         self._stream_is_open, self._done = False, None
+
+    def _on_stop(self) -> None:
+        turns.solver_stops()
 
     @handler
     def _on_feeder_done(self, message: Any) -> None:
@@ -178,76 +116,91 @@ class SolverBlock(Block):
         if "density" not in fields and "position" not in fields:
             raise ValueError("spectra must have the key density")
         self._stream_is_open = fields.get("end") is False
-        if "until" not in fields and self.nmsgs(_SPECTRA) and "noise" not in fields:
-            self._tally["dropped"] += 1
+        if "until" not in fields and self.nmsgs(_SPECTRA) and not messages.is_irreplaceable(fields):
+            self._log.dropped += 1
+            self._is_stale |= fields.get("news") is True
             return
-        if not self._outrun and fields.get("outrun") is True:
-            self._outrun = True
-            self._warn("outrun", _OUTRUN)
+        if not self._log.is_outrun and fields.get("outrun") is True:
+            self._log.is_outrun = True
+            self._warn("outrun", OUTRUN)
         try:
             measurement = self._measurement(fields)
         except ValueError:
-            self._publish_taps(fields, None)
+            self._send_taps(fields, None)
             raise
-        self._hear_resets(resets := fields.get("resets", 0))
+        self._heed_settings()
+        if warning := self._designer.hear(fields.get("resets", 0), fields.get("noise"), measurement):
+            self._warn("noise", warning)
         if "noise" in fields:
-            self._hear_noise(fields["noise"], measurement, resets)
             # It must not be solved for, now or after a change of settings.
             fields, measurement = {key: value for key, value in fields.items() if key != "density"}, None
-        self._latest = fields
+        self._log.spectra = fields
         self._answer(fields, measurement)
-
-    def _hear_resets(self, resets: int) -> None:
-        """How often the user has reset the estimator."""
-
-    def _hear_noise(self, progress: str, measurement: Measurement | None, resets: int) -> None:
-        """The measurement is of the noise alone. Only a filter has a use for that."""
 
     def _measurement(self, fields: Mapping[str, Any]) -> Measurement | None:
         return messages.read_measurement(fields, self._channels) if "density" in fields else None
 
-    def _answer(self, fields: Mapping[str, Any], measurement: Measurement | None) -> None:
-        answer, self._heard = None, measurement or self._heard
-        is_due = (fields.get("news", True) or self._is_stale) and fields.get("position", math.inf) >= self._warm_up
-        if measurement and is_due and not self._frozen:
+    def _heed_settings(self) -> None:
+        self._is_stale |= self._designer.configure(self._controls.settings, self._log.spectra.get("position"))
+
+    def _answer(self, spectra: Mapping[str, Any], measurement: Measurement | None) -> None:
+        self._heed_settings()
+        solved, self._log.heard = None, measurement or self._log.heard
+        is_due = (spectra.get("news", True) or self._is_stale) and spectra.get("position", math.inf) >= self._warm_up
+        if measurement and is_due and not self._controls.settings.frozen:
             self._warm_up, self._is_stale = 0, False
-            answer = self._solve(measurement, is_last=fields.get("end") is True)
-        # Under the lock, so that no solve that was in flight lands once `freeze` has returned.
-        with self._lock:
-            if answer and measurement and not self._frozen:
-                self._adopt(answer, measurement)
-            self._publish_taps(fields, None if self._frozen else answer)
-        if not pmt.is_null(self.message_subscribers(_STATUS)):
-            self.message_port_pub(_STATUS, codec.encode(self.status()))
+            solved = self._solve(measurement, is_last=spectra.get("end") is True)
+        # Under the lock, so that no solve which was under way lands once `freeze` has returned.
+        with self._controls.lock:
+            if solved := None if self._controls.settings.frozen else solved:
+                self._log.add(solved, self._report())
+            self._send_taps(spectra, solved)
+        if self._has_listener(_STATUS):
+            with turns.turn():
+                status = codec.encode(self._log.status(self._controls.settings, self._report()))
+            self.message_port_pub(_STATUS, status)
 
-    def _solve(self, measurement: Measurement, *, is_last: bool) -> JobSolution | None:
-        began = time.perf_counter()
+    def _solve(self, measurement: Measurement, *, is_last: bool) -> Solved | None:
         try:
-            with np.errstate(all="ignore"):
-                answer = self._learn(measurement)
+            with turns.turn(), np.errstate(all="ignore"):
+                began = time.perf_counter()
+                solution = self._designer.solve(measurement, self._report())
         except Exception as error:  # A user's spectrum function may raise anything.
-            self._failure = str(error)
-            self._tally["failures"] += 1
-            self._warn("solve", _FAILED.format(error))
+            self._log.failure = str(error)
+            self._log.failures += 1
+            self._warn("solve", FAILED.format(error))
             return None
-        self._tally["solve_seconds"] = time.perf_counter() - began
-        if is_last or measurement.samples >= _SAMPLES_WORTH_A_WARNING:
-            for cause, warning in answer.warnings.items():
+        self._log.solve_seconds = time.perf_counter() - began
+        if is_last or measurement.samples >= _SHORTEST_RECORD_TO_WARN:
+            for cause, warning in solution.warnings.items():
                 self._warn(cause, warning)
-        return answer
+        return Solved(solution, measurement)
 
-    def _adopt(self, answer: JobSolution, measurement: Measurement) -> None:
-        self._solved, self._failure = (answer, measurement), None
-        self._tally["solves"] += 1
+    def _has_listener(self, port: Any) -> bool:
+        return not pmt.is_null(self.message_subscribers(port))
 
-    def _learn(self, measurement: Measurement) -> JobSolution:
-        return self._learner.learn(measurement)
-
-    def _publish_taps(self, spectra: Mapping[str, Any], answer: JobSolution | None) -> None:
+    def _send_taps(self, spectra: Mapping[str, Any], solved: Solved | None) -> None:
         """In replay the FIR is waiting, so it gets an answer even when there are no new taps."""
-        fields = {"at": spectra.get("position"), "until": spectra["until"]} if "until" in spectra else {}
-        if answer is not None:
-            fields |= {"taps": answer.rows, **({"bias": answer.bias} if answer.bias else {})}
-            fields |= {"solve": self._tally["solves"]} | answer.more | messages.long_fields(answer.design)
-        if fields:
+        timing = {"at": spectra.get("position"), "until": spectra["until"]} if "until" in spectra else {}
+        if self._gate:
+            if fields := timing | (self._fir_fields(solved) if solved else {}):
+                self.message_port_pub(_FIR_TAPS, codec.encode(fields))
+            self._gate.has_answered(spectra.get("position", 0))
+        if self._has_listener(_TAPS) and (fields := timing | (self._whole_fields(solved) if solved else {})):
             self.message_port_pub(_TAPS, codec.encode(fields))
+
+    def _fir_fields(self, solved: Solved) -> dict[str, Any]:
+        solution = solved.solution
+        internal = {"serial": self._log.solves, "delay": delay_of(solution.design.horizon)}
+        internal |= {"parameters": solution.parameters} if solution.parameters else {}
+        chosen = int(min(_CROSSFADE_PER_RECORD * solved.measurement.samples, _LONGEST_CROSSFADE))
+        crossfade = chosen if self._crossfade is None else self._crossfade
+        return messages.solution_fields(solution) | {"crossfade": crossfade, messages.INTERNAL: internal}
+
+    def _whole_fields(self, solved: Solved) -> dict[str, Any]:
+        whole = self._designer.whole_design(solved, self._report())
+        return (
+            messages.solution_fields(solved.solution)
+            if whole is solved.solution.design
+            else messages.design_fields(whole)
+        )

@@ -1,125 +1,45 @@
 """The solver block for filtering."""
 
-from collections.abc import Callable, Mapping
 from typing import Any
 
-from .. import _checks
 from ..analysis.fit import load_optimiser
-from ..estimation.measurement import Measurement
-from ..jobs.filtering import KnownNoise, NoModel
-from ..jobs.job import Job
-from ..jobs.keeping import Band
-from ..jobs.measuring import as_table
-from ..models.parse import as_model
+from ..jobs.filter_designer import FilterDesigner
 from ..models.spectra import Density
+from ..solver.design import Design, check_horizon
 from ..solver.search import Choices
 from ..stages.removal import DEFAULT_KEEP, Names, Removal
+from ..stages.report import Report
+from ..stages.settings import Band
+from .controls import MODEL_COMMANDS, Controls, Rule
+from .solve_log import SolveLog
 from .solver_block import SolverBlock
 
 Model = Density | str
 
 
-def _known_signal(signal: Model, given_at: int | None = None) -> Job:
-    # Loaded here, since a filter with no model need not compile its kernel.
-    from ..jobs.known_signal import KnownSignal
+def horizon_rule(choices: Choices, upstream_delay: int = 0) -> Rule:
+    """The stages before the FIR take `upstream_delay` samples of the delay."""
 
-    return KnownSignal(as_model("signal", signal), given_at)
+    def rule(_: object, horizon: float) -> dict[str, float]:
+        horizon = check_horizon(horizon, choices.ntaps)
+        check_horizon(horizon + upstream_delay, choices.ntaps)
+        return {"horizon": horizon}
 
-
-class FilterSolver(SolverBlock):
-    _noise: Measurement | None = None
-    # While a learnt noise is the model: the estimator's count of resets, and the job and the band that it replaced.
-    _before_noise: tuple[int, Job, Band | None] | None = None
-
-    def __init__(
-        self,
-        signal: Model | None,
-        noise: Model | None,
-        band: Band | None,
-        removal: Removal,
-        choices: Choices,
-        horizon: float,
-        *,
-        warm_up: int = 0,
-        frozen: bool = False,
-    ) -> None:
-        if sum(each is not None for each in (signal, noise, band)) > 1:
-            raise ValueError("give at most one of signal, noise and band")
-        self._removal, self._band = removal, _checked_band(band)
-        job: Job = NoModel(self._removal, self._band)
-        if signal is not None:
-            job = _known_signal(signal)
-        if noise is not None:
-            job = KnownNoise(as_model("noise", noise))
-        if not (removal.suits_a_model or isinstance(job, NoModel)):
-            what = "of remove, only hum and impulses can" if removal.is_named else "keep cannot"
-            raise ValueError(f"{what} be used with signal or noise, since a model already says what to keep")
-        super().__init__(job, choices, horizon, warm_up=warm_up, frozen=frozen)
-
-    def set_signal(self, signal: Model | None) -> None:
-        """Switch to this signal model, or with None to no model."""
-        position = self._latest.get("position")
-        self._use_model(None if signal is None else _known_signal(signal, position))
-
-    def set_noise(self, noise: Model | None) -> None:
-        """Switch to this noise model, or with None to no model."""
-        self._use_model(None if noise is None else KnownNoise(as_model("noise", noise)))
-
-    def set_band(self, band: Band | None) -> None:
-        """Switch to no model, and keep only what is within `band` Hz, or with None anywhere."""
-        self._band = _checked_band(band)
-        self._change(job=NoModel(self._removal, self._band))
-
-    def set_keep(self, keep: Names) -> None:
-        """Switch to no model, and keep these parts of the spectrum."""
-        self._removal = Removal.keeping(keep)
-        self._change(job=NoModel(self._removal, self._band))
-
-    def _facts(self) -> dict[str, Any]:
-        return super()._facts() | {"noise_learnt": self._before_noise is not None}
-
-    def _hear_resets(self, resets: int) -> None:
-        if (before := self._before_noise) and before[0] != resets:
-            self._band = before[2]
-            self._change(job=before[1])
-
-    def _change(self, *, job: Job | None = None, horizon: float | None = None) -> None:
-        if job:
-            self._before_noise = None
-        super()._change(job=job, horizon=horizon)
-
-    def _hear_noise(self, progress: str, measurement: Measurement | None, resets: int) -> None:
-        if progress != "interrupted":
-            self._noise = measurement
-        if progress == "learning":
-            return
-        noise, self._noise = self._noise, None
-        if noise is None:
-            self._warn("noise", "the stream held nothing to learn as noise, so the settings stay as they were")
-        else:
-            _, job, band = self._before_noise or (resets, self._job, self._band)
-            self.set_noise(as_table(noise, self._unit))
-            self._before_noise = resets, job, band
-
-    def _use_model(self, job: Job | None) -> None:
-        self._band = None
-        self._change(job=job or NoModel(self._removal, None))
-
-    def _setters(self) -> Mapping[str, Callable[[Any], None]]:
-        return {
-            **super()._setters(),
-            "signal": self.set_signal,
-            "noise": self.set_noise,
-            "band": self.set_band,
-            "keep": self.set_keep,
-        }
+    return rule
 
 
-def _checked_band(band: Any) -> Band | None:
-    return None if band is None else _checks.interval("band", band)
+def first_model(signal: Model | None, noise: Model | None, band: Band | None, removal: Removal) -> dict[str, Any]:
+    """Which of a constructor's arguments is given, as a command."""
+    given = {key: value for key, value in (("signal", signal), ("noise", noise), ("band", band)) if value is not None}
+    if len(given) > 1:
+        raise ValueError("give at most one of signal, noise and band")
+    if band is None and given and not removal.suits_a_model:
+        what = "of remove, only hum and impulses can" if removal.is_named else "keep cannot"
+        raise ValueError(f"{what} be used with signal or noise, since a model already says what to keep")
+    return given
 
 
-class tap_solver(FilterSolver):
+class tap_solver(SolverBlock):
     """Turns each message on the port ``spectra`` into ``taps`` and a ``status``, in a thread of its own.
 
     It skips spectra that are already stale. A failed solve is logged, and publishes no taps.
@@ -161,6 +81,46 @@ class tap_solver(FilterSolver):
         exponents: tuple[float, float] | None = None,
         corner: float | None = None,
     ) -> None:
-        choices = Choices(ntaps=ntaps, order=order, f0=f0, exponents=exponents, corner=corner)
+        choices = Choices(ntaps=ntaps, order=order, f0=f0, exponents=exponents, corner=corner).checked()
+        controls = Controls(("horizon", "frozen", "ack", *MODEL_COMMANDS), rules={"horizon": horizon_rule(choices)})
+        controls.set(
+            horizon=horizon, frozen=frozen, keep=keep, **first_model(signal, noise, band, Removal.keeping(keep))
+        )
         load_optimiser()
-        super().__init__(signal, noise, band, Removal.keeping(keep), choices, horizon, frozen=frozen)
+        designer = FilterDesigner(choices)
+        super().__init__(designer, controls, SolveLog(designer))
+
+    def set_signal(self, signal: Model | None) -> None:
+        """Switch to this signal model, or with None to no model."""
+        self._controls.set(signal=signal)
+
+    def set_noise(self, noise: Model | None) -> None:
+        """Switch to this noise model, or with None to no model."""
+        self._controls.set(noise=noise)
+
+    def set_band(self, band: Band | None) -> None:
+        """Switch to no model, and keep only what is within `band` Hz, or with None anywhere."""
+        self._controls.set(band=band)
+
+    def set_keep(self, keep: Names) -> None:
+        """Switch to no model, and keep these parts of the spectrum."""
+        self._controls.set(keep=keep)
+
+    def set_horizon(self, horizon: float) -> None:
+        self._controls.set(horizon=horizon)
+
+    def freeze(self) -> None:
+        """Publish no more taps."""
+        self._controls.set(frozen=True)
+
+    def resume(self) -> None:
+        """Let the taps follow the spectrum again."""
+        self._controls.set(frozen=False)
+
+    def design(self) -> Design | None:
+        """The latest design, or None before the first."""
+        return self._log.design(self._controls.settings, Report())
+
+    def status(self) -> dict[str, Any]:
+        """What the ``status`` port says, as a dictionary."""
+        return self._log.status(self._controls.settings, Report())

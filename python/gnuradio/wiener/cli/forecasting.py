@@ -12,7 +12,7 @@ from tqdm import tqdm
 
 from .. import _checks
 from .._types import Array
-from ..batch.feeding import quietly_process
+from ..batch.process import quietly_process
 from ..blocks.chain import parts_of
 from ..blocks.forecaster import forecaster
 from ..files.recording import Recording
@@ -104,7 +104,7 @@ def _forecasts(args: argparse.Namespace, recording: Recording, latest: Array, co
     def forecast(task: int) -> tuple[complex, float]:
         block = forecaster(horizon=1 + task % count, spread=True, replay=True, **options)
         values, spreads = quietly_process(block, latest[task // count])
-        if args.no_track and (reason := parts_of(block).solver.why_idle()):
+        if args.no_track and (reason := parts_of(block).why_idle()):
             raise ValueError(f"{with_options(reason)}; leave out --no-track")
         return values[-1], spreads[-1]
 

@@ -5,7 +5,6 @@ import contextlib
 import math
 import os
 from collections.abc import Callable, Iterator
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +13,9 @@ import numpy as np
 from .. import _checks
 from .._types import Array
 from .._units import delay_of
-from ..batch.offline import CancelPasses
-from ..batch.offline_filter import FilterPasses
-from ..blocks.chain import USUAL_SEGMENT, leave_out_idle_front
+from ..blocks.chain import USUAL_SEGMENT
 from ..blocks.hot_swap_fir import hot_swap_fir
-from ..blocks.live_filter import live_filter
+from ..blocks.live_filter import BareFilter, live_filter
 from ..files import formats
 from ..files.designs import load_design, save_design
 from ..files.plain_taps import read_taps, write_taps
@@ -35,9 +32,6 @@ from .inputs import ALL_CHANNELS, chosen_channels, open_input, say, select, side
 from .outputs import guard
 from .runner import Run
 
-# A canceller that works offline looks ahead by this share of the file, within these limits in samples.
-_LOOK_AHEAD, _LOOK_AHEAD_LIMITS = 1 / 64, (8, 256)
-
 
 def filter_file(args: argparse.Namespace) -> None:
     if args.taps:
@@ -50,13 +44,10 @@ def filter_file(args: argparse.Namespace) -> None:
     def job(args: argparse.Namespace, recording: Recording, index: int) -> None:
         run = Run(args, recording, [index])
         block = make_filter(args, run, recording, index)
+        block.set_max_reduction(args.max_reduction)
         if args.offline:
-            run.write(
-                [block], FilterPasses([block], run.options["samp_rate"], run.dtype, args.ntaps, args.max_reduction)
-            )
+            run.write_offline(block)
         else:
-            block.set_max_reduction(args.max_reduction)
-            leave_out_idle_front(block)
             run.write([block], delay=delay_of(args.horizon or 0))
         run.conclude(f"filter {args.input}")
 
@@ -128,14 +119,9 @@ def cancel_file(args: argparse.Namespace) -> None:
                 f"cancel needs 1 to {_checks.MAX_WITNESSES} witness channels, got {len(witnesses)}; {cure}"
             )
         run = Run(args, recording, [primary, *witnesses])
-        make = partial(canceller, witnesses=len(witnesses), actuator=actuator, track=not args.no_track, **run.options)
-        if args.offline:
-            delay = max(int(np.clip(_LOOK_AHEAD * (recording.samples or 0), *_LOOK_AHEAD_LIMITS)), args.delay)
-            delay = delay if args.ntaps is None else max(min(delay, args.ntaps // 2), args.delay)
-            block = make(delay=delay)
-            run.write([block], CancelPasses(block, delay))
-        else:
-            run.write([make(delay=args.delay)])
+        options = {"actuator": actuator, "track": not args.no_track, "delay": args.delay}
+        block = canceller(witnesses=len(witnesses), **options, **run.options)
+        run.write_offline(block) if args.offline else run.write([block])
         run.conclude(f"cancel {args.input}")
 
 
@@ -152,8 +138,8 @@ def design_file(args: argparse.Namespace) -> None:
         guard(args, recording, tables, list(map(str, paths)))
         indices = chosen_channels(args, recording)
         run = Run(args, recording, indices)
-        run.learn(blocks := [make_filter(args, run, recording, indices[0])])
-    design = blocks[0].design()
+        run.learn(block := make_filter(args, run, recording, indices[0]))
+    design = block.design()
     assert design is not None
     write_taps(str(paths[1]), design.taps, design.samp_rate)
     save_design(design, paths[0])
@@ -186,7 +172,7 @@ def _parse_filter(
     if args.keep is not None:
         _refuse(args, ["remove"], "--keep; give one of the two")
     keep = DEFAULT_KEEP if args.keep is None else args.keep
-    Removal.of(keep, args.remove)
+    needs_front = Removal.of(keep, args.remove).names & {"impulses", "hum", "lines"}
     # A design is fixed taps.
     settings = {
         "band": args.band,
@@ -203,7 +189,7 @@ def _parse_filter(
     def make_filter(args: argparse.Namespace, run: Run, recording: Recording, index: int) -> live_filter:
         measure = _measure_noise if args.noise_file else _measure_span if args.noise_span else None
         known = {"noise": measure(args, recording, index)} if measure else models
-        return live_filter(**settings, **known, **run.options)
+        return (live_filter if needs_front else BareFilter)(**settings, **known, **run.options)
 
     return make_filter, tables
 

@@ -1,18 +1,19 @@
 """What all jobs on files share: running, and telling how it went."""
 
 import argparse
+import contextlib
 import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 from gnuradio import gr
 from tqdm import tqdm
 
 from .._types import Array
-from ..batch.feeding import Chunks, Feed
-from ..batch.offline import Passes
+from ..batch.feeding import Feed, Prepare, Take
 from ..batch.pairing import Pairing
-from ..blocks.chain import parts_of
+from ..blocks.chain import Chain, parts_of
 from ..estimation.screen import FRAME
 from ..files.recording import Recording
 from ..runtime.buffers import LARGEST
@@ -65,65 +66,71 @@ class Run:
         }
         self._trace = Trace(recording.samp_rate or 0, recording.is_complex, recording.samples) if args.report else None
         self.count = 0
-        self._statuses: list[dict[str, Any]] = []
+        self._status: dict[str, Any] = {}
 
-    def learn(self, blocks: Sequence[Any], prepare: Callable[[Chunks], Chunks] = iter) -> None:
+    def learn(self, block: Any) -> None:
         """A pass that writes nothing."""
-        self._pass(blocks, lambda rows: None, prepare)
-        self._check_done(blocks, is_silent=False)
+        self._pass([block], lambda rows: None, iter)
+        self._status = block.status()
+        self._check_learnt(parts_of(block).why_idle())
 
-    def write(self, blocks: Sequence[Any], passes: Passes | None = None, *, delay: int = 0) -> None:
-        """To OUT. With `passes`, the blocks only learn in the first. Without, their output lags by `delay`."""
-        recording, skip, is_silent, args = self._recording, 0, True, self._args
-        is_double = recording.is_double or self._feed.needs_double
-        removed = getattr(args, "removed", None)
-        pairing = Pairing(len(blocks), delay) if self._trace or removed or passes else None
-
-        def watched(chunks: Chunks) -> Chunks:
-            levels = self._feed.levels
-            for chunk in chunks:
-                if pairing:
-                    pairing.push(chunk * levels.scales[:, None] + levels.offsets[:, None])
-                yield chunk
-
-        def take(rows: Array) -> None:
-            nonlocal skip, is_silent
-            rows, skip = rows[:, skip:], max(skip - rows.shape[1], 0)
-            if pairing:
-                given = pairing.beside(rows)
-                rows = passes.finish(given, rows) if passes else rows
-                if write_removed:
-                    write_removed(given - rows)
-                if self._trace:
-                    self._trace.push(given[0], rows[0])
-            is_silent = is_silent and not rows.any()
-            write(rows)
-
-        # Opened first, so that a long run does not end in a refusal, and left last, so that a failure leaves no file.
-        with open_outputs(args, self._whole, self._indices[: len(blocks)], is_double) as (write, write_removed):
-            if passes is None:
-                self._pass(blocks, take, watched)
-                self._tell_offsets()
+    def write(self, blocks: Sequence[Any], *, delay: int = 0) -> None:
+        """To OUT, from blocks whose output lags by `delay`."""
+        is_paired = self._trace or getattr(self._args, "removed", None)
+        pairing = Pairing(len(blocks), delay)
+        with self._outputs(len(blocks)) as put:
+            if is_paired:
+                watch = partial(pairing.watch, levels=self._feed.levels)
+                self._pass(blocks, lambda rows: put(pairing.beside(rows), rows), watch)
             else:
-                for block in blocks:
-                    parts_of(block).estimator.estimator.follows_changes = False
-                self.learn(blocks, passes.prepare)
-                plan, count, learnt = passes.second(self.count), self.count, self._statuses
-                skip = plan.run_up + plan.delay
-                self._pass(plan.blocks, take, lambda chunks: plan.extended(passes.prepare(watched(chunks))))
-                self.count = count
-                if plan.findings:
-                    self._statuses = [status | more for status, more in zip(learnt, plan.findings, strict=True)]
-                self._statuses = [status | passes.measured(index) for index, status in enumerate(self._statuses)]
-            self._check_done(blocks, is_silent=is_silent)
+                self._pass(blocks, lambda rows: put(rows, rows), iter)
+            if isinstance(blocks[0], Chain):
+                self._status = blocks[0].status()
+                self._tell_offset()
+                self._check_learnt(parts_of(blocks[0]).why_idle())
 
-    def _tell_offsets(self) -> None:
+    def write_offline(self, like: Any) -> None:
+        """To OUT, in two passes, with the settings of that block."""
+        from ..batch.offline_jobs import offline_job
+
+        job = offline_job(like, self._recording.samples or 0)
+        with self._outputs(1) as put:
+            reason = job.learn(self._pass)
+            self._status = job.status()
+            self._check_learnt(reason)
+            job.apply(self._feed, self._pass, put)
+            self._status, self.count = job.status(), job.samples
+
+    @contextlib.contextmanager
+    def _outputs(self, channels: int) -> Iterator[Callable[[Array, Array], None]]:
+        """Gives a function of the input and the output.
+
+        The files are opened first, so that a long run does not end in a refusal, and closed last, so that a failure
+        leaves none.
+        """
+        is_silent, is_double = True, self._recording.is_double or self._feed.needs_double
+
+        def put(given: Array, made: Array) -> None:
+            nonlocal is_silent
+            if write_removed:
+                write_removed(given - made)
+            if self._trace:
+                self._trace.push(given[0], made[0])
+            is_silent = is_silent and not made.any()
+            write(made)
+
+        with open_outputs(self._args, self._whole, self._indices[:channels], is_double) as (write, write_removed):
+            yield put
+            if is_silent and self._status.get("job") == "filter":
+                causes = self._status["warnings"] or ["the file ended before the filter had started; try --offline"]
+                raise NothingDone(f"the output would be all zeros: {with_options(causes[0])}")
+
+    def _tell_offset(self) -> None:
         """A filter has not seen an offset that was too large for the stream."""
-        for status, offset in zip(self._statuses, self._feed.removed_offsets(), strict=False):
-            if status["job"] == "filter":
-                status["removed_offset"] = status.get("removed_offset", 0) + offset
+        if self._status["job"] == "filter":
+            self._status["removed_offset"] = self._status.get("removed_offset", 0) + self._feed.removed_offsets()[0]
 
-    def _pass(self, blocks: Sequence[Any], take: Callable[[Array], None], prepare: Callable[[Chunks], Chunks]) -> None:
+    def _pass(self, blocks: Sequence[Any], take: Take, prepare: Prepare) -> None:
         hidden, self.count = self._args.quiet or not sys.stderr.isatty(), 0
         with tqdm(total=self._recording.samples, unit="S", unit_scale=True, disable=hidden) as progress:
 
@@ -133,30 +140,22 @@ class Run:
                 progress.update(rows.shape[1])
 
             self._feed.through(blocks, counted, prepare)
-        self._statuses = [block.status() for block in blocks if hasattr(block, "status")]
 
-    def _check_done(self, blocks: Sequence[Any], *, is_silent: bool) -> None:
-        if not self._statuses:
-            return
-        reasons = [parts_of(block).solver.why_idle() for block in blocks]
-        for reason, status in zip(reasons, self._statuses, strict=True):
-            if reason and status["failures"]:
-                raise ValueError(with_options(reason))
-        if all(reasons):
+    def _check_learnt(self, reason: str | None) -> None:
+        if reason and self._status["failures"]:
+            raise ValueError(with_options(reason))
+        if reason:
             raise NothingDone(f"nothing could be learnt from {self._args.input}: that takes {FRAME} samples that vary")
-        if is_silent and self._statuses[0]["job"] == "filter":
-            causes = self._statuses[0]["warnings"] or ["the file ended before the filter had started; try --offline"]
-            raise NothingDone(f"the output would be all zeros: {with_options(causes[0])}")
 
     def conclude(self, title: str, report: Mapping[str, Any] | None = None) -> None:
         """`report` describes fixed taps, which have no status."""
         if self._feed.nonfinite:
-            is_bridged = any(status.get("repairs") for status in self._statuses)
+            is_bridged = self._status.get("repairs")
             done = "they were bridged" if is_bridged else "the last good value was held"
             say(f"warning: {self._feed.nonfinite} samples were NaN, infinite or missing; {done}")
-        self._tell(self._statuses[0] if self._statuses else {})
+        self._tell(self._status)
         if self._trace:
-            plots.draw_run(self._args.report, title, self._trace, report or self._statuses[0])
+            plots.draw_run(self._args.report, title, self._trace, report or self._status)
 
     def _tell(self, status: Mapping[str, Any]) -> None:
         if status.get("rejected"):

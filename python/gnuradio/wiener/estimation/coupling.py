@@ -85,6 +85,7 @@ class CouplingEstimator(Estimator):
         # A longer stretch of them, with no heed to gaps, and the latest frames' sums.
         self._heard: deque[Array] = deque()
         self._heard_count, self._sums = 0, np.zeros((self.channels * self._parts, 0))
+        self._seen = self._seen_when_sent = 0
         self._measure_against(self._first_reference)
 
     def _measure_against(self, reference: Array) -> None:
@@ -135,14 +136,18 @@ class CouplingEstimator(Estimator):
             self._latest.append(_Piece(planes, is_alive[frames], is_spike[frames]))
             self._heard.append(planes)
             self._recorded, self._heard_count = self._recorded + planes.shape[1], self._heard_count + planes.shape[1]
+        self._seen += differences.shape[1]
         while self._heard_count > np.clip(_HEARD_SECONDS * self.samp_rate, _RECORD, _MOST_HEARD):
             self._heard_count -= self._heard.popleft().shape[1]
         self._trim_record(_RECORD if self.memory is None else min(self.memory * self.samp_rate, _RECORD))
         return self._take(_Piece(differences, is_alive, is_spike)) > _NEGLIGIBLE
 
-    def heard(self) -> Array:
-        """The first differences of the last seconds, a row for each channel. Any thread may ask."""
-        planes = np.concatenate([self._sums[:, :0], *(each[: -self._parts] for each in self._heard.copy())], axis=1)
+    def _recent_if_doubled(self) -> Array | None:
+        """The first differences of the last seconds, each time that the stream's length has doubled."""
+        if self._seen < 2 * self._seen_when_sent:
+            return None
+        self._seen_when_sent = self._seen
+        planes = np.concatenate([self._sums[:, :0], *(each[: -self._parts] for each in self._heard)], axis=1)
         return planes[::2] + 1j * planes[1::2] if self.is_complex else planes
 
     def _for_the_mean(self, sums: Array) -> Array:
@@ -187,7 +192,11 @@ class CouplingEstimator(Estimator):
             return None
         share = self._weight / self._frames
         return replace(
-            measured, density=measured.density / share, averages=measured.averages * share, reference=self._reference
+            measured,
+            density=measured.density / share,
+            averages=measured.averages * share,
+            reference=self._reference,
+            recent=self._recent_if_doubled(),
         )
 
     def _fit_reference(self) -> None:

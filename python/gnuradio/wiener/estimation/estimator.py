@@ -78,16 +78,13 @@ class Estimator:
         )
         self.stages = _checks.integer("stages", stages, 1, MAX_STAGES)
         self.is_complex, self.channels, self._parts = is_complex, channels, 2 if is_complex else 1
-        self.memory = self.checked_memory(memory)
+        self.memory = None if memory is None else _checks.number("memory", memory, least=FRAME / self.samp_rate)
         self._pending = np.empty(((channels + self.gauges) * self._parts, _BLOCK), np.float32)
         self.nonfinite = self.rejected = self.skipped = self.relearned = self.gaps = 0
         # True from a jump in level until the next measurement.
         self.has_jumped = self._only_slow = False
         self._opening: list[Array] = []
         self._start()
-
-    def checked_memory(self, memory: float | None) -> float | None:
-        return None if memory is None else _checks.number("memory", memory, least=FRAME / self.samp_rate)
 
     def _start(self) -> None:
         self._record = self._set_aside = self._new_record()

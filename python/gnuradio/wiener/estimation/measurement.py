@@ -58,6 +58,8 @@ class Measurement:
     bursts: Bursts | None = None
     # Whether the mean of an IQ stream is a carrier: its sidebands are in phase with it, or it has just come on.
     has_carrier: bool = False
+    # Now and then, for a canceller: the first differences of the last seconds, with a row for each channel.
+    recent: Array | None = None
 
     @property
     def power(self) -> Array:

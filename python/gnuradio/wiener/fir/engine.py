@@ -5,7 +5,8 @@ the cheapest route that is allowed: direct form, overlap-save, or in replay a pa
 """
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -63,15 +64,13 @@ class _Row:
 
 
 class Taps:
-    """A row of taps for each input stream, a constant added to their sum, and a `guide` for a tracker.
+    """A row of taps for each input stream, and a constant that is added to their sum.
 
-    A `tail` has taps for each coarse level of the first stream's pyramid.
+    A multirate filter has a `tail`, with taps for each decimated level of the first stream's pyramid.
     """
 
-    def __init__(
-        self, rows: Array, bias: complex = 0, guide: Mapping[str, Any] | None = None, tail: Sequence[Array] = ()
-    ) -> None:
-        self.array, self.bias, self.guide, self.tail_taps = rows, bias, guide or {}, tail
+    def __init__(self, rows: Array, bias: complex = 0, tail: Sequence[Array] = ()) -> None:
+        self.array, self.bias, self.tail_taps = rows, bias, tail
         self.tail = [direct.DirectForm(level) for level in tail]
         self.rows = [_Row(row) for row in rows]
         self.length = rows.shape[1]
@@ -100,6 +99,28 @@ class Taps:
         return Taps(mixed(self.array, other.array), (1 - share) * self.bias + share * other.bias, tail=tail)
 
 
+@dataclass(frozen=True)
+class Crossfade:
+    """Taps that take over from the `old` ones linearly, over `length` samples from the sample numbered `start`."""
+
+    new: Taps
+    old: Taps | None = None
+    start: int = 0
+    length: int = 0
+
+    @property
+    def end(self) -> int:
+        return self.start + self.length
+
+    def to(self, taps: Taps, start: int, length: int) -> "Crossfade":
+        """The next crossfade, which begins wherever this one has got to."""
+        if not length:
+            return Crossfade(taps)
+        if self.old and start < self.end:
+            return Crossfade(taps, self.old.blended(self.new, (start - self.start) / (self.length + 1)), start, length)
+        return Crossfade(taps, self.new, start, length)
+
+
 class Fir:
     """Every output equals the offline convolution of the whole input with the taps in force at that sample.
 
@@ -108,7 +129,7 @@ class Fir:
     """
 
     def __init__(self, taps: Taps, is_complex: bool, *, exact: bool = False, has_pyramid: bool = False) -> None:
-        self.taps, self._exact, self.has_pyramid = taps, exact, has_pyramid
+        self._fade, self._exact, self.has_pyramid = Crossfade(taps), exact, has_pyramid
         if not exact:
             _overlap_save()
         # Samples taken in so far.
@@ -116,27 +137,35 @@ class Fir:
         self.dtype = np.complex64 if is_complex else np.float32
         self._histories = [History(is_complex) for _ in taps.rows]
         self._pyramid: Pyramid | None = None
-        self._fading_from = taps
-        self._fade_length = self._faded = 0
         self._later_cuts: list[int] = []
         self.nonfinite = 0
-        # Taps from the solves up to this one must not take over any more. Any thread may set it.
-        self.stale = 0
 
-    def is_fresh(self, taps: Taps) -> bool:
-        return taps.guide.get("solve", self.stale + 1) > self.stale
+    @property
+    def taps(self) -> Taps:
+        return self._fade.new
 
     def swap(self, taps: Taps, crossfade: int = 0) -> None:
         """Use `taps` from the next sample, mixing them in linearly over `crossfade` samples."""
-        if crossfade and self._faded < self._fade_length:
-            self._fading_from = self._fading_from.blended(self.taps, self._faded / (self._fade_length + 1))
-        else:
-            self._fading_from = self.taps if crossfade else taps
-        self.taps, self._fade_length, self._faded = taps, crossfade, 0
+        self._fade = self._fade.to(taps, self.position, crossfade)
 
     def filter(self, inputs: Sequence[Array], out: Array) -> None:
+        """Inputs beyond the taps' rows are ignored."""
         for first in range(0, len(out), MAX_CHUNK):
-            self._filter_chunk([each[first : first + MAX_CHUNK] for each in inputs], out[first : first + MAX_CHUNK])
+            piece = slice(first, first + MAX_CHUNK)
+            self._filter_chunk([each[piece] for each in inputs[: len(self._histories)]], out[piece])
+
+    def past(self, stream: int, behind: int, count: int, reach: int = 0) -> Array:
+        """`count` inputs from `behind` the newest on, after the `reach` before them. They are finite."""
+        return self._histories[stream].window(behind, reach, count)
+
+    def convolve(self, fade: Crossfade, behind: int, out: Array) -> None:
+        """Run any taps over the latest chunk or before it: ``out[0]`` is for the input `behind` the newest."""
+        self._convolve(fade.new, behind, out)
+        first = self.position - behind
+        if fade.old and (count := min(fade.end - first, len(out))) > 0:
+            self._convolve(fade.old, behind, old := np.empty_like(out[:count]))
+            weight = (first - fade.start + np.arange(1, count + 1)).clip(0) / (fade.length + 1)
+            out[:count] = weight * out[:count] + (1 - weight) * old
 
     def _filter_chunk(self, inputs: Sequence[Array], out: Array) -> None:
         if self.has_pyramid and not self._pyramid:
@@ -149,7 +178,7 @@ class Fir:
 
     def _filter_in_one_sweep(self, inputs: Sequence[Array], out: Array) -> bool:
         """The usual case on a fast stream, kept short. Returns False, and changes nothing, in any other."""
-        if len(inputs) > 1 or self._exact or self._later_cuts or self._faded < self._fade_length:
+        if len(inputs) > 1 or self._exact or self._later_cuts or self.position - len(out) < self._fade.end:
             return False
         form, history = self.taps.rows[0].by_fft(out), self._histories[0]
         if form is None or not form.append_and_run(history, inputs[0], out):
@@ -167,22 +196,10 @@ class Fir:
                 cuts += [jump, jump + self.taps.length]
         self.nonfinite = sum(history.nonfinite for history in self._histories)
         self._later_cuts = [cut - count for cut in cuts if cut > count][-64:]
-        cuts.append(self._fade_length - self._faded)
         for first, end in itertools.pairwise(sorted({0, count, *(cut for cut in cuts if 0 < cut < count)})):
-            piece = out[first:end]
-            self._convolve(self.taps, count - first, piece)
-            if self._faded < self._fade_length:
-                self._mix_in_old(count - first, piece)
-
-    def _mix_in_old(self, behind: int, out: Array) -> None:
-        old = np.empty_like(out)
-        self._convolve(self._fading_from, behind, old)
-        share = np.arange(self._faded + 1, self._faded + len(out) + 1) / (self._fade_length + 1)
-        out[:] = share * out + (1 - share) * old
-        self._faded += len(out)
+            self.convolve(self._fade, count - first, out[first:end])
 
     def _convolve(self, taps: Taps, behind: int, out: Array) -> None:
-        """Fill `out`, whose first sample lies `behind` the newest in the histories."""
         target = out
         for row, history in zip(taps.rows, self._histories, strict=True):
             if self._exact:
@@ -200,23 +217,3 @@ class Fir:
         if taps.tail and self._pyramid:
             self._pyramid.add_to(out, taps.tail, behind, self.position)
         taps.finish(out, peak)
-
-
-class Tracker(Fir):
-    """An FIR that also follows changes which are too quick for a solver, while it `adapts`."""
-
-    # Any thread may set these. It is spared while the stream is too fast for it.
-    is_wanted = is_spared = False
-
-    @property
-    def adapts(self) -> bool:
-        return self.is_wanted and not self.is_spared
-
-    @property
-    def is_busy(self) -> bool:
-        """Whether it costs much more than its taps now."""
-        return True
-
-    def facts(self) -> dict[str, Any]:
-        """For the status."""
-        raise NotImplementedError

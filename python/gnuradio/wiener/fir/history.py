@@ -86,7 +86,8 @@ class History:
 
 
 @inlined
-def _peak(bits: Array, first: int, end: int) -> np.int32:
+def peak_bits(bits: Array, first: int, end: int) -> np.int32:
+    """The bits of the largest magnitude, given the bits of floats."""
     peak = np.int32(0)
     # Unsigned, or the check for negative indices would keep the loop from vectorising.
     for i in range(np.uintp(first), np.uintp(end)):
@@ -109,7 +110,7 @@ def copy_while_calm(source: Array, room: Array, done: int, needed: int, level: i
     level = level if done else peaks.latest
     while done < min(needed, len(source)):
         end = min(done + _GROUP - (int(np.intp(room.ctypes.data)) // 4 + done) % _GROUP, len(source))
-        peak = _peak(source, done, end)
+        peak = peak_bits(source, done, end)
         if not _is_calm(peak, level):
             return -1, level
         level, peaks.largest = peak, max(peak, peaks.largest)
@@ -133,7 +134,7 @@ def _copy(source: Array, store: Array, start: int, parts: int, peaks: Peaks, jum
         group, target, level = source[first : first + _GROUP], store[start + first :], peaks.latest
         for i in range(len(group)):
             target[i] = group[i]
-        peak = _peak(group, 0, len(group))
+        peak = peak_bits(group, 0, len(group))
         if not _is_calm(peak, level):
             peak = np.int32(0)
             for i in range(len(group)):

@@ -8,7 +8,6 @@ import bisect
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -71,13 +70,11 @@ class Cancel(Job):
     Of the block's `delay`, the taps see only their `own_delay`.
     """
 
-    name = "cancel"
-
     def __init__(
         self, actuator: Callable[[Array], Array] | None, delay: int, own_delay: int, most_taps: int, is_fixed: bool
     ) -> None:
         self._actuator, self._most_taps, self._is_fixed = actuator, most_taps, is_fixed
-        self._delay, self._own_delay = delay, own_delay
+        self._delay, self._own_delay, self.has_actuator = delay, own_delay, actuator is not None
 
     def pose(self, measurement: Measurement, horizon: float, ntaps: int, earlier: Earlier) -> JobProblem:
         residual = measurement.above(_DRIFTING_BINS * measurement.band[0])
@@ -131,17 +128,16 @@ class Cancel(Job):
             correction = 0 * correction[:, :1]
         length = max(correction.shape[1], residual.reference.shape[1])
         rows = padded(residual.reference, length) - padded(np.vstack([0 * correction[0], correction]), length)
-        rebase = self._actuator is None and is_real and report["predicted_error"] < _REBASE * before
+        rebase = is_real and report["predicted_error"] < _REBASE * before
         if self._actuator is not None:
             rows = np.vstack([0 * rows[0], rows[1:]])
         has_offset = self._have_offsets(rows, whole, residual.unreferenced, had_offset)
         offsets = (whole.mean[1:] - _slow_noise_in_means(residual.unreferenced, ~has_offset)) * has_offset
         warnings = answer.warnings | self._lateness(residual, report)
         design = self._describe(answer.design, -rows[1:], residual.unreferenced, list(warnings.values()))
-        more: dict[str, Any] = {"rebase": bool(rebase)}
-        if self._actuator is None:
-            more |= vars(self._guide(-rows[1:], residual, report["predicted_error"], offsets))
-        return JobSolution(design, rows, -(rows[1:].sum(axis=1) * offsets).sum(), warnings, more, memo=has_offset)
+        error, bias = report["predicted_error"], -(rows[1:].sum(axis=1) * offsets).sum()
+        parameters = None if self._actuator else self._parameters(-rows[1:], residual, error, offsets, bool(rebase))
+        return JobSolution(design, rows, bias, warnings, parameters, memo=has_offset)
 
     def _have_offsets(self, rows: Array, whole: Measurement, primary: Measurement, had_offset: Array | None) -> Array:
         """A witness's mean is slow noise, which must cancel, or a sensor's offset, which must not get through.
@@ -177,7 +173,9 @@ class Cancel(Job):
             design, taps=coupling[0] if len(coupling) == 1 else coupling, horizon=-self._own_delay, report=report
         )
 
-    def _guide(self, coupling: Array, residual: Measurement, error: float, offsets: Array) -> CouplingParameters:
+    def _parameters(
+        self, coupling: Array, residual: Measurement, error: float, offsets: Array, rebase: bool
+    ) -> CouplingParameters:
         powers = np.einsum("nii->in", residual.unreferenced.density).real
         gains = _usual_gains(residual) / len(coupling)
         heard = weighted_sum(powers[1:].T, gains) + residual.power
@@ -188,7 +186,7 @@ class Cancel(Job):
             length = min(with_room(max(_needed_taps(coupling, residual, error), self._own_delay)), length)
         is_slow = np.abs(residual.freqs) < _SLOW * residual.samp_rate
         drifts = weighted_sum(powers[1:], np.where(is_slow, residual.steps, -residual.steps)) > 0
-        return CouplingParameters(whitener, prior_of(coupling, gains, length), offsets, bool(drifts.any()))
+        return CouplingParameters(whitener, prior_of(coupling, gains, length), offsets, bool(drifts.any()), rebase)
 
 
 def _fall_in_error(problem: Problem, rows: Array) -> float:

@@ -1,77 +1,101 @@
-"""What a filter has done to a stream, as the status tells it.
+"""What the live filter has done to a stream, as its status tells it.
 
-What was taken away is measured. For a Wiener filter, that and the error which is left add up to the input's noise. So
-the gain in SNR needs only that error from the model, and a filter that takes nothing away can claim nothing.
+Reductions and spectra are measured. The gain in SNR is a prediction: for a Wiener filter the input's noise is the power
+removed plus the error that is left, and that error comes from the model.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from .. import _checks
 from .._sums import weighted_sum
 from .._types import Array
 from ..analysis.part import Part
+from ..estimation.measurement import Measurement
 from ..solver.problem import Problem
-from ..stages.meter import Reading
+from ..stages.reading import Reading
+from ..stages.report import Report
+from ..stages.settings import Settings
+from .designer import Solved
 from .job import JobProblem
+from .whole_filter import measured_with, tone_parts, with_tones
 
-# It is a cause for alarm if the first share of the power goes, and that is so many times what the model has of noise.
-_MOST, _BEYOND_THE_MODEL = 0.9, 4.0
-# An offset is worth a word from this share of the power.
-_NOTABLE = 0.01
-# Single precision resolves no more.
+# It is cause for alarm if this fraction of the power goes ...
+_MOST_OF_THE_POWER = 0.9
+# ... and that is this many times the noise in the model.
+_BEYOND_THE_MODEL = 4.0
+# An offset is reported from this fraction of the input's power.
+_NOTABLE_OFFSET = 0.01
+# The smallest ratio of powers that single precision resolves.
 _DEEPEST = 1e-15
-
-
-class Prediction(NamedTuple):
-    """What is known of a filter without measuring it."""
-
-    # Of the solver's taps: the gain in power at the problem's frequencies, and the error.
-    gains: Array
-    error: float
-    # The errors of the stages and of the firm taps, and the share of the input that is mixed back in.
-    stages: float
-    firm: float
-    bypassed: float
-
-
-def share_bypassed(max_reduction: float | None) -> float:
-    return 0.0 if max_reduction is None else 10 ** (-_checks.number("max_reduction", max_reduction, least=0) / 20)
 
 
 def decibels(before: float, after: float) -> float:
     return 10 * math.log10(max(before, 1e-300) / max(after, _DEEPEST * before, 1e-300))
 
 
-def effect(reading: Reading, posed: JobProblem, predicted: Prediction) -> dict[str, Any]:
-    problem, bypassed = posed.problem, predicted.bypassed
-    facts: dict[str, Any] = {"reduction_db": decibels(reading.given, reading.made)}
-    facts["removed_offset"] = reading.offset * (abs(reading.offset) ** 2 > _NOTABLE * reading.given)
+def measured_effect(
+    solved: Solved, heard: Measurement, report: Report, settings: Settings, prefilter_error: float
+) -> Report:
+    """`heard` is the latest measurement, and `report` is that of the stages."""
+    design, reading = solved.solution.design, report.reading
+    assert solved.solution.posed is not None
+    tones, freqs = tone_parts(report.tones, solved.measurement), design.report["freqs"]
+    posed = with_tones(solved.solution.posed, tones)
+    status = {key: value for key, value in posed.findings.items() if key.startswith("part_")}
+    if tones:
+        status["measured"] = measured_with(tones, solved.measurement, freqs)
+    if report.status.get("tracking"):
+        status |= posed.while_tracking
+    if reading is None:
+        return Report(status)
+
+    # A frame is too short for the lowest frequencies, so there the taps' own gain stands in.
+    problem, rate = posed.problem, heard.samp_rate
+    gains = np.maximum(np.abs(design.response(problem.freqs)) ** 2, settings.dry_gain**2)
+    near_dc = np.interp(freqs, heard.freqs, heard.power) * rate
+    spectra = reading.spectra_at(freqs / rate, np.array([near_dc, near_dc * np.interp(freqs, problem.freqs, gains)]))
+    is_notable = abs(reading.removed_offset) ** 2 > _NOTABLE_OFFSET * reading.input_power
+    status |= {
+        "reduction_db": decibels(reading.input_power, reading.output_power),
+        "removed_offset": reading.removed_offset * is_notable,
+        "input_spectrum": spectra[0] / rate,
+        "output_spectrum": spectra[1] / rate,
+        "predicted_error": design.report["predicted_error"] + report.error,
+    }
     if "part_kinds" in posed.findings:
-        gains = reading.gain_at(problem.freqs / problem.samp_rate, np.maximum(predicted.gains, bypassed**2))
-        facts["part_reductions_db"] = [_reduction(part, problem, gains) for part in posed.parts]
-    # A forecast differs from the input by more than what was taken away.
-    if problem.horizon <= 0 and not problem.horizon % 1:
-        error = predicted.error + reading.tracked * (reading.tracked_error + predicted.firm - predicted.error)
-        error, taken = error + predicted.stages, reading.taken / max(1 - bypassed, _DEEPEST) ** 2
-        has_signal = problem.s_xx.any() or (reading.tracked and reading.made > error)
-        facts["snr_gain_db"] = decibels(taken + error, bypassed**2 * taken + error) if has_signal else 0.0
-    return facts
+        measured_gains = reading.gain_at(problem.freqs / rate, gains)
+        status["part_reductions_db"] = [_reduction(part, problem, measured_gains) for part in posed.parts]
+    if _removes_too_much(reading, posed, report):
+        warning = (
+            f"{status['reduction_db']:.0f} dB of the stream is removed, which is more than the noise that was "
+            "measured; if the signal has changed, reset, or set a `memory`"
+        )
+        return Report(status | {"snr_gain_db": 0.0}, warnings=(warning,))
+    errors = design.report["predicted_error"], prefilter_error
+    return Report(status | _snr_gain(reading, problem, report, settings.dry_gain, *errors))
 
 
-def doubt(reading: Reading, posed: JobProblem, predicted: Prediction) -> str | None:
-    """A warning, if most of the stream goes and the model does not account for that."""
-    # Drift has no steady power to compare with, and the trackers go by what they measure themselves.
-    is_comparable = not (posed.problem.zeros or posed.problem.horizon > 0 or reading.tracked or predicted.stages)
-    is_most = reading.made < (1 - _MOST) * reading.given
-    if not (is_comparable and is_most and reading.taken > _BEYOND_THE_MODEL * (posed.noise_power or 0)):
-        return None
-    return (
-        f"{decibels(reading.given, reading.made):.0f} dB of the stream is removed, which is more than the noise that "
-        "was measured; if the signal has changed, reset, or set a `memory`"
-    )
+def _snr_gain(
+    reading: Reading, problem: Problem, report: Report, dry_gain: float, taps_error: float, prefilter_error: float
+) -> dict[str, Any]:
+    # A forecast differs from the input by more than what was removed.
+    if problem.horizon > 0 or problem.horizon % 1:
+        return {}
+    tracked = report.tracked_fraction
+    error = (1 - tracked) * taps_error + tracked * (report.tracked_error + prefilter_error) + report.error
+    removed = reading.removed_power / max(1 - dry_gain, _DEEPEST) ** 2
+    has_signal = problem.s_xx.any() or (tracked and reading.output_power > error)
+    return {"snr_gain_db": decibels(removed + error, dry_gain**2 * removed + error) if has_signal else 0.0}
+
+
+def _removes_too_much(reading: Reading, posed: JobProblem, report: Report) -> bool:
+    # Drift has no steady power to compare with, and the other stages go by what they measure themselves.
+    if posed.problem.zeros or posed.problem.horizon > 0 or report.tracked_fraction > 1e-3 or report.error:
+        return False
+    is_most = reading.output_power < (1 - _MOST_OF_THE_POWER) * reading.input_power
+    return is_most and reading.removed_power > _BEYOND_THE_MODEL * (posed.noise_power or 0)
 
 
 def _reduction(part: Part, problem: Problem, gains: Array) -> float:

@@ -17,9 +17,10 @@ from ..estimation.measurement import Measurement
 from ..models.spectra import Density, evaluate
 from ..stages.bursts.planning import BurstSettings
 from ..stages.removal import DEFAULT, DEFAULT_KEEP, Removal
+from ..stages.settings import Band
 from .advice import advice
 from .job import Earlier, Job, JobProblem, ModelJob, in_noise, nodes
-from .keeping import CLEAN, Band, Verdict, choose
+from .keeping import CLEAN, Verdict, choose
 
 # Drift leaks into this many of the lowest bins, where it would pass for an enormous signal.
 _LEAKY_BINS = 6.5
@@ -42,8 +43,6 @@ _DRIFTING = 3.0
 
 
 class NoModel(Job):
-    expects_bursts = True
-
     def __init__(self, removal: Removal, band: Band | None) -> None:
         self._removal, self._keep, self._band = removal, removal.keep, band
 
@@ -70,7 +69,7 @@ class NoModel(Job):
         doubtful = found.doubtful_power * ("humps" in self._keep and "floor" not in self._keep)
         told = choice.notes + advice(choice.verdicts, self._removal, measurement)
         notes = told + [_HIDDEN_FLOOR] * bool(doubtful > (posed.noise_power or 0))
-        findings = {"slope": found.slope, "notes": notes, **self._settings(), **_describe(choice.verdicts)}
+        findings = {"slope": found.slope, "notes": notes, **_describe(choice.verdicts)}
         is_all_kept = choice.keeps_offset and all(each.is_kept and not each.within for each in choice.verdicts)
         peaks = sum(each.part.power for each in choice.verdicts if each.is_kept and each.part.kind in DEFAULT_KEEP)
         if (self._removal == DEFAULT and (posed.noise_power or 0) < CLEAN * peaks) or is_all_kept:
@@ -84,11 +83,6 @@ class NoModel(Job):
             least_density=_EMPTY * found.filled_power / measurement.samp_rate,
             burst_settings=self._burst_settings(choice.verdicts, found.floor_level),
         ).telling(findings, choice.warnings, found.parts)
-
-    def _settings(self) -> dict[str, list[str]]:
-        return {"keep": sorted(self._keep)} | (
-            {"remove": sorted(self._removal.names)} if self._removal.is_named else {}
-        )
 
     def _burst_settings(self, verdicts: list[Verdict], floor: float) -> BurstSettings | None:
         """With the floor kept, bursts pass as they are. With only lines kept, they count only where a line is."""
@@ -106,8 +100,6 @@ class NoModel(Job):
 
 
 class KnownNoise(ModelJob):
-    expects_bursts = True
-
     def __init__(self, model: Density) -> None:
         super().__init__("noise", model)
 

@@ -3,12 +3,19 @@
 from ..analysis.fit import fit_background
 from ..analysis.refine import refine
 from ..estimation.measurement import Measurement
+from ..stages.settings import Settings
+from .designer import Designer
 from .job import Earlier, Job, JobProblem, extend, nodes, offset_as_drift, scalar_problem
 
 
-class Forecast(Job):
+class ForecastDesigner(Designer):
     name = "forecast"
 
+    def job(self, settings: Settings, position: int | None = None) -> Job:
+        return Forecast()
+
+
+class Forecast(Job):
     def pose(self, measurement: Measurement, horizon: float, ntaps: int, earlier: Earlier) -> JobProblem:
         fit = earlier.memo if earlier.is_alike else fit_background(measurement)
         freqs = nodes(measurement)

@@ -45,8 +45,8 @@ class JobSolution:
     rows: Array
     bias: complex
     warnings: dict[str, str]
-    # Further keys of the taps message, for a tracker or the estimator.
-    more: dict[str, Any] = field(default_factory=dict)
+    # For the job's tracker.
+    parameters: Any = None
     posed: "JobProblem | None" = None
     # For the job's next `pose`.
     memo: Any = None
@@ -111,10 +111,6 @@ class Earlier:
 
 
 class Job(ABC):
-    name = "filter"
-    # Whether its signal may come and go.
-    expects_bursts = False
-
     @abstractmethod
     def pose(self, measurement: Measurement, horizon: float, ntaps: int, earlier: Earlier) -> JobProblem: ...
 

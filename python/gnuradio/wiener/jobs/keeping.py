@@ -14,8 +14,8 @@ from ..analysis.part import Part
 from ..estimation.bursts import resampled_at
 from ..estimation.measurement import Measurement
 from ..stages.removal import DEFAULT, DEFAULT_KEEP, Removal
+from ..stages.settings import Band
 
-Band = tuple[float, float]
 # So many lines make a comb. An offset is one of its teeth up to this many times their mean power.
 _COMB, _TOOTH = 16, 10.0
 # The slow end lies below this share of the rate. What does not reach DC must also be slower than so many Hz.

@@ -16,6 +16,8 @@ from ..solver.search import Choices, Solution, busy_band, choose_frame, grid_siz
 from ..solver.taps import Fir, make_shortest_taps, make_stand_in, make_taps, with_long_taps
 from .job import WORTHWHILE, Earlier, Job, JobProblem, JobSolution
 
+# A young record is solved for again each time that it has grown by this fraction.
+GROWTH_PER_SOLVE = 0.5
 _LIVE_GRID = 2**13
 # Taps are judged on a grid, and would be wrong at a strong line that lay between two of its points.
 _GRID_PER_TAP, _FINEST_GRID = 16, 2**18

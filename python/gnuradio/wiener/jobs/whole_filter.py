@@ -1,5 +1,6 @@
-"""Putting the tones that the tone stage removes back into the picture, for the status and for fixed taps."""
+"""Putting the tones that the notch removes back into the picture, for the status and for fixed taps."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,14 +9,14 @@ from .._types import Array
 from ..analysis.lines import line_part
 from ..analysis.part import Part
 from ..estimation.measurement import Measurement
-from ..stages.notch.tone import Tone
+from ..stages.report import Tone
 from .job import Earlier, Job, JobProblem, scalar_problem
 
 # A harmonic below this share of the strongest tone's power is not worth listing.
 _FAINT = 1e-5
 
 
-def tone_parts(tones: list[Tone], measurement: Measurement) -> list[Part]:
+def tone_parts(tones: Sequence[Tone], measurement: Measurement) -> list[Part]:
     least, rate = _FAINT * max((tone.power for tone in tones), default=0), measurement.samp_rate
     freqs = [(tone.freq + rate / 2) % rate - rate / 2 for tone in tones]
     return [
@@ -55,7 +56,7 @@ def with_tones(posed: JobProblem, tones: list[Part]) -> JobProblem:
     )
 
 
-class Standalone(Job):
+class WholeFilter(Job):
     """The problem that was posed behind the stages, as it stands in front of them."""
 
     def __init__(self, posed: JobProblem, tones: list[Part]) -> None:

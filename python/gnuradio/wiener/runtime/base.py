@@ -66,6 +66,8 @@ class Block(gr.sync_block):
         self._runs, self._worthwhile_chunk = 0, chunk
         # It stays behind until it has caught up.
         self._last_call, self._is_behind = 0.0, False
+        # The items that waited at the start of the present call, as far as there was room for their output.
+        self._waiting = 0
         # A part of a larger block logs under that one's name.
         self.log = self.logger
         # What ended the stream early, if anything did.
@@ -120,10 +122,11 @@ class Block(gr.sync_block):
 
     def handle_general_work(self, count: int, available: Any, inputs: Sequence[Any], outputs: Sequence[Any]) -> int:
         """As in GNU Radio's gateway, which however defines a new class to wrap each buffer."""
+        self._waiting = count
         if self._worthwhile_chunk:
             # A backlog is worked off in steps, so that a stage which caused it can be dropped in time.
-            waiting, count = count, min(count, 2 * self._worthwhile_chunk)
-            self._is_behind = waiting > (count if self._is_behind else _MOST_BACKLOG)
+            count = min(count, 2 * self._worthwhile_chunk)
+            self._is_behind = self._waiting > (count if self._is_behind else _MOST_BACKLOG)
         try:
             done = self.work(
                 [_wrapped(each, self._item, count) for each in inputs],

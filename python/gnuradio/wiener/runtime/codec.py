@@ -3,14 +3,20 @@
 Arrays go through PMT's own wire format, which is twenty times faster than ``pmt.to_pmt`` and gives the same vectors.
 """
 
+import dataclasses
 import struct
 from collections.abc import Mapping
-from typing import Any
+from functools import cache
+from typing import Any, TypeVar, get_type_hints
 
 import numpy as np
 import pmt
 
+_Record = TypeVar("_Record")
+
 _MAX_KEYS = 256
+# Dictionaries within dictionaries.
+_MAX_DEPTH = 4
 _MAX_ITEMS = 2**23
 # Items of a general vector are converted one by one, at microseconds each.
 _MAX_LOOSE_ITEMS = 2**18
@@ -26,6 +32,10 @@ def encode(fields: Mapping[str, Any]) -> Any:
 
 
 def _to_pmt(value: Any) -> Any:
+    if dataclasses.is_dataclass(value):
+        value = vars(value)
+    if isinstance(value, Mapping):
+        return encode(value)
     if isinstance(value, list) and all(isinstance(item, str) for item in value):
         return pmt.to_pmt(value)
     if isinstance(value, list | np.ndarray):
@@ -38,7 +48,7 @@ def _to_pmt(value: Any) -> Any:
     return pmt.from_uint64(value) if isinstance(value, int) and value >= 2**31 else pmt.to_pmt(value)
 
 
-def decode(message: Any) -> dict[str, Any]:
+def decode(message: Any, depth: int = 0) -> dict[str, Any]:
     """Read a dictionary, or the single (key . value) pair that Companion's message widgets send."""
     if pmt.is_pair(message) and pmt.is_symbol(pmt.car(message)):
         return {pmt.symbol_to_string(pmt.car(message)): from_pmt(pmt.cdr(message))}
@@ -48,9 +58,24 @@ def decode(message: Any) -> dict[str, Any]:
             return fields
         if not (pmt.is_pair(message) and pmt.is_pair(item := pmt.car(message)) and pmt.is_symbol(pmt.car(item))):
             raise ValueError("it must be a dictionary with symbols for keys")
-        fields.setdefault(pmt.symbol_to_string(pmt.car(item)), from_pmt(pmt.cdr(item)))
+        value = pmt.cdr(item)
+        is_nested = depth < _MAX_DEPTH and pmt.is_pair(value)
+        fields.setdefault(
+            pmt.symbol_to_string(pmt.car(item)), decode(value, depth + 1) if is_nested else from_pmt(value)
+        )
         message = pmt.cdr(message)
     raise ValueError(f"it must have at most {_MAX_KEYS} keys")
+
+
+def as_record(kind: type[_Record], fields: Mapping[str, Any]) -> _Record:
+    """The dataclass that was encoded as those fields. Its arrays come back flat."""
+    nested = {name: as_record(inner, fields[name]) for name, inner in _nested_records(kind).items()}  # type: ignore[arg-type]
+    return kind(**{**fields, **nested})
+
+
+@cache
+def _nested_records(kind: type) -> dict[str, Any]:
+    return {name: hint for name, hint in get_type_hints(kind).items() if dataclasses.is_dataclass(hint)}
 
 
 def from_pmt(value: Any) -> Any:

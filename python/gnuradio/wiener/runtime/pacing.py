@@ -13,11 +13,6 @@ _PAUSE_PER_WORK = 4.0
 _OUTRUNNING, _HEAD_START_SECONDS, _HEAD_START_SAMPLES = 3.0, 1.0, 2**15
 # With a lead of so many seconds it can afford to wait for a solve, whatever it is.
 _LEAD = 0.25
-# A stage may take this share of a core, and run up a debt of so many seconds, which the buffers can hold. One call adds
-# at most half of that, since one stall, as in a garbage collection, says nothing of its speed.
-_AFFORDABLE, _MOST_DEBT = 0.7, 0.04
-# One that was dropped is tried again after so many seconds of stream, and each time after twice as many.
-_FIRST_REST = 10.0
 
 
 class Pacer:
@@ -57,28 +52,3 @@ class Pacer:
 
     def is_ahead(self, samples: int, samp_rate: float) -> bool:
         return samples > (_OUTRUNNING * (time.monotonic() - self._started) + _LEAD) * samp_rate
-
-
-def too_fast(stage: str) -> str:
-    return f"the stream is too fast for {stage}, which is off for now; decimate first, or for a file set replay=True"
-
-
-class Budget:
-    """Whether a stage's thread can keep up with the sample rate. A radio would overflow if it could not."""
-
-    def __init__(self, samp_rate: float) -> None:
-        self._rate, self._rest = samp_rate, _FIRST_REST * samp_rate
-        self._debt = self._resting = 0.0
-
-    @property
-    def is_exceeded(self) -> bool:
-        return self._resting > 0
-
-    def spend(self, seconds: float, samples: int, is_behind: bool = False) -> None:
-        """A thread that `is_behind` has no room for any debt."""
-        if self.is_exceeded:
-            self._resting -= samples
-            return
-        self._debt = max(self._debt + min(seconds - _AFFORDABLE * samples / self._rate, _MOST_DEBT / 2), 0)
-        if self._debt >= _MOST_DEBT or (is_behind and self._debt):
-            self._debt, self._resting, self._rest = 0.0, self._rest, 2 * self._rest

@@ -32,7 +32,10 @@ class News:
     rate_ratio: float = 1.0
 
 
-def first_reading(tags: Iterable[Any]) -> Reading | None:
+_NO_NEWS = News()
+
+
+def _first_reading(tags: Iterable[Any]) -> Reading | None:
     """Of the earliest sample that has a usable tag."""
     usable = [
         (tag.offset, key, numbers)
@@ -63,7 +66,33 @@ def _numbers(key: str, value: Any) -> list[float]:
     return numbers if all(least < number < math.inf for number in numbers) else []
 
 
-class Radio:
+class Radios:
+    """The radios behind a block's first `inputs` inputs.
+
+    A step of less than one of `bins` FFT bins, as in Doppler correction, is neither a retune nor a gap.
+    """
+
+    def __init__(self, inputs: int, bins: int) -> None:
+        self._radios, self._bins = [_Radio() for _ in range(inputs)], bins
+
+    def scan(self, gateway: Any, count: int, samp_rate: float) -> tuple[News, int]:
+        """What the tags on the next sample say, and how many of `count` samples come before the next such tag."""
+        heard = {}
+        for port, radio in enumerate(self._radios):
+            reading = _first_reading(gateway.get_tags_in_window(port, 0, count))
+            if reading and reading.offset == gateway.nitems_read(port):
+                heard[port] = radio.hear(reading, samp_rate, samp_rate / self._bins)
+                reading = _first_reading(gateway.get_tags_in_window(port, 1, count))
+            if reading:
+                count = reading.offset - gateway.nitems_read(port)
+        if not heard:
+            return _NO_NEWS, count
+        retuned, gap = any(each.retuned for each in heard.values()), any(each.gap for each in heard.values())
+        # A resampler upstream does not correct the tag, so only its ratio to the last one can be trusted.
+        return News(retuned, gap, heard.get(0, _NO_NEWS).rate_ratio), count
+
+
+class _Radio:
     """The settings and the clock of the radio behind one input."""
 
     def __init__(self) -> None:
@@ -71,7 +100,6 @@ class Radio:
         self._last_timed: Reading | None = None
 
     def hear(self, reading: Reading, samp_rate: float, resolution: float) -> News:
-        """A step of less than `resolution` Hz, as in Doppler correction, is neither a retune nor a gap."""
         known = {key: self._settings[key] for key in reading.values if key in self._settings}
         steps = {key: abs(reading.values[key] - value) for key, value in known.items()}
         retuned = steps.get("rx_rate", 0) > 0 or steps.get("rx_freq", 0) >= resolution

@@ -1,103 +1,80 @@
-"""Measuring what a filter has done, from frames of its input and its output.
+"""Measuring what a block has done to the stream.
 
-The stream's thread only copies a frame now and then. All the arithmetic waits until somebody asks.
+The stream's thread only copies a frame of the input and of the output now and then. The arithmetic is in `reading.py`.
 """
 
 from collections import deque
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
-import scipy.fft
 
+from .._checks import MAX_HORIZON
 from .._types import Array
-from ..estimation.bursts import resampled_at
+from ..estimation.screen import LARGEST_SAMPLE
+from .delay_line import DelayLine
+from .reading import FRAME_LENGTH, Reading
+from .report import Report
+from .stage import NewTaps, Stage
 
-_LENGTH, _FRAMES = 2048, 32
-# The frames are spread over the later half of the stream, up to so many seconds, or samples if they take longer.
-_SECONDS, _SAMPLES = 4.0, _LENGTH * _FRAMES
-# Below this many bins from DC, a frame cannot tell one part from another.
-_RESOLVED = 4
-
-
-class Tally(NamedTuple):
-    """Sums over the samples that a tracker has had a share in: their number, the noise it passed, and its error."""
-
-    samples: float = 0
-    noise: float = 0
-    risk: float = 0
+# So that a spectrum is good to about 1 dB in each bin.
+_FRAMES = 32
+# The frames are spread over the later half of the stream, up to this long, or over longer if they would overlap.
+_SECONDS = 4.0
 
 
-class _Frame(NamedTuple):
-    position: int
-    pair: Array
-    tally: Tally
+def metered_span(position: int, samp_rate: float) -> float:
+    """The number of recent samples that a status describes."""
+    return min(position / 2, max(_SECONDS * samp_rate, FRAME_LENGTH * _FRAMES))
 
 
-@dataclass(frozen=True)
-class Reading:
-    """Powers, and the spectra of the input and the output, in FFT order, with those powers as their means."""
+class Meter(Stage):
+    """Compares the output with ``inputs[source]``, which it lags by `upstream_delay` plus the FIR's delay."""
 
-    given: float
-    made: float
-    taken: float
-    # The mean of what was taken.
-    offset: complex
-    spectra: Array
-    # The share of the time in which a tracker ran, and its error then.
-    tracked: float
-    tracked_error: float
+    def __init__(
+        self, samp_rate: float, dtype: type, *, source: int = -1, upstream_delay: int = 0, fir_delay: int = 0
+    ) -> None:
+        self._dtype, self._source = dtype, source
+        self._upstream_delay, self._lag = upstream_delay, upstream_delay + fir_delay
+        self._line = DelayLine(max(MAX_HORIZON, self._lag), dtype)
+        self.reset(samp_rate)
 
-    def gain_at(self, cycles: Array, slow_gains: Array) -> Array:
-        """`slow_gains` stand in where the frames are too short."""
-        gains = resampled_at(self.spectra[1] / self.spectra[0], cycles)
-        return np.where(np.abs(cycles) * _LENGTH < _RESOLVED, slow_gains, gains)
+    def reset(self, samp_rate: float) -> None:
+        self._rate, self._position, self._last_end = samp_rate, 0, 0
+        self._frames: deque[Array] = deque(maxlen=_FRAMES)
+        self._open_frame(0)
 
-    def spectra_at(self, cycles: Array, slow: Array) -> Array:
-        """As means around those ascending frequencies, so that no tone is missed. `slow` stands in likewise."""
-        bins, spectra = scipy.fft.fftshift(scipy.fft.fftfreq(_LENGTH)), scipy.fft.fftshift(self.spectra, axes=1)
-        edges = np.searchsorted(bins, np.concatenate([cycles[:1], (cycles[1:] + cycles[:-1]) / 2, cycles[-1:]]))
-        counts = np.diff(edges)
-        sums = np.add.reduceat(spectra[:, : max(edges[-1], 1)], edges[:-1].clip(max=max(edges[-1], 1) - 1), axis=1)
-        between = [resampled_at(each, cycles) for each in self.spectra]
-        means = np.where(counts > 1, sums / counts.clip(1), between)
-        return np.where(np.abs(cycles) * _LENGTH < _RESOLVED, slow, means)
+    def _open_frame(self, start: int) -> None:
+        self._frame: Array = np.zeros((2, FRAME_LENGTH), np.result_type(self._dtype, float))
+        self._start, self._filled = start, 0
 
+    def swap(self, new: NewTaps) -> None:
+        self._lag = self._upstream_delay + new.delay
 
-class Meter:
-    def __init__(self, samp_rate: float, dtype: type) -> None:
-        self._span, self._dtype = max(_SECONDS * samp_rate, _SAMPLES), dtype
-        self._frames: deque[_Frame] = deque(maxlen=_FRAMES)
-        self._open, self._filled, self._position = _Frame(0, np.zeros((2, _LENGTH), dtype), Tally()), 0, 0
+    def process(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> None:
+        given = inputs[self._source]
+        if self._position + len(given) <= self._start:
+            self._position += len(given)
+        else:
+            for place, delayed in self._line.delayed(given, self._lag):
+                self._take(delayed, outputs[0][place])
+        if self._lag:
+            self._line.push(given[-self._lag :])
 
-    def is_due(self, end: int) -> bool:
-        return end > self._open.position
-
-    def take(self, given: Array, made: Array, end: int, tally: Tally) -> None:
-        """Of the samples up to that position, each output beside the input that it stands for."""
-        while (first := self._open.position + self._filled - (end - len(made))) < len(made):
-            count, pair = min(_LENGTH - self._filled, len(made) - first), self._open.pair
-            pair[:, self._filled : self._filled + count] = given[first : first + count], made[first : first + count]
+    def _take(self, given: Array, made: Array) -> None:
+        while (first := self._start + self._filled - self._position) < len(made):
+            count = min(FRAME_LENGTH - self._filled, len(made) - first)
+            self._frame[:, self._filled : self._filled + count] = given[first:][:count], made[first:][:count]
             self._filled += count
-            if self._filled == _LENGTH:
-                start = self._open.position
-                self._frames.append(self._open._replace(tally=tally, position=end))
-                step = max(int(min(start / 2, self._span)) // _FRAMES, _LENGTH)
-                self._open, self._filled = _Frame(start + step, np.zeros((2, _LENGTH), self._dtype), tally), 0
+            if self._filled == FRAME_LENGTH:
+                is_bad = ~(np.abs(self._frame) < LARGEST_SAMPLE)
+                self._frame[1, is_bad[1]] = 0
+                self._frame[0, is_bad[0]] = self._frame[1, is_bad[0]]
+                self._frames.append(self._frame)
+                self._last_end = self._start + FRAME_LENGTH
+                step = max(int(metered_span(self._start, self._rate)) // _FRAMES, FRAME_LENGTH)
+                self._open_frame(self._start + step)
+        self._position += len(made)
 
-    def read(self) -> Reading | None:
-        """Any thread may call it. None before the first whole frame."""
-        if not (frames := list(self._frames)):
-            return None
-        frames = frames[-(min(len(frames), frames[-1].position // _LENGTH // 2) or 1) :]
-        pairs = np.stack([frame.pair for frame in frames], axis=1).astype(np.result_type(self._dtype, float))
-        given, made, taken = (float(np.mean(np.abs(each) ** 2)) for each in (*pairs, pairs[0] - pairs[1]))
-        # Differences keep drift from leaking.
-        window = np.hanning(_LENGTH - 1)
-        spectra = (np.abs(scipy.fft.fft(np.diff(pairs) * window, _LENGTH)) ** 2).mean(axis=1) + 1e-300
-        spectra /= window @ window * 4 * np.sin(np.pi * np.arange(_LENGTH).clip(0.5) / _LENGTH) ** 2
-        count, noise, risk = np.subtract(frames[-1].tally, frames[0].tally)
-        span = max(frames[-1].position - frames[0].position, 1)
-        # The estimate of a small error is rough, but a filter's error is no less than the noise that it passes.
-        error, offset = max(noise, risk) / max(count, 1), (pairs[0] - pairs[1]).mean().item()
-        return Reading(given, made, taken, offset, spectra, count / span, error)
+    def report(self) -> Report:
+        frames = list(self._frames)[-max(self._last_end // FRAME_LENGTH // 2, 1) :]
+        return Report(reading=Reading(frames) if frames else None)

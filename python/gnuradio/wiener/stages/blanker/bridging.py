@@ -17,10 +17,10 @@ from ..._fields import Struct
 from ..._jit import inlined, kernel
 from ..._types import Array
 from ...estimation.screen import LARGEST_SAMPLE
-from .sizes import MOST_UNKNOWNS
 
 # The length of the prediction-error filter, the longest delay, and the most that is taken for one static crash.
 TAPS, LONGEST_CRASH = 48, 256
+MOST_UNKNOWNS = 64
 # An outlier has this many times the power of the forecast's error, over the parts of a sample, as noise never has.
 _OUTLYING = 36.0
 # Within so many samples of one, this many times is enough, since clicks ring.

@@ -6,7 +6,6 @@ refuted, and the taps must step aside until it holds again or has been relearnt.
 not last. But a demodulator needs a burst's first samples, so where no clicks are expected, a few loud ones are enough.
 """
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -19,6 +18,7 @@ from ..._types import Array
 from ...fir.tiles import TILE
 from ...solver.design import fir_response
 from ...solver.problem import Problem
+from .parameters import Thresholds
 
 # What a tile's power has beyond its mean times the first number, plus the second over its degrees of freedom, is summed
 # (Page's cumulative sum). One tile adds at most so many times that, and it takes so many such to outlast a click.
@@ -40,20 +40,7 @@ _LINGERING = 128
 _RAMP = (np.arange(TILE) - (TILE - 1) / 2) / np.sqrt(TILE * (TILE**2 - 1) / 12)
 
 
-@dataclass(frozen=True)
-class Claim:
-    """The power that the taps should take from a tile, about its trend, and the bounds that chance keeps it within."""
-
-    expected: float
-    # The power that they should leave.
-    left: float
-    loud: float
-    faint: float
-    # The bound for one sample, about the mean of the tile before.
-    sudden: float
-
-
-def claim_of(problem: Problem, taps: Array, delay: int, samples: float) -> Claim:
+def thresholds_for(problem: Problem, taps: Array, delay: int, samples: float) -> Thresholds:
     """Of taps that were solved for that `problem`, from a record of so many `samples`."""
     cycles, response = problem.freqs / problem.samp_rate, fir_response(taps, problem.freqs, problem.samp_rate)
     powers = problem.power * problem.widths
@@ -66,7 +53,7 @@ def claim_of(problem: Problem, taps: Array, delay: int, samples: float) -> Claim
     powers, taken = (each * about_trend * (np.abs(problem.freqs) >= problem.known_band[0]) for each in (powers, taken))
     spare = _NEGLIGIBLE * powers.sum()
     if samples < _SAMPLES_TO_WATCH or not (expected := float(taken.sum())) > 0:
-        return Claim(1.0, 1.0, np.inf, 0.0, np.inf)
+        return Thresholds(1.0, 1.0, np.inf, 0.0, np.inf)
 
     def freedom(span: int) -> float:
         bands = np.bincount(np.rint(cycles * span).astype(int) % span, taken / expected)
@@ -77,7 +64,7 @@ def claim_of(problem: Problem, taps: Array, delay: int, samples: float) -> Claim
     loud = (expected + spare) * (_LOUD + _LOUD_SCATTER / freedom(TILE))
     # What white noise has there does not scatter as drift does.
     drift = max(drift - 4 * expected / TILE, 0)
-    return Claim(expected, left, loud, max(faint, 0.0), _SUDDEN * loud + _DRIFT_SCATTER * drift)
+    return Thresholds(expected, left, loud, max(faint, 0.0), _SUDDEN * loud + _DRIFT_SCATTER * drift)
 
 
 class _State(Struct):
@@ -104,21 +91,21 @@ class _State(Struct):
     gone: int
 
 
-class Watcher:
+class ResidualCusum:
     def __init__(self, parts: int) -> None:
         # What is taken from the present tile, and then what was left in each since the last test for faintness.
         self._tiles, self._state = np.zeros((1 + _FAINT_TILES, parts * TILE), np.float32), _State(usual=1, least=1)
 
-    def hear(self, claim: Claim, is_prompt: bool) -> None:
+    def set_thresholds(self, claim: Thresholds, is_prompt: bool) -> None:
         state = self._state
         # New taps may shift the level of what they take, which must not pass for a burst.
         state.sudden, state.surge = claim.sudden if is_prompt else np.inf, -np.inf
         state.expected, state.left, state.loud, state.faint = claim.expected, claim.left, claim.loud, claim.faint
 
-    def forget(self) -> None:
+    def reset(self) -> None:
         self._state.doubt = self._state.gone = self._state.excess = 0
 
-    def doubts(self, given: Array, made: Array, phase: int, is_restless: bool) -> Array:
+    def hangovers(self, given: Array, made: Array, phase: int, is_restless: bool) -> Array:
         """For each sample, how many more tiles the doubt will last, or 0; negated if the noise has gone.
 
         The taps have `made` their output from the `given` samples, which begin `phase` samples into a tile. While the

@@ -9,14 +9,28 @@ SHORTEST_WINDOW, LONGEST_WINDOW = 256, 2048
 
 
 @dataclass(frozen=True)
+class Thresholds:
+    """The power that the taps should remove from a tile, about its trend, and its bounds under chance."""
+
+    expected: float
+    # The power that they should leave.
+    left: float
+    loud: float
+    faint: float
+    # The bound for one sample, about the mean of the tile before.
+    sudden: float
+
+
+@dataclass(frozen=True)
 class BurstParameters:
-    """The spectra are of what the `firm` taps leave, in FFT order, and their means are powers."""
+    """The spectra are of what the `prefilter` leaves, in FFT order, and their means are powers."""
 
     # Whether the stream's power comes and goes.
-    restless: bool
+    is_nonstationary: bool
     # Whether to step in at once. That would pass clicks, and splash into an empty band.
     is_prompt: bool
-    firm: Array
+    thresholds: Thresholds
+    prefilter: Array
     noise: Array
     # The share of that noise which the solver's taps let through.
     passed: float
@@ -31,7 +45,7 @@ class BurstParameters:
     has_empty_band: bool
     window: int
     hop: int
-    # What the firm taps leave of the block's horizon.
+    # What the prefilter leaves of the block's horizon.
     horizon: float
 
     @property

@@ -20,6 +20,7 @@ from ...solver.design import fir_response
 from ...solver.problem import Problem
 from ...solver.search import grid_size
 from ...solver.taps import solve_in_delays
+from .cusum import thresholds_for
 from .parameters import LONGEST_WINDOW, SHORTEST_WINDOW, BurstParameters
 
 # Until the stream has shown its own time scale, the window lasts about this long, as suits a voice.
@@ -75,6 +76,7 @@ class BurstPlanner:
         self._has_empty_band = least > 0
         self._burst_settings, self._is_complex = burst_settings, problem.is_complex
         self._rate, bins, delay = problem.samp_rate, len(bursts.quiet), delay_of(problem.horizon)
+        self._thresholds = thresholds_for(problem, taps, delay, samples)
         self._wanted = _wanted(burst_settings, bins, self._rate, self._is_complex)
         # A notch gains little from delay, but the edge of a band does.
         firm_delay = max(delay - _LONGEST_LAG, delay // 2 * bool(burst_settings.bands))
@@ -84,7 +86,7 @@ class BurstPlanner:
         unwanted = np.where(resampled_at(self._wanted, cycles) > 0, sharp, noise)
         # The firm taps remove no more than the solver's, which may be a plain delay.
         unwanted *= np.count_nonzero(taps) > 1
-        self._firm, self.firm_error = _firm_taps(problem, unwanted, firm_delay, samples, least)
+        self._firm, self.prefilter_error = _firm_taps(problem, unwanted, firm_delay, samples, least)
         firm, steady = (fir_response(each, problem.freqs, self._rate) for each in (self._firm, taps))
 
         def on_bins(density: Array) -> Array:
@@ -103,7 +105,7 @@ class BurstPlanner:
     def is_possible(problem: Problem) -> bool:
         return problem.horizon <= _FARTHEST
 
-    def guide(self, bursts: Bursts) -> BurstParameters | None:
+    def parameters(self, bursts: Bursts) -> BurstParameters | None:
         """None if the short-term filter has nothing to gain."""
         floor, noise = (self._burst_settings.floor or 0) * self._rate, self._noise
         quiet = np.maximum(bursts.quiet * self._left, np.minimum(bursts.quiet, floor)) + 1e-300
@@ -126,9 +128,10 @@ class BurstPlanner:
         noise = np.where(self._wanted, noise, np.maximum(self._total, noise))
         window = self._window(bursts)
         return BurstParameters(
-            restless=bool(restless and not has_clicks),
+            thresholds=self._thresholds,
+            is_nonstationary=bool(restless and not has_clicks),
             is_prompt=not (has_clicks or self._burst_settings.has_clicks or self._has_empty_band),
-            firm=self._firm,
+            prefilter=self._firm,
             noise=noise,
             passed=float(np.average(self._passed, weights=noise)),
             steady=steady,

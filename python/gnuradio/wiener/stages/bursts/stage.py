@@ -1,102 +1,131 @@
-"""The live filter's FIR: the solver's taps, and a short-term filter for the floor while no steady model holds.
+"""The live filter's FIR, and the burst tracker that takes over from it while the stream is non-stationary.
 
-The solver sends two filters. Its taps remove all the noise of a steady stream. Its `firm` taps remove only what is
-noise whatever the signal does: drift, unwanted lines, and all outside the band. The short-term filter works behind the
-firm taps, so when it is unsure and passes its own input, none of that comes back.
+The solver sends two filters. Its taps remove all the noise of a stationary stream. Its prefilter removes only what is
+noise whatever the signal does: drift, unwanted lines, and all outside the band. The short-term Wiener filter works
+behind the prefilter, so when it passes its own input, none of that comes back.
 
-It runs while the watcher doubts the steady model, and has a share in the output as far as it then does better.
+It runs while the CUSUM of `cusum.py` rejects the stationary model, and `blending.py` mixes it in where it is better.
 """
 
+import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from ..._types import Array
-from ...fir.engine import Taps, Tracker
+from ...fir.engine import Crossfade, Fir, Taps
+from ...fir.history import MAX_CHUNK
 from ...fir.tiles import TILE
-from ..meter import Tally
+from ..meter import metered_span
+from ..report import Report
+from ..settings import Settings
+from ..stage import NewTaps, Stage
 from .blending import Blend, blend
-from .cusum import Claim, Watcher
+from .cusum import ResidualCusum
 from .parameters import BurstParameters
 from .short_term import PIECE, ShortTerm
 
 
-class BurstTracker(Tracker):
-    """The first taps have that `delay`."""
+class BurstTracker(Stage):
+    """The first taps of `fir` have that `delay`."""
 
-    def __init__(self, taps: Taps, is_complex: bool, *, exact: bool, has_pyramid: bool, delay: int) -> None:
-        super().__init__(taps, is_complex, exact=exact, has_pyramid=has_pyramid)
-        self._parts, self.delay = 2 if is_complex else 1, delay
-        self._watcher, self._blend = Watcher(self._parts), Blend()
-        self._guide: BurstParameters | None = None
+    def __init__(self, fir: Fir, samp_rate: float, delay: int) -> None:
+        self._fir, self._rate, self.delay = fir, samp_rate, delay
+        self._parts = np.dtype(fir.dtype).itemsize // 4
+        self._cusum, self._blend, self._settings = ResidualCusum(self._parts), Blend(), Settings()
+        self._parameters: BurstParameters | None = None
+        self._serial = self._tracked = 0
         self._running: ShortTerm | None = None
-        # The last one that was made for this guide. To make another for each false alarm would cost more than it does.
-        self._made: ShortTerm | None = None
+        # The last one for these parameters. To build another for each false alarm would cost more than to run it.
+        self._built: ShortTerm | None = None
+        # Leaky sums over the recent stream: all samples, the tracked ones, the noise passed, and the estimated error.
+        self._recent = np.zeros(4)
 
-    def facts(self) -> dict[str, Any]:
-        is_tracking = self.adapts and self._running is not None and self._blend.share > 0
-        return {"tracking": bool(is_tracking), "tracked": int(self._blend.samples)}
+    def configure(self, settings: Settings) -> None:
+        self._settings = settings
 
-    @property
-    def is_busy(self) -> bool:
-        return self._running is not None
+    def reset(self, samp_rate: float) -> None:
+        self._rate, self._parameters, self._running = samp_rate, None, None
 
-    @property
-    def tally(self) -> Tally:
-        return Tally(self._blend.samples, self._blend.noise, self._blend.risk)
-
-    def swap(self, taps: Taps, crossfade: int = 0) -> None:
-        super().swap(taps, crossfade)
-        self.delay, self._made = taps.guide.get("delay", self.delay), None
-        if "restless" not in taps.guide:
-            self._guide = self._running = None
+    def swap(self, new: NewTaps) -> None:
+        self._fir.swap(new.taps, new.crossfade)
+        old, parameters = self._parameters, new.parameters
+        self.delay, self._serial, self._parameters, self._built = new.delay, new.serial, parameters, None
+        if parameters is None:
+            self._running = None
             return
-        self._guide = guide = BurstParameters(**{key: taps.guide[key] for key in BurstParameters.__annotations__})
-        self._firm = Taps(guide.firm[None])
-        self._watcher.hear(Claim(**{key: taps.guide[key] for key in Claim.__annotations__}), guide.is_prompt)
-        self._blend.is_judged, self._blend.passed = guide.horizon == -guide.lag, guide.passed
-        if self._running and self._running.suits(guide):
-            self._running.steer(guide)
+        prefilter = Taps(parameters.prefilter[None])
+        if old and old.horizon == parameters.horizon:
+            self._prefilter: Crossfade = self._prefilter.to(prefilter, self._fir.position, new.crossfade)
+        else:
+            self._prefilter = Crossfade(prefilter)
+        self._cusum.set_thresholds(parameters.thresholds, parameters.is_prompt)
+        self._blend.is_judged, self._blend.passed = parameters.horizon == -parameters.lag, parameters.passed
+        if self._running and self._running.suits(parameters):
+            self._running.steer(parameters)
         elif self._running:
             self._start(0)
 
-    def _filter_chunk(self, inputs: Sequence[Array], out: Array) -> None:
-        super()._filter_chunk(inputs, out)
-        if self._guide and self.adapts:
-            given = self._histories[0].window(len(out) + self.delay, 0, len(out))
-            phase = (self.position - len(out)) % TILE
-            self._step_in(self._watcher.doubts(given, out, phase, self._guide.restless), out)
-        else:
-            self._watcher.forget()
-            self._running = None
+    def process(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> None:
+        for first in range(0, len(outputs[0]), MAX_CHUNK):
+            self._process_chunk(inputs[0][first : first + MAX_CHUNK], outputs[0][first : first + MAX_CHUNK])
 
-    def _step_in(self, doubts: Array, out: Array) -> None:
+    def _process_chunk(self, samples: Array, out: Array) -> None:
+        self._fir.filter([samples], out)
+        if self._parameters and self._settings.adapts:
+            given = self._fir.past(0, len(out) + self.delay, len(out))
+            phase = (self._fir.position - len(out)) % TILE
+            self._step_in(self._cusum.hangovers(given, out, phase, self._parameters.is_nonstationary), out)
+        else:
+            self._cusum.reset()
+            self._running = None
+        self._tally(len(out))
+
+    def _tally(self, count: int) -> None:
+        state = self._blend
+        decay = math.exp(-2 * count / metered_span(self._fir.position, self._rate))
+        self._recent = decay * self._recent + (count, state.samples, state.noise, state.risk)
+        self._tracked += int(state.samples)
+        state.samples = state.noise = state.risk = 0
+
+    def _step_in(self, hangovers: Array, out: Array) -> None:
         # np.diff with both ends added takes three times as long.
-        is_doubted = np.concatenate([[False], doubts != 0, [False]])
-        runs = np.flatnonzero(is_doubted[1:] != is_doubted[:-1]).reshape(-1, 2)
-        for first, end in runs:
+        is_on = np.concatenate([[False], hangovers != 0, [False]])
+        for first, end in np.flatnonzero(is_on[1:] != is_on[:-1]).reshape(-1, 2):
             if first:
                 self._running = None
             for start in range(first, end, PIECE):
-                self._track(len(out) - start, doubts[start:], out[start : min(start + PIECE, end)])
-        if not doubts[-1]:
+                self._track(len(out) - start, hangovers[start:], out[start : min(start + PIECE, end)])
+        if not hangovers[-1]:
             self._running = None
 
-    def _track(self, behind: int, doubts: Array, out: Array) -> None:
+    def _track(self, behind: int, hangovers: Array, out: Array) -> None:
         if self._running is None:
             self._blend.lead = self._blend.difference = 0
-            self._blend.last_share = self._blend.share = bool(self._guide and self._guide.is_prompt)
-        made = (self._running or self._start(behind)).run(self._through_firm_taps(behind, len(out)))
-        blend(*made, doubts, (self.position - behind) % TILE, self._blend, out.view(np.float32))
+            self._blend.last_share = self._blend.share = bool(self._parameters and self._parameters.is_prompt)
+        made = (self._running or self._start(behind)).run(self._prefiltered(behind, len(out)))
+        blend(*made, hangovers, (self._fir.position - behind) % TILE, self._blend, out.view(np.float32))
 
     def _start(self, behind: int) -> ShortTerm:
-        assert self._guide is not None
-        self._running = self._made = running = self._made or ShortTerm(self._guide, self._parts)
-        running.start(self._through_firm_taps(behind + running.past, running.past), (self.position - behind) % TILE)
+        assert self._parameters is not None
+        self._running = self._built = running = self._built or ShortTerm(self._parameters, self._parts)
+        running.start(self._prefiltered(behind + running.past, running.past), (self._fir.position - behind) % TILE)
         return running
 
-    def _through_firm_taps(self, behind: int, count: int) -> Array:
-        samples = np.empty(count, self.dtype)
-        self._convolve(self._firm, behind, samples)
+    def _prefiltered(self, behind: int, count: int) -> Array:
+        samples = np.empty(count, self._fir.dtype)
+        self._fir.convolve(self._prefilter, behind, samples)
         return samples
+
+    def report(self) -> Report:
+        settings, is_running = self._settings, self._running is not None
+        total, tracked, noise, risk = self._recent
+        return Report(
+            {"tracking": bool(settings.adapts and is_running and self._blend.share > 0), "tracked": self._tracked},
+            sheddable=("the tracker",) * (is_running or settings.is_overloaded),
+            nonfinite=self._fir.nonfinite,
+            serial=self._serial,
+            tracked_fraction=tracked / max(total, 1),
+            # The estimate of a small error is rough, but a filter's error is no less than the noise that it passes.
+            tracked_error=max(noise, risk) / max(tracked, 1e-300),
+        )

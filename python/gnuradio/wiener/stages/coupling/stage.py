@@ -4,18 +4,20 @@ This file keeps the arrays that the kernels of `selection.py` and `adaptation.py
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import scipy.ndimage
 
 from ..._jit import kernel
 from ..._types import Array
-from ...fir.engine import Taps, Tracker, padded
+from ...fir.engine import Crossfade, Fir, padded
 from ...fir.history import MAX_CHUNK
 from ...fir.tiles import RUN_UP, TILE, aligned_zeros
+from ..report import Report
+from ..settings import Settings
+from ..stage import NewTaps, Stage
 from . import selection
 from .adaptation import Filters, Follower
 from .drift import DriftFollower
@@ -44,13 +46,15 @@ class CouplingParameters:
 
     `whitener` flattens the witnesses, and brings the primary to about unit power. `prior` has a row for each witness,
     with the squared size that each tap may have. `offsets` are the witnesses' own, which are kept out of the output.
-    `drifts` says whether a witness is mostly slow drift.
+    `drifts` says whether a witness is mostly slow drift, and `rebase` whether the estimator should measure against
+    these taps from now on.
     """
 
     whitener: Array
     prior: Array
     offsets: Array
     drifts: bool
+    rebase: bool
 
 
 def prior_of(rows: Array, gains: Array, length: int) -> Array:
@@ -73,57 +77,62 @@ def _resized(taps: Array, length: int) -> Array:
     return resized
 
 
-class CouplingTracker(Tracker):
+class CouplingTracker(Stage):
     """The first row of the taps only delays the primary, by `delay`. Powers are averaged over `memory` samples."""
 
-    def __init__(self, taps: Taps, is_complex: bool, *, exact: bool, delay: int, memory: float) -> None:
-        super().__init__(taps, is_complex, exact=exact)
-        self._delay, self._parts, self._witnesses = delay, 2 if is_complex else 1, len(taps.rows) - 1
+    def __init__(self, fir: Fir, *, delay: int, memory: float) -> None:
+        self._fir, self.delay, self._settings, self._serial = fir, delay, Settings(), 0
+        self._parts, self._witnesses = np.dtype(fir.dtype).itemsize // 4, len(fir.taps.rows) - 1
         tiles = (aligned_zeros(self._parts, RUN_UP + TILE) for _ in range(3))
         self._tiles = selection.Tiles(aligned_zeros(4, self._parts, RUN_UP + TILE), *tiles)
         self._follower, self._table, self._state = Follower(), selection.Table(), selection.State(memory=memory)
         self._table.weight[selection.NOTHING] = 1
         self._whitener = np.zeros((self._parts, WHITENER_LENGTH), np.float32)
-        self._offsets, self._units = np.zeros(1 + self._witnesses, self.dtype), np.ones(1 + self._witnesses)
+        self._offsets, self._units = np.zeros(1 + self._witnesses, fir.dtype), np.ones(1 + self._witnesses)
         self._filters = Filters(*np.zeros((len(Filters._fields), self._witnesses * self._parts, 0), np.float32))
-        self._challenger: tuple[Taps, int] | None = None
-        self._trial = np.zeros((3, _TRIAL), self.dtype)
+        self._challenger: NewTaps | None = None
+        self._trial = np.zeros((3, _TRIAL), fir.dtype)
         self._streams, self._past = selection.Streams(*np.zeros((4, self._parts, TILE), np.float32)), TILE
         self._resize(TILE)
         # With the lag of each witness at its largest tap, and its own offset.
         self._drift: tuple[DriftFollower, Array, Array] | None = None
 
-    def facts(self) -> dict[str, Any]:
+    def configure(self, settings: Settings) -> None:
+        self._settings = settings
+        if settings.frozen:
+            self._challenger = None
+
+    def report(self) -> Report:
         before, after = self._state.primary_power + 1e-300, self._state.output_power + 1e-300
-        is_drifting = self._drift is not None and self._drift[0].is_used
-        tracking = self.adapts and (is_drifting or self._table.weight[selection.FOLLOWER :].sum() > 0.5)
-        return {"tracking": bool(tracking), "reduction_db": 10 * math.log10(before / after)}
+        settings, drift = self._settings, self._drift
+        is_used = (drift is not None and drift[0].is_used) or self._table.weight[selection.FOLLOWER :].sum() > 0.5
+        is_busy = settings.adapts and (self._state.awake > 0 or drift is not None)
+        return Report(
+            {"tracking": bool(settings.adapts and is_used), "reduction_db": 10 * math.log10(before / after)},
+            sheddable=("the tracker",) * bool(is_busy or settings.is_overloaded),
+            nonfinite=self._fir.nonfinite,
+            serial=self._serial,
+            coupling=self._followed(),
+        )
 
-    @property
-    def is_busy(self) -> bool:
-        return self._state.awake > 0 or self._drift is not None
-
-    def followed(self) -> tuple[int, Array]:
+    def _followed(self) -> tuple[int, Array]:
         """The number of samples seen, and the coupling that the follower holds, a row for each witness."""
         planes = self._filters.taps[:, ::-1].astype(float)
         rows = planes[::2] + 1j * planes[1::2] if self._parts == 2 else planes
         return int(self._state.seen), rows / self._units[1:, None]
 
-    def swap(self, taps: Taps, crossfade: int = 0) -> None:
+    def swap(self, new: NewTaps) -> None:
         """The taps go on trial, and take over once they have done as well as the present ones on fresh samples."""
-        self._challenger, self._tried, self._chances = (taps, crossfade), 0, _CHANCES
+        self._challenger, self._tried, self._chances = new, 0, _CHANCES
 
     def _try_challenger(self, behind: int, left: Array) -> None:
         """Given what the present taps have `left` of the latest samples."""
         assert self._challenger is not None
-        taps, crossfade = self._challenger
+        challenger = self._challenger
         span = slice(self._tried, self._tried + len(left))
-        if not self.is_fresh(taps):
-            self._challenger = None
-            return
         self._trial[0, span] = left
-        self._convolve(taps, behind, self._trial[1, span])
-        self._trial[2, span] = self._histories[0].window(behind + self._delay, 0, len(left))
+        self._fir.convolve(Crossfade(challenger.taps), behind, self._trial[1, span])
+        self._trial[2, span] = self._fir.past(0, behind + self.delay, len(left))
         self._tried = span.stop % _TRIAL
         if self._tried:
             return
@@ -134,35 +143,36 @@ class CouplingTracker(Tracker):
         self._chances -= 1
         if new <= _AS_WELL * old:
             self._chances = 0
-            super().swap(taps, crossfade)
+            self._fir.swap(challenger.taps, challenger.crossfade)
+            self._serial = challenger.serial
         if not self._chances:
             self._challenger = None
-            self._steer(taps.guide)
+            self._steer(challenger.parameters)
 
-    def _steer(self, guide: Mapping[str, Any]) -> None:
+    def _steer(self, parameters: CouplingParameters) -> None:
         """Fit the adaptive filters to what the solver has found, and give them a chance against its taps."""
-        prior = guide["prior"].reshape(self._witnesses, -1)
+        prior = parameters.prior.reshape(self._witnesses, -1)
         if is_moving := self._state.awake and self._state.lead > _FAR_AHEAD:
             prior = self._followers_prior(prior)
         self._resize(-(-prior.shape[1] // TILE) * TILE)
-        self._take(guide["whitener"], prior)
-        self._centre(guide["offsets"])
-        self._follower.drifts = guide["drifts"]
-        if not guide["drifts"]:
+        self._take(parameters.whitener, prior)
+        self._centre(parameters.offsets)
+        self._follower.drifts = parameters.drifts
+        if not parameters.drifts:
             self._drift = None
-        elif self.adapts:
+        elif self._settings.adapts:
             follower = self._drift[0] if self._drift else DriftFollower(self._witnesses, self._parts)
-            self._drift = follower, prior.argmax(axis=1), guide["offsets"]
-        self._filters.solved[:] = self._as_planes(-self.taps.array[1:] * self._units[1:, None])
+            self._drift = follower, prior.argmax(axis=1), parameters.offsets
+        self._filters.solved[:] = self._as_planes(-self._fir.taps.array[1:] * self._units[1:, None])
         self._state.patience = max(_LEAST_PATIENCE, 2 * prior.shape[1])
-        if self.adapts:
+        if self._settings.adapts:
             selection.wake(self._filters, self._follower, self._table, self._state)
             if is_moving and self._follower.is_clear:
                 selection.raise_alarm(self._filters, self._table, self._state)
 
     def _followers_prior(self, prior: Array) -> Array:
         """A coupling that moves is averaged away in the solver's record, but the follower knows where it lies."""
-        gains, rows = prior.sum(axis=1), self.followed()[1]
+        gains, rows = prior.sum(axis=1), self._followed()[1]
         tails = np.cumsum((np.abs(rows) ** 2 / (gains[:, None] + 1e-300)).sum(axis=0)[::-1])
         left = self._state.output_power / self._state.primary_power
         needed = int((tails > _TAIL * left * tails[-1]).sum())
@@ -190,10 +200,10 @@ class CouplingTracker(Tracker):
         Otherwise a small error in the follower's gain at DC would put a step in the output whenever it takes over.
         """
         span = min(int(self._state.seen), _LEVEL_SPAN)
-        levels = np.array([history.window(0, span, 0).mean(dtype=complex) for history in self._histories[1:]])
+        levels = np.array([self._fir.past(1 + n, 0, 0, span).mean(dtype=complex) for n in range(self._witnesses)])
         levels = (levels if self._parts == 2 else levels.real) * (offsets != 0)
         self._offsets[1:] = levels
-        bias = -(self.taps.array[1:].sum(axis=1) @ levels + self.taps.bias)
+        bias = -(self._fir.taps.array[1:].sum(axis=1) @ levels + self._fir.taps.bias)
         self._state.bias[:] = bias.real, bias.imag
 
     def _as_planes(self, rows: Array) -> Array:
@@ -215,11 +225,12 @@ class CouplingTracker(Tracker):
         outputs[..., self._past - TILE : self._past] = unfinished
         self._streams = selection.Streams(*inputs, *outputs)
 
-    def _filter_chunk(self, inputs: Sequence[Array], out: Array) -> None:
-        self._state.adapts, done = self.adapts, 0
+    def process(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> None:
+        out = outputs[0]
+        self._state.adapts, done = self._settings.adapts, 0
         while done < len(out):
             end = min(done + (_TRIAL - self._tried if self._challenger else MAX_CHUNK), len(out))
-            super()._filter_chunk([each[done:end] for each in inputs], out[done:end])
+            self._fir.filter([each[done:end] for each in inputs], out[done:end])
             left = out[done:end].copy() if self._challenger else None
             for first in range(done, end, _PIECE):
                 self._compete(end - first, out[first : min(first + _PIECE, end)])
@@ -228,17 +239,17 @@ class CouplingTracker(Tracker):
             done = end
 
     def _compete(self, behind: int, piece: Array) -> None:
-        for channel, history in enumerate(self._histories):
-            window = history.window(behind + (0 if channel else self._delay), self._past, len(piece)).view(np.float32)
+        for channel in range(1 + self._witnesses):
+            window = self._fir.past(channel, behind + (0 if channel else self.delay), len(piece), self._past).view(
+                np.float32
+            )
             offset = self._offsets[channel : channel + 1].view(np.float32)
             _spread(window, offset, 1 / self._units[channel], self._streams.planes[channel * self._parts :], 0)
         if self._drift:
             follower, lags, offsets = self._drift
-            heard = [
-                each.window(behind + lag, 0, len(piece)) for each, lag in zip(self._histories[1:], lags, strict=True)
-            ]
-            solved = -self.taps.array[1:].sum(axis=1)
-            follower.run(np.array(heard, complex) - offsets[:, None], solved, piece, adapts=self.adapts)
+            heard = [self._fir.past(channel, behind + lag, len(piece)) for channel, lag in enumerate(lags, 1)]
+            solved = -self._fir.taps.array[1:].sum(axis=1)
+            follower.run(np.array(heard, complex) - offsets[:, None], solved, piece, adapts=self._settings.adapts)
         floats = piece.view(np.float32)
         _spread(floats, _NO_OFFSET[: self._parts], 1, self._streams.left, self._past)
         states = self._filters, self._follower, self._table, self._state

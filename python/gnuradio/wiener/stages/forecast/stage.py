@@ -5,15 +5,18 @@ This file keeps the arrays that the kernels of `issuing.py` work on.
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from ..._types import Array
 from ...estimation.screen import LARGEST_SAMPLE
-from ...fir.engine import Taps, Tracker
-from ..blanker.stage import Repair
+from ...fir.engine import Fir
+from ..blanker.stage import Blanker
 from ..past import PIECE, Past
+from ..removal import Removal
+from ..report import Report
+from ..settings import Settings
+from ..stage import NewTaps, Stage
 from .issuing import FITS, NAPS, SEASONS, SOLVER, Entries, State, Streams, issue
 from .regression import MOST_COLUMNS, make_fits
 from .seasons import YOUNG, Seasons
@@ -73,46 +76,58 @@ class _Record:
         return self.spread.run(errors)
 
 
-class ForecastTracker(Tracker):
-    """Any thread may set `horizon`, and `is_on`, without which the output is the solver's alone."""
+class ForecastTracker(Stage):
+    """A second output, if there is one, gets the standard deviation of each forecast's error."""
 
-    is_on = False
-
-    def __init__(self, taps: Taps, is_complex: bool, *, samp_rate: float, horizon: float, **options: bool) -> None:
-        super().__init__(taps, is_complex, **options)
-        self.horizon, self._rate, self._record = horizon, samp_rate, None
+    def __init__(self, fir: Fir, samp_rate: float) -> None:
+        self._fir, self._rate, self._settings, self._serial = fir, samp_rate, Settings(), 0
+        self._record: _Record | None = None
         # The future of a stream that clips is clipped too.
-        self._repair = Repair(samp_rate, self.dtype, 0, mends_clipping=False)
+        self._blanker = Blanker(samp_rate, fir.dtype, 0, declips=False)
+        self._blanker.configure(Settings(removal=Removal.removing("impulses")))
 
-    _record: _Record | None
+    def configure(self, settings: Settings) -> None:
+        self._settings = settings
 
-    def facts(self) -> dict[str, Any]:
-        if not (record := self._record) or not self.is_on:
-            return {"tracking": False}
-        is_tracking = self.adapts and record.entries.weight[SEASONS:].sum() > 0.5
-        facts = {"tracking": bool(is_tracking), "repairs": int(self._repair.state.repairs)}
-        return facts | {"predicted_error": record.spread.mean_error} if record.state.seen > record.state.due else facts
+    def reset(self, samp_rate: float) -> None:
+        self._rate, self._record = samp_rate, None
+        self._blanker.reset(samp_rate)
 
-    def filter(self, inputs: Sequence[Array], out: Array, spreads: Array | None = None) -> None:
-        is_on = self.is_on and not self.is_spared
-        if not is_on and spreads is None:
+    def swap(self, new: NewTaps) -> None:
+        self._fir.swap(new.taps, new.crossfade)
+        self._serial = new.serial
+
+    def process(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> None:
+        is_on = self._settings.track and not self._settings.is_overloaded
+        if not is_on and len(outputs) == 1:
             self._record = None
-            super().filter(inputs, out)
+            self._fir.filter(inputs, outputs[0])
             return
-        for first in range(0, len(out), PIECE):
+        for first in range(0, len(outputs[0]), PIECE):
             piece = slice(first, first + PIECE)
-            variances = self._forecast(inputs[0][piece], out[piece], is_on)
-            if spreads is not None:
+            variances = self._forecast(inputs[0][piece], outputs[0][piece], is_on)
+            for spreads in outputs[1:]:
                 np.minimum(np.sqrt(variances), _LARGEST_OUTPUT, out=spreads[piece])
 
     def _forecast(self, raw: Array, out: Array, is_on: bool) -> Array:
         if is_on:
-            self._repair.run(raw, repaired := np.empty_like(raw))
-        super().filter([repaired if is_on else raw], out)
-        mended = self._histories[0].window(len(out), 0, len(out))
+            self._blanker.process([raw], [repaired := np.empty_like(raw)])
+        self._fir.filter([repaired if is_on else raw], out)
+        mended, horizon = self._fir.past(0, len(out), len(out)), self._settings.horizon
         if not np.abs(raw.view(np.float32)).max() < LARGEST_SAMPLE:
             raw = np.where(np.abs(raw) < LARGEST_SAMPLE, raw, mended)
-        if not self._record or self._record.state.horizon != self.horizon:
-            self._record = _Record(self.horizon, self._rate, mended[:1].view(np.float32).astype(float))
-        self._record.state.is_on, self._record.state.adapts = is_on, is_on and self.adapts
+        if not self._record or self._record.state.horizon != horizon:
+            self._record = _Record(horizon, self._rate, mended[:1].view(np.float32).astype(float))
+        self._record.state.is_on, self._record.state.adapts = is_on, self._settings.adapts
         return self._record.run(raw, mended, out)
+
+    def report(self) -> Report:
+        record, settings = self._record, self._settings
+        status: dict[str, float] = {"tracking": False}
+        if record and settings.track:
+            status["tracking"] = bool(settings.adapts and record.entries.weight[SEASONS:].sum() > 0.5)
+            status["repairs"] = self._blanker.report().status["repairs"]
+            if record.state.seen > record.state.due:
+                status["predicted_error"] = record.spread.mean_error
+        sheddable = ("the tracker",) * settings.track
+        return Report(status, sheddable=sheddable, nonfinite=self._fir.nonfinite, serial=self._serial)

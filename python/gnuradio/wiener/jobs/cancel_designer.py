@@ -1,0 +1,71 @@
+"""The canceller's designer, which also says why the witnesses do less than they could."""
+
+from collections.abc import Callable
+
+from ..estimation.measurement import Measurement
+from ..solver.search import Choices
+from ..stages.report import Report
+from ..stages.settings import Settings
+from .alignment import lateness
+from .cancelling import Cancel, too_late, unrelated
+from .designer import Designer
+from .diagnosis import ClockWatch
+from .job import Job, JobSolution
+
+# In dB. Chance does not give such a reduction.
+_AUDIBLE_DB = 1.0
+# A witness that explains this fraction of the primary's power is in step with it.
+_EXPLAINED = 0.9
+# In samples: the lags that the cross-spectra show by themselves.
+_NEARBY = 64
+# In samples: what a suggested delay leaves to spare.
+_MARGIN = 16
+
+
+class CancelDesigner(Designer):
+    """Of the block's `delay`, `outer_delay` is made in front of the taps."""
+
+    name = "cancel"
+
+    def __init__(self, job: Cancel, ntaps: int, samp_rate: float, *, delay: int, outer_delay: int) -> None:
+        # Plain delays, since corrections in a basis with long tails would pile up junk that no later one removes.
+        super().__init__(Choices(ntaps=ntaps, f0=samp_rate / 4))
+        self._job, self._ntaps, self._delay, self._outer_delay = job, ntaps, delay, outer_delay
+        self._clocks, self._misaligned = ClockWatch(), dict[str, str]()
+
+    def job(self, settings: Settings, position: int | None = None) -> Job:
+        return self._job
+
+    def gain_at_dc(self, settings: Settings, measure_start: Callable[[], Measurement | None]) -> float:
+        return float(not self._job.has_actuator)
+
+    def solve(self, measurement: Measurement, report: Report) -> JobSolution:
+        solution = super().solve(measurement, report)
+        shares = solution.design.report["witness_shares"]
+        if measurement.recent is not None or min(shares) > _EXPLAINED:
+            self._misaligned = self._misalignments(shares, measurement)
+        # A coupling that moves is averaged away in the solver's record, though the witnesses do explain much.
+        is_moving = report.coupling and report.status["reduction_db"] > _AUDIBLE_DB and not any(shares)
+        if self._misaligned or is_moving:
+            solution = solution.without_warnings(*(unrelated(1 + index) for index in range(len(shares))))
+        warnings = self._misaligned | solution.warnings
+        if report.coupling and (ppm := self._clocks.parts_per_million(*report.coupling, measurement)) is not None:
+            warnings["clocks"] = (
+                f"the clocks run about {abs(ppm):.2g} ppm apart, the {'primary' if ppm > 0 else 'witness'}'s faster; "
+                "that is tracked until the coupling slides out of the taps, so share one clock or resample"
+            )
+        return solution.with_warnings(warnings)
+
+    def _misalignments(self, shares: list[float], measurement: Measurement) -> dict[str, str]:
+        found, recent = dict[str, str](), measurement.recent
+        for number, share in enumerate(shares, 1):
+            if recent is None or share > _EXPLAINED or (late := lateness(recent[0], recent[number])) is None:
+                continue
+            delay = self._outer_delay + late + _MARGIN
+            if delay - self._delay > _NEARBY:
+                found.setdefault("late", too_late(number, delay))
+            elif self._delay - delay > min(self._ntaps, measurement.segment_length / 4):
+                found.setdefault(
+                    "early", f"witness {number} hears the noise long before the primary does; set delay={delay}"
+                )
+        return found
