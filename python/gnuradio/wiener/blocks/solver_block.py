@@ -26,7 +26,7 @@ _SHORTEST_RECORD_TO_WARN = 8192
 # the last, come quickly ...
 _CROSSFADE_PER_RECORD = 1 / 4
 # ... up to this many samples, at which a swap no longer shows in whitened gravitational-wave strain.
-_LONGEST_CROSSFADE = 0
+_LONGEST_CROSSFADE = 2048
 
 
 class SolverBlock(Block):

@@ -1,7 +1,8 @@
 """The estimator's front door: it differences the stream and turns away frames that would poison an average.
 
-Each frame's energy, and its share of repeated samples, is compared with the running usual. A loud frame is a spike and
-a flat one is clipping or a dropout, until so many have come in a row that they are the new normal.
+Each frame's energy, and its fraction of repeated samples, is compared with a running mean. A loud frame is a spike,
+unless frames as loud keep coming back, as a heartbeat's do. A flat one is clipping or a dropout. Either becomes the new
+normal if it lasts.
 """
 
 from typing import NamedTuple
@@ -9,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._fields import Struct
-from .._jit import kernel
+from .._jit import inlined, kernel
 from .._types import Array
 
 FRAME = 256
@@ -17,6 +18,10 @@ FRAME = 256
 LARGEST_SAMPLE = 1e33
 # A frame is loud at this multiple of the usual energy.
 _LOUD = 30.0
+# It is no spike if two earlier frames came within this factor of its energy ...
+_ALIKE = 4.0
+# ... which are forgotten by this many nepers a frame, so that they vouch for about 140 frames.
+_FORGETTING = 0.01
 # A frame is flat if, beyond twice the usual, this share of its samples repeat the one before.
 _FLAT_SHARE = 0.08
 # After this many loud or flat frames in a row, they are the new normal.
@@ -35,6 +40,10 @@ class _Usual(Struct):
     seen: int
     log_energy: float
     flats: float
+    # In nepers above the running mean: the largest loud stretch of late, the second largest, and the present one.
+    loudest: float
+    second_loudest: float
+    stretch: float
     # Frames in a row.
     loud_run: int
     flat_run: int
@@ -97,17 +106,30 @@ def _difference(samples: Array, last: float, out: Array) -> tuple[float, float, 
     return float(energy), float(total), int(flats) / len(out)
 
 
+@inlined
+def _recurs(state: _Usual, excess: float) -> bool:
+    """Given by how many nepers a frame's energy exceeds the mean."""
+    state.loudest, state.second_loudest = state.loudest - _FORGETTING, state.second_loudest - _FORGETTING
+    if excess > np.log(_LOUD):
+        state.stretch = max(state.stretch, excess)
+    elif state.stretch:
+        state.second_loudest = max(state.second_loudest, min(state.loudest, state.stretch))
+        state.loudest, state.stretch = max(state.loudest, state.stretch), 0
+    return excess < state.second_loudest + np.log(_ALIKE)
+
+
 @kernel("UniTuple(b1, 2)(_Usual, f8, f8, i8)")
 def _flat_and_loud(state: _Usual, energy: float, flats: float, patience: int) -> tuple[bool, bool]:
     log_energy = np.log(energy) if energy > 0 else state.log_energy
-    loud = state.seen > 0 and log_energy > state.log_energy + np.log(_LOUD)
+    excess = log_energy - state.log_energy if state.seen else 0.0
+    recurs, loud = _recurs(state, excess), excess > np.log(_LOUD)
     flat = state.seen > 0 and flats > 2 * state.flats + _FLAT_SHARE
     state.loud_run = state.loud_run + 1 if loud else 0
     state.flat_run = state.flat_run + 1 if flat else 0
     if state.loud_run > patience or state.flat_run > _FLAT_PATIENCE:
         state.seen = 0
     elif loud or flat:
-        return flat, loud
+        return flat, loud and not recurs
     if energy > 0:
         state.seen += 1
         rate = max(1 / state.seen, 1 / 32)
