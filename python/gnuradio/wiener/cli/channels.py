@@ -15,6 +15,7 @@ from tqdm import tqdm
 
 from .._types import Array
 from ..files import formats
+from ..files.atomic import temporary_files_for
 from ..files.raw import ENCODINGS, read_raw
 from ..files.recording import Recording
 from ..runtime.workers import in_workers
@@ -34,7 +35,8 @@ def run_each(args: argparse.Namespace, whole: Recording, indices: list[int], job
     recording, kind = select(whole, indices), "c" * whole.is_complex + "f64"
     with contextlib.ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        _split(recording, folder, kind)
+        with temporary_files_for(args.output):
+            _split(recording, folder, kind)
 
         def work(n: int) -> tuple[str, str, bool]:
             own = replace(_read(folder / f"in{n}", kind), samp_rate=whole.samp_rate, is_double=whole.is_double)
@@ -49,7 +51,9 @@ def run_each(args: argparse.Namespace, whole: Recording, indices: list[int], job
             return said.getvalue(), "", False
 
         jobs = stack.enter_context(contextlib.closing(in_workers(work, len(indices))))
-        results = list(tqdm(jobs, total=len(indices), unit="channel", disable=args.quiet or not sys.stderr.isatty()))
+        is_hidden = args.quiet or not sys.stderr.isatty()
+        with temporary_files_for(args.output):
+            results = list(tqdm(jobs, total=len(indices), unit="channel", disable=is_hidden))
         if all(is_idle for *_, is_idle in results):
             raise ValueError(results[0][1])
         _join(args, whole, indices, folder, kind, [is_idle for *_, is_idle in results])

@@ -1,8 +1,10 @@
-"""Writing a file whole or not at all."""
+"""Writing a file whole or not at all, and naming it when that fails."""
 
 import contextlib
+import errno
 import os
 import secrets
+import tempfile
 import threading
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -10,6 +12,31 @@ from pathlib import Path
 
 # A disk takes about that long for so many bytes.
 _SECONDS_BETWEEN_LOOKS, _BYTES_WORTH_SAVING = 0.03, 2**23
+# A full disk, a quota and a limit on file size. Only a write fails with these.
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+
+@contextlib.contextmanager
+def named_errors(path: str | os.PathLike[str]) -> Iterator[None]:
+    """The system names no file when a write or a close fails. Give such an error the name that the user knows."""
+    try:
+        yield
+    except OSError as error:
+        if error.filename is not None or error.errno is None:
+            raise
+        raise OSError(error.errno, error.strerror, "standard output" if path == "-" else str(path)) from None
+
+
+@contextlib.contextmanager
+def temporary_files_for(path: str | os.PathLike[str]) -> Iterator[None]:
+    """Around work that writes temporary files for `path`, which may fill another disk than that of `path`."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno not in _NO_ROOM:
+            raise
+        where = f"for its temporary files in {tempfile.gettempdir()}; TMPDIR can name another folder"
+        raise OSError(error.errno, f"{os.strerror(error.errno)} {where}", str(path)) from None
 
 
 @contextlib.contextmanager
@@ -20,19 +47,23 @@ def atomic(path: str | os.PathLike[str]) -> Iterator[Path]:
         raise ValueError(f"cannot write {path}: it is a folder")
     if os.path.exists(path) and not os.path.isfile(path):
         # A pipe or a device cannot be replaced, and must not be.
-        yield Path(path)
+        with named_errors(path):
+            yield Path(path)
         return
     partial = final.with_name(f".{final.name[:200]}.{secrets.token_hex(4)}.part")
     try:
-        partial.touch(exist_ok=False)
+        with named_errors(path):
+            partial.touch(exist_ok=False)
+            try:
+                with _saved(partial):
+                    yield partial
+                partial.replace(final)
+            finally:
+                partial.unlink(missing_ok=True)
     except OSError as error:
+        if str(partial) not in (str(error.filename), str(error.filename2)):
+            raise
         raise OSError(error.errno, error.strerror, str(path)) from None
-    try:
-        with _saved(partial):
-            yield partial
-        partial.replace(final)
-    finally:
-        partial.unlink(missing_ok=True)
 
 
 @contextlib.contextmanager

@@ -15,10 +15,11 @@ import numpy as np
 
 from .._types import Array
 from . import meta_sink, npy, raw, recognising
-from .atomic import atomic
+from .atomic import atomic, named_errors, temporary_files_for
 from .recording import Recording, Write
 from .text import cells
-from .text import recordings as text
+from .text.recordings import read_text as _read_text
+from .text.writing import write_text
 
 # Those of libsndfile.
 _USUAL_SOUNDS = ("wav", "flac", "aiff", "au", "caf", "w64", "rf64", "ogg", "opus", "mp3")
@@ -69,20 +70,14 @@ def open_recording(
     If the user `has_rate`, the file need not make sense of its own. `order` is that of its dates.
     """
     name = name or format_of(path) or ("cf32" if recognising.is_from_gqrx(path) else None)
-    read_text = partial(text.read_text, decimal=decimal, order=order, has_rate=has_rate)
+    read_text = partial(_read_text, decimal=decimal, order=order, has_rate=has_rate)
     with contextlib.ExitStack() as stack:
         try:
             if not name and Path(path).suffix.lower() == ".aac":
                 # Its first bytes could be any samples.
                 raise ValueError(recognising.media_refusal("AAC"))
-            if path != "-" and stat.S_ISREG(os.stat(path).st_mode):
-                recording = _read_file(Path(path), name, read_text)
-            else:
-                stream: Any = sys.stdin.buffer if path == "-" else stack.enter_context(open(path, "rb"))
-                if name in raw.ENCODINGS and not is_read_twice and not meta_sink.is_header(stream.peek(_HEAD)):
-                    recording = raw.read_raw_stream(stream, str(name))
-                else:
-                    recording = _read_file(_spool(stream, name, stack), name, read_text)
+            with temporary_files_for(path):
+                recording = _read(path, name, read_text, stack, is_read_twice=is_read_twice)
         except ValueError as error:
             raise ValueError(f"cannot read {path}: {error}") from None
         if recording.format in raw.ENCODINGS and not has_rate and (rate := recognising.rate_in(Path(path).stem)):
@@ -91,6 +86,22 @@ def open_recording(
                 f"the sample rate, {rate:.9g} Hz, is taken from the file's name; --rate overrides it"
             )
         yield recording
+
+
+def _read(
+    path: str,
+    name: str | None,
+    read_text: Callable[..., Recording],
+    stack: contextlib.ExitStack,
+    *,
+    is_read_twice: bool,
+) -> Recording:
+    if path != "-" and stat.S_ISREG(os.stat(path).st_mode):
+        return _read_file(Path(path), name, read_text)
+    stream: Any = sys.stdin.buffer if path == "-" else stack.enter_context(open(path, "rb"))  # noqa: SIM115
+    if name in raw.ENCODINGS and not is_read_twice and not meta_sink.is_header(stream.peek(_HEAD)):
+        return raw.read_raw_stream(stream, str(name))
+    return _read_file(_spool(stream, name, stack), name, read_text)
 
 
 def _spool(stream: BinaryIO, name: str | None, stack: contextlib.ExitStack) -> Path:
@@ -167,14 +178,14 @@ def create_recording(path: str, name: str, like: Recording) -> Iterator[Write]:
 
             write = stack.enter_context(write_sound(target, name, like))
         elif name == "xlsx":
-            from .spreadsheet import write_spreadsheet
+            from .workbook.writing import write_workbook
 
-            write = stack.enter_context(write_spreadsheet(target, like))
+            write = stack.enter_context(write_workbook(target, like))
         elif name in ("text", "wrapped"):
-            write = stack.enter_context(text.write_text(target, like, "\t" if path.endswith(".tsv") else ","))
+            write = stack.enter_context(write_text(target, like, "\t" if path.endswith(".tsv") else ","))
         else:
             write = stack.enter_context(_write_binary(target, encoding, like, with_header=name == "npy"))
-        yield lambda rows: write(np.atleast_2d(rows))
+        yield _naming(path, write)
 
 
 @contextlib.contextmanager
@@ -189,7 +200,18 @@ def preserve_recording(path: str, source: Recording, indices: list[int], notes: 
             from .sigmf_format import redescribe
 
             path = _begin_sigmf(path, redescribe(source), stack)
-        yield stack.enter_context(source.rewrite(_begin(path, stack, is_streamed=False), indices, notes))
+        target = _begin(path, stack, is_streamed=False)
+        yield _naming(path, stack.enter_context(source.rewrite(target, indices, notes)))
+
+
+def _naming(path: str, write: Write) -> Write:
+    """With two outputs open, an error must be named where it arises, before it unwinds through the other."""
+
+    def named_write(rows: Array) -> None:
+        with named_errors(path):
+            write(np.atleast_2d(rows))
+
+    return named_write
 
 
 def _begin_sigmf(path: str, metadata: str, stack: contextlib.ExitStack) -> str:
@@ -203,6 +225,7 @@ def _begin_sigmf(path: str, metadata: str, stack: contextlib.ExitStack) -> str:
 
 def _begin(path: str, stack: contextlib.ExitStack, *, is_streamed: bool) -> Any:
     """A path to write to. What `is_streamed` is only ever opened, and may go straight to a pipe."""
+    stack.enter_context(named_errors(path))
     target = _StandardOutput() if path == "-" else stack.enter_context(atomic(path))
     return (
         target

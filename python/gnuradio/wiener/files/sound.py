@@ -1,11 +1,14 @@
 """WAV and the other formats that libsndfile knows. Integers are read as fractions of full scale."""
 
 import contextlib
+import os
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any, BinaryIO
 
 import numpy as np
 import soundfile
@@ -121,6 +124,42 @@ def _encode_again(
         yield merge
 
 
+class _CheckedFile:
+    """A file for libsndfile to write through, which keeps the first error.
+
+    libsndfile ignores a write that fails while it flushes an encoder at close, and an exception cannot cross its
+    callbacks.
+    """
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._file = file
+        self._error: OSError | None = None
+
+    def _call(self, method: Callable[..., int], *arguments: Any) -> int:
+        try:
+            return method(*arguments)
+        except OSError as error:
+            self._error = self._error or error
+            return 0
+
+    def write(self, data: bytes) -> int:
+        self._call(self._file.write, data)
+        return len(data)
+
+    def readinto(self, buffer: Any) -> int:
+        return self._call(self._file.readinto, buffer)  # type: ignore[attr-defined]
+
+    def seek(self, position: int, whence: int = os.SEEK_SET) -> int:
+        return self._call(self._file.seek, position, whence)
+
+    def tell(self) -> int:
+        return self._call(self._file.tell)
+
+    def check(self) -> None:
+        if self._error:
+            raise self._error
+
+
 @contextlib.contextmanager
 def write_sound(path: Path, name: str, like: Recording, kind: tuple[str, str] | None = None) -> Iterator[Write]:
     """In floating point where the format has it, since that cannot clip. A complex channel becomes two, I and Q."""
@@ -139,24 +178,31 @@ def write_sound(path: Path, name: str, like: Recording, kind: tuple[str, str] | 
             clipped, frames = clipped + int((np.abs(frames) > 1).sum()), frames.clip(-1, 1)
         # libsndfile's Vorbis encoder puts a whole block on the stack.
         for first in range(0, len(frames), BLOCK // 8):
-            sound.write(frames[first : first + BLOCK // 8])
+            call(sound.write, frames[first : first + BLOCK // 8])
 
-    try:
-        sound = soundfile.SoundFile(path, "w", round(rate), channels, subtype, format=container)
-    except soundfile.SoundFileError as error:
-        raise ValueError(
-            f"cannot write {channels} channels at {rate:g} Hz as {name.upper()}: {_reason(error)}"
-        ) from None
-    try:
-        with sound:
-            for key, value in like.metadata.get("tags", {}).items():
-                # Not every format has every tag.
-                with contextlib.suppress(soundfile.SoundFileError):
-                    setattr(sound, key, value)
-            yield write
-    except (soundfile.SoundFileError, AssertionError) as error:
-        # soundfile reports a short write with a bare assertion.
-        raise OSError(f"cannot write the {name.upper()} file; is the disk full? {error}") from None
+    def call(function: Callable[..., Any], *arguments: Any) -> Any:
+        # Ctrl-C is raised in the main thread, where it would be lost inside a callback and cut the file.
+        try:
+            return thread.submit(function, *arguments).result()
+        finally:
+            checked.check()
+
+    with path.open("w+b") as file, ThreadPoolExecutor(1) as thread:
+        checked = _CheckedFile(file)
+        try:
+            sound = call(soundfile.SoundFile, checked, "w", round(rate), channels, subtype, None, container)
+            try:
+                for key, value in like.metadata.get("tags", {}).items():
+                    # Not every format has every tag.
+                    with contextlib.suppress(soundfile.SoundFileError):
+                        setattr(sound, key, value)
+                yield write
+            finally:
+                call(sound.close)
+        except soundfile.SoundFileError as error:
+            raise ValueError(
+                f"cannot write {channels} channels at {rate:g} Hz as {name.upper()}: {_reason(error)}"
+            ) from None
     if container in ("WAV", "RF64") and subtype in ("FLOAT", "DOUBLE"):
         riff.complete_float_header(path)
     if clipped:

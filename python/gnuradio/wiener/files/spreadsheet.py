@@ -15,14 +15,11 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 import openpyxl
-from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 
 from .._types import Array
 from .recording import Recording, Write
-from .text import cells
-from .text.recordings import write_text
 
-_MOST_ROWS, _ROWS_FOR_THE_WIDTH = 2**20, 3000
+_ROWS_FOR_THE_WIDTH = 3000
 
 
 def _load(file: BinaryIO, **options: bool) -> Any:
@@ -53,6 +50,8 @@ def read_spreadsheet(path: Path, read_text: Callable[..., Recording]) -> Recordi
                 rewrite = partial(_rewrite, path, sheet.title, recording.metadata["places"])
                 return replace(recording, format="xlsx", notes=notes + failures + recording.notes, rewrite=rewrite)
     except (zipfile.BadZipFile, zlib.error, KeyError, SyntaxError, EOFError, OSError) as error:
+        if getattr(error, "errno", None):
+            raise
         raise ValueError(f"it is not an .xlsx workbook that can be read: {error}") from None
     raise ValueError("; ".join(failures) or "it has no sheets")
 
@@ -94,21 +93,3 @@ def _rewrite(
     with zipfile.ZipFile(source) as archive:
         if any(name.startswith("xl/drawings/") for name in archive.namelist()):
             notes.append("the workbook's charts and pictures may not have been carried over")
-
-
-@contextlib.contextmanager
-def write_spreadsheet(path: Path, like: Recording) -> Iterator[Write]:
-    """With the rows that text would have."""
-    if (like.samples or 0) >= _MOST_ROWS:
-        raise ValueError(f"a sheet holds at most {_MOST_ROWS} rows, too few for {like.samples} samples; write .csv")
-    with tempfile.TemporaryDirectory() as folder:
-        with write_text(text := Path(folder, "sheet"), like, ",") as write:
-            yield write
-        book = openpyxl.Workbook(write_only=True)
-        sheet = book.create_sheet()
-        with text.open(encoding="utf-8", newline="") as file:
-            rows = csv.reader(file)
-            sheet.append([ILLEGAL_CHARACTERS_RE.sub("", name) for name in next(rows)])
-            for row in rows:
-                sheet.append([cell if (value := cells.number(cell, ".")) is None else value for cell in row])
-        book.save(path)

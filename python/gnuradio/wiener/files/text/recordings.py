@@ -1,11 +1,9 @@
 """Text exports from oscilloscopes and loggers as recordings: which columns are time, and which are channels."""
 
-import contextlib
-import csv
 import itertools
 import re
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -182,33 +180,3 @@ def _unwrapped(table: TextTable, rate: float | None) -> Recording:
     notes = [f"the values are read as one channel, {width} to a line"]
     notes += table.omissions
     return Recording("text", ["0"], False, count, blocks, rate, True, notes)
-
-
-@contextlib.contextmanager
-def write_text(path: Path, like: Recording, delimiter: str) -> Iterator[Callable[[Array], None]]:
-    """With the input's own times if it had some, gaps and all."""
-    times: Iterator[float]
-    if "times" in like.metadata:
-        times = itertools.chain.from_iterable(block.tolist() for block in like.metadata["times"]())
-    else:
-        times = (n / (like.samp_rate or 1) for n in itertools.count())
-    digits, suffixes = ".17g" if like.is_double else ".9g", [" I", " Q"] if like.is_complex else [""]
-    names = [_heading(name, is_alone=len(like.channels) == 1) + suffix for name in like.channels for suffix in suffixes]
-    with path.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file, delimiter=delimiter, lineterminator="\n")
-        writer.writerow(["time" if "stamps" in like.metadata else "time (s)", *names])
-        stamps = iter(like.metadata.get("stamps") or (f"{time:.15g}" for time in times))
-
-        def write(rows: Array) -> None:
-            parts = [part for row in rows for part in (row.real, row.imag)[: len(suffixes)]]
-            columns = [[format(x, digits) for x in part.tolist()] for part in parts]
-            writer.writerows(zip(itertools.islice(stamps, rows.shape[1]), *columns, strict=True))
-
-        yield write
-
-
-def _heading(name: str, *, is_alone: bool) -> str:
-    if name.isdecimal():
-        return "value" if is_alone else f"channel {name}"
-    # A spreadsheet would run a name that starts like a formula.
-    return f"'{name}" if name[:1] in "=+-@" else name
