@@ -33,7 +33,7 @@ from .inputs import ALL_CHANNELS, chosen_channels, open_input, say, select, side
 from .offline import CancelPasses
 from .offline_filter import FilterPasses
 from .outputs import guard
-from .runner import Run
+from .runner import NothingDone, Run
 
 # A canceller that works offline looks ahead by this share of the file, within these limits in samples.
 _LOOK_AHEAD, _LOOK_AHEAD_LIMITS = 1 / 64, (8, 256)
@@ -222,7 +222,7 @@ def _measure_noise(args: argparse.Namespace, recording: Recording, index: int) -
         try:
             return measure_blocks(select(noise, [min(index, len(noise.channels) - 1)]).blocks(), rate, noise.is_complex)
         except ValueError as error:
-            raise ValueError(f"cannot use {path}: {error}") from None
+            raise NothingDone(f"cannot use {path}: {error}") from None
 
 
 def _measure_span(args: argparse.Namespace, recording: Recording, index: int) -> Spectrum:
@@ -245,7 +245,7 @@ def _measure_span(args: argparse.Namespace, recording: Recording, index: int) ->
     try:
         return measure_blocks(blocks(), rate, recording.is_complex)
     except ValueError as error:
-        raise ValueError(f"cannot use --noise-span {start:g} {end:g}: {error}") from None
+        raise NothingDone(f"cannot use --noise-span {start:g} {end:g}: {error}") from None
 
 
 def _refuse_all(args: argparse.Namespace, reason: str) -> None:
