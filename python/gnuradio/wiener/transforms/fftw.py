@@ -27,8 +27,10 @@ _FLAGS = _ESTIMATE | _DESTROY_INPUT | _CONSERVE_MEMORY
 
 
 def _load(name: str) -> Any:
-    # In a conda environment GNU Radio uses that environment's own copy, which the loader may not search.
-    folders = Path(sys.prefix, "lib"), Path(sys.prefix, "Library", "bin")
+    # In a conda environment GNU Radio uses that environment's own copy, which the loader may not search. A venv on top
+    # of it has a prefix of its own.
+    prefixes = dict.fromkeys((sys.prefix, sys.base_prefix))
+    folders = [Path(prefix, folder) for prefix in prefixes for folder in ("lib", "Library/bin")]
     own = [str(path) for folder in folders for path in sorted(folder.glob(f"*{name}[.-]*")) if path.suffix != ".a"]
     for path in (*own, f"lib{name}.so.3", None):
         with contextlib.suppress(OSError):
