@@ -16,15 +16,8 @@ VALUES = np.random.default_rng(0).integers(-50, 50, (2, 40)) * 2
 
 
 @pytest.fixture
-def halve(cli):
-    def halve(source, *options):
-        Path("half.txt").write_text("0.5\n")
-        target = Path(f"out{Path(source).suffix}")
-        status, said = cli("filter", source, target, "--taps", "half.txt", "--preserve", *options)
-        assert status == 0, said
-        return target
-
-    return halve
+def halve(scaled):
+    return lambda source, *options: scaled(source, 0.5, *options)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
@@ -72,7 +65,7 @@ def test_an_iq_wav_keeps_its_chunks(halve, cli):
     Path("in.wav").write_bytes(wav(VALUES))
     assert halve("in.wav").read_bytes() == wav(VALUES // 2)
     assert halve("in.wav", "--channel", 0).read_bytes() == wav(VALUES // [[2], [1]])
-    assert "leaves out the chunks kiwi; --preserve" in cli("filter", "in.wav", "plain.wav", "--taps", "half.txt")[1]
+    assert "leaves out the chunks kiwi; --preserve" in cli("filter", "in.wav", "plain.wav", "--taps", "gain.txt")[1]
 
 
 @pytest.mark.parametrize("array", [VALUES.astype(">i2"), VALUES.T.copy(), VALUES.T.astype("c8")], ids=range(3))
@@ -103,7 +96,7 @@ def test_a_workbook_keeps_its_other_cells_and_sheets(halve, cli):
     found = openpyxl.load_workbook(halve("in.xlsx"))
     assert found.sheetnames == book.sheetnames
     assert list(found["Data"].values)[1:] == [(day, a / 2, b) for day, a, b in list(sheet.values)[1:]]
-    assert cli("filter", "in.xlsx", "plain.xlsx", "--taps", "half.txt")[0] == 0
+    assert cli("filter", "in.xlsx", "plain.xlsx", "--taps", "gain.txt")[0] == 0
     assert np.array_equal(read("plain.xlsx")[1], VALUES[:1] / 2)
 
 

@@ -171,10 +171,11 @@ def create_recording(path: str, name: str, like: Recording) -> Iterator[Write]:
         if name == "sigmf":
             from .sigmf_format import describe
 
-            path = _begin_sigmf(path, describe(like, encoding), stack)
+            meta, path = _begin_sigmf(path, stack)
+            meta.write_text(describe(like, encoding), encoding="utf-8")
         target = _begin(path, stack, is_streamed=name not in ("npy", "xlsx", *_SOUNDS))
         if name in _SOUNDS:
-            from .sound import write_sound
+            from .sound_writing import write_sound
 
             write = stack.enter_context(write_sound(target, name, like))
         elif name == "xlsx":
@@ -197,11 +198,14 @@ def preserve_recording(path: str, source: Recording, indices: list[int], notes: 
         raise ValueError(f"--preserve writes the input's own format, {source.format}, which {path} is not named as")
     with contextlib.ExitStack() as stack:
         if source.format == "sigmf":
+            meta, path = _begin_sigmf(path, stack)
+        target = _begin(path, stack, is_streamed=False)
+        with source.rewrite(target, indices, notes) as write:
+            yield _naming(path, write)
+        if source.format == "sigmf":
             from .sigmf_format import redescribe
 
-            path = _begin_sigmf(path, redescribe(source), stack)
-        target = _begin(path, stack, is_streamed=False)
-        yield _naming(path, stack.enter_context(source.rewrite(target, indices, notes)))
+            meta.write_text(redescribe(source, Path(path).name, target), encoding="utf-8")
 
 
 def _naming(path: str, write: Write) -> Write:
@@ -214,13 +218,12 @@ def _naming(path: str, write: Write) -> Write:
     return named_write
 
 
-def _begin_sigmf(path: str, metadata: str, stack: contextlib.ExitStack) -> str:
-    """Returns where the samples go."""
+def _begin_sigmf(path: str, stack: contextlib.ExitStack) -> tuple[Path, str]:
+    """Returns a path to write the metadata to, and the name of the file of samples."""
     if Path(path).suffix not in (".sigmf-meta", ".sigmf-data"):
         raise ValueError(f"SigMF is written as a pair of files, so {path} must end in .sigmf-meta or .sigmf-data")
     _, meta, data = files_of(path, "sigmf")
-    stack.enter_context(atomic(meta)).write_text(metadata, encoding="utf-8")
-    return str(data)
+    return stack.enter_context(atomic(meta)), str(data)
 
 
 def _begin(path: str, stack: contextlib.ExitStack, *, is_streamed: bool) -> Any:

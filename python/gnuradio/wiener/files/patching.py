@@ -5,33 +5,40 @@ import shutil
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Protocol
 
 import numpy as np
 
 from .._types import Array
-from .raw import Encoding
 from .recording import Write
+
+
+class Encoder(Protocol):
+    @property
+    def size(self) -> int:
+        """Of one sample, in bytes."""
+
+    def encode(self, samples: Array) -> tuple[Array, int]:
+        """The samples as they are stored, and how many were clipped."""
 
 
 @dataclass(frozen=True)
 class Body:
     """Where a file's samples lie: in `stretches`, each an offset and a size in bytes.
 
-    The channels take turns, unless it `is_planar` and each has one stretch. A `width` of 3 is for 24 bits, which the
-    encoding holds in 32.
+    The channels take turns, unless it `is_planar` and each has one stretch.
     """
 
     source: Path
     stretches: Sequence[tuple[int, int]]
-    encoding: Encoding
+    encoding: Encoder
     channels: int
     is_planar: bool = False
-    width: int = 0
 
     @contextlib.contextmanager
     def rewrite(self, target: Path, indices: list[int], notes: list[str]) -> Iterator[Write]:
         shutil.copyfile(self.source, target)
-        width, done, clipped = self.width or self.encoding.size, 0, 0
+        width, done, clipped = self.encoding.size, 0, 0
 
         def overwrite(stretches: Sequence[tuple[int, int]], channels: int, columns: list[int], stored: Array) -> None:
             frame, skip = channels * width, done
@@ -50,7 +57,7 @@ class Body:
         def write(rows: Array) -> None:
             nonlocal done, clipped
             values, over = self.encoding.encode(rows.T.ravel())
-            stored = values.view(np.uint8).reshape(rows.shape[1], len(rows), self.encoding.size)[..., -width:]
+            stored = values.view(np.uint8).reshape(rows.shape[1], len(rows), width)
             for n, index in enumerate(indices) if self.is_planar else ():
                 overwrite(self.stretches[index : index + 1], 1, [0], stored[:, n : n + 1])
             if not self.is_planar:

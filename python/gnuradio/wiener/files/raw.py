@@ -13,12 +13,16 @@ from .recording import BLOCK, Recording
 
 @dataclass(frozen=True)
 class Encoding:
-    """A sample is `part`, or a pair of those if complex. Its value is (stored − `zero`) / `full_scale`."""
+    """A sample is `part`, or a pair of those if complex. Its value is (stored − `zero`) / `full_scale`.
+
+    With `bits`, a signed integer uses only that many of its low bits, as 24 do in an int32.
+    """
 
     part: np.dtype[Any]
     is_complex: bool
     zero: float = 0.0
     full_scale: float = 1.0
+    bits: int | None = None
 
     @classmethod
     def normalised(cls, part: Any, is_complex: bool, *, has_zero: bool = False) -> "Encoding":
@@ -29,13 +33,18 @@ class Encoding:
         zero, full_scale = {"u": (middle, middle), "i": (0.0, half)}.get(part.kind, (0.0, 1.0))
         return cls(part, is_complex, zero, full_scale)
 
+    @classmethod
+    def signed(cls, part: Any, is_complex: bool, bits: int) -> "Encoding":
+        return cls(np.dtype(part), is_complex, 0.0, 2.0 ** (bits - 1), bits)
+
     @property
     def size(self) -> int:
         return self.part.itemsize * (1 + self.is_complex)
 
     @property
     def is_double(self) -> bool:
-        return self.part.itemsize > (4 if self.part.kind == "f" else 2)
+        """Whether single precision, with its 24 bits of mantissa, would lose some."""
+        return (self.bits or 8 * self.part.itemsize) > (32 if self.part.kind == "f" else 24)
 
     def decode(self, data: bytes) -> Array:
         values: Array = np.frombuffer(data, self.part).astype(np.float64 if self.is_double else np.float32, copy=False)
@@ -51,8 +60,9 @@ class Encoding:
         limits: Any = np.finfo(self.part) if self.part.kind == "f" else np.iinfo(self.part)
         if self.part.kind != "f":
             values = np.rint(values * self.full_scale + self.zero)
-        clipped = int(((values < limits.min) | (values > limits.max)).sum())
-        return values.clip(limits.min, limits.max).astype(self.part), clipped
+        low, high = (-self.full_scale, self.full_scale - 1) if self.bits else (limits.min, limits.max)
+        clipped = int(((values < low) | (values > high)).sum())
+        return values.clip(low, high).astype(self.part), clipped
 
 
 ENCODINGS = {

@@ -4,6 +4,7 @@ import copy
 import hashlib
 import json
 import tarfile
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,6 +12,7 @@ import sigmf
 from sigmf.sigmffile import dtype_info
 
 from .. import _checks
+from .._types import Array
 from .patching import Body
 from .raw import Encoding, frames_at
 from .recording import Recording, numbered
@@ -77,30 +79,48 @@ def _read(document: dict[str, Any], data: _Data) -> Recording:
     described = dtype_info(facts["core:datatype"])
     encoding = Encoding.normalised(described["component_dtype"], described["is_complex"], has_zero=True)
     channels = _checks.integer("core:num_channels", facts.get("core:num_channels", 1), 1, _MAX_CHANNELS)
-    if any(capture.get("core:header_bytes") for capture in captures[1:]):
-        raise ValueError("it has headers between its captures, which are not supported")
-    header = _checks.integer("core:header_bytes", (captures or [{}])[0].get("core:header_bytes", 0), 0, data.size)
-    trailer = _checks.integer("core:trailing_bytes", facts.get("core:trailing_bytes", 0), 0, data.size - header)
+    frame = channels * encoding.size
+    stretches = _stretches(facts, captures, frame, data.size)
     if facts.get("core:sha512") and facts["core:sha512"].strip().lower() != _hash(data):
         raise ValueError("its samples do not match the hash in its metadata; to read them anyway, remove core:sha512")
-    count, spare = divmod(data.size - header - trailer, channels * encoding.size)
+    count, spare = divmod(sum(size for _, size in stretches), frame)
     notes = [f"the last {spare} bytes are not a whole sample, and are left out"] * bool(spare)
     notes += [f"it holds {len(captures)} captures, which are read as one stream"] * (len(captures) > 1)
     rate = facts.get("core:sample_rate")
+
+    def blocks() -> Iterator[Array]:
+        for offset, size in stretches:
+            yield from frames_at(data.path, data.offset + offset, encoding, channels, size // frame)
+
     return Recording(
         "sigmf",
         numbered(channels),
         encoding.is_complex,
         count,
-        lambda: frames_at(data.path, data.offset + header, encoding, channels, count),
+        blocks,
         None if rate is None else _checks.number("core:sample_rate", rate, above=0),
         encoding.is_double,
         notes,
         {"sigmf": {"annotations": [], **document}, "data_file": data.path},
-        None
-        if data.offset
-        else Body(data.path, [(header, count * channels * encoding.size)], encoding, channels).rewrite,
+        None if data.offset else Body(data.path, stretches, encoding, channels).rewrite,
     )
+
+
+def _stretches(facts: dict[str, Any], captures: list[Any], frame: int, size: int) -> list[tuple[int, int]]:
+    """The offset and the size, in bytes, of each run of samples between the headers that captures may have."""
+    end = size - _checks.integer("core:trailing_bytes", facts.get("core:trailing_bytes", 0), 0, size)
+    stretches: list[tuple[int, int]] = []
+    offset, first_sample = 0, facts.get("core:offset", 0)
+    for n, capture in enumerate(captures):
+        if not (header := capture.get("core:header_bytes")):
+            continue
+        # A capture's start counts from the recording's offset. A header of the first one begins the file.
+        start = capture["core:sample_start"] if n else first_sample
+        count = _checks.integer("the samples before a header", start - first_sample, 0, (end - offset) // frame)
+        stretches.append((offset, count * frame))
+        offset, first_sample = offset + count * frame, start
+        offset += _checks.integer("core:header_bytes", header, 0, end - offset)
+    return [*stretches, (offset, end - offset)]
 
 
 def _hash(data: _Data) -> str:
@@ -112,11 +132,16 @@ def _hash(data: _Data) -> str:
     return digest.hexdigest()
 
 
-def redescribe(like: Recording) -> str:
-    """The metadata for the same data file with other values in it."""
+def redescribe(like: Recording, name: str, samples: Path) -> str:
+    """The metadata for a copy of the data file with other values in it. It is now at `samples`, and will be `name`."""
     document = copy.deepcopy(like.metadata["sigmf"])
-    for key in ("core:sha512", "core:dataset"):
-        document["global"].pop(key, None)
+    facts = document["global"]
+    if facts.pop("core:sha512", None):
+        facts["core:sha512"] = _hash(_Data(samples, 0, samples.stat().st_size))
+    facts.pop("core:dataset", None)
+    if facts.get("core:trailing_bytes") or any(each.get("core:header_bytes") for each in document["captures"]):
+        # The reference library skips a header only in a dataset that the metadata names.
+        facts["core:dataset"] = name
     return json.dumps(document, indent=4, ensure_ascii=False) + "\n"
 
 
@@ -131,5 +156,6 @@ def describe(like: Recording, encoding: Encoding) -> str:
         "core:num_channels": len(like.channels),
     }
     document["captures"] = document["captures"] or [{"core:sample_start": 0}]
-    document["captures"][0].pop("core:header_bytes", None)
+    for capture in document["captures"]:
+        capture.pop("core:header_bytes", None)
     return str(sigmf.SigMFFile(metadata=document).dumps()) + "\n"
