@@ -64,7 +64,11 @@ def test_every_format(under_limits):
     np.save("iq.npy", 0.1 * white(3000, complex))
     suffixes = {"sigmf": "sigmf-data"}
     commands = [
-        ["filter", "iq.npy" if name.startswith(("cf", "cs", "cu")) else "in.npy", f"out.{suffixes.get(name, name)}"]
+        [
+            "filter",
+            "iq.npy" if name.startswith(("cf", "cs", "cu", "sdriq")) else "in.npy",
+            f"out.{suffixes.get(name, name)}",
+        ]
         for name in formats.NAMES
     ]
     for arguments, named in under_limits(*(each + TAPS for each in commands)):

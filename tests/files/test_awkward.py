@@ -147,6 +147,7 @@ def test_the_rate_in_a_name(stem, rate):
         ("miniSEED", b"000001D ANMO 00BHZIU\x07\xe8"),
         ("TDMS", b"TDSm\x0e"),
         ("MAT", None),
+        ("LeCroy", b"#9000001350WAVEDESC" + bytes(8) + b"LECROY_2_3"),
     ],
 )
 def test_a_foreign_format_is_named_with_the_way_in(tmp_path, name, head):
@@ -187,6 +188,7 @@ def test_a_bad_cell_in_a_spectrum_gets_its_line(tmp_path, row):
         ("wrapped_lines.txt", 40, 599),
         ("unfinished.wav", 8000, 600),
         ("meta_sink.cf32", 250e3, 600),
+        ("tone.sdriq", 48e3, 300),
     ],
 )
 def test_the_reference_files(name, rate, count):

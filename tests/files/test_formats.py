@@ -1,4 +1,6 @@
 import json
+import struct
+import zlib
 from dataclasses import replace
 
 import numpy as np
@@ -61,6 +63,29 @@ def test_raw_integers_are_fractions_of_full_scale(tmp_path):
     assert samples.tolist() == [[-1 + 1j, 1 - 1j]]
     assert "not a whole cu8 sample" in recording.notes[0]
     assert read(tmp_path / "a.cs16")[1].tolist() == [[-1 + 0.5j]]
+
+
+@pytest.mark.parametrize(("suffix", "part"), [("complex16s", "i1"), ("complex32s", "<i2")])
+def test_universal_radio_hacker_counts_the_bits_of_both_parts(tmp_path, suffix, part):
+    np.array([np.iinfo(part).min, np.iinfo(part).min // -2], part).tofile(path := tmp_path / f"a.{suffix}")
+    assert read(path)[1].tolist() == [[-1 + 0.5j]]
+
+
+@pytest.mark.parametrize(("bits", "part"), [(16, "<i2"), (24, "<i4")])
+def test_sdriq_is_known_by_its_header_and_keeps_its_tuning(tmp_path, bits, part):
+    def content(bits, part):
+        fields = struct.pack("<IQQII", 96_000, 7_100_000, 1_600_000_000_000, bits, 0)
+        values = np.arange(-10, 10) * 2 ** (bits - 5)
+        return fields + struct.pack("<I", zlib.crc32(fields)) + values.astype(part).tobytes()
+
+    (tmp_path / "a.bin").write_bytes(content(bits, part))
+    recording, samples = read(tmp_path / "a.bin")
+    assert (recording.samp_rate, recording.notes) == (96_000, [])
+    assert np.array_equal(samples[0], (np.arange(-10, 10) / 16).view(complex))
+    write(tmp_path / "b.sdriq", "sdriq", samples[0], recording)
+    assert (tmp_path / "b.sdriq").read_bytes() == content(24, "<i4")
+    (tmp_path / "c.sdriq").write_bytes(b"\1" + content(bits, part)[1:])
+    assert "fails its checksum" in read(tmp_path / "c.sdriq")[0].notes[0]
 
 
 def test_clipping_is_counted(tmp_path):

@@ -14,7 +14,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from .._types import Array
-from . import meta_sink, npy, raw, recognising
+from . import meta_sink, npy, raw, recognising, sdriq
 from .atomic import atomic, named_errors, temporary_files_for
 from .recording import Recording, Write
 from .text import cells
@@ -24,10 +24,12 @@ from .text.writing import write_text
 # Those of libsndfile.
 _USUAL_SOUNDS = ("wav", "flac", "aiff", "au", "caf", "w64", "rf64", "ogg", "opus", "mp3")
 _SOUNDS = (*_USUAL_SOUNDS, "voc", "ircam", "nist", "paf", "avr", "htk")
-NAMES = ("npy", "sigmf", "text", "wrapped", "xlsx", *_SOUNDS, *raw.ENCODINGS)
+NAMES = ("npy", "sigmf", "text", "wrapped", "xlsx", "sdriq", *_SOUNDS, *raw.ENCODINGS)
 _SUFFIXES = {name: name for name in NAMES} | {"fc32": "cf32", "cfile": "cf32", "c64": "cf32", "sc16": "cs16"}
 _SUFFIXES |= dict.fromkeys(("sigmf-meta", "sigmf-data"), "sigmf") | dict.fromkeys(("csv", "tsv", "txt"), "text")
 _SUFFIXES |= {"aif": "aiff", "snd": "au", "oga": "ogg", "sph": "nist"}
+# Universal Radio Hacker counts the bits of I and Q together.
+_SUFFIXES |= {"complex": "cf32", "complex16s": "cs8", "complex16u": "cu8", "complex32s": "cs16"}
 # These promise no format.
 _PLAIN_SUFFIXES = ("", ".dat", ".bin", ".raw", ".iq", ".out", ".data", ".tmp")
 _MAGIC = {b"\x93NUM": "npy", b"fLaC": "flac", b"FORM": "aiff", b"OggS": "ogg", b"caff": "caf", b".snd": "au"}
@@ -133,6 +135,8 @@ def _read_file(path: Path, name: str | None, read_text: Callable[..., Recording]
         return read_sigmf(path)
     if name in ("text", "wrapped"):
         return read_text(path, is_wrapped=name == "wrapped")
+    if name == "sdriq":
+        return sdriq.read_sdriq(path)
     if name in raw.ENCODINGS:
         return raw.read_raw(path, name, path.stat().st_size)
     return npy.read_npy(path) if name == "npy" else meta_sink.read_meta(path)
@@ -144,6 +148,8 @@ def _identify(head: bytes, name: str | None) -> str:
     recognising.refuse_foreign(head)
     if name or head[:4] in _MAGIC:
         return name or _MAGIC[head[:4]]
+    if sdriq.is_header(head):
+        return "sdriq"
     decoded = head.decode(cells.encoding_of(head), errors="ignore")
     unprintable = sum(not (each.isprintable() or each.isspace()) for each in decoded)
     if "\n" in decoded.replace("\r", "\n") and unprintable <= _STRAY * len(decoded):
@@ -184,8 +190,12 @@ def create_recording(path: str, name: str, like: Recording) -> Iterator[Write]:
             write = stack.enter_context(write_workbook(target, like))
         elif name in ("text", "wrapped"):
             write = stack.enter_context(write_text(target, like, "\t" if path.endswith(".tsv") else ","))
+        elif name == "sdriq":
+            write = stack.enter_context(_write_binary(target, sdriq.OUTPUT_ENCODING, like, sdriq.header(like)))
+        elif name == "npy":
+            write = stack.enter_context(_write_npy(target, encoding, like))
         else:
-            write = stack.enter_context(_write_binary(target, encoding, like, with_header=name == "npy"))
+            write = stack.enter_context(_write_binary(target, encoding, like))
         yield _naming(path, write)
 
 
@@ -254,22 +264,28 @@ def _spooled(pipe: Any) -> Iterator[Path]:
 
 
 @contextlib.contextmanager
-def _write_binary(path: Path, encoding: raw.Encoding, like: Recording, *, with_header: bool) -> Iterator[Write]:
-    count = clipped = 0
+def _write_npy(path: Path, encoding: raw.Encoding, like: Recording) -> Iterator[Write]:
+    channels = len(like.channels)
+    with _write_binary(path, encoding, like, header := npy.header(encoding, 0, channels)) as write:
+        yield write
+    count = (path.stat().st_size - len(header)) // (channels * encoding.size)
+    with path.open("r+b") as file:
+        file.write(npy.header(encoding, count, channels))
+
+
+@contextlib.contextmanager
+def _write_binary(path: Path, encoding: raw.Encoding, like: Recording, header: bytes = b"") -> Iterator[Write]:
+    clipped = 0
     with path.open("wb") as file:
 
         def write(block: Array) -> None:
-            nonlocal count, clipped
+            nonlocal clipped
             data, over = encoding.encode(block.T.ravel())
             file.write(data.data)
             file.flush()
-            count, clipped = count + block.shape[1], clipped + over
+            clipped += over
 
-        if with_header:
-            file.write(npy.header(encoding, 0, len(like.channels)))
+        file.write(header)
         yield write
-        if with_header:
-            file.seek(0)
-            file.write(npy.header(encoding, count, len(like.channels)))
     if clipped:
         like.notes.append(f"{clipped} values did not fit the output's format and were clipped; write .npy to keep them")

@@ -8,6 +8,8 @@ _FOREIGN = {
     "miniSEED": (rb"([\d ]{6}[DRQM][ \0].{12}\x07|[\d ]{6}[DRQM][ \0].{13}\x07|MS\x03)", "obspy"),
     "TDMS": (rb"TDS[mh]", "nptdms"),
     "MAT": (rb"MATLAB \S+ MAT-file", "scipy.io.loadmat"),
+    # The descriptor may follow the length of an IEEE 488.2 block, and the echo of the query that fetched it.
+    "LeCroy waveform (.trc)": (rb".{0,48}WAVEDESC.{8}LECROY", "lecroyparser"),
 }
 _MEDIA = {
     "M4A or MP4": rb"....ftyp",

@@ -36,6 +36,15 @@ class Recording:
     # Whether its two channels are plainly I and Q.
     is_iq: bool = False
 
+    def whole_rate(self, format_name: str) -> int:
+        """For a header that holds the rate as an int32."""
+        rate = self.samp_rate or 0
+        if abs(rate - round(rate)) > 1e-6 * rate or not 1 <= rate < 2**31:
+            raise ValueError(
+                f"{format_name} holds only whole rates from 1 Hz up, not {rate:g} Hz; write SigMF or text instead"
+            )
+        return round(rate)
+
     def channel_index(self, choice: str) -> int:
         """Find a channel by its name, with or without the unit, or else by its number from 0."""
         for spelling in (str, _bare):

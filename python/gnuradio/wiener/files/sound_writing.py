@@ -69,11 +69,7 @@ class _CheckedFile:
 @contextlib.contextmanager
 def write_sound(path: Path, name: str, like: Recording, kind: tuple[str, str] | None = None) -> Iterator[Write]:
     """In floating point where the format has it, since that cannot clip. A complex channel becomes two, I and Q."""
-    rate, channels = like.samp_rate or 0, len(like.channels) * (1 + like.is_complex)
-    if abs(rate - round(rate)) > 1e-6 * rate or not 1 <= rate < 2**31:
-        raise ValueError(
-            f"{name.upper()} holds only whole rates from 1 Hz up, not {rate:g} Hz; write SigMF or text instead"
-        )
+    rate, channels = like.whole_rate(name.upper()), len(like.channels) * (1 + like.is_complex)
     container, subtype = kind or _encoding(name, like, channels)
     clipped = 0
 
@@ -100,7 +96,7 @@ def write_sound(path: Path, name: str, like: Recording, kind: tuple[str, str] | 
     with path.open("w+b") as file, ThreadPoolExecutor(1) as thread:
         checked = _CheckedFile(file)
         try:
-            sound = call(soundfile.SoundFile, checked, "w", round(rate), channels, subtype, None, container)
+            sound = call(soundfile.SoundFile, checked, "w", rate, channels, subtype, None, container)
             try:
                 for key, value in like.metadata.get("tags", {}).items():
                     # Not every format has every tag.
@@ -111,7 +107,7 @@ def write_sound(path: Path, name: str, like: Recording, kind: tuple[str, str] | 
                 call(sound.close)
         except soundfile.SoundFileError as error:
             raise ValueError(
-                f"cannot write {channels} channels at {rate:g} Hz as {name.upper()}: {reason_of(error)}"
+                f"cannot write {channels} channels at {rate} Hz as {name.upper()}: {reason_of(error)}"
             ) from None
     if container in ("WAV", "RF64") and subtype in ("FLOAT", "DOUBLE"):
         chunks.complete_float_header(path)
