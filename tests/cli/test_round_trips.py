@@ -1,11 +1,13 @@
 """Whatever --preserve writes is the same container, as an outside reader sees it, with only the samples changed."""
 
+import csv
 import hashlib
 import json
 import struct
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 import pytest
 import scipy.io.wavfile
 import sigmf
@@ -130,3 +132,38 @@ def test_sigmf_with_bytes_that_are_no_samples(scaled, headers, trailer):
     assert outside.get_captures() == captures
     if len(headers) == 1:
         assert np.array_equal(outside.read_samples(), expected)
+
+
+@pytest.mark.parametrize("suffix", ["csv", "xlsx"])
+@pytest.mark.parametrize("seed", range(12))
+def test_a_table_changes_only_in_the_values_of_its_channel(scaled, suffix, seed):
+    rng = np.random.default_rng(seed)
+    count, unit = int(rng.integers(30, 90)), str(rng.choice(["", "", " m"]))
+    values, marker = (
+        rng.integers(100, 999, (count, 2)) / 8,
+        str(rng.choice(["MM", "", "Ice", "-999"][: 4 - bool(unit)])),
+    )
+    is_missing, order = rng.random(count) < 0.1, int(rng.choice([1, -1]))
+
+    def table(gain):
+        cells = [
+            marker if missing else f"{gain * b:.15g}{unit}" if unit else gain * b
+            for b, missing in zip(values[:, 1].tolist(), is_missing, strict=True)
+        ]
+        rows = [[2001 + n // 12, n % 12 + 1, "0123", values[n, 0], cells[n]] for n in range(count)][::order]
+        return [["A gauge"], ["year", "month", "site_no", "a", "b"], *rows[:9], ["sensor changed"], *rows[9:]]
+
+    def plain(rows):
+        return [[str(cell).removesuffix(".0") for cell in row if cell not in (None, "")] for row in rows]
+
+    if suffix == "csv":
+        with open("in.csv", "w", newline="") as file:
+            csv.writer(file).writerows(table(1))
+        found = csv.reader(scaled("in.csv", 0.5, "--channel", "b").read_text().splitlines())
+    else:
+        book = openpyxl.Workbook()
+        for row in table(1):
+            book.active.append(row)
+        book.save("in.xlsx")
+        found = openpyxl.load_workbook(scaled("in.xlsx", 0.5, "--channel", "b")).active.values
+    assert plain(found) == plain(table(0.5))

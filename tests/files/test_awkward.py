@@ -165,13 +165,19 @@ def test_taps_in_a_row_or_a_column(tmp_path, text):
     assert read_taps(str(tmp_path / "taps.txt")).tolist() == [0.25, 0.5, -0.1]
 
 
+def test_text_among_taps_is_refused(tmp_path):
+    (tmp_path / "taps.txt").write_text("0.25\n0.5\nhalf\n0.25\n0.1\n")
+    with pytest.raises(ValueError, match="line 3"):
+        read_taps(str(tmp_path / "taps.txt"))
+
+
 @pytest.mark.parametrize("heading", ["", "PSD (V^2/Hz),Frequency (Hz)\n"])
 def test_a_spectrum_with_its_density_first(tmp_path, heading):
     (tmp_path / "a.csv").write_text(heading + "".join(f"{4 / freq:.3f},{freq}.0\n" for freq in range(1, 21)))
     assert wiener.read_spectrum(tmp_path / "a.csv", one_sided=True)([2, 10]) == pytest.approx([1, 0.2])
 
 
-@pytest.mark.parametrize("row", ["3.0,", "3.0,nan", "3.0,-0.5", "2.0,0.5", "3.0,0.5x"])
+@pytest.mark.parametrize("row", ["3.0,", "3.0,nan", "3.0,-0.5", "2.0,0.5", "3.0,0.5x", "see below"])
 def test_a_bad_cell_in_a_spectrum_gets_its_line(tmp_path, row):
     (tmp_path / "a.csv").write_text(f"# bench\nf,psd\n1.0,0.5\n\n2.0,0.5\n{row}\n4.0,0.5\n5.0,0.5\n")
     with pytest.raises(ValueError, match="line 6"):

@@ -20,7 +20,7 @@ from ..files.units import measure_levels
 from ..runtime.workers import in_workers
 from . import plots
 from .channels import run_each
-from .inputs import chosen_channels, open_input, say, select
+from .inputs import chosen_channels, open_input, say, select, up_to_last_value
 from .outputs import create_output, guard
 from .runner import Run, silence_log
 from .summary import with_options
@@ -64,7 +64,7 @@ def _after_the_end(args: argparse.Namespace, whole: Recording, indices: list[int
         plots.check_target(args.report)
     for note in whole.notes:
         say(f"note: {note}")
-    recording, latest, seen = select(whole, indices), np.zeros((len(indices), 0)), 0
+    recording, latest, seen = up_to_last_value(select(whole, indices)), np.zeros((len(indices), 0)), 0
     for block in recording.blocks():
         latest, seen = np.concatenate([latest, block], axis=1)[:, -_LATEST:], seen + block.shape[1]
     if np.isfinite(latest).sum(axis=1).min() < _FEWEST:

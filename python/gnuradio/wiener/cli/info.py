@@ -19,6 +19,7 @@ def run(args: argparse.Namespace) -> None:
         "samples": samples,
         "channels": len(recording.channels),
         "channel_names": recording.channels,
+        "default_channel": recording.default_channel,
         "dtype": "complex" if recording.is_complex else "float",
         "notes": recording.notes,
     }
@@ -30,7 +31,8 @@ def run(args: argparse.Namespace) -> None:
         f"format     {facts['format']}, {facts['dtype']}",
         f"samp_rate  {f'{rate:.9g} Hz' if rate else 'not in the file; pass --rate'}",
         f"samples    {samples}" + (f" ({samples / rate:.6g} s)" if rate else ""),
-        f"channels   {facts['channels']}",
+        f"channels   {facts['channels']}"
+        + f", of which {recording.default_channel} is the default" * (len(recording.channels) > 1),
         *(f"  {i}: {name}" for i, name in enumerate(recording.channels) if name != str(i)),
         *(f"note: {note}" for note in recording.notes),
     ]

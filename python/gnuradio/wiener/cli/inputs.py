@@ -5,6 +5,7 @@ import contextlib
 import sys
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ from .. import _checks
 from .._types import Array
 from ..files import formats
 from ..files.recording import Recording, Write
+from ..files.text.values import summarise
 
 ALL_CHANNELS = "all"
 # Each has a temporary file, and all are open at the end.
@@ -74,7 +76,14 @@ def _as_iq(recording: Recording) -> Recording:
         with recording.rewrite(target, [2 * index + part for index in indices for part in (0, 1)], notes) as write:
             yield lambda rows: write(np.stack([rows.real, rows.imag], axis=1).reshape(2 * len(rows), -1))
 
-    return replace(recording, channels=joined, is_complex=True, blocks=blocks, rewrite=recording.rewrite and rewrite)
+    return replace(
+        recording,
+        channels=joined,
+        is_complex=True,
+        blocks=blocks,
+        rewrite=recording.rewrite and rewrite,
+        default_channel=recording.default_channel // 2,
+    )
 
 
 def chosen_channels(args: argparse.Namespace, recording: Recording) -> list[int]:
@@ -83,18 +92,45 @@ def chosen_channels(args: argparse.Namespace, recording: Recording) -> list[int]
         if count > _MOST_CHANNELS:
             raise ValueError(f"--channel all takes at most {_MOST_CHANNELS} channels, but there are {count}")
         return list(range(count))
-    index = 0 if args.channel is None else recording.channel_index(args.channel)
-    if count > 1 and not args.quiet:
-        advice = "; choose another with --channel, or every one with --channel all" if args.channel is None else ""
-        say(f"using channel {recording.channels[index]!r} of {count}{advice}")
+    index = recording.default_channel if args.channel is None else recording.channel_index(args.channel)
+    name, is_ours = recording.channels[index], args.channel is None
+    if count == 1 and is_ours and not name.replace("+j", "").isdecimal() and not args.quiet:
+        say(f"using the column {name!r}")
+    # Even a quiet run says so if the first channel is passed over.
+    elif count > 1 and (not args.quiet or (is_ours and index)):
+        advice = "; choose another with --channel, or every one with --channel all" * is_ours
+        say(f"using channel {name!r} of {count}{advice}")
     return [index]
 
 
 def select(recording: Recording, indices: list[int]) -> Recording:
-    names = [recording.channels[i] for i in indices]
     if indices == list(range(len(recording.channels))):
-        return replace(recording, channels=names)
-    return replace(recording, channels=names, blocks=lambda: (block[indices] for block in recording.blocks()))
+        return replace(recording)
+    return replace(
+        recording,
+        channels=[recording.channels[i] for i in indices],
+        blocks=lambda: (block[indices] for block in recording.blocks()),
+        default_channel=0,
+    )
+
+
+def up_to_last_value(recording: Recording) -> Recording:
+    """Without the rows at a table's end in which these channels are blank. Those are the future, and not data."""
+    if recording.format not in ("text", "xlsx"):
+        return recording
+    count = int(summarise(recording.blocks(), len(recording.channels)).ends.max())
+
+    def blocks() -> Iterator[Array]:
+        left = count
+        for block in recording.blocks():
+            if left > 0:
+                yield block[:, :left]
+            left -= block.shape[1]
+
+    metadata = dict(recording.metadata)
+    if "following" in metadata:
+        metadata["following"] = partial(metadata["following"], after=count)
+    return replace(recording, samples=count, blocks=blocks, metadata=metadata)
 
 
 def side_by_side(first: Recording, second: Recording, path: str) -> Recording:

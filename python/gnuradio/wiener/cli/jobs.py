@@ -114,7 +114,7 @@ def cancel_file(args: argparse.Namespace) -> None:
         for path in args.witness_file:
             recording = side_by_side(recording, stack.enter_context(open_input(args, path)), path)
         guard(args, recording, [*args.witness_file, *filter(None, [args.actuator])], [args.output])
-        primary = 0 if args.channel is None else recording.channel_index(args.channel)
+        primary = recording.default_channel if args.channel is None else recording.channel_index(args.channel)
         witnesses = [i for i in range(len(recording.channels)) if i != primary]
         if args.witness:
             witnesses = [recording.channel_index(name) for name in args.witness]

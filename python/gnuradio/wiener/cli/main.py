@@ -92,7 +92,7 @@ def _add_input(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="decimal mark of text, if in doubt")
     parser.add_argument("--dates", choices=["dmy", "mdy"], help="whether the day or the month comes first, if in doubt")
     parser.add_argument("--iq", action="store_true", help="join each pair of channels into a complex one")
-    parser.add_argument("--channel", help="by name, or by number from 0, or all (default: the first)")
+    parser.add_argument("--channel", help="by name, or by number from 0, or all (default: the first measurement)")
 
 
 def _add_job_options(parser: argparse.ArgumentParser, output: str = "OUT") -> None:

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import shutil
 import stat
 import sys
@@ -66,13 +67,15 @@ def open_recording(
     order: str | None = None,
     has_rate: bool = False,
     is_read_twice: bool = False,
+    is_strict: bool = False,
 ) -> Iterator[Recording]:
     """`path` may be a pipe, or "-" for standard input. `name` overrides the format that the suffix implies.
 
-    If the user `has_rate`, the file need not make sense of its own. `order` is that of its dates.
+    If the user `has_rate`, none is taken from the file's name. `order` is that of its dates. If it
+    `is_strict`, text among a table's rows is an error.
     """
     name = name or format_of(path) or ("cf32" if recognising.is_from_gqrx(path) else None)
-    read_text = partial(_read_text, decimal=decimal, order=order, has_rate=has_rate)
+    read_text = partial(_read_text, decimal=decimal, order=order, is_strict=is_strict)
     with contextlib.ExitStack() as stack:
         try:
             if not name and Path(path).suffix.lower() == ".aac":
@@ -126,9 +129,9 @@ def _read_file(path: Path, name: str | None, read_text: Callable[..., Recording]
 
         return read_sound(path, name)
     if name == "xlsx":
-        from .spreadsheet import read_spreadsheet
+        from .workbook.reading import read_workbook
 
-        return read_spreadsheet(path, read_text)
+        return read_workbook(path, read_text)
     if name == "sigmf":
         from .sigmf_format import read_sigmf
 
@@ -150,7 +153,8 @@ def _identify(head: bytes, name: str | None) -> str:
         return name or _MAGIC[head[:4]]
     if sdriq.is_header(head):
         return "sdriq"
-    decoded = head.decode(cells.encoding_of(head), errors="ignore")
+    # A serial port that is opened before its device may give a run of NULs between two lines.
+    decoded = re.sub(r"(?<=\n)\0+(?=\w)", "", head.decode(cells.encoding_of(head), errors="ignore"))
     unprintable = sum(not (each.isprintable() or each.isspace()) for each in decoded)
     if "\n" in decoded.replace("\r", "\n") and unprintable <= _STRAY * len(decoded):
         return "text"

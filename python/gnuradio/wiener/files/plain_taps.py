@@ -11,7 +11,7 @@ from .atomic import atomic
 from .formats import create_recording, format_of, open_recording
 from .recording import Recording
 from .text import cells
-from .text.layout import is_comment
+from .text.dialect import is_comment
 
 
 def write_taps(path: str, taps: Array, samp_rate: float) -> None:
@@ -40,7 +40,7 @@ def read_taps(path: str) -> Array:
         return taps if taps.imag.any() else taps.real
     if (row := _bare_row(Path(path).read_bytes())) is not None:
         return row
-    with open_recording(path) as recording:
+    with open_recording(path, is_strict=True) as recording:
         if len(recording.channels) != 1:
             raise ValueError(f"{path} must hold one column of taps, but has {len(recording.channels)}")
         return np.concatenate([np.zeros(0), *(block[0] for block in recording.blocks())])

@@ -35,6 +35,8 @@ class Recording:
     extras: str = ""
     # Whether its two channels are plainly I and Q.
     is_iq: bool = False
+    # The one to take if the user names none.
+    default_channel: int = 0
 
     def whole_rate(self, format_name: str) -> int:
         """For a header that holds the rate as an int32."""

@@ -2,6 +2,7 @@
 
 import os
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from .formats import format_of, open_recording
 from .recognising import refuse_foreign
 from .text import cells
 from .text.table import read_table
+from .text.values import summarise
 
 # Frequencies that are evenly spaced differ in their steps by less than this share, from rounding.
 _EVEN = 0.01
@@ -37,8 +39,11 @@ def read_spectrum(
             with open(path, "rb") as file:
                 refuse_foreign(file.read(2**12))
             table = read_table(Path(path), decimal)
+            table.refuse_messages()
         except ValueError as error:
             raise ValueError(f"cannot read {path}: {error}") from None
+        # The last rows may have a frequency and nothing else.
+        table = replace(table, rows=int(summarise(table.blocks(), len(table.names)).ends.min()))
         names, blocks = table.names, list(table.blocks())
     if not blocks or len(blocks[0]) != 2:
         found = len(blocks[0]) if blocks else 0

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from typing import NamedTuple
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -11,7 +12,9 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _MISSING = re.compile(
-    r"|-+|\?|n/?a|null|none|#n/a|#[a-z/0]+[!?]|[-+]?(∞|o\.?l|ovf|over([ -]?(load|range|flow))?)|\*{2,}", re.IGNORECASE
+    r"|-+|\.{1,3}|\?|n/?[ad]|n\.[ad]\.|mm?|miss(ing)?|null|none|#n/a|#[a-z/0]+[!?]|\*{2,}"
+    r"|[-+]?(∞|o\.?l|ovf|over([ -]?(load|range|flow))?)",
+    re.IGNORECASE,
 )
 _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)([ed][+-]?\d+)?|nan|inf(inity)?)", re.IGNORECASE | re.ASCII)
 _GROUPS = re.compile(r"[-+]?[1-9]\d{0,2}(?P<gap>[,.' ’\xa0\u202f])\d{3}((?P=gap)\d{3})*((?P<mark>[.,])\d+)?", re.ASCII)
@@ -26,6 +29,22 @@ _TIME_UNITS |= {
     unit + s: 365.25 * 86400 / n for unit, n in (("month", 12), ("quarter", 4), ("year", 1)) for s in ("", "s")
 }
 _RATE_UNIT = re.compile(r"(?P<prefix>[kKMGm]?)(?i:hz|sa?/s|sps|samples/s(ec(ond)?)?)")
+_PREFIXES = {"p": 1e-12, "n": 1e-9, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "m": 1e-3, "c": 1e-2, "": 1.0}
+_PREFIXES |= {"h": 1e2, "k": 1e3, "M": 1e6, "G": 1e9}
+_SI_UNIT = re.compile(rf"([{''.join(_PREFIXES)}]?)(s|V|A|W|Hz|Pa|bar|m|g|T|K|N|Ohm|Ω)")
+_UNIT = re.compile(
+    rf"|[(\[].*[)\]]|-|%|°\w?|(?:{_SI_UNIT.pattern}|dB\w*|ft|deg[A-Z])(?:/\S+)?|yr|mo|dy|hr|mn|hhmm|nmi|psi|pp[mb]|rpm"
+    r"|(?i:(?:milli|micro|nano)?(?:sec|second|volt|amp|ampere|watt|hertz|count|deg|degree|rad|min|hour|lb)s?|sequence)"
+)
+_QUANTITY = re.compile(
+    r"(?P<currency>[$€£¥]?) ?(?P<digits>[-+\N{MINUS SIGN}]?[.,]?\d(?:[\d.,' ’\xa0\u202f]*\d)?(?:[eE][-+]?\d+)?)"
+    r"\s?(?P<unit>(?:[^\W\d_]|[°%$€£¥])[^\d\s,;]*|)"
+)
+
+
+class Quantity(NamedTuple):
+    digits: str
+    unit: str
 
 
 def encoding_of(head: bytes) -> str:
@@ -59,6 +78,30 @@ def number(cell: str, decimal: str, *, is_grouped: bool = False) -> float | None
         cell = cell.replace(",", ".")
     cell = cell.replace("\N{MINUS SIGN}", "-")
     return float(cell.lower().replace("d", "e")) if _NUMBER.fullmatch(cell) else None
+
+
+def quantity(cell: str) -> Quantity | None:
+    """Of a cell such as "0.004 s", "26.7C" or "$12". A short word need not be a unit that we know."""
+    if not (match := _QUANTITY.fullmatch(cell)) or bool(match["currency"]) == bool(match["unit"]):
+        return None
+    unit = match["currency"] or match["unit"]
+    is_short = len(unit) <= 3 and unit not in ("st", "nd", "rd", "th")
+    return Quantity(match["digits"], unit) if is_short or is_unit(unit) or seconds_in(unit) else None
+
+
+def is_unit(text: str) -> bool:
+    """Also for what a row of units has in place of one, such as nothing or a dash."""
+    return bool(_UNIT.fullmatch(text))
+
+
+def ratio(unit: str, other: str) -> float | None:
+    """The size of `unit` in the `other`, if they measure the same thing."""
+    if unit == other:
+        return 1.0
+    if (seconds := seconds_in(unit)) and (other_seconds := seconds_in(other)):
+        return seconds / other_seconds
+    one, two = _SI_UNIT.fullmatch(unit), _SI_UNIT.fullmatch(other)
+    return _PREFIXES[one[1]] / _PREFIXES[two[1]] if one and two and one[2] == two[2] else None
 
 
 def unit_of(name: str) -> str:

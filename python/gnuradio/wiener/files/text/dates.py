@@ -9,8 +9,10 @@ from collections.abc import Sequence
 from dateutil.relativedelta import relativedelta
 
 DAY = 86400.0
+YEAR = 365.25 * DAY
 ORDERS = ("dmy", "mdy")
 _MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
+_MONTH_NUMBERS = {name: n for n, month in enumerate(_MONTHS, 1) for name in (month, month[:3])}
 _NAME = rf"(?P<name>(?:{'|'.join(month[:3] for month in _MONTHS)})[a-z]{{0,6}})\.?"
 _YEAR, _ANY_YEAR, _DAY = r"(?P<year>[12]\d{3})", r"(?P<year>\d{4}|\d\d)", r"(?P<day>\d\d?)"
 _DATES = (
@@ -36,7 +38,10 @@ _PATTERNS = [
 # A year of two digits from this on lies in the last century, as in POSIX.
 _PIVOT = 69
 # A year of digits alone could be any number, so this needs a column's name to vouch for it.
-COMPACT = re.compile(r"(?P<year>(?:19|20)\d\d)(?P<month>0[1-9]|1[0-2])(?P<day>[0-3]\d)?")
+COMPACT = re.compile(
+    r"(?P<year>(?:18|19|20)\d\d)(?P<month>0[1-9]|1[0-2])"
+    r"(?:(?P<day>0[1-9]|[12]\d|3[01])(?:(?P<hour>[01]\d|2[0-4])(?:(?P<minute>[0-5]\d)(?P<seconds>[0-5]\d)?)?)?)?"
+)
 
 
 def _match(cell: str, order: str | None) -> re.Match[str] | None:
@@ -47,6 +52,29 @@ def _match(cell: str, order: str | None) -> re.Match[str] | None:
 
 def is_stamp(cell: str) -> bool:
     return any(read(cell, order) for order in ORDERS) and not COMPACT.fullmatch(cell)
+
+
+def fields_in(cells: Sequence[str]) -> tuple[bool, bool]:
+    """Whether a column's cells have dates, and whether they have times of day. A spreadsheet gives a date 00:00:00."""
+    if _are_dotted_times(cells):
+        return False, True
+    fields = next((match.groupdict() for cell in cells if (match := _match(cell, ORDERS[0]))), {})
+    are_midnights = "year" in fields and all(cell.endswith(" 00:00:00") for cell in cells if cell)
+    return "year" in fields, bool(fields.get("hour")) and not are_midnights
+
+
+def _are_dotted_times(cells: Sequence[str]) -> bool:
+    """Such as 12.30.45, if the last field runs through more values than years would, or one is no date."""
+    dotted = [cell for cell in cells if re.fullmatch(r"\d\d?\.\d\d\.\d\d", cell)]
+    return len({cell[-2:] for cell in dotted}) > 12 or any(not 1 <= int(cell[-5:-3]) <= 31 for cell in dotted)
+
+
+def month_number(name: str) -> int | None:
+    return _MONTH_NUMBERS.get(name.lower())
+
+
+def full_year(year: int) -> int:
+    return year if year >= 100 else year + (1900 if year >= _PIVOT else 2000)
 
 
 def read(cell: str, order: str | None) -> tuple[int | None, float] | None:
@@ -61,9 +89,10 @@ def read(cell: str, order: str | None) -> tuple[int | None, float] | None:
         fields, day = (alone.groupdict() if (alone := _PATTERNS[0].fullmatch(cell)) else {}), None
     if not fields.get("hour"):
         return None if day is None else (day, 0.0)
-    hour = int(fields["hour"]) % 12 + 12 * (fields["half"].upper() == "PM") if fields["half"] else int(fields["hour"])
-    minutes = 60 * hour + int(fields["minute"])
-    if fields["zone"]:
+    hour, half = int(fields["hour"]), fields.get("half")
+    hour = hour % 12 + 12 * (half.upper() == "PM") if half else hour
+    minutes = 60 * hour + int(fields["minute"] or 0)
+    if fields.get("zone"):
         minutes -= 60 * int(fields["zone"]) + int(fields["zone"][0] + fields["zone_minutes"])
     return day, 60 * minutes + float((fields["seconds"] or "0").replace(",", "."))
 
@@ -73,7 +102,7 @@ def _day(fields: dict[str, str], order: str | None) -> int | None:
         return None
     year, day, month = int(fields["year"]), fields.get("day") or 1, fields.get("month")
     if len(fields["year"]) == 2:
-        year += 1900 if year >= _PIVOT else 2000
+        year = full_year(year)
     if "first" in fields:
         day, month = (fields["first"], fields["second"])[:: 1 if order == "dmy" else -1]
     if fields.get("name"):
@@ -89,8 +118,7 @@ def order_of(cells: Sequence[str], given: str | None) -> str | None:
         return ORDERS[0] if any("year" in match.groupdict() for match in matches) else None
     if given:
         return given
-    if all(_PATTERNS[0].fullmatch(match[0]) for match in doubtful) and len({each["year"] for each in doubtful}) > 12:
-        # The last field runs through more values than years would: these are times with dots.
+    if _are_dotted_times(cells):
         return None
     readings = {order: [read(match[0], order) for match in doubtful] for order in ORDERS}
     days = {order: [each and each[0] for each in found] for order, found in readings.items()}
@@ -98,6 +126,9 @@ def order_of(cells: Sequence[str], given: str | None) -> str | None:
         # Let the parser name the line.
         return None if _PATTERNS[0].fullmatch(doubtful[0][0]) else min(ORDERS, key=lambda each: days[each].count(None))
     even = [order for order in valid if _is_even(days[order])]
+    if doubtful[0]["hour"] and len(set(days[valid[0]])) < len(doubtful):
+        # Several rows a day do not come on one day in each month.
+        even = [order for order in valid if 1 in map(abs, _steps(days[order]))]
     if len(valid) == 1 or len(even) == 1 or doubtful[0]["mark"] == ".":
         return even[0] if len(even) == 1 else valid[0]
     if doubtful[0]["hour"] and len(set(days[valid[0]])) < len(doubtful):
@@ -107,10 +138,14 @@ def order_of(cells: Sequence[str], given: str | None) -> str | None:
     )
 
 
+def _steps(days: Sequence[int | None]) -> list[int]:
+    return [later - earlier for earlier, later in itertools.pairwise(filter(None, days)) if later != earlier]
+
+
 def _is_even(days: Sequence[int | None]) -> bool:
-    """Up to a weekend, or the lengths of the months."""
-    steps = [later - earlier for earlier, later in itertools.pairwise(filter(None, days)) if later != earlier]
-    return bool(steps) and min(steps) > 0 and max(steps) - min(steps) <= 3
+    """Up to a weekend, or the lengths of the months, and in either direction."""
+    steps = _steps(days)
+    return bool(steps) and min(steps) * max(steps) > 0 and max(steps) - min(steps) <= 3
 
 
 def following(cells: Sequence[str], order: str | None, count: int) -> list[str]:
@@ -143,6 +178,9 @@ def _mean_of_usual(steps: Sequence[float]) -> float:
 def _written(time: datetime.datetime, like: str, order: str | None) -> str:
     match = _match(like, order)
     assert match
+    if order is None and match.groupdict().get("hour") and match.start("hour"):
+        # Its date could not be read, so the next ones are not known.
+        return _written(time, like[match.start("hour") :], None)
     fields, first, second = match.groupdict(), *(time.day, time.month)[:: 1 if order == "dmy" else -1]
     numbers = {"month": time.month, "day": time.day, "first": first, "second": second, "minute": time.minute}
     numbers |= {"quarter": (time.month + 2) // 3, "year": time.year % 10 ** len(fields.get("year", ""))}
@@ -163,16 +201,21 @@ def _written(time: datetime.datetime, like: str, order: str | None) -> str:
 
 
 class Clock:
-    """Turns a column's cells into seconds from the first. Without a clear date, a step back of hours is midnight."""
+    """Turns a column's cells into seconds from the first. Without a clear date, a jump of over 12 h is midnight."""
 
     def __init__(self, order: str | None) -> None:
         self._order, self._day, self._last = order, 0, 0.0
+        # Steps forward less steps back, which tells which way midnight is crossed.
+        self._trend = 0
         self._origin: tuple[int, float] | None = None
 
     def seconds(self, cell: str) -> float | None:
         if (parsed := read(cell, self._order)) is None:
             return None
         day, seconds = parsed
-        self._day = self._day + (seconds < self._last - DAY / 2) if day is None else day
+        step = seconds - self._last if self._origin else 0
+        if day is None:
+            day = self._day + ((step < -DAY / 2) if self._trend >= 0 else -(step > DAY / 2))
+        self._day, self._trend = day, self._trend + (abs(step) < DAY / 2) * ((step > 0) - (step < 0))
         self._last, self._origin = seconds, self._origin or (self._day, seconds)
         return (self._day - self._origin[0]) * DAY + seconds - self._origin[1]

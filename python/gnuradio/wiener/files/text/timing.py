@@ -10,8 +10,8 @@ import numpy as np
 
 from ..._types import Array
 from . import cells
-from .dates import DAY
-from .layout import DATE_NAME
+from .dates import DAY, YEAR
+from .headings import DATE_NAME
 from .table import TextTable
 
 _RATE_LABEL = r"(?:sampl(?:e|ing)|samp|s|acquisition|scan|data)[ _]?(?:rate|freq(?:uency)?)(?:_hz)?|fs"
@@ -39,6 +39,34 @@ FINE_STAMPS, _DAYS = 1e11, (2e4, 8e4)
 _EPOCHS = (1e9, 4e9)
 # A header's rate that is within this share of the time column's is only rounded differently.
 _AGREEING = 1e-3
+# Decimal years lie in this range.
+YEARS = (1600, 2200)
+# Without a name, a column counts years only if its step is a month, a week or a day.
+_STEPS_IN_A_YEAR = (12, 52.18, 365.25)
+# The relative error of such a step, from leap years and rounding.
+_CALENDAR_ROUNDING = 0.005
+# If this fraction of the steps is the very same, the others are gaps or changes of the clock, and not jitter.
+_REGULAR = 0.9
+# The fraction of steps back in a table whose newest row comes first. Rows in no order have a half.
+_BACKWARDS = 0.75
+
+
+def first_time(table: TextTable, column: int) -> float:
+    return next((float(time) for block in table.blocks() for time in block[column] if np.isfinite(time)), 0.0)
+
+
+def runs_backwards(table: TextTable, column: int) -> bool:
+    steps = _survey(lambda: (block[column] for block in table.blocks()))
+    return steps.backs > _BACKWARDS * (steps.count - steps.repeats)
+
+
+def is_in_years(values: Array, seconds: Array) -> bool:
+    """Whether `values` are the same times as `seconds`, written as decimal years."""
+    values, seconds = (each[np.isfinite(values) & np.isfinite(seconds)] for each in (values, seconds))
+    if not len(values) or not YEARS[0] < values.min() < values.max() < YEARS[1]:
+        return False
+    # A month's stamp may be its start, and its decimal year its middle.
+    return bool(np.ptp(values - seconds / YEAR) < min(1 / 12, np.ptp(values) / 4))
 
 
 def stated_rate(table: TextTable) -> float | None:
@@ -58,23 +86,23 @@ def stated_rate(table: TextTable) -> float | None:
 
 
 def rate_from_times(
-    table: TextTable, column: int, stated: float | None, notes: list[str], *, has_rate: bool
+    table: TextTable, column: int, stated: float | None, notes: list[str]
 ) -> tuple[float | None, float | None]:
     """The sample rate, and the seconds in one unit of the time column."""
     name = table.names[column]
     unit = 1.0 if table.is_clock[column] else cells.seconds_in(cells.unit_of(name))
     steps = _survey(lambda: (block[column] for block in table.blocks()))
-    if steps.backs > steps.count / 2:
-        if not has_rate:
-            raise ValueError("the time column runs backwards; reverse the rows, or pass --rate to keep their order")
-        return None, None
     step, doubt = steps.typical("time column", notes)
     if step is None:
         return stated, unit
     if unit is None and stated:
         return stated, 1 / (stated * step)
     if unit is None:
-        origin = abs(next(table.blocks())[column, 0])
+        origin = abs(first_time(table, column))
+        is_calendar_step = any(abs(step * count - 1) < _CALENDAR_ROUNDING for count in _STEPS_IN_A_YEAR)
+        if YEARS[0] < origin < YEARS[1] and (DATE_NAME.match(name) or is_calendar_step):
+            notes.append(f"the time column{f' {name!r}' * bool(name)} is taken to count years")
+            return _tidy(1 / (step * YEAR), doubt), YEAR
         may_be_days = _DAYS[0] < origin < _DAYS[1] and re.search("(?i)date|datum|fecha|stamp", name)
         if may_be_days and "stamp" not in name.lower():
             notes.append(f"the column {name!r} is taken to count days, as a spreadsheet does")
@@ -115,11 +143,15 @@ class _Steps:
     repeats: int = 0
     backs: int = 0
     first_gap: int = 0
+    regular: int = 0
 
     def typical(self, what: str, notes: list[str]) -> tuple[float | None, float]:
         """The mean step, leaving out gaps, and its relative doubt."""
         if self.usual == math.inf or not math.isfinite(self.total):
             return None, 0.0
+        if self.backs and self.regular > _REGULAR * self.count:
+            notes.append(f"the {what} steps back {self.backs} times; the rows keep their order")
+            return self.usual, 0.0
         if self.backs or self.repeats > _UNEVEN * self.count or self.gaps > max(_UNEVEN * self.count, 2):
             fault = f"steps back {self.backs} times" if self.backs else "is uneven or coarsely rounded"
             notes.append(f"the {what} {fault}; the rows keep their order, and the rate is fitted")
@@ -172,6 +204,7 @@ def _survey(column: Column, period: float | None = None) -> _Steps:
         tally.count += int(np.isfinite(steps).sum())
         tally.gaps += int(is_gap.sum())
         tally.repeats += int((steps == 0).sum())
+        tally.regular += int((steps == tally.usual).sum())
         tally.backs += int((steps < 0).sum())
     return tally
 
