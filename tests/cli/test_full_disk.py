@@ -97,6 +97,16 @@ def test_the_output_that_failed_is_named_among_several(under_limits):
     assert [named for _, named in found[::2]] == ["out.f64", "gone.f64", "out.f32"]
 
 
+def test_a_report(under_limits):
+    found = under_limits(
+        *(
+            ["filter", "in.npy", os.devnull, "--output-format", "f32", "--report", f"out.{each}", *TAPS]
+            for each in ("png", "pdf")
+        ),
+    )
+    assert [named for _, named in found[::2]] == ["out.png", "out.pdf"]
+
+
 @pytest.mark.skipif(not os.path.exists("/dev/full"), reason="there is no device that is always full")
 def test_standard_output(tmp_path):
     np.save(tmp_path / "in.npy", white(100))

@@ -100,6 +100,19 @@ def test_a_workbook_keeps_its_other_cells_and_sheets(halve, cli):
     assert np.array_equal(read("plain.xlsx")[1], VALUES[:1] / 2)
 
 
+def test_columns_of_fixed_width_stay_aligned(halve, scaled):
+    def table(gain):
+        return "#              level\n" + "".join(
+            f"{n / 4:6.2f}{gain * (a + 0.5):12}{b:6}\n" for n, (a, b) in enumerate(VALUES.T)
+        )
+
+    Path("in.txt").write_text(table(1))
+    assert halve("in.txt", "--channel", "level").read_text() == table(0.5)
+    lines = scaled("in.txt", 1e-3 / 7).read_text().splitlines()[1:]
+    assert {len(line) for line in lines} == {24}
+    assert np.loadtxt(lines)[:, 1] == pytest.approx((VALUES[0] + 0.5) * 1e-3 / 7, rel=1e-4)
+
+
 def test_another_format_is_refused(cli):
     Path("in.csv").write_text("t,x\n" + "".join(f"{n / 2},{n % 3}\n" for n in range(300)))
     assert "own format, text" in cli("filter", "in.csv", "out.wav", "--preserve")[1]

@@ -165,6 +165,13 @@ def test_taps_in_a_row_or_a_column(tmp_path, text):
     assert read_taps(str(tmp_path / "taps.txt")).tolist() == [0.25, 0.5, -0.1]
 
 
+@pytest.mark.parametrize("row", ["1.0,about 0.5", "about 1,0.5"])
+def test_a_damaged_first_row_of_a_spectrum_is_no_header(tmp_path, row):
+    (tmp_path / "a.csv").write_text(f"f,psd\n{row}\n2.0,0.5\n3.0,0.5\n4.0,0.5\n5.0,0.5\n")
+    with pytest.raises(ValueError, match="line 2"):
+        wiener.read_spectrum(tmp_path / "a.csv", one_sided=True)
+
+
 def test_text_among_taps_is_refused(tmp_path):
     (tmp_path / "taps.txt").write_text("0.25\n0.5\nhalf\n0.25\n0.1\n")
     with pytest.raises(ValueError, match="line 3"):

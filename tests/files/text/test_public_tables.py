@@ -94,13 +94,14 @@ def test_the_default_channel_is_the_first_measurement(read, names, row, channels
     [
         (["t flow stage", "20d 14n 8s"], ["flow", "stage"]),
         (["t flow stage", "----- ----- -----"], ["flow", "stage"]),
+        (["time flow stage", "- - m"], ["flow", "stage (m)"]),
         (["#t WSPD WTMP", "#s m/s degC"], ["WSPD (m/s)", "WTMP (degC)"]),
         (["t wind heat", "s m/s degC", "- Avg Avg"], ["wind (m/s)", "heat (degC)"]),
         (["% Time, Mean level, Unc."], ["Mean level", "Unc."]),
         (["sensor ready", "left right"], ["left", "right"]),
         (["# some monthly means", "#          monthly    #days", "#          average"], ["monthly average", "#days"]),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_names(read, header, names):
     assert read([*header, *(f"{n / 4:7.2f} {n % 7 + 0.5:10.2f} {n % 5:8}" for n in range(40))])[0].channels == names
@@ -141,8 +142,10 @@ def test_a_message_among_the_rows_of_a_log_is_left_out_and_noted(read, row, mess
 
 
 def test_a_log_may_begin_and_end_in_the_middle_of_a_line(read):
-    recording, samples = read(["0.00.00lbs, 23.1V, 2A", *(f"{n % 7}.5lbs, 23.{n % 3}V, 2A" for n in range(40)), "1.5l"])
-    assert samples[0].tolist() == [n % 7 + 0.5 for n in range(40)]
+    recording, samples = read(
+        ["0.00.00lbs, 23.1V, 2A", *(f"{3 * n % 7}.5lbs, 23.{n % 3}V, 2A" for n in range(40)), "1.5l"]
+    )
+    assert samples[0].tolist() == [3 * n % 7 + 0.5 for n in range(40)]
     assert "the text from line 42 on is left out: '1.5l'" in recording.notes
 
 

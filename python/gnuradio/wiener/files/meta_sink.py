@@ -80,9 +80,11 @@ def _segments(path: Path) -> Iterator[_Segment]:
     detached = detached_header(path)
     end, header_at, data_at = path.stat().st_size, 0, 0
     with (detached or path).open("rb") as file:
+        headers_end = (detached or path).stat().st_size
 
         def header(at: int) -> bytes:
-            file.seek(at)
+            # A damaged size may point beyond any file.
+            file.seek(min(at, headers_end))
             return file.read(HEADER_SIZE)
 
         while len(head := header(header_at)) == HEADER_SIZE:

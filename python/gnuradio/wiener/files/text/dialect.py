@@ -34,6 +34,8 @@ class Dialect:
     labels: tuple[str, ...] = ()
     # Whether commas and arrows count as white space, as in "10:00:01 -> 1.5, 2.5".
     is_mixed: bool = False
+    # A cell whose point is taken for a decimal one, although it could part thousands.
+    doubtful: str = ""
 
     def number(self, cell: str) -> float | None:
         return cells.number(cell, self.decimal, is_grouped=self.is_grouped)
@@ -93,12 +95,15 @@ def _is_remark(cell: str) -> bool:
     return any(not cells.is_unit(word) for word in re.findall(r"[^\W\d]{3,}|(?<=\d)(?:st|nd|rd|th)\b", cell))
 
 
-def likeliest(lines: Sequence[str], decimal: str | None) -> Dialect:
-    """For lines that are mostly data."""
+def likeliest(lines: Sequence[str], decimal: str | None, delimiter: str | None = None) -> Dialect:
+    """For lines that are mostly data. The `decimal` mark and the `delimiter` may be known."""
+    if delimiter:
+        options = [Dialect(delimiter, mark, is_grouped) for is_grouped in (False, True) for mark in decimal or ".,"]
+        return max(options, key=lambda each: _fitness(each, lines))
     if labelled := _labelled(lines):
         return labelled
-    options = itertools.product((False, True), (";", "\t", "|", ",", None), decimal or ".,")
-    dialects = [Dialect(each, mark, is_grouped) for is_grouped, each, mark in options]
+    choices = itertools.product((False, True), (";", "\t", "|", ",", None), decimal or ".,")
+    dialects = [Dialect(each, mark, is_grouped) for is_grouped, each, mark in choices]
     # Commas can be both marks only between quotes.
     has_quotes = any('"' in line for line in lines)
     fits = {each: _fitness(each, lines) for each in dialects if has_quotes or each.delimiter != each.decimal}
@@ -117,7 +122,9 @@ def _labelled(lines: Sequence[str]) -> Dialect | None:
 
 def _fitness(dialect: Dialect, lines: Sequence[str]) -> tuple[float, bool, int]:
     """The fraction of the characters that make sense as numbers and times. Ties go to the plainer dialect."""
-    found = [(dialect.kind(cell), len(cell)) for line in lines[-_JUDGED_LINES:] for cell in dialect.split(line)]
+    every = (cell for line in lines[-_JUDGED_LINES:] for cell in dialect.split(line))
+    # Spaces do not count, or it would pay to split a remark into its words.
+    found = [(dialect.kind(cell), len(cell) - cell.count(" ")) for cell in every]
     understood = [length for kind, length in found if kind in ("number", "quantity", "clock")]
     # A date and a value such as 20.15 could pass for one time stamp, but a table has numbers.
     has_numbers = any(kind in ("number", "quantity") for kind, _ in found)
@@ -138,6 +145,8 @@ def with_decimal_mark(dialect: Dialect, columns: Sequence[Sequence[str]]) -> Dia
             raise ValueError(
                 f"the comma in {marked[0]!r} may mark decimals or thousands; pass --decimal , or --decimal ."
             )
+        if mark == "." and dialect.delimiter == ";":
+            return replace(dialect, decimal=".", doubtful=marked[0])
     options = (dialect, replace(dialect, decimal="." if dialect.decimal == "," else ","))
     return max(options, key=lambda option: sum(option.number(cell) is not None for cell in marked))
 

@@ -23,21 +23,24 @@ _HEADING_LINES = 3
 
 def names_of(
     dialect: Dialect, header: Sequence[str], used: list[int], row: str, *, starts_with_time: bool
-) -> list[str]:
-    """A name, which may be empty, for each cell of `row`, a line of data. The `used` columns hold numbers or times."""
+) -> tuple[list[str], bool]:
+    """A name, which may be empty, for each cell of `row`, a line of data, and whether they go by position alone.
+
+    The `used` columns hold numbers or times.
+    """
     width = len(dialect.split(row))
     lines = [_uncommented(line) for line in header]
     lines = [line for line in lines if line.strip() and not _is_format(dialect.split(line))][-_HEADING_LINES:]
     if not lines:
-        return [""] * width
+        return [""] * width, False
     rows = [_spanning(dialect, line, used, width) for line in lines]
     aligned = list(itertools.takewhile(_is_aligned, lines[::-1]))[::-1] if dialect.delimiter is None else []
     if (found := [each for each in rows if each]) and (not aligned or any(rows[-len(aligned) :])):
-        return _with_units(found, used)
+        return _with_units(found, used), False
     rows = [_uneven(dialect, line, width, starts_with_time=starts_with_time) for line in lines]
     if (found := [each for each in rows if each]) and (rows[-1] or not aligned):
-        return _with_units(found, used)
-    return _by_position(aligned, dialect.spans(row)[:width])
+        return _with_units(found, used), False
+    return _by_position(aligned, dialect.spans(row)[:width]), bool(aligned)
 
 
 def _uncommented(line: str) -> str:
@@ -46,7 +49,10 @@ def _uncommented(line: str) -> str:
 
 
 def _is_format(row: list[str]) -> bool:
-    return any(len(cell) > 1 for cell in row) and all(map(_FORMAT.fullmatch, filter(None, row)))
+    """Even if someone has added a column to it."""
+    formats = [cell for cell in row if len(cell) > 1 and _FORMAT.fullmatch(cell)]
+    others = [cell for cell in row if cell and not _FORMAT.fullmatch(cell)]
+    return len(formats) > 3 * len(others)
 
 
 def _splits(dialect: Dialect, line: str) -> list[list[str]]:
@@ -94,7 +100,7 @@ def _with_units(rows: list[list[str]], used: list[int]) -> list[str]:
     if len(rows) > 2 and is_units(rows[-2]) and len(set(rows[-1])) < len(set(rows[-3])):
         rows = rows[:-1]
     if len(rows) > 1 and is_units(rows[-1]):
-        units = [unit.strip("()[]") for unit in rows[-1]]
+        units = ["" if unit == "-" else unit.strip("()[]") for unit in rows[-1]]
         return [f"{name} ({unit})" if unit else name for name, unit in zip(rows[-2], units, strict=True)]
     return rows[-1]
 

@@ -11,6 +11,7 @@ from .headings import DATE_NAME, LABEL_NAME, TIME_NAME, names_of
 from .spread_time import SpreadTime
 
 _SETTING = re.compile(r"[^\W\d][\w ]+[:=]")
+_FRACTION = re.compile(r"\d[.,]\d")
 _STARTS_NUMERIC = re.compile(r"[\s,;|\"]*[-+]?\.?\d")
 # Lines from which the dialect and the kinds of the columns are taken.
 _BULK_LINES = 400
@@ -49,6 +50,8 @@ class Layout:
     # The rows of the header, without its comments. A file of several segments repeats them before each.
     header: list[list[str]] = field(default_factory=list)
     spread_time: SpreadTime | None = None
+    # Whether only their places on the line tie the names to the columns.
+    is_fixed_width: bool = False
 
     def number(self, column: int, cell: str) -> float | None:
         """In the column's own unit."""
@@ -100,17 +103,23 @@ class Layout:
         first, *others = ("number" if self.number(i, row[i]) is not None else self.dialect.kind(row[i]) for i in read)
         if first == self.columns[read[0]].kind:
             # A title may begin with a number too.
-            return "text" not in others or (self.dialect.delimiter is not None and not self.is_message(row))
+            is_damaged = all(
+                _FRACTION.search(row[i]) for i, kind in zip(read[1:], others, strict=True) if kind == "text"
+            )
+            return is_damaged or (self.dialect.delimiter is not None and not self.is_message(row))
         # A damaged first cell must not turn a row of data into a header. Channels may be named 1 and 2, but not 0.5.
         key = row[read[0]]
-        is_damaged = first != "text" or bool(re.search(r"\d[.,]\d", key) and not _SETTING.match(key))
+        has_fraction = any(_FRACTION.search(row[i]) for i in read)
+        is_damaged = first != "text" or bool(
+            has_fraction and re.search(r"(?<![A-Za-z_])\d", key) and not _SETTING.match(key)
+        )
         return is_damaged and first not in ("number", "clock") and set(others) == {"number"}
 
 
-def detect(lines: Sequence[str], decimal: str | None, order: str | None = None) -> Layout:
+def detect(lines: Sequence[str], decimal: str | None, order: str | None = None, delimiter: str | None = None) -> Layout:
     body = [line for line in lines if line.strip(" \t\r\n,;\x1a") and not is_comment(line)]
     bulk = _bulk(body)
-    dialect = likeliest(bulk, decimal)
+    dialect = likeliest(bulk, decimal, delimiter)
     rows = [dialect.split(line) for line in bulk]
     width = Counter(map(len, rows)).most_common(1)[0][0] if rows else 0
     bulk_columns = [[row[i] for row in rows if i < len(row)] for i in range(width)]
@@ -186,10 +195,10 @@ def _name_columns(layout: Layout, header: Sequence[str], row: str, data: list[Se
     used = [i for i, column in enumerate(layout.columns) if column.is_read]
     values = [value for cell in data[0] if (value := layout.number(0, cell)) is not None]
     rises = len(set(values)) > len(values) / 2 and sorted(values) == values
-    names = layout.dialect.labels or names_of(
+    names, layout.is_fixed_width = names_of(
         layout.dialect, header, used, row, starts_with_time=rises or layout.columns[0].kind == "clock"
     )
-    for column, name in zip(layout.columns, names, strict=False):
+    for column, name in zip(layout.columns, layout.dialect.labels or names, strict=False):
         column.name = name
 
 

@@ -169,6 +169,8 @@ class Parser:
 
     def notes(self) -> list[str]:
         notes = []
+        if cell := self._layout.dialect.doubtful:
+            notes.append(f"the point in {cell!r} is taken to mark decimals; if it marks thousands, pass --decimal ,")
         if self._markers:
             notes.append(f"words among the numbers are taken as missing values: {', '.join(map(repr, self._markers))}")
         if self._blanks and len(self.cells) == 1:

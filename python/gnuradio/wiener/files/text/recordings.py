@@ -54,6 +54,7 @@ def read_text(
     decimal: str | None,
     *,
     order: str | None = None,
+    delimiter: str | None = None,
     is_wrapped: bool = False,
     is_strict: bool = False,
     apply: Callable[[TextTable, Changes, Path, list[str]], None] | None = None,
@@ -62,7 +63,7 @@ def read_text(
 
     If it `is_strict`, text among the rows is an error.
     """
-    table, apply = read_table(path, decimal, order), apply or partial(patch_text, path)
+    table, apply = read_table(path, decimal, order, delimiter), apply or partial(patch_text, path)
     if is_strict:
         table.refuse_messages()
     if not table.rows:
@@ -161,7 +162,8 @@ def _following(table: TextTable, column: int, count: int, after: int | None = No
         stamps, order = table.stamps(column, first, first + end), table.layout.columns[table.cells[column]].order
         later = dates.following(list(itertools.compress(stamps, is_known)), order, more) if more else []
         return stamps[after - first :] + later
-    known = times[:end][is_known]
+    if len(known := times[:end][is_known]) < 2:
+        raise ValueError("the last times do not say what the next ones are")
     continued = known[-1] + np.median(np.diff(known)) * np.arange(1, more + 1)
     return [f"{time:.15g}" for time in (*times[after - first : end], *continued)]
 

@@ -11,12 +11,14 @@ import numpy as np
 from ..._types import Array
 from ..recording import Write
 from . import cells
-from .layout import Layout
+from .layout import Column, Layout
 from .spool import ROWS_AT_A_TIME, Spool
 from .table import TextTable
 
 # In the file's order: the number of a line, and the new values by their place among its cells.
 Changes = Iterator[tuple[int, dict[int, float]]]
+# Significant digits. A value is rounded no further to fit a column of fixed width.
+_MIN_DIGITS = 4
 # These codecs would write a mark of their own choosing. The file's own is passed on as a character instead.
 _WITHOUT_MARK = {"utf-8-sig": "utf-8", "utf-16": "utf-16-le", "utf-32": "utf-32-le"}
 
@@ -89,14 +91,23 @@ def _with_cells(line: str, layout: Layout, values: dict[int, float]) -> str:
     dialect, spans = layout.dialect, layout.dialect.spans(line)
     for column, value in sorted(values.items(), reverse=True):
         start, end = spans[column]
-        text = cell_text(line[start:end], value, layout.columns[column].unit, dialect.decimal)
+        text = _cell_text(old := line[start:end], value, layout.columns[column], dialect.decimal)
+        if dialect.delimiter is None and line[:start].endswith("  "):
+            # A column of fixed width keeps its right edge, as far as the spaces before it allow.
+            start = len(line[:start].rstrip(" ")) + 1
+            if layout.is_fixed_width:
+                # A longer cell would push the later columns under other names.
+                rounded = (float(f"{value:.{digits}g}") for digits in range(17, _MIN_DIGITS - 1, -1))
+                texts = (_cell_text(old, each, layout.columns[column], dialect.decimal) for each in rounded)
+                text = next((each for each in texts if len(each) <= end - start), text)
+            text = text.rjust(end - start)
         is_bare = dialect.decimal == dialect.delimiter and line[start - 1 : start] != '"'
         line = line[:start] + (f'"{text}"' if is_bare else text) + line[end:]
     return line
 
 
-def cell_text(old: str, value: float, unit: str, decimal: str) -> str:
-    """`value`, which is in `unit`, written with the unit of the `old` cell if that names one."""
-    if (quantity := cells.quantity(old)) and (scale := cells.ratio(quantity.unit, unit)):
+def _cell_text(old: str, value: float, column: Column, decimal: str) -> str:
+    """`value`, which is in the column's unit, written with the unit of the `old` cell if that names one."""
+    if (quantity := cells.quantity(old)) and (scale := cells.ratio(quantity.unit, column.unit)):
         return old.replace(quantity.digits, f"{value / scale:.15g}".replace(".", decimal), 1)
-    return repr(value).replace(".", decimal)
+    return repr(value).replace(".", decimal) + column.unit * column.needs_unit

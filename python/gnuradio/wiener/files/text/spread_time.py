@@ -5,12 +5,13 @@ The parts are joined into one time stamp for each row, which is then read like a
 
 import datetime
 import itertools
+import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from . import dates
+from . import cells, dates
 
 
 class _Part(NamedTuple):
@@ -172,10 +173,11 @@ class _Search:
         return bool(values) and all(low <= value <= high and not (is_whole and value % 1) for value in values)
 
     def _values(self, column: int) -> list[float]:
-        """Empty unless every cell is a number."""
+        """Those that are not missing. Empty if any other cell is no number."""
         if column not in self._numbers:
             try:
-                self._numbers[column] = list(map(_number, self._columns[column]))
+                found = [_number(cell) for cell in self._columns[column] if not cells.is_missing(cell)]
+                self._numbers[column] = list(filter(math.isfinite, found))
             except ValueError:
                 self._numbers[column] = []
         return self._numbers[column]
@@ -187,5 +189,7 @@ class _Search:
         time = SpreadTime(parts)
         times = [found for row in zip(*self._columns, strict=True) if (found := dates.read(time.stamp(row), "dmy"))]
         steps = [(later > earlier) - (later < earlier) for earlier, later in itertools.pairwise(times)]
-        counted = len(self._columns[0]) - 1 - (0 if is_strict else steps.count(0))
+        if len(times) < _NAMED_ORDER * len(self._columns[0]):
+            return 0.0
+        counted = len(steps) - (0 if is_strict else steps.count(0))
         return max(steps.count(1), steps.count(-1)) / max(counted, 1)

@@ -87,12 +87,14 @@ class TextTable:
         return found[::-1] if self.is_newest_first else found
 
 
-def read_table(path: Path, decimal: str | None = None, order: str | None = None) -> TextTable:
+def read_table(
+    path: Path, decimal: str | None = None, order: str | None = None, delimiter: str | None = None
+) -> TextTable:
     with path.open("rb") as file:
         encoding = cells.encoding_of(file.read(2**16))
     try:
         head = list(itertools.islice(_lines(path, encoding), SNIFFED_LINES))
-        layout = detect(head, decimal, order)
+        layout = detect(head, decimal, order, delimiter)
         table, sparse = _parse(path, encoding, layout, head[: layout.first])
         for column in sparse:
             layout.columns[column].kind = "number"

@@ -32,6 +32,7 @@ _MAX_COLUMNS = 1024
 _MAX_CELLS = 2**25
 # Columns A to Z keep their places even if they are empty, so that messages count columns as the sheet does.
 _FIXED_COLUMNS = 26
+_DELIMITER = ";"
 _WITHOUT_VALUE = re.compile(rb"</f>(<v ?/>|<v></v>)?</c>")
 # What openpyxl lets through from a damaged file.
 _DAMAGE = (zipfile.BadZipFile, zlib.error, SyntaxError, EOFError, OSError, LookupError, TypeError, NotImplementedError)
@@ -71,7 +72,9 @@ def _first_table(path: Path, reader: ExcelReader, read_text: Callable[..., Recor
         try:
             with _as_text(sheet) as (text, columns):
                 place = Sheet(path, reader.parser.workbook_part_name, parts[sheet.title], columns)
-                recording = read_text(text, decimal=".", apply=partial(patch_workbook, place))
+                # A single column may hold whole lines of a log.
+                delimiter = _DELIMITER if len(columns) > 1 else None
+                recording = read_text(text, decimal=".", delimiter=delimiter, apply=partial(patch_workbook, place))
         except ValueError as error:
             failures += [f"in sheet {sheet.title!r}, {error}", *stale]
             continue
@@ -106,7 +109,7 @@ def _as_text(sheet: Any) -> Iterator[tuple[Path, list[int]]]:
             sparse.open(encoding="utf-8", newline="") as file,
             (text := Path(folder, "sheet")).open("w", encoding="utf-8", newline="") as lines,
         ):
-            writer = csv.writer(lines, delimiter=";", lineterminator="\n")
+            writer = csv.writer(lines, delimiter=_DELIMITER, lineterminator="\n")
             for line, *pairs in csv.reader(file):
                 lines.write("\n" * (int(line) - done - 1))
                 found, done = dict(zip(pairs[::2], pairs[1::2], strict=True)), int(line)

@@ -7,6 +7,7 @@ openpyxl would lose the stored values of its formulas, its charts and its pictur
 import re
 import shutil
 import zipfile
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, NamedTuple
@@ -20,6 +21,8 @@ from openpyxl.utils.cell import coordinate_to_tuple, get_column_letter, range_bo
 from ..text.rewriting import Changes
 from ..text.table import TextTable
 
+# By row and then by column, both from 1.
+_CellChanges = Iterator[tuple[int, dict[int, float | str]]]
 # A cache of the cells with formulas. Excel calls a workbook damaged if it is stale, and rebuilds it if it is absent.
 _CALCULATION_CHAIN = "calcChain.xml"
 _CHAIN_ENTRY = re.compile(rb"<(?:\w+:)?(Override|Relationship)\b[^>]*calcChain\.xml[^>]*?(/>|>\s*</[^>]*>)")
@@ -38,6 +41,9 @@ class Sheet(NamedTuple):
 
 
 def patch_workbook(sheet: Sheet, table: TextTable, changes: Changes, target: Path, notes: list[str]) -> None:
+    if len(table.layout.columns) > len(sheet.columns) or table.layout.dialect.labels:
+        raise ValueError("--preserve cannot write back a sheet that has several values in one cell; write .csv instead")
+
     def content(cell: int, value: float) -> float | str:
         """A column whose cells were typed with their unit stays text."""
         column = table.layout.columns[cell]
@@ -47,6 +53,17 @@ def patch_workbook(sheet: Sheet, table: TextTable, changes: Changes, target: Pat
         (row, {sheet.columns[cell] + 1: content(cell, value) for cell, value in cells.items()})
         for row, cells in changes
     )
+    try:
+        editor = _copy(sheet, by_column, target)
+    except (zipfile.BadZipFile, zlib.error, EOFError, expat.ExpatError) as error:
+        raise ValueError(f"cannot write {sheet.path.name} back, since it is damaged: {error}") from None
+    if editor.replaced_formulas:
+        notes.append(f"{editor.replaced_formulas} formulas in the chosen channels are replaced by their new values")
+    if editor.kept_formulas:
+        notes.append("other formulas keep their stored values until a spreadsheet program calculates them again")
+
+
+def _copy(sheet: Sheet, changes: _CellChanges, target: Path) -> "_SheetEditor":
     with (
         zipfile.ZipFile(sheet.path) as old,
         target.open("wb") as file,
@@ -58,7 +75,7 @@ def patch_workbook(sheet: Sheet, table: TextTable, changes: Changes, target: Pat
                 continue
             with old.open(name) as source, new.open(name, "w") as copy:
                 if name == sheet.part:
-                    editor = _SheetEditor(copy, by_column)
+                    editor = _SheetEditor(copy, changes)
                     editor.run(source)
                 elif name == sheet.workbook_part and has_formulas:
                     copy.write(_calculated_on_load(source.read()))
@@ -66,10 +83,7 @@ def patch_workbook(sheet: Sheet, table: TextTable, changes: Changes, target: Pat
                     copy.write(_CHAIN_ENTRY.sub(b"", source.read()))
                 else:
                     shutil.copyfileobj(source, copy)
-    if editor.replaced_formulas:
-        notes.append(f"{editor.replaced_formulas} formulas in the chosen channels are replaced by their new values")
-    if editor.kept_formulas:
-        notes.append("other formulas keep their stored values until a spreadsheet program calculates them again")
+    return editor
 
 
 def _has_formulas(archive: zipfile.ZipFile, name: str) -> bool:
@@ -103,7 +117,7 @@ def _fill(cell: Element, value: float | str) -> None:
 class _SheetEditor:
     """Copies a sheet's XML. Namespaces are not resolved, so that their prefixes, on which Excel relies, stay."""
 
-    def __init__(self, target: IO[bytes], changes: Iterator[tuple[int, dict[int, float | str]]]) -> None:
+    def __init__(self, target: IO[bytes], changes: _CellChanges) -> None:
         self._target, self._changes = target, changes
         self._copy = XMLGenerator(target, "utf-8", short_empty_elements=False)
         self._next = next(changes, None)
