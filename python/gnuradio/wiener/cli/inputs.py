@@ -17,8 +17,8 @@ from ..files.recording import Recording, Write
 from ..files.text.values import summarise
 
 ALL_CHANNELS = "all"
-# Each has a temporary file, and all are open at the end.
-_MOST_CHANNELS = 200
+# Each has a temporary file, and all are open at the end. macOS allows a process 256 open files.
+_MAX_CHANNELS = 200
 
 
 def say(text: str) -> None:
@@ -89,8 +89,8 @@ def _as_iq(recording: Recording) -> Recording:
 def chosen_channels(args: argparse.Namespace, recording: Recording) -> list[int]:
     count = len(recording.channels)
     if args.channel == ALL_CHANNELS:
-        if count > _MOST_CHANNELS:
-            raise ValueError(f"--channel all takes at most {_MOST_CHANNELS} channels, but there are {count}")
+        if count > _MAX_CHANNELS:
+            raise ValueError(f"--channel all takes at most {_MAX_CHANNELS} channels, but there are {count}")
         return list(range(count))
     index = recording.default_channel if args.channel is None else recording.channel_index(args.channel)
     name, is_ours = recording.channels[index], args.channel is None

@@ -10,8 +10,10 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-# A disk takes about that long for so many bytes.
-_SECONDS_BETWEEN_LOOKS, _BYTES_WORTH_SAVING = 0.03, 2**23
+# Bytes that a file grows by before it is synced, enough to outweigh the cost of the call.
+_SYNC_BYTES = 2**23
+# Seconds between checks of its size, about as long as a disk takes to write that much.
+_POLL_SECONDS = 0.03
 # A full disk, a quota and a limit on file size. Only a write fails with these.
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
@@ -55,7 +57,7 @@ def atomic(path: str | os.PathLike[str]) -> Iterator[Path]:
         with named_errors(path):
             partial.touch(exist_ok=False)
             try:
-                with _saved(partial):
+                with _synced(partial):
                     yield partial
                 partial.replace(final)
             finally:
@@ -67,7 +69,7 @@ def atomic(path: str | os.PathLike[str]) -> Iterator[Path]:
 
 
 @contextlib.contextmanager
-def _saved(path: Path) -> Iterator[None]:
+def _synced(path: Path) -> Iterator[None]:
     """A long file goes to the disk as it grows, so that little is left to wait for at the end.
 
     What has got there leaves the system's cache, whose pages are then used again. That is quicker than filling new
@@ -75,26 +77,26 @@ def _saved(path: Path) -> Iterator[None]:
     """
     is_written = threading.Event()
 
-    def save() -> None:
+    def sync() -> None:
         with path.open("r+b") as file:
             os.fsync(file.fileno())
             if hasattr(os, "posix_fadvise") and not is_written.is_set():
                 with contextlib.suppress(OSError):
                     os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
-    def keep_saving() -> None:
-        saved = 0
-        while not is_written.wait(_SECONDS_BETWEEN_LOOKS):
-            if (size := path.stat().st_size) >= saved + _BYTES_WORTH_SAVING:
-                save()
-                saved = size
+    def keep_syncing() -> None:
+        synced = 0
+        while not is_written.wait(_POLL_SECONDS):
+            if (size := path.stat().st_size) >= synced + _SYNC_BYTES:
+                sync()
+                synced = size
 
     with ThreadPoolExecutor(1) as pool:
-        saving = pool.submit(keep_saving)
+        syncing = pool.submit(keep_syncing)
         try:
             yield
         finally:
             is_written.set()
     # The system reports a failed write only once.
-    saving.result()
-    save()
+    syncing.result()
+    sync()

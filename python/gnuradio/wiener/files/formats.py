@@ -22,7 +22,7 @@ from .text import cells
 from .text.recordings import read_text as _read_text
 from .text.writing import write_text
 
-# Those of libsndfile.
+# The formats of libsndfile.
 _USUAL_SOUNDS = ("wav", "flac", "aiff", "au", "caf", "w64", "rf64", "ogg", "opus", "mp3")
 _SOUNDS = (*_USUAL_SOUNDS, "voc", "ircam", "nist", "paf", "avr", "htk")
 NAMES = ("npy", "sigmf", "text", "wrapped", "xlsx", "sdriq", *_SOUNDS, *raw.ENCODINGS)
@@ -35,9 +35,10 @@ _SUFFIXES |= {"complex": "cf32", "complex16s": "cs8", "complex16u": "cu8", "comp
 _PLAIN_SUFFIXES = ("", ".dat", ".bin", ".raw", ".iq", ".out", ".data", ".tmp")
 _MAGIC = {b"\x93NUM": "npy", b"fLaC": "flac", b"FORM": "aiff", b"OggS": "ogg", b"caff": "caf", b".snd": "au"}
 _MAGIC |= {b"PK\3\4": "xlsx"} | dict.fromkeys((b"RIFF", b"RIFX", b"RF64", b"riff"), "wav")
-_HEAD = 2**12
-# Text may hold this share of stray control characters. Samples hold far more.
-_STRAY = 0.005
+# Bytes by which a format is recognised.
+_HEAD_BYTES = 2**12
+# The fraction of control characters that text may have. Binary samples have far more.
+_MAX_UNPRINTABLE = 0.005
 
 
 def format_of(path: str) -> str | None:
@@ -104,7 +105,7 @@ def _read(
     if path != "-" and stat.S_ISREG(os.stat(path).st_mode):
         return _read_file(Path(path), name, read_text)
     stream: Any = sys.stdin.buffer if path == "-" else stack.enter_context(open(path, "rb"))  # noqa: SIM115
-    if name in raw.ENCODINGS and not is_read_twice and not meta_sink.is_header(stream.peek(_HEAD)):
+    if name in raw.ENCODINGS and not is_read_twice and not meta_sink.is_header(stream.peek(_HEAD_BYTES)):
         return raw.read_raw_stream(stream, str(name))
     return _read_file(_spool(stream, name, stack), name, read_text)
 
@@ -113,7 +114,7 @@ def _spool(stream: BinaryIO, name: str | None, stack: contextlib.ExitStack) -> P
     """For a pipe that must be read out of order, or twice."""
     spool = Path(stack.enter_context(tempfile.TemporaryDirectory()), "spool.sigmf" if name == "sigmf" else "spool")
     with spool.open("wb") as file:
-        file.write(head := stream.read(_HEAD))
+        file.write(head := stream.read(_HEAD_BYTES))
         # An endless pipe that cannot be read must be refused now.
         _identify(head, name)
         shutil.copyfileobj(stream, file)
@@ -122,7 +123,7 @@ def _spool(stream: BinaryIO, name: str | None, stack: contextlib.ExitStack) -> P
 
 def _read_file(path: Path, name: str | None, read_text: Callable[..., Recording]) -> Recording:
     with path.open("rb") as file:
-        name = "meta" if meta_sink.detached_header(path) else _identify(file.read(_HEAD), name)
+        name = "meta" if meta_sink.detached_header(path) else _identify(file.read(_HEAD_BYTES), name)
     # Each library loads only for its own format.
     if name in _SOUNDS:
         from .sound import read_sound
@@ -156,7 +157,7 @@ def _identify(head: bytes, name: str | None) -> str:
     # A serial port that is opened before its device may give a run of NULs between two lines.
     decoded = re.sub(r"(?<=\n)\0+(?=\w)", "", head.decode(cells.encoding_of(head), errors="ignore"))
     unprintable = sum(not (each.isprintable() or each.isspace()) for each in decoded)
-    if "\n" in decoded.replace("\r", "\n") and unprintable <= _STRAY * len(decoded):
+    if "\n" in decoded.replace("\r", "\n") and unprintable <= _MAX_UNPRINTABLE * len(decoded):
         return "text"
     raise ValueError(f"its format is not clear from its name or contents; pass --format with one of {', '.join(NAMES)}")
 

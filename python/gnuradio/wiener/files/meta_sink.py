@@ -12,12 +12,13 @@ from .patching import Body
 from .raw import Encoding, frames_at
 from .recording import Recording, Write, numbered
 
-# A header is a serialised PMT dictionary of this size, and may be followed by one of the user's.
+# A header is a serialised PMT dictionary of this size in bytes, and may be followed by one of the user's.
 HEADER_SIZE = 149
 _OPENINGS = (b"\x09\x07\x02", b"\x07\x07\x02")
-# By PMT's tag.
+# The `struct` format of each of PMT's tags for a number.
 _NUMBERS = {0x03: ">i", 0x04: ">d", 0x0B: ">Q", 0x0D: ">q"}
 _TRUE = 0x00
+# The NumPy type of each gr_file_types value, from GR_FILE_BYTE to GR_FILE_DOUBLE.
 _PARTS = ("i1", "<i2", "<i4", "<i4", "<i8", "<f4", "<f8")
 
 

@@ -13,7 +13,9 @@ from .patching import Body
 from .raw import Encoding, frames_at
 from .recording import Recording, numbered
 
+# An array that is longer on both axes is an image or a matrix, and no recording.
 _MAX_CHANNELS = 512
+# Bytes. The format asks for a multiple of 64, and this holds any shape.
 _HEADER_SIZE = 128
 
 

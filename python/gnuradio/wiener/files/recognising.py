@@ -20,19 +20,23 @@ _MEDIA = {
     "AVI": rb"RIFF....AVI ",
 }
 _OLD_OFFICE = b"\xd0\xcf\x11\xe0\xa1\xb1"
-_NUMBER, _PREFIXES = r"(?P<value>\d+(?:\.\d+)?(?:e\d+)?)(?P<prefix>[kKmM]?)", {"": 1.0, "k": 1e3, "m": 1e6}
-_START, _END = r"(?<![A-Za-z\d.])", r"(?![A-Za-z\d]|\.\d)"
+_NUMBER = r"(?P<value>\d+(?:\.\d+)?(?:e\d+)?)(?P<prefix>[kKmM]?)"
+# In a file's name, m is mega in either case.
+_PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6}
+# The boundaries of a word in a name, where _ and - part words and a decimal point does not.
+_START = r"(?<![A-Za-z\d.])"
+_END = r"(?![A-Za-z\d]|\.\d)"
 _GQRX = r"gqrx_\d{8}_\d{6}_\d+_(?P<value>\d+)(?P<prefix>)_fc"
-_BARE = rf"{_START}(?P<value>\d{{1,5}}(?:\.\d+)?)(?P<prefix>[kK]){_END}"
-# With no unit and no tuning beside it, a number is taken for the rate only if it is a usual one.
-_USUAL = {size * 2**k for size in (8e3, 11_025, 12e3) for k in range(9)} | {250e3, 2400e3}
+_RATE_WITHOUT_UNIT = rf"{_START}(?P<value>\d{{1,5}}(?:\.\d+)?)(?P<prefix>[kK]){_END}"
+# Hz. With no unit and no tuning beside it, a number is taken for the rate only if sound cards or receivers use it.
+_COMMON_RATES = {size * 2**k for size in (8e3, 11_025, 12e3) for k in range(9)} | {250e3, 2400e3}
 # From the surest to the least sure: gqrx's, 2.4Msps, fs=250k, 2M4, and rtl_433's 250k, where 868M is the tuning.
 _RATES = (
     _GQRX,
     rf"{_START}{_NUMBER}(?i:sps|s/s){_END}",
     rf"{_START}(?i:fs|sr|rate|samp_?rate)[=_-]?{_NUMBER}(?i:hz)?{_END}",
     rf"{_START}(?P<value>\d\d?)(?P<prefix>M)(?P<fraction>\d+){_END}",
-    _BARE,
+    _RATE_WITHOUT_UNIT,
     rf"{_START}\d{{3,}}(?:\.\d+)?M(?:Hz)?[_-](?P<value>\d\d?(?:\.\d+)?)(?P<prefix>M){_END}",
 )
 
@@ -72,7 +76,11 @@ def rate_in(stem: str) -> float | None:
         if rates := {_value(match.groupdict()) for match in matches}:
             rate, before = rates.pop(), stem[: matches[0].start()]
             may_be_a_fraction = re.search(rf"{_START}\d\d?_$", before) and re.match(r"\d+[kKM](?!\d)", matches[0][0])
-            may_be_the_tuning = pattern is _BARE and rate not in _USUAL and not re.search(r"\d(M|MHz|GHz)[_-]", before)
+            may_be_the_tuning = (
+                pattern is _RATE_WITHOUT_UNIT
+                and rate not in _COMMON_RATES
+                and not re.search(r"\d(M|MHz|GHz)[_-]", before)
+            )
             return rate if not (rates or may_be_a_fraction or may_be_the_tuning) and 0 < rate < float("inf") else None
     return None
 

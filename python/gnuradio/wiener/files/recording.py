@@ -8,6 +8,7 @@ from typing import Any
 
 from .._types import Array
 
+# Samples that are read at a time: enough to hide the cost of a call, and few enough to stay in the cache.
 BLOCK = 2**17
 Write = Callable[[Array], None]
 # Writes the input to a path again, with new samples for some of its channels. It adds to a list of notes.
@@ -31,7 +32,7 @@ class Recording:
     # For a writer of the same format to carry over.
     metadata: dict[str, Any] = field(default_factory=dict)
     rewrite: Rewrite | None = None
-    # What only that would keep, beside the other channels.
+    # In words, what `rewrite` keeps and a new file would lose, apart from the other channels.
     extras: str = ""
     # Whether its two channels are plainly I and Q.
     is_iq: bool = False

@@ -17,7 +17,10 @@ from .patching import Body
 from .raw import Encoding, frames_at
 from .recording import Recording, numbered
 
-_MAX_CHANNELS, _MAX_METADATA = 512, 2**28
+# More is taken for a mistake in the metadata.
+_MAX_CHANNELS = 512
+# Bytes. The metadata is parsed in memory.
+_MAX_METADATA = 2**28
 # These describe the old samples, and would be false of the new.
 _STALE_KEYS = ("sha512", "dataset", "trailing_bytes", "metadata_only", "collection", "data_doi", "meta_doi")
 

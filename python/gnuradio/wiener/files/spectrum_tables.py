@@ -15,8 +15,8 @@ from .text import cells
 from .text.table import read_table
 from .text.values import summarise
 
-# Frequencies that are evenly spaced differ in their steps by less than this share, from rounding.
-_EVEN = 0.01
+# The relative spread of the steps between evenly spaced frequencies, from rounding.
+_STEP_TOLERANCE = 0.01
 _PER_ROOT_HERTZ = re.compile(r"(?i)(sqrt|√|\brt|root)\W*hz|hz\W*(0?[.,]5|1/2|½)|\basd\b")
 
 
@@ -87,7 +87,7 @@ def _is_frequency_last(path: str, names: list[str], columns: Array) -> bool:
         return False
     if not falls[0]:
         return True
-    is_even = np.ptp(steps, axis=1) <= _EVEN * np.abs(steps).max(axis=1)
+    is_even = np.ptp(steps, axis=1) <= _STEP_TOLERANCE * np.abs(steps).max(axis=1)
     if falls[1] or is_even[0] != is_even[1]:
         return bool(is_even[1] and not is_even[0])
     raise ValueError(f"in {path}, either column could be the frequency; add a first line such as 'frequency,density'")

@@ -19,8 +19,12 @@ from .._host import cure
 from .._jit import inlined
 from .._types import Array
 
-_FORWARD, _BACKWARD = -1, 1
-_DESTROY_INPUT, _CONSERVE_MEMORY, _ESTIMATE = 1, 4, 64
+# The signs and the planner flags of fftw3.h.
+_FORWARD = -1
+_BACKWARD = 1
+_DESTROY_INPUT = 1
+_CONSERVE_MEMORY = 4
+_ESTIMATE = 64
 # An estimated plan is ready at once, and so never stalls a stream. FFTW would prefer a plan that a stock block has
 # measured, which rounds differently from run to run, so we ask with a flag that nobody measures with.
 _FLAGS = _ESTIMATE | _DESTROY_INPUT | _CONSERVE_MEMORY

@@ -1,4 +1,4 @@
-"""The small print of text files: encodings, numbers and units."""
+"""The cells of a text table: encodings, numbers and units."""
 
 import codecs
 import re

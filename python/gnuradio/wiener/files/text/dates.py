@@ -8,13 +8,16 @@ from collections.abc import Sequence
 
 from dateutil.relativedelta import relativedelta
 
+# Both in seconds.
 DAY = 86400.0
 YEAR = 365.25 * DAY
 ORDERS = ("dmy", "mdy")
 _MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
 _MONTH_NUMBERS = {name: n for n, month in enumerate(_MONTHS, 1) for name in (month, month[:3])}
 _NAME = rf"(?P<name>(?:{'|'.join(month[:3] for month in _MONTHS)})[a-z]{{0,6}})\.?"
-_YEAR, _ANY_YEAR, _DAY = r"(?P<year>[12]\d{3})", r"(?P<year>\d{4}|\d\d)", r"(?P<day>\d\d?)"
+_YEAR = r"(?P<year>[12]\d{3})"
+_ANY_YEAR = r"(?P<year>\d{4}|\d\d)"
+_DAY = r"(?P<day>\d\d?)"
 _DATES = (
     rf"(?P<year>\d{{4}})[-/.](?:(?P<month>\d\d?)|{_NAME})[-/.]{_DAY}",
     rf"(?P<first>\d\d?)(?P<mark>[-/.])(?P<second>\d\d?)(?P=mark){_ANY_YEAR}",
@@ -37,7 +40,7 @@ _PATTERNS = [
 ]
 # A year of two digits from this on lies in the last century, as in POSIX.
 _PIVOT = 69
-# A year of digits alone could be any number, so this needs a column's name to vouch for it.
+# YYYYMMDDhhmmss or its beginning. Such a cell could be any number, so only a whole column can be taken for dates.
 COMPACT = re.compile(
     r"(?P<year>(?:18|19|20)\d\d)(?P<month>0[1-9]|1[0-2])"
     r"(?:(?P<day>0[1-9]|[12]\d|3[01])(?:(?P<hour>[01]\d|2[0-4])(?:(?P<minute>[0-5]\d)(?P<seconds>[0-5]\d)?)?)?)?"

@@ -18,7 +18,7 @@ from .rewriting import Changes, patch_text, rewrite
 from .spool import ROWS_AT_A_TIME
 from .table import TextTable, read_table
 from .timing import (
-    FINE_STAMPS,
+    MIN_UNIX_MILLISECONDS,
     YEARS,
     first_time,
     is_in_years,
@@ -34,17 +34,20 @@ _INDEX_NAME = re.compile(
 _STATED_COUNT = re.compile(
     r"(?i)(?<![\d.])(\d+)\s*(?:samples|points)\b(?!/)|(?:npts|samples|points|count)[\s:=,]+(\d+)"
 )
-# More than these shares of a counter's steps are 1, and of a time column's are forward.
-_COUNTING, _MOSTLY = 0.5, 0.9
-# Time stamps that jitter still follow the row number this closely.
-_STRAIGHT = 0.99
-# Time columns are compared by how often they repeat a value, in so many grades.
-_ROUGHLY = 4
-# Values that are wrapped over the lines differ from the next in reading order by less than this share of what they
-# differ from the one below.
-_SMOOTHER, _ROWS_TO_JUDGE = 0.5, 30
-# An unnamed column is time only if most of its steps are within this share of the usual one.
-_EVEN = 0.2
+# A counter rises by 1 in more than this fraction of its steps. The rest are wraps and lost samples.
+_MIN_COUNTER_STEPS = 0.5
+# A time column goes one way, or by its usual step, in more than this fraction of its steps.
+_MIN_TIME_STEPS = 0.9
+# Time stamps that jitter still have this correlation with the row number, and with each other.
+_MIN_CORRELATION = 0.99
+# Time columns are ranked by their fraction of repeats, rounded to quarters so that small differences do not decide.
+_REPEAT_GRADES = 4
+# A table is one wrapped channel if its steps along a line are below this fraction of its steps down a column.
+_WRAPPED_STEP_RATIO = 0.5
+# Rows that this comparison needs, for its medians to be steady.
+_MIN_WRAPPED_ROWS = 30
+# The relative deviation from the median step that still counts as even. It allows for rounded stamps.
+_STEP_TOLERANCE = 0.2
 # Rows of dates that show a pattern of working days or of months.
 _PATTERN_ROWS = 64
 
@@ -175,21 +178,23 @@ def _time_columns(table: TextTable, start: Array) -> list[int]:
     if len(columns) == 1 or not found:
         return []
 
-    def doubt(i: int) -> tuple[int, bool, bool]:
+    def rank(i: int) -> tuple[int, bool, bool]:
         has_unit = table.is_clock[i] or cells.seconds_in(cells.unit_of(table.names[i]))
-        repeats = round(_ROUGHLY * int((np.diff(start[i]) == 0).sum()) / start.shape[1])
-        return repeats, not has_unit, bool(abs(start[i, 0]) > FINE_STAMPS)
+        repeats = round(_REPEAT_GRADES * int((np.diff(start[i]) == 0).sum()) / start.shape[1])
+        return repeats, not has_unit, bool(abs(start[i, 0]) > MIN_UNIX_MILLISECONDS)
 
-    best = min(found, key=doubt)
-    is_twin = (table.names[i] == table.names[best] or doubt(i)[0] or _go_together(start[i], start[best]) for i in found)
-    twins = set(itertools.compress(found, is_twin))
-    twins |= {i for i in columns if table.is_clock[best] and is_in_years(start[i], start[best])}
-    return [best, *sorted(twins - {best})]
+    best = min(found, key=rank)
+    is_duplicate = (
+        table.names[i] == table.names[best] or rank(i)[0] or _are_correlated(start[i], start[best]) for i in found
+    )
+    duplicates = set(itertools.compress(found, is_duplicate))
+    duplicates |= {i for i in columns if table.is_clock[best] and is_in_years(start[i], start[best])}
+    return [best, *sorted(duplicates - {best})]
 
 
-def _go_together(one: Array, other: Array) -> bool:
+def _are_correlated(one: Array, other: Array) -> bool:
     one, other = (each[np.isfinite(one + other)] for each in (one, other))
-    return len(one) < 3 or not np.ptp(other) or not np.ptp(one) or np.corrcoef(one, other)[0, 1] > _STRAIGHT
+    return len(one) < 3 or not np.ptp(other) or not np.ptp(one) or np.corrcoef(one, other)[0, 1] > _MIN_CORRELATION
 
 
 def _is_time(name: str, values: Array, *, is_first: bool) -> bool:
@@ -199,20 +204,20 @@ def _is_time(name: str, values: Array, *, is_first: bool) -> bool:
         return bool(TIME_NAME.match(name))
     if not steps.any():
         return False
-    rises, falls = (steps >= 0).mean() > _MOSTLY, (steps <= 0).mean() > _MOSTLY
+    rises, falls = (steps >= 0).mean() > _MIN_TIME_STEPS, (steps <= 0).mean() > _MIN_TIME_STEPS
     step = np.median(steps)
-    is_even = (np.abs(steps - step) < _EVEN * abs(step)).mean() > _MOSTLY
+    is_even = (np.abs(steps - step) < _STEP_TOLERANCE * abs(step)).mean() > _MIN_TIME_STEPS
     if TIME_NAME.match(name) or DATE_NAME.match(name) or (is_first and cells.seconds_in(cells.unit_of(name))):
         # "T" may be a temperature that falls, and a clock's phase is in seconds too.
         is_named = bool(DATE_NAME.match(name) or (TIME_NAME.match(name) and not re.match(r"(?i)t(\W|_|$)", name)))
-        jitters = TIME_NAME.match(name) and len(name) > 3 and _go_together(values, np.arange(len(values)))
+        jitters = TIME_NAME.match(name) and len(name) > 3 and _are_correlated(values, np.arange(len(values)))
         return bool(rises or jitters or (falls and (is_named or is_even)))
     may_be_years = YEARS[0] < values.min() < values.max() < YEARS[1] and abs(step) < 1
     return bool(is_first and (rises or may_be_years) and is_even and step != 1 and name.lower() in ("", "x"))
 
 
 def _has_counter(table: TextTable, start: Array) -> bool:
-    counts_up = (np.diff(start[0], append=start[0, -1] + 1) == 1).mean() > _COUNTING
+    counts_up = (np.diff(start[0], append=start[0, -1] + 1) == 1).mean() > _MIN_COUNTER_STEPS
     return bool(len(start) > 1 and counts_up and _INDEX_NAME.fullmatch(table.names[0]))
 
 
@@ -226,12 +231,12 @@ def _seems_wrapped(table: TextTable, start: Array) -> bool:
         return False
     if any(0 <= width * table.all_rows - count < width for count in counts):
         return True
-    if any(table.names) or start.shape[1] < _ROWS_TO_JUDGE:
+    if any(table.names) or start.shape[1] < _MIN_WRAPPED_ROWS:
         return False
     across, around, down = (
         np.nanmedian(np.abs(each)) for each in (np.diff(start, axis=0), start[0, 1:] - start[-1, :-1], np.diff(start))
     )
-    return bool(max(across, around) < _SMOOTHER * down)
+    return bool(max(across, around) < _WRAPPED_STEP_RATIO * down)
 
 
 def _unwrapped(table: TextTable, rate: float | None) -> Recording:

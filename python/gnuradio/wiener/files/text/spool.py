@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._types import Array
 
+# Enough to hide the cost of a call to NumPy, and a few megabytes for a wide table.
 ROWS_AT_A_TIME = 2**14
 
 

@@ -17,7 +17,7 @@ from .parsing import Parser
 from .spool import ROWS_AT_A_TIME, Spool
 
 # Lines from which the layout is worked out. They must reach past the longest header.
-SNIFFED_LINES = 3000
+_SNIFFED_LINES = 3000
 # Characters. A longer line is no row of a table.
 _LONGEST_LINE = 2**15
 
@@ -93,7 +93,7 @@ def read_table(
     with path.open("rb") as file:
         encoding = cells.encoding_of(file.read(2**16))
     try:
-        head = list(itertools.islice(_lines(path, encoding), SNIFFED_LINES))
+        head = list(itertools.islice(_lines(path, encoding), _SNIFFED_LINES))
         layout = detect(head, decimal, order, delimiter)
         table, sparse = _parse(path, encoding, layout, head[: layout.first])
         for column in sparse:

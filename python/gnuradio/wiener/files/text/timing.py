@@ -27,18 +27,22 @@ _SETTING = re.compile(
 _BARE_RATE = re.compile(
     rf"(?<![\w.,])(?P<rate>)(?P<unit>){_VALUE} ?(?P<trailing>[kKM]?(?i:sps|sa/s|samples/s(?:ec(?:ond)?)?)\b|[kKM]?S/s)"
 )
-# A step of this many times the usual is a gap. Among uneven steps, it takes the second number.
-_GAP, _BREAK = 1.5, 20.0
-# With more than this share of gaps or repeats, the steps count as uneven.
-_UNEVEN = 0.1
+# In median steps. A longer step has lost at least one sample.
+_GAP_STEPS = 1.5
+# In median steps. Among uneven stamps, a longer step is a pause, and the fitted line starts afresh.
+_PAUSE_STEPS = 20.0
+# With more than this fraction of gaps or repeats, the steps count as uneven, and the rate is fitted.
+_MAX_IRREGULAR_STEPS = 0.1
 
 Column = Callable[[], Iterator[Array]]
-# Stamps above the first number are Unix milliseconds or finer, and those in that range may be a spreadsheet's days.
-FINE_STAMPS, _DAYS = 1e11, (2e4, 8e4)
-# Unix time, from 2001 to 2096.
-_EPOCHS = (1e9, 4e9)
-# A header's rate that is within this share of the time column's is only rounded differently.
-_AGREEING = 1e-3
+# A larger stamp is Unix time in milliseconds or finer: in seconds it would be past the year 5000.
+MIN_UNIX_MILLISECONDS = 1e11
+# A spreadsheet's day numbers, from 1954 to 2119.
+_SPREADSHEET_DAYS = (2e4, 8e4)
+# Unix time in seconds, from 2001 to 2096.
+_UNIX_SECONDS = (1e9, 4e9)
+# A header's rate within this relative error of the time column's is only rounded differently.
+_RATE_TOLERANCE = 1e-3
 # Decimal years lie in this range.
 YEARS = (1600, 2200)
 # Without a name, a column counts years only if its step is a month, a week or a day.
@@ -56,7 +60,7 @@ def first_time(table: TextTable, column: int) -> float:
 
 
 def runs_backwards(table: TextTable, column: int) -> bool:
-    steps = _survey(lambda: (block[column] for block in table.blocks()))
+    steps = _step_statistics(lambda: (block[column] for block in table.blocks()))
     return steps.backs > _BACKWARDS * (steps.count - steps.repeats)
 
 
@@ -81,7 +85,7 @@ def stated_rate(table: TextTable) -> float | None:
         size = (cells.hertz_in if is_rate else cells.seconds_in)(unit) if unit not in ("", "=") else 1.0
         value = cells.number(match["value"], "," if dialect.decimal == "," and "," in match["value"] else ".")
         if size and value and 1e-300 < value < 1e300:
-            return _tidy(value * size if is_rate else 1 / (value * size))
+            return _shortest_decimal(value * size if is_rate else 1 / (value * size))
     return None
 
 
@@ -91,8 +95,8 @@ def rate_from_times(
     """The sample rate, and the seconds in one unit of the time column."""
     name = table.names[column]
     unit = 1.0 if table.is_clock[column] else cells.seconds_in(cells.unit_of(name))
-    steps = _survey(lambda: (block[column] for block in table.blocks()))
-    step, doubt = steps.typical("time column", notes)
+    steps = _step_statistics(lambda: (block[column] for block in table.blocks()))
+    step, uncertainty = steps.typical("time column", notes)
     if step is None:
         return stated, unit
     if unit is None and stated:
@@ -102,21 +106,25 @@ def rate_from_times(
         is_calendar_step = any(abs(step * count - 1) < _CALENDAR_ROUNDING for count in _STEPS_IN_A_YEAR)
         if YEARS[0] < origin < YEARS[1] and (DATE_NAME.match(name) or is_calendar_step):
             notes.append(f"the time column{f' {name!r}' * bool(name)} is taken to count years")
-            return _tidy(1 / (step * YEAR), doubt), YEAR
-        may_be_days = _DAYS[0] < origin < _DAYS[1] and re.search("(?i)date|datum|fecha|stamp", name)
+            return _shortest_decimal(1 / (step * YEAR), uncertainty), YEAR
+        may_be_days = _SPREADSHEET_DAYS[0] < origin < _SPREADSHEET_DAYS[1] and re.search(
+            "(?i)date|datum|fecha|stamp", name
+        )
         if may_be_days and "stamp" not in name.lower():
             notes.append(f"the column {name!r} is taken to count days, as a spreadsheet does")
-            return _tidy(1 / (step * DAY), doubt), DAY
-        if epoch := next((size for size in (1e-3, 1e-6, 1e-9) if _EPOCHS[0] < origin * size < _EPOCHS[1]), None):
+            return _shortest_decimal(1 / (step * DAY), uncertainty), DAY
+        if epoch := next(
+            (size for size in (1e-3, 1e-6, 1e-9) if _UNIX_SECONDS[0] < origin * size < _UNIX_SECONDS[1]), None
+        ):
             notes.append(f"the column {name!r} is taken to be Unix time, in units of {epoch:g} s")
-            return _tidy(1 / (step * epoch), max(doubt, np.spacing(origin) / steps.total)), epoch
-        if re.search(r"[(\[]", name) or origin > FINE_STAMPS or may_be_days or DATE_NAME.match(name):
+            return _shortest_decimal(1 / (step * epoch), max(uncertainty, np.spacing(origin) / steps.total)), epoch
+        if re.search(r"[(\[]", name) or origin > MIN_UNIX_MILLISECONDS or may_be_days or DATE_NAME.match(name):
             notes.append(f"the unit of the time column {name!r} is not known")
             return None, None
         notes.append("the time column has no unit, and is taken to be in seconds")
         unit = 1.0
-    rate = _tidy(1 / (step * unit), doubt)
-    if stated and abs(stated / rate - 1) > max(_AGREEING, doubt):
+    rate = _shortest_decimal(1 / (step * unit), uncertainty)
+    if stated and abs(stated / rate - 1) > max(_RATE_TOLERANCE, uncertainty):
         notes.append(f"the header says {stated:g} Hz, but the time column gives {rate:g} Hz, which is used")
         return rate, unit
     return stated or rate, unit
@@ -125,17 +133,17 @@ def rate_from_times(
 def note_lost_samples(counter: Column, notes: list[str]) -> None:
     """From a column that counts the samples, and may wrap."""
     low, high = min(np.nanmin(block) for block in counter()), max(np.nanmax(block) for block in counter())
-    if wraps := _survey(counter).backs:
+    if wraps := _step_statistics(counter).backs:
         notes.append(f"the first column is a counter that starts again {wraps} times; the rows keep their order")
-    _survey(counter, high - low + 1).typical("counter", notes)
+    _step_statistics(counter, high - low + 1).typical("counter", notes)
 
 
 @dataclass
-class _Steps:
+class _StepStatistics:
     """A tally of the steps between the rows of a column."""
 
     column: Column
-    usual: float = math.inf
+    median: float = math.inf
     total: float = 0.0
     in_gaps: float = 0.0
     count: int = 0
@@ -146,13 +154,17 @@ class _Steps:
     regular: int = 0
 
     def typical(self, what: str, notes: list[str]) -> tuple[float | None, float]:
-        """The mean step, leaving out gaps, and its relative doubt."""
-        if self.usual == math.inf or not math.isfinite(self.total):
+        """The mean step, leaving out gaps, and its relative uncertainty."""
+        if self.median == math.inf or not math.isfinite(self.total):
             return None, 0.0
         if self.backs and self.regular > _REGULAR * self.count:
             notes.append(f"the {what} steps back {self.backs} times; the rows keep their order")
-            return self.usual, 0.0
-        if self.backs or self.repeats > _UNEVEN * self.count or self.gaps > max(_UNEVEN * self.count, 2):
+            return self.median, 0.0
+        if (
+            self.backs
+            or self.repeats > _MAX_IRREGULAR_STEPS * self.count
+            or self.gaps > max(_MAX_IRREGULAR_STEPS * self.count, 2)
+        ):
             fault = f"steps back {self.backs} times" if self.backs else "is uneven or coarsely rounded"
             notes.append(f"the {what} {fault}; the rows keep their order, and the rate is fitted")
             return self._fitted()
@@ -170,7 +182,7 @@ class _Steps:
         """By least squares, with a fresh start at each break and in each block."""
         moments = np.zeros(3)
         for steps in _steps_of(self.column):
-            for run in np.split(steps, np.flatnonzero(~(np.abs(steps) < _BREAK * self.usual))):
+            for run in np.split(steps, np.flatnonzero(~(np.abs(steps) < _PAUSE_STEPS * self.median))):
                 times = np.cumsum(np.append(0, run[1:]))
                 rows, times = np.arange(len(times)) - (len(times) - 1) / 2, times - times.mean()
                 moments += rows @ rows, rows @ times, times @ times
@@ -189,13 +201,13 @@ def _steps_of(column: Column) -> Iterator[Array]:
         yield np.diff(times)
 
 
-def _survey(column: Column, period: float | None = None) -> _Steps:
-    tally, row = _Steps(column), 2
+def _step_statistics(column: Column, period: float | None = None) -> _StepStatistics:
+    tally, row = _StepStatistics(column), 2
     for steps in _steps_of(column):
         steps = steps if period is None else steps % period
-        if tally.usual == math.inf and (steps > 0).any():
-            tally.usual = float(np.median(steps[steps > 0]))
-        is_gap = steps > _GAP * tally.usual
+        if tally.median == math.inf and (steps > 0).any():
+            tally.median = float(np.median(steps[steps > 0]))
+        is_gap = steps > _GAP_STEPS * tally.median
         if is_gap.any() and not tally.gaps:
             tally.first_gap = row + int(is_gap.argmax())
         row += len(steps)
@@ -204,12 +216,12 @@ def _survey(column: Column, period: float | None = None) -> _Steps:
         tally.count += int(np.isfinite(steps).sum())
         tally.gaps += int(is_gap.sum())
         tally.repeats += int((steps == 0).sum())
-        tally.regular += int((steps == tally.usual).sum())
+        tally.regular += int((steps == tally.median).sum())
         tally.backs += int((steps < 0).sum())
     return tally
 
 
-def _tidy(rate: float, doubt: float = 0.0) -> float:
-    """The number with the fewest digits within that relative `doubt`."""
+def _shortest_decimal(rate: float, uncertainty: float = 0.0) -> float:
+    """The number with the fewest digits within that relative `uncertainty`."""
     rounded = [float(f"{rate:.{digits}g}") for digits in range(1, 10)]
-    return next((each for each in rounded if abs(each / rate - 1) <= doubt), rounded[-1])
+    return next((each for each in rounded if abs(each / rate - 1) <= uncertainty), rounded[-1])
