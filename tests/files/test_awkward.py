@@ -147,6 +147,7 @@ def test_the_rate_in_a_name(stem, rate):
         ("miniSEED", b"000001D ANMO 00BHZIU\x07\xe8"),
         ("TDMS", b"TDSm\x0e"),
         ("MAT", None),
+        ("LeCroy", b"#9000001350WAVEDESC" + bytes(8) + b"LECROY_2_3"),
     ],
 )
 def test_a_foreign_format_is_named_with_the_way_in(tmp_path, name, head):
@@ -164,13 +165,26 @@ def test_taps_in_a_row_or_a_column(tmp_path, text):
     assert read_taps(str(tmp_path / "taps.txt")).tolist() == [0.25, 0.5, -0.1]
 
 
+@pytest.mark.parametrize("row", ["1.0,about 0.5", "about 1,0.5"])
+def test_a_damaged_first_row_of_a_spectrum_is_no_header(tmp_path, row):
+    (tmp_path / "a.csv").write_text(f"f,psd\n{row}\n2.0,0.5\n3.0,0.5\n4.0,0.5\n5.0,0.5\n")
+    with pytest.raises(ValueError, match="line 2"):
+        wiener.read_spectrum(tmp_path / "a.csv", one_sided=True)
+
+
+def test_text_among_taps_is_refused(tmp_path):
+    (tmp_path / "taps.txt").write_text("0.25\n0.5\nhalf\n0.25\n0.1\n")
+    with pytest.raises(ValueError, match="line 3"):
+        read_taps(str(tmp_path / "taps.txt"))
+
+
 @pytest.mark.parametrize("heading", ["", "PSD (V^2/Hz),Frequency (Hz)\n"])
 def test_a_spectrum_with_its_density_first(tmp_path, heading):
     (tmp_path / "a.csv").write_text(heading + "".join(f"{4 / freq:.3f},{freq}.0\n" for freq in range(1, 21)))
     assert wiener.read_spectrum(tmp_path / "a.csv", one_sided=True)([2, 10]) == pytest.approx([1, 0.2])
 
 
-@pytest.mark.parametrize("row", ["3.0,", "3.0,nan", "3.0,-0.5", "2.0,0.5", "3.0,0.5x"])
+@pytest.mark.parametrize("row", ["3.0,", "3.0,nan", "3.0,-0.5", "2.0,0.5", "3.0,0.5x", "see below"])
 def test_a_bad_cell_in_a_spectrum_gets_its_line(tmp_path, row):
     (tmp_path / "a.csv").write_text(f"# bench\nf,psd\n1.0,0.5\n\n2.0,0.5\n{row}\n4.0,0.5\n5.0,0.5\n")
     with pytest.raises(ValueError, match="line 6"):
@@ -187,6 +201,7 @@ def test_a_bad_cell_in_a_spectrum_gets_its_line(tmp_path, row):
         ("wrapped_lines.txt", 40, 599),
         ("unfinished.wav", 8000, 600),
         ("meta_sink.cf32", 250e3, 600),
+        ("tone.sdriq", 48e3, 300),
     ],
 )
 def test_the_reference_files(name, rate, count):

@@ -30,7 +30,7 @@ from ..stages.removal import DEFAULT_KEEP, Removal
 from .channels import run_each
 from .inputs import ALL_CHANNELS, chosen_channels, open_input, say, select, side_by_side
 from .outputs import guard
-from .runner import Run
+from .runner import NothingDone, Run
 
 
 def filter_file(args: argparse.Namespace) -> None:
@@ -105,7 +105,7 @@ def cancel_file(args: argparse.Namespace) -> None:
         for path in args.witness_file:
             recording = side_by_side(recording, stack.enter_context(open_input(args, path)), path)
         guard(args, recording, [*args.witness_file, *filter(None, [args.actuator])], [args.output])
-        primary = 0 if args.channel is None else recording.channel_index(args.channel)
+        primary = recording.default_channel if args.channel is None else recording.channel_index(args.channel)
         witnesses = [i for i in range(len(recording.channels)) if i != primary]
         if args.witness:
             witnesses = [recording.channel_index(name) for name in args.witness]
@@ -208,7 +208,7 @@ def _measure_noise(args: argparse.Namespace, recording: Recording, index: int) -
         try:
             return measure_blocks(select(noise, [min(index, len(noise.channels) - 1)]).blocks(), rate, noise.is_complex)
         except ValueError as error:
-            raise ValueError(f"cannot use {path}: {error}") from None
+            raise NothingDone(f"cannot use {path}: {error}") from None
 
 
 def _measure_span(args: argparse.Namespace, recording: Recording, index: int) -> Spectrum:
@@ -231,7 +231,7 @@ def _measure_span(args: argparse.Namespace, recording: Recording, index: int) ->
     try:
         return measure_blocks(blocks(), rate, recording.is_complex)
     except ValueError as error:
-        raise ValueError(f"cannot use --noise-span {start:g} {end:g}: {error}") from None
+        raise NothingDone(f"cannot use --noise-span {start:g} {end:g}: {error}") from None
 
 
 def _refuse_all(args: argparse.Namespace, reason: str) -> None:

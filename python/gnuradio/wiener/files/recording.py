@@ -8,6 +8,7 @@ from typing import Any
 
 from .._types import Array
 
+# Samples that are read at a time: enough to hide the cost of a call, and few enough to stay in the cache.
 BLOCK = 2**17
 Write = Callable[[Array], None]
 # Writes the input to a path again, with new samples for some of its channels. It adds to a list of notes.
@@ -31,10 +32,21 @@ class Recording:
     # For a writer of the same format to carry over.
     metadata: dict[str, Any] = field(default_factory=dict)
     rewrite: Rewrite | None = None
-    # What only that would keep, beside the other channels.
+    # In words, what `rewrite` keeps and a new file would lose, apart from the other channels.
     extras: str = ""
     # Whether its two channels are plainly I and Q.
     is_iq: bool = False
+    # The one to take if the user names none.
+    default_channel: int = 0
+
+    def whole_rate(self, format_name: str) -> int:
+        """For a header that holds the rate as an int32."""
+        rate = self.samp_rate or 0
+        if abs(rate - round(rate)) > 1e-6 * rate or not 1 <= rate < 2**31:
+            raise ValueError(
+                f"{format_name} holds only whole rates from 1 Hz up, not {rate:g} Hz; write SigMF or text instead"
+            )
+        return round(rate)
 
     def channel_index(self, choice: str) -> int:
         """Find a channel by its name, with or without the unit, or else by its number from 0."""

@@ -19,16 +19,22 @@ from .._host import cure
 from .._jit import inlined
 from .._types import Array
 
-_FORWARD, _BACKWARD = -1, 1
-_DESTROY_INPUT, _CONSERVE_MEMORY, _ESTIMATE = 1, 4, 64
+# The signs and the planner flags of fftw3.h.
+_FORWARD = -1
+_BACKWARD = 1
+_DESTROY_INPUT = 1
+_CONSERVE_MEMORY = 4
+_ESTIMATE = 64
 # An estimated plan is ready at once, and so never stalls a stream. FFTW would prefer a plan that a stock block has
 # measured, which rounds differently from run to run, so we ask with a flag that nobody measures with.
 _FLAGS = _ESTIMATE | _DESTROY_INPUT | _CONSERVE_MEMORY
 
 
 def _load(name: str) -> Any:
-    # In a conda environment GNU Radio uses that environment's own copy, which the loader may not search.
-    folders = Path(sys.prefix, "lib"), Path(sys.prefix, "Library", "bin")
+    # In a conda environment GNU Radio uses that environment's own copy, which the loader may not search. A venv on top
+    # of it has a prefix of its own.
+    prefixes = dict.fromkeys((sys.prefix, sys.base_prefix))
+    folders = [Path(prefix, folder) for prefix in prefixes for folder in ("lib", "Library/bin")]
     own = [str(path) for folder in folders for path in sorted(folder.glob(f"*{name}[.-]*")) if path.suffix != ".a"]
     for path in (*own, f"lib{name}.so.3", None):
         with contextlib.suppress(OSError):
