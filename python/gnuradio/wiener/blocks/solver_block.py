@@ -22,11 +22,6 @@ from .solve_log import FAILED, OUTRUN, SolveLog
 _SPECTRA, _TAPS, _FIR_TAPS, _STATUS, _COMMAND = map(pmt.intern, ("spectra", "taps", "fir_taps", "status", "command"))
 # In samples. On a shorter record, "nothing found" is not worth a line in the log.
 _SHORTEST_RECORD_TO_WARN = 8192
-# The crossfade that a live block chooses is this fraction of its record, so that early taps, which are far better than
-# the last, come quickly ...
-_CROSSFADE_PER_RECORD = 1 / 4
-# ... up to this many samples, at which a swap no longer shows in whitened gravitational-wave strain.
-_LONGEST_CROSSFADE = 2048
 
 
 class SolverBlock(Block):
@@ -193,8 +188,7 @@ class SolverBlock(Block):
         solution = solved.solution
         internal = {"serial": self._log.solves, "delay": delay_of(solution.design.horizon)}
         internal |= {"parameters": solution.parameters} if solution.parameters else {}
-        chosen = int(min(_CROSSFADE_PER_RECORD * solved.measurement.samples, _LONGEST_CROSSFADE))
-        crossfade = chosen if self._crossfade is None else self._crossfade
+        crossfade = self._designer.crossfade(solved) if self._crossfade is None else self._crossfade
         return messages.solution_fields(solution) | {"crossfade": crossfade, messages.INTERNAL: internal}
 
     def _whole_fields(self, solved: Solved) -> dict[str, Any]:

@@ -16,7 +16,7 @@ from .._types import Array
 from ..transforms.planes import separate
 from . import level
 from .bursts import BurstWatch
-from .carrier import CarrierWatch
+from .carrier import CarrierDetector
 from .cascade import Cascade
 from .change import SPAN_IN_SEGMENTS
 from .measurement import Bursts, Measurement
@@ -89,7 +89,7 @@ class Estimator:
     def _start(self) -> None:
         self._record = self._set_aside = self._new_record()
         self._levels = level.LevelWatch(max(_CALM_SECONDS * self.samp_rate, _CALM_SAMPLES))
-        self._bursts, self._carrier = BurstWatch(self.samp_rate, self._parts), CarrierWatch()
+        self._bursts, self._carrier = BurstWatch(self.samp_rate, self._parts), CarrierDetector()
         self._filled, self.has_jumped = 0, False
 
     def _new_record(self) -> _Record:
@@ -121,14 +121,16 @@ class Estimator:
         block = max(FRAME, block // FRAME * FRAME)
         done, length = 0, len(channels[0])
         while done < length:
-            before, count = self._filled, min(max(block - self._filled, 0), length - done)
+            # A false start costs all that is waiting, so the opening frames are judged by themselves.
+            due = min(block, (_OPENING_FRAMES - len(self._opening)) * FRAME or block)
+            before, count = self._filled, min(max(due - self._filled, 0), length - done)
             self._store([each[done : done + count] for each in channels])
             end, found = self._look_for_jump(before)
             if found != level.NOTHING:
                 self._change_record(end, found)
                 return done + end - before
             done += count
-            if self._filled >= block:
+            if self._filled >= due:
                 self._digest()
         return length
 
@@ -185,7 +187,9 @@ class Estimator:
         usable = is_alive & ~is_spike
         self._push_frames(differences, usable)
         if self.expects_bursts:
-            self._bursts.push(differences)
+            # Digital silence is no gap in which the noise could be heard.
+            frames = differences.reshape(len(differences), -1, FRAME)
+            self._bursts.push(differences if is_alive.all() else frames[:, is_alive].reshape(len(frames), -1))
         return usable
 
     def _push_frames(self, differences: Array, usable: Array) -> None:

@@ -148,6 +148,9 @@ class Fir:
         """Use `taps` from the next sample, mixing them in linearly over `crossfade` samples."""
         self._fade = self._fade.to(taps, self.position, crossfade)
 
+    def end_crossfade(self) -> None:
+        self._fade = Crossfade(self.taps)
+
     def filter(self, inputs: Sequence[Array], out: Array) -> None:
         """Inputs beyond the taps' rows are ignored."""
         for first in range(0, len(out), MAX_CHUNK):

@@ -8,7 +8,7 @@ from ..stages.report import Report
 from ..stages.settings import Settings
 from .alignment import lateness
 from .cancelling import Cancel, too_late, unrelated
-from .designer import Designer
+from .designer import Designer, Solved
 from .diagnosis import ClockWatch
 from .job import Job, JobSolution
 
@@ -55,6 +55,11 @@ class CancelDesigner(Designer):
                 "that is tracked until the coupling slides out of the taps, so share one clock or resample"
             )
         return solution.with_warnings(warnings)
+
+    def crossfade(self, solved: Solved) -> int:
+        # Under a drifting witness the tracker holds the gain at DC steady through a swap, which it must see whole.
+        parameters = solved.solution.parameters
+        return 0 if parameters and parameters.drifts else super().crossfade(solved)
 
     def _misalignments(self, shares: list[float], measurement: Measurement) -> dict[str, str]:
         found, recent = dict[str, str](), measurement.recent

@@ -13,6 +13,12 @@ from ..stages.settings import Settings
 from .job import Job, JobSolution
 from .warm_solver import WarmSolver
 
+# The crossfade that a live block chooses is this fraction of its record, so that early taps, which are far better than
+# the last, come quickly ...
+_CROSSFADE_PER_RECORD = 1 / 4
+# ... up to this many samples, at which a swap no longer shows in whitened gravitational-wave strain.
+_LONGEST_CROSSFADE = 2048
+
 
 @dataclass(frozen=True)
 class Solved:
@@ -61,6 +67,10 @@ class Designer(ABC):
 
     def solve(self, measurement: Measurement, report: Report) -> JobSolution:
         return self._solver.learn(measurement)
+
+    def crossfade(self, solved: Solved) -> int:
+        """In samples, if the user has not said."""
+        return int(min(_CROSSFADE_PER_RECORD * solved.measurement.samples, _LONGEST_CROSSFADE))
 
     def whole_design(self, solved: Solved, report: Report) -> Design:
         """The one fixed filter that does the work of the whole block."""

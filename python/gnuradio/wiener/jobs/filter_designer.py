@@ -118,8 +118,11 @@ class LiveFilterDesigner(FilterDesigner):
         return replace(solution, parameters=parameters)
 
     def gain_at_dc(self, settings: Settings, measure_start: Callable[[], Measurement | None]) -> float:
-        start = measure_start()
-        is_kept = start and self.job_in_stream_units(settings).pose(start, 0, FRAME, Earlier()).keeps_offset
+        if (start := measure_start()) is None:
+            # Until it has learnt something, only a filter with no model passes its input.
+            is_kept = not settings.has_model
+        else:
+            is_kept = self.job_in_stream_units(settings).pose(start, 0, FRAME, Earlier()).keeps_offset
         return 1.0 if is_kept else settings.dry_gain
 
     def whole_design(self, solved: Solved, report: Report) -> Design:

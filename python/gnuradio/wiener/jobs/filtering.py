@@ -20,7 +20,8 @@ from ..stages.removal import DEFAULT, DEFAULT_KEEP, Removal
 from ..stages.settings import Band
 from .advice import advice
 from .job import Earlier, Job, JobProblem, ModelJob, in_noise, nodes
-from .keeping import CLEAN, Verdict, choose
+from .keeping import Verdict, choose
+from .slow_end import CLEAN
 
 # Drift leaks into this many of the lowest bins, where it would pass for an enormous signal.
 _LEAKY_BINS = 6.5
@@ -34,8 +35,6 @@ _EMPTY = 1e-2
 _GAPS_ERROR = 1.3
 # In its own widths: a keyed tone spreads this far.
 _LINE_REACH = 8
-# What has shown itself to be a slow signal stays one for so many times the length of the record that showed it.
-_BENEFIT_OF_DOUBT = 2
 _HIDDEN_FLOOR = "the signal seems to cover the floor everywhere, so the floor is kept; to remove it, give a noise model"
 _NOTHING_ABOVE = "the stream holds nothing above the noise model, so the output is 0; reset forgets a learnt noise"
 # A noise model drifts if it falls by this factor over its lowest two octaves.
@@ -48,11 +47,7 @@ class NoModel(Job):
 
     def pose(self, measurement: Measurement, horizon: float, ntaps: int, earlier: Earlier) -> JobProblem:
         found = decompose(measurement, is_repaired="impulses" in self._removal.names)
-        epoch, until = memo = earlier.memo or (None, 0)
-        had_levelled = epoch == measurement.epoch and measurement.position < until
-        choice = choose(found.parts, self._removal, self._band, measurement, had_levelled=had_levelled)
-        if choice.has_levelled:
-            memo = measurement.epoch, measurement.position + _BENEFIT_OF_DOUBT * measurement.samples
+        choice = choose(found.parts, self._removal, self._band, measurement, was_removed=bool(earlier.memo))
         edges = [edge + _EDGE * measurement.samp_rate for edge in self._band or ()]
         freqs = nodes(measurement, *edges, *(part.nodes for part in found.parts))
         signal, noise = np.zeros((2, len(freqs)))
@@ -76,7 +71,7 @@ class NoModel(Job):
             posed, doubtful = replace(posed, noise_power=0.0), doubtful + (posed.noise_power or 0)
         return replace(
             posed,
-            memo=memo,
+            memo=not choice.keeps_offset,
             doubtful_power=doubtful,
             # The tracker sees the floor in the gaps, even where the average spectrum hides it.
             while_tracking={"notes": told},

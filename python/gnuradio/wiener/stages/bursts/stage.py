@@ -43,6 +43,8 @@ class BurstTracker(Stage):
 
     def configure(self, settings: Settings) -> None:
         self._settings = settings
+        if settings.frozen:
+            self._fir.end_crossfade()
 
     def reset(self, samp_rate: float) -> None:
         self._rate, self._parameters, self._running = samp_rate, None, None

@@ -101,6 +101,7 @@ class CouplingTracker(Stage):
         self._settings = settings
         if settings.frozen:
             self._challenger = None
+            self._fir.end_crossfade()
 
     def report(self) -> Report:
         before, after = self._state.primary_power + 1e-300, self._state.output_power + 1e-300

@@ -88,6 +88,8 @@ class ForecastTracker(Stage):
 
     def configure(self, settings: Settings) -> None:
         self._settings = settings
+        if settings.frozen:
+            self._fir.end_crossfade()
 
     def reset(self, samp_rate: float) -> None:
         self._rate, self._record = samp_rate, None
