@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pmt
 import pytest
-from gnuradio import blocks, gr
+from gnuradio import blocks, gr, wiener
 from gnuradio.wiener.blocks.solver_block import SolverBlock
 from gnuradio.wiener.estimation.estimator import Estimator
 from gnuradio.wiener.files.formats import create_recording, open_recording
@@ -35,6 +35,13 @@ def command(*args, **options):
 def white(count, dtype=float, seed=0):
     values = np.random.default_rng(seed).standard_normal(2 * count).astype(np.float32).astype(float)
     return values.view(complex) if dtype is complex else values[:count]
+
+
+def cleaned(stream, remove, samp_rate=16_000, delay=0, **options):
+    """The output lined up with the input, but for the end, and the status."""
+    dtype = complex if np.iscomplexobj(stream) else float
+    block = wiener.live_filter(samp_rate=samp_rate, dtype=dtype, remove=remove, horizon=-delay, replay=True, **options)
+    return wiener.process(block, np.append(stream, np.full(delay, stream[-1])))[delay:], block.status()
 
 
 def as_pmt(value):
