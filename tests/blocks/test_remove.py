@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-import scipy.signal
 from gnuradio import wiener
 
 from benchmarks.nuisances import clicks, heartbeat, hum

@@ -15,17 +15,21 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from llvmlite.binding import Linkage
-from numba.core import codegen, compiler, event
+from numba.core import event
 
 from ._fields import numba_type
+
+try:
+    from . import _numba_shortcuts as _shortcuts
+except (ImportError, AttributeError):
+    _shortcuts = None  # type: ignore[assignment]
 
 Kernel = Callable[..., Any]
 
 _REORDERING = {"contract", "reassoc", "nsz"}
-# Python maps and unmaps memory each time that its calls cross into a new piece of stack, and numba's recursion does so
-# for up to a fifth of its time. A frame of so many words gets a piece with as much again to spare.
-_ROOMY_FRAME = 2**15
+# In words. CPython maps and unmaps memory whenever its calls cross into a new chunk of stack, which costs numba's
+# recursion up to a fifth of its time. A frame this large gets a chunk with as much again to spare.
+_STACK_FRAME = 2**15
 # Parsing each file whole would add a twentieth to the time that a short job takes to start.
 _RELATIVE_IMPORT = re.compile(r"^from (\.+)([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
@@ -35,11 +39,12 @@ def kernel(*signatures: str, reorder: bool = False, allocates: bool = False) -> 
 
     A signature is in numba's notation, and may name the classes of `_fields.py` that the kernel's module has.
 
-    `reorder` lets sums be vectorised, which changes their rounding. A kernel that `allocates` arrays needs
-    reference counts, which are slow to compile, and whose atomic updates wait for all earlier stores to reach memory.
+    `reorder` lets sums be vectorised, which changes their rounding. Only a kernel that `allocates` may create arrays.
     """
     fastmath = _REORDERING if reorder else {"contract"}
-    options = {"nogil": True, "fastmath": fastmath, "error_model": "numpy", "_nrt": allocates, "no_cfunc_wrapper": True}
+    options = {"nogil": True, "fastmath": fastmath, "error_model": "numpy"}
+    if _shortcuts:
+        options |= _shortcuts.kernel_options(allocates)
 
     def compiled(function: Kernel) -> Kernel:
         source = Path(function.__code__.co_filename)
@@ -48,8 +53,8 @@ def kernel(*signatures: str, reorder: bool = False, allocates: bool = False) -> 
         with event.install_listener("numba:compile", _NOTICE):
             try:
                 result = numba.njit(cache=True, **options)(function)
-                if not allocates:
-                    _load_without_compiler(result)
+                if _shortcuts and not allocates:
+                    _shortcuts.load_without_compiler(result)
                 for each in types:
                     result.compile(each)
                 result.disable_compile()
@@ -60,17 +65,8 @@ def kernel(*signatures: str, reorder: bool = False, allocates: bool = False) -> 
             _remove_outdated(Path(result.stats.cache_path), source)
         return result
 
-    compiled.__code__ = compiled.__code__.replace(co_stacksize=_ROOMY_FRAME)
+    compiled.__code__ = compiled.__code__.replace(co_stacksize=_STACK_FRAME)
     return compiled
-
-
-def _load_without_compiler(dispatcher: Any) -> None:
-    """numba readies its whole compiler before it looks in the cache, which is a fifth of a short job's start.
-
-    Only a kernel that allocates needs any of that. Should numba rename these attributes, loading is only slower.
-    """
-    with contextlib.suppress(AttributeError):
-        dispatcher._cache.load_overload = dispatcher._cache._load_overload
 
 
 def _parsed(signature: str, names: dict[str, Any]) -> Any:
@@ -81,8 +77,8 @@ def _parsed(signature: str, names: dict[str, Any]) -> Any:
 
 def inlined(function: Kernel, **more: Any) -> Kernel:
     """A part of a kernel, which is compiled and cached inside each kernel that calls it."""
-    options = {"error_model": "numpy", "_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return numba.njit(forceinline=True, pipeline_class=_PartCompiler, **options, **more)(function)
+    options = _shortcuts.inlined_options() if _shortcuts else {}
+    return numba.njit(forceinline=True, error_model="numpy", **options, **more)(function)
 
 
 def reordered(function: Kernel) -> Kernel:
@@ -90,27 +86,12 @@ def reordered(function: Kernel) -> Kernel:
     return inlined(function, fastmath=_REORDERING)
 
 
-class _PartLibrary(codegen.JITCodeLibrary):
-    """numba would optimise each part and make machine code of it, although only its copies inside kernels ever run.
-
-    Should numba rename this method, compiling is only slower.
-    """
-
-    def _optimize_final_module(self) -> None:
-        for function in self._final_module.functions:
-            if not function.is_declaration and function.linkage == Linkage.external:
-                function.linkage = Linkage.available_externally
-
-
-class _PartCompiler(compiler.Compiler):
-    def __init__(self, typing: Any, target: Any, _: Any, *more: Any) -> None:
-        super().__init__(typing, target, _PartLibrary(target.codegen(), "part"), *more)
-
-
 class _Notice(event.Listener):
     """Compiling looks like a hang, so the user is told, and on a terminal sees each kernel go by."""
 
-    given, depth, count = False, 0, 0
+    given = False
+    depth = 0
+    count = 0
 
     def on_start(self, started: Any) -> None:
         if not self.given:
