@@ -17,7 +17,7 @@ _MEMORY = 512
 # A best blend within this share of either output is not worth the other. The estimate is no more exact than that.
 _MARGIN = 0.2
 # When a doubt ends, the short-term filter fades out over so many tiles.
-_FADING = 8
+FADE_OUT_TILES = 8
 # A step over one tile, with side lobes 60 dB down.
 FADE = np.cumsum(np.kaiser(TILE, 8)) / np.kaiser(TILE, 8).sum()
 
@@ -43,7 +43,7 @@ class Blend(Struct):
 def _begin_tile(state: Blend, doubt: int) -> None:
     is_judged = state.is_judged and state.difference > 0 and doubt > 0
     best = (1 + state.lead / state.difference) / 2 if is_judged else 1.0
-    share = min(max((best - _MARGIN) / (1 - 2 * _MARGIN), 0.0), 1.0) * min((abs(doubt) - 1) / _FADING, 1.0)
+    share = min(max((best - _MARGIN) / (1 - 2 * _MARGIN), 0.0), 1.0) * min((abs(doubt) - 1) / FADE_OUT_TILES, 1.0)
     state.last_share, state.share = state.share, share
     state.lead, state.difference = state.lead * (1 - 1 / _MEMORY), state.difference * (1 - 1 / _MEMORY)
 

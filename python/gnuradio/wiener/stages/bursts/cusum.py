@@ -18,7 +18,7 @@ from ..._types import Array
 from ...fir.tiles import TILE
 from ...solver.design import fir_response
 from ...solver.problem import Problem
-from .parameters import Thresholds
+from .parameters import NEVER, Thresholds
 
 # What a tile's power has beyond its mean times the first number, plus the second over its degrees of freedom, is summed
 # (Page's cumulative sum). One tile adds at most so many times that, and it takes so many such to outlast a click.
@@ -53,7 +53,7 @@ def thresholds_for(problem: Problem, taps: Array, delay: int, samples: float) ->
     powers, taken = (each * about_trend * (np.abs(problem.freqs) >= problem.known_band[0]) for each in (powers, taken))
     spare = _NEGLIGIBLE * powers.sum()
     if samples < _SAMPLES_TO_WATCH or not (expected := float(taken.sum())) > 0:
-        return Thresholds(1.0, 1.0, np.inf, 0.0, np.inf)
+        return NEVER
 
     def freedom(span: int) -> float:
         bands = np.bincount(np.rint(cycles * span).astype(int) % span, taken / expected)
@@ -104,6 +104,10 @@ class ResidualCusum:
 
     def reset(self) -> None:
         self._state.doubt = self._state.gone = self._state.excess = 0
+
+    def end_hangover_within(self, tiles: int) -> None:
+        state = self._state
+        state.doubt, state.gone, state.excess = min(state.doubt, tiles), min(state.gone, tiles), 0
 
     def hangovers(self, given: Array, made: Array, phase: int, is_restless: bool) -> Array:
         """For each sample, how many more tiles the doubt will last, or 0; negated if the noise has gone.

@@ -1,5 +1,6 @@
 """What the solver tells the burst tracker."""
 
+import math
 from dataclasses import dataclass
 
 from ..._types import Array
@@ -19,6 +20,9 @@ class Thresholds:
     faint: float
     # The bound for one sample, about the mean of the tile before.
     sudden: float
+
+
+NEVER = Thresholds(1.0, 1.0, math.inf, 0.0, math.inf)
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ It runs while the CUSUM of `cusum.py` rejects the stationary model, and `blendin
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -20,9 +21,9 @@ from ..meter import metered_span
 from ..report import Report
 from ..settings import Settings
 from ..stage import NewTaps, Stage
-from .blending import Blend, blend
+from .blending import FADE_OUT_TILES, Blend, blend
 from .cusum import ResidualCusum
-from .parameters import BurstParameters
+from .parameters import NEVER, BurstParameters
 from .short_term import PIECE, ShortTerm
 
 
@@ -52,6 +53,10 @@ class BurstTracker(Stage):
     def swap(self, new: NewTaps) -> None:
         self._fir.swap(new.taps, new.crossfade)
         old, parameters = self._parameters, new.parameters
+        if parameters is None and old and self._running and new.delay == self.delay:
+            # To stop at once would leave a step in the output.
+            parameters = replace(old, is_nonstationary=False, thresholds=NEVER)
+            self._cusum.end_hangover_within(FADE_OUT_TILES + 1)
         self.delay, self._serial, self._parameters, self._built = new.delay, new.serial, parameters, None
         if parameters is None:
             self._running = None
