@@ -149,7 +149,9 @@ def test_nor_is_the_ringing_of_clicks(seed):
 def test_the_flat_top_of_clean_speech_is_no_floor():
     speech = np.resize(np.load(SHARED / "recordings/speech_male.npy"), 13 * 16_000).astype(float)
     speech = 0.05 * (speech - speech.mean()) / speech.std()
-    assert snr_db(filtered(speech)[0], speech) > 60
+    assert snr_db(filtered(speech, track=False)[0], speech) > 60
+    # The tracker may remove the recording's own rumble, which the pauses show to be 33 dB down.
+    assert snr_db(filtered(speech)[0], speech) > 40
 
 
 def test_the_tracker_never_brings_back_what_the_band_removes():

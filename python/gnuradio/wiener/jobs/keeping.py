@@ -15,7 +15,7 @@ from ..estimation.bursts import resampled_at
 from ..estimation.measurement import Measurement
 from ..stages.removal import DEFAULT, DEFAULT_KEEP, Removal
 from ..stages.settings import Band
-from .slow_end import APART, has_signal_apart, is_slight_on_a_clean_stream, is_too_early
+from .slow_end import APART, has_offset, has_signal_apart, is_slight_on_a_clean_stream, is_too_early
 
 # The slow end lies below this fraction of the rate.
 _SLOW_END = 0.01
@@ -101,7 +101,9 @@ def _keeping_the_slow_end(verdicts: list[Verdict], found: list[Part], measuremen
     verdicts = [each for each in verdicts if each.part.kind != "drift"] + spared
     if not (found or measurement.has_carrier or any(part.is_slow for part in slow)):
         return Choice(verdicts, keeps_offset=True, warnings={"empty": _ONLY_DRIFT})
-    return Choice(verdicts, keeps_offset=True, notes=[_SLOW_END_KEPT] * bool(slow and not measurement.has_carrier))
+    is_notable = bool(slow) or has_offset(measurement)
+    notes = [_SLOW_END_KEPT] if is_notable and not measurement.has_carrier else []
+    return Choice(verdicts, keeps_offset=True, notes=notes)
 
 
 def _reach(part: Part) -> float:

@@ -31,6 +31,8 @@ CLEAN = 1e-6
 _SLIGHT = 0.05
 # An offset is constant if its drift has less than this fraction of its power.
 _CONSTANT = 0.003
+# A mean is an offset beyond this many standard deviations.
+_OFFSET_SIGMAS = 5.0
 # On IQ, a hump at 0 Hz that is narrower than this fraction of the rate is the modulation of a carrier there.
 _NARROWEST_CHANNEL = 1 / 256
 
@@ -73,6 +75,12 @@ def is_slight_on_a_clean_stream(parts: list[Part], measurement: Measurement) -> 
         for kinds in (("humps", "lines"), ("drift",), ("floor",))
     )
     return bool(floor < CLEAN * peaks and drift + abs(measurement.mean[0]) ** 2 < _SLIGHT * peaks)
+
+
+def has_offset(measurement: Measurement) -> bool:
+    """Whether the mean is more than chance: the variance of a mean of N samples is S(0)·samp_rate / N."""
+    variance = measurement.power[np.abs(measurement.freqs).argmin()] * measurement.samp_rate / measurement.samples
+    return bool(abs(measurement.mean[0]) ** 2 > _OFFSET_SIGMAS**2 * variance)
 
 
 def _cycle(measurement: Measurement) -> float:
