@@ -121,3 +121,22 @@ def test_a_line_far_narrower_than_the_grid_keeps_its_power_and_place():
     power = rebin(nodes, line(nodes), coarse) * trapezoid_weights(coarse)
     assert power.sum() == pytest.approx(np.pi * 1e-7, rel=2e-3)
     assert power @ coarse / power.sum() == pytest.approx(0.123456, rel=1e-4)
+
+
+def test_a_complex_table_follows_a_delay_and_mirrors_as_its_conjugate():
+    def delay(freqs):
+        return 2 * np.exp(-2j * np.pi * freqs * 0.3)
+
+    freqs, between = np.arange(11.0), np.array([-7.3, -0.5, 0.25, 9.9])
+    table = wiener.Table(freqs=freqs, values=delay(freqs))
+    np.testing.assert_allclose(table(between), delay(between))
+    np.testing.assert_allclose(parse_model(repr(table))(between), delay(between))
+
+
+def test_a_complex_table_is_a_cross_spectrum_but_no_power_spectrum():
+    freqs = np.linspace(0, 0.5, 65)
+    table = wiener.Table(freqs=freqs, values=0.5 * np.exp(-2j * np.pi * freqs * 3))
+    taps = wiener.design(s_xy=table, s_yy=wiener.White(level=1), samp_rate=1, ntaps=5).taps
+    np.testing.assert_allclose(taps, [0, 0, 0, 0.5, 0], atol=1e-3)
+    with pytest.raises(ValueError, match=r"s_yy must be .* only a cross-spectrum or a response may be complex"):
+        wiener.design(s_xy=table, s_yy=table, samp_rate=1)

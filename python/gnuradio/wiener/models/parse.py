@@ -55,7 +55,7 @@ def as_model(name: str, model: Density | str) -> Density:
 
 def _build(node: ast.expr, makers: Makers) -> Any:
     match node:
-        case ast.Constant(value=bool() | str() as value):
+        case ast.Constant(value=bool() | str() | complex() as value):
             return value
         case ast.Constant(value=int() | float() as value):
             return float(value)
@@ -77,8 +77,8 @@ def _build(node: ast.expr, makers: Makers) -> Any:
     raise ValueError(f"only models, numbers and + - * / are allowed, not {ast.unparse(node)[:40]!r}")
 
 
-def _operand(node: ast.expr, makers: Makers) -> float | Spectrum:
+def _operand(node: ast.expr, makers: Makers) -> complex | Spectrum:
     value = _build(node, makers)
-    if not isinstance(value, float | Spectrum):
+    if not isinstance(value, float | complex | Spectrum):
         raise ValueError("only models and numbers can be added or scaled")
     return value

@@ -134,27 +134,39 @@ class Table(Spectrum):
 
     `one_sided` values, as `scipy.signal.welch` gives for real data, are halved. `amplitude` values, in units per √Hz,
     are squared first. A table with no negative frequency is mirrored; one with both signs has a linear frequency axis.
+
+    Complex `values` are a cross-spectrum or a response. The magnitude is treated as above, the unwrapped phase is
+    linear in frequency between rows, and the mirror image is the conjugate. ``scipy.signal.csd(y, x)`` gives `s_xy`.
     """
 
     def __init__(
         self, *, freqs: ArrayLike, values: ArrayLike, one_sided: bool = False, amplitude: bool = False
     ) -> None:
         freqs = _checks.vector("freqs", freqs, most=_MAX_TABLE_ROWS, allow_complex=False)
-        values = _checks.vector("values", values, most=_MAX_TABLE_ROWS, allow_complex=False)
+        values = _checks.vector("values", values, most=_MAX_TABLE_ROWS, allow_complex=True)
         if len(freqs) != len(values):
             raise ValueError(f"freqs and values must be equally long, got {len(freqs)} and {len(values)}")
-        if values.min() < 0:
-            raise ValueError(f"values must be >= 0 (convert decibels first), got {values.min():g}")
+        if not np.iscomplexobj(values) and values.min() < 0:
+            raise ValueError(f"values must be >= 0 (convert decibels first) or of a complex type, got {values.min():g}")
         order = np.argsort(freqs)
-        self._freqs = freqs[order]
+        self._freqs, values = freqs[order], values[order]
+        self._phases = np.unwrap(np.angle(values)) if np.angle(values[values != 0]).any() else None
+        if _checks.flag("amplitude", amplitude) and self._phases is not None:
+            raise ValueError("amplitude is for a power spectrum in units per root hertz, but the values are complex")
         if not np.diff(self._freqs).all():
             raise ValueError("freqs must not repeat")
         if _checks.flag("one_sided", one_sided) and freqs.min() < 0:
             raise ValueError(f"freqs of a one-sided table must be >= 0, got {freqs.min():g}")
-        self._values = values[order] ** (2 if _checks.flag("amplitude", amplitude) else 1) / (2 if one_sided else 1)
+        self._values = np.abs(values) ** (2 if amplitude else 1) / (2 if one_sided else 1)
         self._low_slope = _slope_towards_dc(self._freqs, self._values)
 
     def _density(self, freqs: Array) -> Array:
+        if self._phases is None:
+            return self._magnitude(freqs)
+        signs = np.where(freqs < 0, -1, 1) if self._freqs[0] >= 0 else 1
+        return self._magnitude(freqs) * np.exp(1j * signs * np.interp(signs * freqs, self._freqs, self._phases))
+
+    def _magnitude(self, freqs: Array) -> Array:
         if not self._low_slope:
             return self._interpolate(freqs)
         lowest = self._freqs[self._freqs > 0][0]
@@ -173,7 +185,8 @@ class Table(Spectrum):
         return np.where(beside_zero, np.interp(freqs, known, self._values), on_log_axis)
 
     def __repr__(self) -> str:
-        return f"Table(freqs={self._freqs.tolist()}, values={self._values.tolist()})"
+        values = self._values if self._phases is None else self._values * np.exp(1j * self._phases)
+        return f"Table(freqs={self._freqs.tolist()}, values={values.tolist()})"
 
 
 def _slope_towards_dc(freqs: Array, values: Array) -> float:
@@ -245,5 +258,7 @@ def evaluate(name: str, function: Density, freqs: Array, *, allow_complex: bool 
     if bad.any():
         at = bad.argmax()
         rule = "finite" if allow_complex else "finite, real and >= 0"
-        raise ValueError(f"{name} must be {rule}, but is {values[at]:g} at {freqs[at]:g} Hz")
+        is_complex = np.isfinite(values[at]) and values[at].imag
+        hint = "; it is a power spectrum, and only a cross-spectrum or a response may be complex" if is_complex else ""
+        raise ValueError(f"{name} must be {rule}, but is {values[at]:g} at {freqs[at]:g} Hz{hint}")
     return values if allow_complex else values.real
