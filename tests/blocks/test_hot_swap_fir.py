@@ -104,3 +104,29 @@ def test_setters_on_other_threads_never_shift_the_stream():
 def test_replay_without_a_solver_does_not_hang(capfd):
     assert run_block(wiener.hot_swap_fir(taps=[2], replay=True), np.ones(3)).tolist() == [2, 2, 2]
     assert "no replaying solver" in "".join(capfd.readouterr())
+
+
+@pytest.mark.parametrize("dtype", [float, complex])
+def test_several_inputs_are_filtered_and_added(dtype):
+    streams = [white(3000, dtype, seed) for seed in range(3)]
+    first, second = white(15, dtype, 5).reshape(3, 5), white(6, dtype, 6).reshape(3, 2)
+    fir = wiener.hot_swap_fir(taps=wiener.Design(first, 1, 0, {}, bias=2.5), dtype=dtype)
+    assert fir.taps().tolist() == first.tolist()
+    post(fir, "taps", {"taps": second.ravel(), "at": 1000})
+    before, after = (sum(map(convolve, streams, rows)) for rows in (first, second))
+    assert np.abs(run_block(fir, *streams) - np.append(before[:1000] + 2.5, after[1000:])).max() < 1e-4
+    assert fir.taps().tolist() == second.tolist()
+
+
+@pytest.mark.parametrize(
+    ("taps", "message"),
+    [
+        ([1, 2, 3], "2 rows of equal length"),
+        ([[1, 2], [3]], "equally long"),
+        ([[1], [2], [3], [4]], "a row for each of the block's inputs"),
+        (wiener.Design(np.ones(4), 1, 0, {}), "number of inputs is 1"),
+    ],
+)
+def test_taps_must_suit_the_inputs(taps, message):
+    with pytest.raises(ValueError, match=message):
+        wiener.hot_swap_fir(taps=[1, 1], inputs=2).set_taps(taps)

@@ -31,10 +31,24 @@ def test_version_1_opens():
     assert (design.report["beta_x"], design.report["gain"].tolist()) == (-np.inf, [0.01, 0.1])
 
 
+@pytest.mark.parametrize(("taps", "version"), [(white(6), 1), (white(6, complex).reshape(2, 3), 2)])
+def test_only_several_inputs_need_version_2(tmp_path, taps, version):
+    wiener.save_design(wiener.Design(taps, 10, 0, {}, bias=taps.sum()), tmp_path / "a.json")
+    loaded = wiener.load_design(tmp_path / "a.json")
+    assert (loaded.taps.tolist(), loaded.bias) == (taps.tolist(), taps.sum())
+    assert json.loads((tmp_path / "a.json").read_text())["version"] == version
+
+
+def test_version_2_opens():
+    design = wiener.load_design(VERSION_1.with_name("design_version_2.json"))
+    assert (design.taps.tolist(), design.bias) == ([[1, 2, 3], [4, 5, 6]], -0.5)
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 2}, "upgrade gr-wiener"),
+        ({"version": 3}, "upgrade gr-wiener"),
+        ({"version": 2, "inputs": 3}, "3 rows of taps"),
         ({"format": "x"}, "not a saved design"),
         ({"taps": [1]}, "damaged"),
         ({"report": 3}, "damaged"),

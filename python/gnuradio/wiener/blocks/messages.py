@@ -99,7 +99,24 @@ def read_taps_message(message: Any) -> dict[str, Any]:
     return codec.decode(message)
 
 
+def rows_in(taps: Any) -> int | None:
+    """The number of rows of a 2-D array or a list of sequences, and None for anything else."""
+    if isinstance(taps, np.ndarray):
+        return len(taps) if taps.ndim == 2 else None
+    is_nested = (
+        isinstance(taps, list | tuple) and taps and all(isinstance(row, list | tuple | np.ndarray) for row in taps)
+    )
+    return len(taps) if is_nested else None
+
+
 def checked_taps(values: Any, streams: int, is_complex: bool, bias: Any = 0) -> Taps:
+    """From a row for each stream, or the rows laid end to end as a message carries them."""
+    if (rows := rows_in(values)) is not None:
+        if rows != streams:
+            raise ValueError(f"taps must have a row for each of the block's inputs, {streams}, got {rows}")
+        if len(lengths := {np.size(row) for row in values}) > 1:
+            raise ValueError(f"the rows of taps must be equally long, got {min(lengths)} and {max(lengths)}")
+        values = np.concatenate(values)
     taps = _checks.vector("taps", values, most=streams * _checks.MAX_FIR_TAPS, allow_complex=is_complex)
     if len(taps) % streams:
         raise ValueError(f"taps must hold {streams} rows of equal length, got {len(taps)} values")
@@ -120,6 +137,8 @@ def taps_in(fields: Mapping[str, Any], streams: int, is_complex: bool) -> Taps:
     """From the keys of a ``taps`` message. A long form takes the place of the plain taps."""
     if "long_taps" not in fields:
         return checked_taps(fields.get("taps"), streams, is_complex, fields.get("bias", 0))
+    if streams > 1:
+        raise ValueError(f"long_taps are for one input, but the block has {streams}")
     head, *tail = checked_levels(fields["long_taps"], fields.get("long_lengths"), is_complex)
     plain = checked_taps(head, 1, is_complex, fields.get("bias", 0))
     return Taps(plain.array, plain.bias, tail)
@@ -130,8 +149,17 @@ def solution_fields(solution: JobSolution) -> dict[str, Any]:
 
 
 def design_fields(given: Design | ArrayLike) -> dict[str, Any]:
-    return {"taps": given.taps, **long_fields(given)} if isinstance(given, Design) else {"taps": given}
+    if not isinstance(given, Design):
+        return {"taps": given}
+    return {"taps": given.taps, **({"bias": given.bias} if given.bias else {}), **long_fields(given)}
 
 
-def taps_of(given: Design | ArrayLike, is_complex: bool) -> Taps:
-    return taps_in(design_fields(given), 1, is_complex)
+def taps_of(given: Design | ArrayLike, is_complex: bool, streams: int = 1) -> Taps:
+    check_inputs(given, streams)
+    return taps_in(design_fields(given), streams, is_complex)
+
+
+def check_inputs(given: Design | ArrayLike, streams: int) -> None:
+    """The one row of a design must not pass for several rows laid end to end."""
+    if isinstance(given, Design) and given.inputs != streams:
+        raise ValueError(f"the design's number of inputs is {given.inputs}, but the block's is {streams}")

@@ -16,7 +16,9 @@ from ..solver.report import Report
 from .atomic import atomic
 
 _FORMAT = "gr-wiener design"
-_VERSION = 1
+# Version 2 adds `inputs`. It is written only for several inputs, whose taps an older reader would take for one row.
+_ONE_INPUT_VERSION = 1
+_VERSION = 2
 _MAX_BYTES = 2**26
 _CURVES = ("freqs", "s_yy", "s_xy", "gain", "phase", "error_spectrum")
 # JSON has no infinity, and a slope or a bound may be infinite.
@@ -25,24 +27,21 @@ _NONFINITE = ("inf", "-inf", "nan")
 
 def save_design(design: Design, path: str | os.PathLike[str]) -> None:
     """Write the taps and the whole report to `path`, atomically."""
-    if design.taps.ndim != 1:
-        raise ValueError("a design for several witnesses cannot be saved: it holds only while their levels do")
     document: dict[str, Any] = {
         "format": _FORMAT,
-        "version": _VERSION,
+        "version": _ONE_INPUT_VERSION if design.inputs == 1 else _VERSION,
         "samp_rate": design.samp_rate,
         "horizon": design.horizon,
-        "taps": design.taps.real.tolist(),
-        "taps_imag": design.taps.imag.tolist() if np.iscomplexobj(design.taps) else None,
+        **_split("taps", design.taps),
         "report": {key: _to_json(value) for key, value in design.report.items()},
     }
     if design.long_taps:
-        joined = np.concatenate(design.long_taps)
-        document |= {
-            "long_taps": joined.real.tolist(),
-            "long_taps_imag": joined.imag.tolist() if np.iscomplexobj(joined) else None,
-            "long_lengths": [len(level) for level in design.long_taps],
-        }
+        document |= _split("long_taps", np.concatenate(design.long_taps))
+        document["long_lengths"] = [len(level) for level in design.long_taps]
+    if design.inputs > 1:
+        document["inputs"] = design.inputs
+    if design.bias:
+        document |= _split("bias", np.array([design.bias]))
     with atomic(path) as partial:
         partial.write_text(json.dumps(document, allow_nan=False) + "\n", encoding="utf-8")
 
@@ -57,7 +56,7 @@ def load_design(path: str | os.PathLike[str]) -> Design:
         raise ValueError(f"{path} is not a saved design: {error}") from None
     if not isinstance(document, dict) or document.get("format") != _FORMAT:
         raise ValueError(f"{path} is not a saved design: its format is not {_FORMAT!r}")
-    if document.get("version") != _VERSION:
+    if document.get("version") not in (_ONE_INPUT_VERSION, _VERSION):
         raise ValueError(f"{path} has format version {document.get('version')!r}; upgrade gr-wiener to read it")
     try:
         return _from_document(document)
@@ -65,9 +64,17 @@ def load_design(path: str | os.PathLike[str]) -> Design:
         raise ValueError(f"{path} is damaged: {error}") from None
 
 
+def _split(key: str, values: Array) -> dict[str, Any]:
+    """JSON has no complex numbers, so the imaginary parts get a key of their own. Rows are laid end to end."""
+    flat = values.ravel()
+    return {key: flat.real.tolist(), f"{key}_imag": flat.imag.tolist() if np.iscomplexobj(flat) else None}
+
+
 def _from_document(document: dict[str, Any]) -> Design:
+    inputs = _checks.integer("inputs", document.get("inputs", 1), 1, _checks.MAX_WITNESSES)
+
     def part(key: str) -> Array:
-        return _checks.vector(key, document.get(key), most=_checks.MAX_FIR_TAPS, allow_complex=False)
+        return _checks.vector(key, document.get(key), most=inputs * _checks.MAX_FIR_TAPS, allow_complex=False)
 
     def whole(key: str) -> Array:
         if document.get(f"{key}_imag") is None:
@@ -75,13 +82,18 @@ def _from_document(document: dict[str, Any]) -> Design:
         return np.column_stack([part(key), part(f"{key}_imag")]).view(complex)[:, 0]
 
     taps = whole("taps")
+    if inputs > 1:
+        if len(taps) % inputs or "long_taps" in document:
+            raise ValueError(f"it must hold {inputs} rows of taps of equal length, and no long_taps")
+        taps = taps.reshape(inputs, -1)
+    bias = whole("bias").item() if "bias" in document else 0.0
     levels = checked_levels(whole("long_taps"), document.get("long_lengths"), True) if "long_taps" in document else ()
     report = {
         key: np.array(value, dtype=float) if key in _CURVES else float(value) if value in _NONFINITE else value
         for key, value in document.get("report", {}).items()
     }
     samp_rate = _checks.number("samp_rate", document.get("samp_rate"), above=0)
-    return Design(taps, samp_rate, _checks.number("horizon", document.get("horizon")), Report(report), levels)
+    return Design(taps, samp_rate, _checks.number("horizon", document.get("horizon")), Report(report), levels, bias)
 
 
 def _to_json(value: Any) -> Any:

@@ -25,7 +25,7 @@ from .taps import Fir, make_shortest_taps, make_taps, with_long_taps
 
 # Exact spectra are solved once, so they get finer grids than a live stream's.
 EXACT_GRID = 2**16
-_MAX_AUTOMATIC_TAPS = 2**14
+MAX_AUTOMATIC_TAPS = 2**14
 _NOTABLE_LOSS = 0.05
 # S_xy may exceed what is possible by this share, from rounding.
 _ROUNDING = 1e-9
@@ -35,8 +35,9 @@ _ROUNDING = 1e-9
 class Design:
     """FIR `taps` in `scipy.signal.lfilter` order, what they were made for, and a `report` on how good they are.
 
-    Where plain taps cannot reach back far enough, `long_taps` holds a better form of the same filter. `hot_swap_fir`
-    runs that when it is given the whole design.
+    With several inputs, `taps` has a row for each, and the rows' outputs add up. `bias` is a constant that is added to
+    the output. Where plain taps cannot reach back far enough, `long_taps` holds a multirate form of the same filter.
+    `hot_swap_fir` runs all of this when it is given the whole design.
     """
 
     taps: Array
@@ -44,9 +45,14 @@ class Design:
     horizon: float
     report: Report
     long_taps: tuple[Array, ...] = ()
+    bias: complex = 0.0
+
+    @property
+    def inputs(self) -> int:
+        return len(np.atleast_2d(self.taps))
 
     def response(self, freqs: ArrayLike) -> Array:
-        """The complex gain of the taps at `freqs` Hz."""
+        """The complex gain of the taps at `freqs` Hz. Several inputs give a row each."""
         return fir_response(self.taps, np.asarray(freqs, dtype=float), self.samp_rate)
 
 
@@ -125,7 +131,7 @@ def solve_exactly(problem: Problem, choices: Choices, warnings: list[str], *, ma
     if choices.ntaps:
         fir = make_taps(solution, choices.ntaps, least_grid=max(EXACT_GRID, 16 * choices.ntaps))
     else:
-        most = max(_MAX_AUTOMATIC_TAPS, int(-2 * problem.horizon))
+        most = max(MAX_AUTOMATIC_TAPS, int(-2 * problem.horizon))
         fir = make_shortest_taps(solution, most, least_grid=2 * EXACT_GRID)
         fir = with_long_taps(solution, fir, math.inf) if may_be_long else fir
     cure = "give the whole design to hot_swap_fir, which runs its long form" if fir.long else "lower samp_rate"
