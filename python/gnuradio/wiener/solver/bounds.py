@@ -6,11 +6,9 @@ the effect of not knowing the spectra outside it.
 """
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import scipy.fft
 import scipy.linalg
 import scipy.sparse.linalg
 
@@ -18,7 +16,7 @@ from .._types import Array
 from .problem import Problem
 from .search import Solution
 from .system import System
-from .toeplitz import predictors_of
+from .toeplitz_products import Product, inverse_product, toeplitz_product
 
 # Above this size the condition number is iterated for rather than found exactly, to this relative tolerance.
 _MAX_DENSE, _TOLERANCE = 256, 1e-2
@@ -68,42 +66,14 @@ def _condition_number(lags: Array) -> float:
         matrix = np.block([[scipy.linalg.toeplitz(lags[i, j], lags[j, i].conj()) for j in pairs] for i in pairs])
         least, most = np.linalg.eigvalsh(matrix)[[0, -1]]
         return float(most / least) if least > 0 else math.inf
-    if (found := predictors_of(lags)) is None:
+    if (inverse := inverse_product(lags)) is None:
         return math.inf
-    (forward, backward), weights = found[0], np.linalg.inv(found[1])
-    # T is the sum of its lower triangle and that one's adjoint. Its inverse is by the formula of Gohberg and Semencul.
-    half = _Triangle(np.concatenate([lags[..., :1] / 2, lags[..., 1:]], axis=2))
-    first, second = _Triangle(forward), _Triangle(np.pad(backward[..., :-1], ((0, 0), (0, 0), (1, 0))))
-    products = (
-        lambda rows: half.times(rows) + half.adjoint_times(rows),
-        lambda rows: (
-            first.times(weights[0] @ first.adjoint_times(rows)) - second.times(weights[1] @ second.adjoint_times(rows))
-        ),
-    )
-    return math.prod(_largest_eigenvalue(product, lags[0]) for product in products)
+    return _largest_eigenvalue(toeplitz_product(lags), lags[0]) * _largest_eigenvalue(inverse, lags[0])
 
 
-class _Triangle:
-    """The lower triangular block Toeplitz matrix with this first column. It multiplies by FFT."""
-
-    def __init__(self, column: Array) -> None:
-        self._order = column.shape[-1]
-        self._spectrum = scipy.fft.fft(column, scipy.fft.next_fast_len(2 * self._order))
-
-    def times(self, rows: Array) -> Array:
-        return self._convolve(self._spectrum, rows)
-
-    def adjoint_times(self, rows: Array) -> Array:
-        return self._convolve(self._spectrum.conj().swapaxes(0, 1), rows)
-
-    def _convolve(self, spectrum: Array, rows: Array) -> Array:
-        return scipy.fft.ifft((spectrum * scipy.fft.fft(rows, spectrum.shape[-1])).sum(axis=1))[:, : self._order]
-
-
-def _largest_eigenvalue(product: Callable[[Array], Array], like: Array) -> float:
+def _largest_eigenvalue(product: Product, like: Array) -> float:
     def multiply(vector: Array) -> Array:
-        result = product(vector.reshape(like.shape)).ravel()
-        return result if np.iscomplexobj(like) else result.real
+        return product(vector.reshape(like.shape)).ravel()
 
     operator = scipy.sparse.linalg.LinearOperator((like.size, like.size), multiply, dtype=like.dtype)
     start = np.random.default_rng(0).standard_normal(like.size).astype(like.dtype)

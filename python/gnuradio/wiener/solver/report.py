@@ -16,6 +16,10 @@ from .search import Solution
 
 _LABELS = {
     "predicted_error": "predicted error (estimate)",
+    "held_out_error": "error on held-out samples",
+    "held_out_snr_db": "  target's variance over that, dB",
+    "held_out_samples": "  samples held out",
+    "training_error": "error on the samples fitted",
     "causal_error": "causal limit (estimate)",
     "noncausal_error": "non-causal limit (estimate)",
     "tap_loss": "relative loss from finite taps (estimate)",
