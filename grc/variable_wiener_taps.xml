@@ -51,14 +51,14 @@
   <check>0 &lt;= $ntaps &lt;= 65536</check>
   <check>abs($horizon) &lt;= 16384 and ($ntaps == 0 or $horizon &gt; -$ntaps)</check>
   <doc>
-The taps of the best causal filter for two known spectra, for the stock filter blocks or a Wiener Hot-Swap FIR.
+The taps of the causal Wiener filter for two known spectra, for the in-tree filter blocks or a Wiener Hot-Swap FIR.
 
 Parameters:
 Type: Float for a real stream, Complex for IQ.
-Sample Rate: of the stream at this block, after any decimation.
-Signal Spectrum: the spectrum of the signal, two-sided and per Hz. A Wiener Spectrum variable makes one.
-Noise Spectrum: the spectrum of the noise, two-sided and per Hz. A Wiener Spectrum variable makes one, and wiener.measure_spectrum measures one.
+Sample Rate: at this block, after any decimation.
+Signal Spectrum: a two-sided power spectral density, such as a Wiener Spectrum variable.
+Noise Spectrum: the same for the noise. wiener.measure_spectrum measures one.
 Taps: the length of the filter. Left at 0, it is as long as the problem needs, up to 16384.
-Horizon: output t estimates the signal at t + horizon. A negative number trades that much delay for accuracy.
+Horizon: output t estimates the signal at t + horizon. A positive one predicts, and a negative one is a delay.
   </doc>
 </block>

@@ -26,18 +26,12 @@ parameters:
     label: Taps per Witness (0 = automatic)
     dtype: int
     default: '0'
--   id: memory
-    label: Memory (s, 0 = for ever)
-    dtype: real
+    hide: ${ ('none' if ntaps else 'part') }
+-   id: delay
+    label: Delay (samples)
+    dtype: int
     default: '0'
-    hide: part
--   id: track
-    label: Track
-    dtype: bool
-    default: 'True'
-    options: ['True', 'False']
-    option_labels: ['Yes', 'No']
-    hide: part
+    hide: ${ ('none' if delay else 'part') }
 -   id: replay
     label: Replay
     dtype: bool
@@ -45,24 +39,31 @@ parameters:
     options: ['False', 'True']
     option_labels: ['No', 'Yes']
     hide: part
+-   id: track
+    label: Track
+    category: Advanced
+    dtype: bool
+    default: 'True'
+    options: ['True', 'False']
+    option_labels: ['Yes', 'No']
+    hide: part
+-   id: memory
+    label: Memory (s, 0 = for ever)
+    category: Advanced
+    dtype: real
+    default: '0'
+    hide: part
 -   id: frozen
     label: Frozen
+    category: Advanced
     dtype: bool
     default: 'False'
-    options: ['False', 'True']
-    option_labels: ['No', 'Yes']
-    hide: part
+    hide: ${ ('none' if frozen else 'part') }
 -   id: actuator
     label: Actuator (taps or function of Hz)
     category: Advanced
     dtype: raw
     default: None
-    hide: part
--   id: delay
-    label: Delay (samples)
-    category: Advanced
-    dtype: int
-    default: '0'
     hide: part
 -   id: segment_length
     label: Segment (samples, 0 = automatic)
@@ -71,10 +72,10 @@ parameters:
     default: '0'
     hide: part
 -   id: crossfade
-    label: Crossfade (samples)
+    label: Crossfade (samples, None = automatic)
     category: Advanced
-    dtype: int
-    default: '0'
+    dtype: raw
+    default: None
     hide: part
 -   id: buffer_items
     label: Buffer (items, 0 = automatic)
@@ -111,7 +112,7 @@ asserts:
 - ${ abs(delay) <= 4194304 }
 - ${ memory == 0 or memory * samp_rate >= 256 }
 - ${ segment_length == 0 or 32 <= segment_length <= 262144 }
-- ${ 0 <= crossfade <= 16777216 }
+- ${ crossfade is None or 0 <= crossfade <= 16777216 }
 - ${ buffer_items == 0 or 4096 <= buffer_items <= 16777216 }
 
 templates:
@@ -138,31 +139,33 @@ templates:
     - set_memory(${memory} or None)
 
 documentation: |-
-    Subtracts from the primary stream all that the witnesses predict of it. Correlated, duplicate and dead witnesses are harmless.
+    An adaptive noise canceller. It subtracts from the primary all that the witnesses (reference inputs) predict of it.
 
     Input:
     primary: the stream to clean
-    witness: sensors that hear the noise but not the signal
-    command: a dictionary or pair with frozen, track, reset or memory
+    witness: a sensor that hears the noise but not the signal
+    command: a dictionary or pair with track, memory, frozen, reset or ack
 
     Output:
     out: the cleaned primary, or with an actuator the feedforward drive
     taps: each new set of taps
-    status: the report and warnings, for a Wiener Monitor
+    status: for a Wiener Monitor
 
     Parameters:
     Type: Float for a real stream, Complex for IQ.
-    Sample Rate: of the stream at this block, after any decimation.
-    Witnesses: the number of sensors that hear the noise, from 1 to 8.
-    Taps per Witness: the longest response from a witness to the primary. Left at 0, up to 4096 are used.
-    Memory: how long the spectrum is averaged. A clear change is relearnt in any case, so set it only for slow ones.
-    Track: follow a coupling that moves between solves. It costs next to nothing while the coupling is still.
-    Replay: say Yes for a file or an unthrottled simulation. The stream then waits for each solve, and every run gives the same output.
-    Frozen: keep the present taps and stop tracking. A check box variable may drive it.
-    Actuator: None, or the response from a drive to the primary, with its delay. The output is then that drive, and the primary must be measured without it.
-    Delay: lets the output lag, for a witness that hears the noise after the primary does. A negative one delays the witnesses. The status names the value to use.
-    Segment: samples in each segment of the spectrum estimate. Longer ones resolve narrower peaks, but need more data.
-    Crossfade: samples over which new taps are mixed in. Use a few hundred if you hear clicks.
-    Buffer: the size of the two stream buffers. Left at 0, each holds about 0.1 s, or 0.4 s in replay. Larger ones are faster, but delay the controls.
+    Sample Rate: at this block, after any decimation.
+    Witnesses: how many, from 1 to 8.
+    Taps per Witness: the longest response from a witness to the primary, by default up to 4096.
+    Delay: lets the output lag, for a witness that hears the noise after the primary does. A negative one delays the witnesses. A warning names the value to use.
+    Replay: Yes for a file or a simulation with no Throttle. The stream waits for each solve, so every run is the same.
+
+    Advanced:
+    Track: follow a coupling that moves between solves.
+    Memory: the averaging time of the spectrum. An abrupt change is relearnt in any case.
+    Frozen: True holds the present taps. A check box may drive it.
+    Actuator: the response from a drive to the primary, delay included. The output is then that drive, and the primary must be measured without it.
+    Segment: the length of a Welch segment. Longer ones resolve narrower peaks, but need more data.
+    Crossfade: the time over which new taps are mixed in. None chooses up to 2048, so that no swap clicks. 0 swaps at once.
+    Buffer: the size of the stream buffers, by default about 0.1 s. Larger ones are faster, but delay the controls.
 
 file_format: 1

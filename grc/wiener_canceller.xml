@@ -48,22 +48,14 @@
     <key>ntaps</key>
     <value>0</value>
     <type>int</type>
+    <hide>('none' if $ntaps else 'part')</hide>
   </param>
   <param>
-    <name>Memory (s, 0 = for ever)</name>
-    <key>memory</key>
+    <name>Delay (samples)</name>
+    <key>delay</key>
     <value>0</value>
-    <type>real</type>
-    <hide>part</hide>
-  </param>
-  <param>
-    <name>Track</name>
-    <key>track</key>
-    <value>True</value>
-    <type>bool</type>
-    <hide>part</hide>
-    <option><name>Yes</name><key>True</key></option>
-    <option><name>No</name><key>False</key></option>
+    <type>int</type>
+    <hide>('none' if $delay else 'part')</hide>
   </param>
   <param>
     <name>Replay</name>
@@ -75,27 +67,36 @@
     <option><name>Yes</name><key>True</key></option>
   </param>
   <param>
+    <name>Track</name>
+    <key>track</key>
+    <value>True</value>
+    <type>bool</type>
+    <hide>part</hide>
+    <option><name>Yes</name><key>True</key></option>
+    <option><name>No</name><key>False</key></option>
+    <tab>Advanced</tab>
+  </param>
+  <param>
+    <name>Memory (s, 0 = for ever)</name>
+    <key>memory</key>
+    <value>0</value>
+    <type>real</type>
+    <hide>part</hide>
+    <tab>Advanced</tab>
+  </param>
+  <param>
     <name>Frozen</name>
     <key>frozen</key>
     <value>False</value>
     <type>bool</type>
-    <hide>part</hide>
-    <option><name>No</name><key>False</key></option>
-    <option><name>Yes</name><key>True</key></option>
+    <hide>('none' if $frozen else 'part')</hide>
+    <tab>Advanced</tab>
   </param>
   <param>
     <name>Actuator (taps or function of Hz)</name>
     <key>actuator</key>
     <value>None</value>
     <type>raw</type>
-    <hide>part</hide>
-    <tab>Advanced</tab>
-  </param>
-  <param>
-    <name>Delay (samples)</name>
-    <key>delay</key>
-    <value>0</value>
-    <type>int</type>
     <hide>part</hide>
     <tab>Advanced</tab>
   </param>
@@ -108,10 +109,10 @@
     <tab>Advanced</tab>
   </param>
   <param>
-    <name>Crossfade (samples)</name>
+    <name>Crossfade (samples, None = automatic)</name>
     <key>crossfade</key>
-    <value>0</value>
-    <type>int</type>
+    <value>None</value>
+    <type>raw</type>
     <hide>part</hide>
     <tab>Advanced</tab>
   </param>
@@ -129,7 +130,7 @@
   <check>abs($delay) &lt;= 4194304</check>
   <check>$memory == 0 or $memory * $samp_rate &gt;= 256</check>
   <check>$segment_length == 0 or 32 &lt;= $segment_length &lt;= 262144</check>
-  <check>0 &lt;= $crossfade &lt;= 16777216</check>
+  <check>$crossfade is None or 0 &lt;= $crossfade &lt;= 16777216</check>
   <check>$buffer_items == 0 or 4096 &lt;= $buffer_items &lt;= 16777216</check>
   <sink><name>primary</name><type>$type</type></sink>
   <sink><name>witness</name><type>$type</type><nports>$witnesses</nports></sink>
@@ -138,31 +139,33 @@
   <source><name>taps</name><type>message</type><optional>1</optional></source>
   <source><name>status</name><type>message</type><optional>1</optional></source>
   <doc>
-Subtracts from the primary stream all that the witnesses predict of it. Correlated, duplicate and dead witnesses are harmless.
+An adaptive noise canceller. It subtracts from the primary all that the witnesses (reference inputs) predict of it.
 
 Input:
 primary: the stream to clean
-witness: sensors that hear the noise but not the signal
-command: a dictionary or pair with frozen, track, reset or memory
+witness: a sensor that hears the noise but not the signal
+command: a dictionary or pair with track, memory, frozen, reset or ack
 
 Output:
 out: the cleaned primary, or with an actuator the feedforward drive
 taps: each new set of taps
-status: the report and warnings, for a Wiener Monitor
+status: for a Wiener Monitor
 
 Parameters:
 Type: Float for a real stream, Complex for IQ.
-Sample Rate: of the stream at this block, after any decimation.
-Witnesses: the number of sensors that hear the noise, from 1 to 8.
-Taps per Witness: the longest response from a witness to the primary. Left at 0, up to 4096 are used.
-Memory: how long the spectrum is averaged. A clear change is relearnt in any case, so set it only for slow ones.
-Track: follow a coupling that moves between solves. It costs next to nothing while the coupling is still.
-Replay: say Yes for a file or an unthrottled simulation. The stream then waits for each solve, and every run gives the same output.
-Frozen: keep the present taps and stop tracking. A check box variable may drive it.
-Actuator: None, or the response from a drive to the primary, with its delay. The output is then that drive, and the primary must be measured without it.
-Delay: lets the output lag, for a witness that hears the noise after the primary does. A negative one delays the witnesses. The status names the value to use.
-Segment: samples in each segment of the spectrum estimate. Longer ones resolve narrower peaks, but need more data.
-Crossfade: samples over which new taps are mixed in. Use a few hundred if you hear clicks.
-Buffer: the size of the two stream buffers. Left at 0, each holds about 0.1 s, or 0.4 s in replay. Larger ones are faster, but delay the controls.
+Sample Rate: at this block, after any decimation.
+Witnesses: how many, from 1 to 8.
+Taps per Witness: the longest response from a witness to the primary, by default up to 4096.
+Delay: lets the output lag, for a witness that hears the noise after the primary does. A negative one delays the witnesses. A warning names the value to use.
+Replay: Yes for a file or a simulation with no Throttle. The stream waits for each solve, so every run is the same.
+
+Advanced:
+Track: follow a coupling that moves between solves.
+Memory: the averaging time of the spectrum. An abrupt change is relearnt in any case.
+Frozen: True holds the present taps. A check box may drive it.
+Actuator: the response from a drive to the primary, delay included. The output is then that drive, and the primary must be measured without it.
+Segment: the length of a Welch segment. Longer ones resolve narrower peaks, but need more data.
+Crossfade: the time over which new taps are mixed in. None chooses up to 2048, so that no swap clicks. 0 swaps at once.
+Buffer: the size of the stream buffers, by default about 0.1 s. Larger ones are faster, but delay the controls.
   </doc>
 </block>

@@ -21,30 +21,12 @@ parameters:
     label: Horizon (samples)
     dtype: real
     default: '10'
--   id: track
-    label: Track Changes
-    dtype: bool
-    default: 'True'
-    options: ['True', 'False']
-    option_labels: ['Yes', 'No']
-    hide: part
 -   id: spread
     label: Spread Output
     dtype: enum
     default: 'False'
     options: ['False', 'True']
     option_labels: ['No', 'Yes']
-    option_attributes:
-        hide: ['True', 'False']
-    hide: part
--   id: ntaps
-    label: Taps (0 = automatic)
-    dtype: int
-    default: '0'
--   id: memory
-    label: Memory (s, 0 = for ever)
-    dtype: real
-    default: '0'
     hide: part
 -   id: replay
     label: Replay
@@ -53,13 +35,32 @@ parameters:
     options: ['False', 'True']
     option_labels: ['No', 'Yes']
     hide: part
+-   id: track
+    label: Track
+    category: Advanced
+    dtype: bool
+    default: 'True'
+    options: ['True', 'False']
+    option_labels: ['Yes', 'No']
+    hide: part
+-   id: memory
+    label: Memory (s, 0 = for ever)
+    category: Advanced
+    dtype: real
+    default: '0'
+    hide: part
 -   id: frozen
     label: Frozen
+    category: Advanced
     dtype: bool
     default: 'False'
-    options: ['False', 'True']
-    option_labels: ['No', 'Yes']
-    hide: part
+    hide: ${ ('none' if frozen else 'part') }
+-   id: ntaps
+    label: Taps (0 = automatic)
+    category: Advanced
+    dtype: int
+    default: '0'
+    hide: ${ ('none' if ntaps else 'part') }
 -   id: segment_length
     label: Segment (samples, 0 = automatic)
     category: Advanced
@@ -67,10 +68,10 @@ parameters:
     default: '0'
     hide: part
 -   id: crossfade
-    label: Crossfade (samples)
+    label: Crossfade (samples, None = automatic)
     category: Advanced
-    dtype: int
-    default: '0'
+    dtype: raw
+    default: None
     hide: part
 -   id: buffer_items
     label: Buffer (items, 0 = automatic)
@@ -92,7 +93,7 @@ outputs:
 -   label: spread
     domain: stream
     dtype: float
-    hide: ${ spread.hide }
+    hide: ${ spread == 'False' }
 -   domain: message
     id: taps
     optional: true
@@ -105,7 +106,7 @@ asserts:
 - ${ 0 <= ntaps <= 65536 }
 - ${ memory == 0 or memory * samp_rate >= 256 }
 - ${ segment_length == 0 or 32 <= segment_length <= 262144 }
-- ${ 0 <= crossfade <= 16777216 }
+- ${ crossfade is None or 0 <= crossfade <= 16777216 }
 - ${ buffer_items == 0 or 4096 <= buffer_items <= 16777216 }
 
 templates:
@@ -132,30 +133,32 @@ templates:
     - set_memory(${memory} or None)
 
 documentation: |-
-    Predicts a stream from its own measured spectrum. The stream may drift or sit on an offset.
+    Linear prediction of a stream from its own measured spectrum. The stream may drift or sit on an offset.
 
     Input:
     in: the stream
-    command: a dictionary or pair with frozen, reset, memory, track or horizon
+    command: a dictionary or pair with horizon, track, memory, frozen, reset or ack
 
     Output:
     out: at t, the forecast of the input at t + horizon
-    spread: the standard deviation of that forecast's error. Nine outcomes in ten lie within 1.645 times it
+    spread: the standard deviation of that forecast's error
     taps: each new set of taps
-    status: the report and warnings, for a Wiener Monitor
+    status: for a Wiener Monitor
 
     Parameters:
     Type: Float for a real stream, Complex for IQ.
-    Sample Rate: of the stream at this block, after any decimation.
-    Horizon: how many samples ahead to predict. It must be above 0, and may be fractional.
-    Track Changes: check every forecast, follow a spectrum that moves, and pass over glitches. No leaves only the solver's taps.
-    Spread Output: add the port spread.
-    Taps: a fixed length for the filter. Left at 0, it is as long as the problem needs.
-    Memory: how long the spectrum is averaged. A clear change is relearnt in any case, so set it only for slow ones.
-    Replay: say Yes for a file or an unthrottled simulation. The stream then waits for each solve, and every run gives the same output.
-    Frozen: keep the present taps. A check box variable may drive it.
-    Segment: samples in each segment of the spectrum estimate. Longer ones resolve narrower peaks, but need more data.
-    Crossfade: samples over which new taps are mixed in. Use a few hundred if you hear clicks.
-    Buffer: the size of the two stream buffers. Left at 0, each holds about 0.1 s, or 0.4 s in replay. Larger ones are faster, but delay the controls.
+    Sample Rate: at this block, after any decimation.
+    Horizon: how far ahead to predict. It must be above 0, and may be fractional.
+    Spread Output: Yes adds the port spread.
+    Replay: Yes for a file or a simulation with no Throttle. The stream waits for each solve, so every run is the same.
+
+    Advanced:
+    Track: adapt between solves, and pass over glitches. No leaves only the solver's taps.
+    Memory: the averaging time of the spectrum. An abrupt change is relearnt in any case.
+    Frozen: True holds the present taps. A check box may drive it.
+    Taps: a fixed length for the filter.
+    Segment: the length of a Welch segment. Longer ones resolve narrower peaks, but need more data.
+    Crossfade: the time over which new taps are mixed in. None chooses up to 2048, so that no swap clicks. 0 swaps at once.
+    Buffer: the size of the stream buffers, by default about 0.1 s. Larger ones are faster, but delay the controls.
 
 file_format: 1

@@ -70,8 +70,10 @@ documentation: |-
 
     Parameters:
     Type: Float for a real stream, Complex for IQ.
-    Taps: those to start with, in the order of the stock filters; or wiener.load_design("FILE").
-    Replay: wait for the taps of a solver whose estimator has Replay on too.
-    Crossfade: samples over which new taps are mixed in. Use a few hundred if you hear clicks.
+    Taps: those to start with, in the order of the in-tree filters; or wiener.load_design("FILE").
+    Replay: Yes waits for the taps of a solver whose estimator has Replay on too.
+
+    Advanced:
+    Crossfade: the time over which new taps are mixed in. 0 swaps at once; 2048 stops a swap from clicking.
 
 file_format: 1

@@ -22,9 +22,10 @@ parameters:
     dtype: enum
     default: peaks
     options: [peaks, band, signal, noise]
-    option_labels: [Nothing (use Keep), Signal band, Signal spectrum, Noise spectrum]
+    option_labels: [Nothing, Signal band, Signal spectrum, Noise spectrum]
     option_attributes:
         keyword: [band, band, signal, noise]
+    hide: ${ ('part' if mode == 'peaks' else 'none') }
 -   id: signal_model
     label: Signal Spectrum
     dtype: raw
@@ -40,95 +41,85 @@ parameters:
     dtype: raw
     default: (5, 20)
     hide: ${ ('none' if mode == 'band' else 'all') }
+-   id: removal
+    label: Remove
+    dtype: enum
+    default: auto
+    options: [auto, floor, 'floor,hum', 'floor,drift,hum', 'floor,drift,lines', 'floor,lines,hum,impulses',
+        drift, 'drift,hum', lines, 'lines,hum,impulses', hum, 'hum,impulses', impulses,
+        switches, keep]
+    option_labels: [Hiss and drift (automatic), Hiss, 'Hiss, hum', 'Hiss, drift, hum',
+        'Hiss, drift, tones', 'Hiss, tones, hum, clicks', Drift, 'Drift, hum', Tones,
+        'Tones, hum, clicks', Hum, 'Hum, clicks', Clicks, Chosen by switches, All
+            but what Keep names]
+    hide: ${ ('all' if mode in ('signal', 'noise') or removal == 'auto' and (any([remove,
+        remove_floor, remove_drift, remove_lines, remove_hum, remove_impulses]) or
+        keep not in ('', 'humps,lines')) else 'none') }
 -   id: remove_floor
-    label: Remove Hiss (floor)
+    label: Remove Hiss
     dtype: bool
     default: 'False'
-    options: ['False', 'True']
-    option_labels: ['No', 'Yes']
-    hide: ${ ('none' if remove_floor else 'part') }
+    hide: ${ (('none' if remove_floor else 'part') if (removal == 'switches' or removal
+        == 'auto' and any([remove, remove_floor, remove_drift, remove_lines, remove_hum,
+        remove_impulses])) and not mode in ('signal', 'noise') or mode in ('signal',
+        'noise') and remove_floor else 'all') }
 -   id: remove_drift
     label: Remove Drift
     dtype: bool
     default: 'False'
-    options: ['False', 'True']
-    option_labels: ['No', 'Yes']
-    hide: ${ ('none' if remove_drift else 'part') }
+    hide: ${ (('none' if remove_drift else 'part') if (removal == 'switches' or removal
+        == 'auto' and any([remove, remove_floor, remove_drift, remove_lines, remove_hum,
+        remove_impulses])) and not mode in ('signal', 'noise') or mode in ('signal',
+        'noise') and remove_drift else 'all') }
 -   id: remove_lines
-    label: Remove Tones (lines)
+    label: Remove Tones
     dtype: bool
     default: 'False'
-    options: ['False', 'True']
-    option_labels: ['No', 'Yes']
-    hide: ${ ('none' if remove_lines else 'part') }
+    hide: ${ (('none' if remove_lines else 'part') if (removal == 'switches' or removal
+        == 'auto' and any([remove, remove_floor, remove_drift, remove_lines, remove_hum,
+        remove_impulses])) and not mode in ('signal', 'noise') or mode in ('signal',
+        'noise') and remove_lines else 'all') }
 -   id: remove_hum
     label: Remove Hum
     dtype: bool
     default: 'False'
-    options: ['False', 'True']
-    option_labels: ['No', 'Yes']
-    hide: ${ ('none' if remove_hum else 'part') }
+    hide: ${ (('none' if remove_hum else 'part') if (removal == 'switches' or removal
+        == 'auto' and any([remove, remove_floor, remove_drift, remove_lines, remove_hum,
+        remove_impulses])) and not mode in ('signal', 'noise') or mode in ('signal',
+        'noise') else 'all') }
 -   id: remove_impulses
-    label: Remove Clicks (impulses)
+    label: Remove Clicks
     dtype: bool
     default: 'False'
-    options: ['False', 'True']
-    option_labels: ['No', 'Yes']
-    hide: ${ ('none' if remove_impulses else 'part') }
+    hide: ${ (('none' if remove_impulses else 'part') if (removal == 'switches' or
+        removal == 'auto' and any([remove, remove_floor, remove_drift, remove_lines,
+        remove_hum, remove_impulses])) and not mode in ('signal', 'noise') or mode
+        in ('signal', 'noise') else 'all') }
 -   id: remove
-    label: Remove (more names, as text)
-    category: Advanced
+    label: Also Remove
     dtype: string
-    hide: ${ ('none' if remove else 'part') }
+    hide: ${ (('none' if remove else 'part') if (removal == 'switches' or removal
+        == 'auto' and any([remove, remove_floor, remove_drift, remove_lines, remove_hum,
+        remove_impulses])) and not mode in ('signal', 'noise') or mode in ('signal',
+        'noise') and remove else 'all') }
 -   id: keep
     label: Keep
     dtype: string
     default: humps,lines
-    options: ['humps,lines', humps, lines, 'drift,humps,floor', 'humps,lines,floor',
-        'humps,floor', drift]
-    option_labels: ['humps,lines: channels and tones', 'humps: channels, without spurs',
-        'lines: tones only', 'drift,humps,floor: all but tones', 'humps,lines,floor:
-            all but drift', 'humps,floor: all but tones and drift', 'drift: a slow
-            quantity']
-    hide: ${ ('none' if mode in ('peaks', 'band') and not any([remove, remove_floor,
-        remove_drift, remove_lines, remove_hum, remove_impulses]) else 'all') }
--   id: max_reduction
-    label: Most Reduction (dB, None = no limit)
-    dtype: raw
-    default: None
-    hide: part
--   id: bypass
-    label: Bypass
-    dtype: bool
-    default: 'False'
-    options: ['False', 'True']
-    option_labels: ['No', 'Yes']
-    hide: ${ ('none' if bypass else 'part') }
+    hide: ${ ('none' if (removal == 'keep' or removal == 'auto' and keep not in ('',
+        'humps,lines') and not any([remove, remove_floor, remove_drift, remove_lines,
+        remove_hum, remove_impulses])) and not mode in ('signal', 'noise') else 'all')
+        }
 -   id: delay_ms
     label: Delay (ms)
     dtype: real
     default: '0'
-    hide: ${ ('none' if delay_ms else 'part') }
--   id: track
-    label: Track Bursts
-    dtype: bool
-    default: 'True'
-    options: ['True', 'False']
-    option_labels: ['Yes', 'No']
-    hide: part
--   id: ntaps
-    label: Taps (0 = automatic)
-    dtype: int
-    default: '0'
--   id: horizon
-    label: Horizon (samples)
-    dtype: real
-    default: '0'
--   id: memory
-    label: Memory (s, 0 = for ever)
-    dtype: real
-    default: '0'
-    hide: part
+    hide: ${ ('none' if delay_ms else 'all' if horizon else 'part') }
+-   id: max_reduction
+    label: Max Reduction (dB, None = no limit)
+    dtype: raw
+    default: None
+    hide: ${ ('part' if max_reduction is None else 'none') }
 -   id: replay
     label: Replay
     dtype: bool
@@ -136,27 +127,70 @@ parameters:
     options: ['False', 'True']
     option_labels: ['No', 'Yes']
     hide: part
--   id: frozen
-    label: Frozen
+-   id: horizon
+    label: Horizon (samples)
+    category: Advanced
+    dtype: real
+    default: '0'
+    hide: ${ ('none' if horizon else 'part') }
+-   id: track
+    label: Track
+    category: Advanced
+    dtype: bool
+    default: 'True'
+    options: ['True', 'False']
+    option_labels: ['Yes', 'No']
+    hide: part
+-   id: memory
+    label: Memory (s, 0 = for ever)
+    category: Advanced
+    dtype: real
+    default: '0'
+    hide: part
+-   id: bypass
+    label: Bypass
+    category: Advanced
     dtype: bool
     default: 'False'
-    options: ['False', 'True']
-    option_labels: ['No', 'Yes']
-    hide: part
+    hide: ${ ('none' if bypass else 'part') }
+-   id: frozen
+    label: Frozen
+    category: Advanced
+    dtype: bool
+    default: 'False'
+    hide: ${ ('none' if frozen else 'part') }
 -   id: initial
     label: Start From Design
     category: Advanced
     dtype: file_open
     hide: part
+-   id: crossfade
+    label: Crossfade (samples, None = automatic)
+    category: Advanced
+    dtype: raw
+    default: None
+    hide: part
+-   id: buffer_items
+    label: Buffer (items, 0 = automatic)
+    category: Advanced
+    dtype: int
+    default: '0'
+    hide: part
+-   id: ntaps
+    label: Taps (0 = automatic)
+    category: Solver
+    dtype: int
+    default: '0'
+    hide: ${ ('none' if ntaps else 'part') }
 -   id: segment_length
     label: Segment (samples, 0 = automatic)
-    category: Advanced
+    category: Solver
     dtype: int
     default: '0'
     hide: part
 -   id: window
     label: Window
-    category: Advanced
+    category: Solver
     dtype: enum
     default: '''hann'''
     options: ['''hann''', '''slepian''', '''nuttall''', '''blackmanharris''', '''blackman''',
@@ -165,50 +199,38 @@ parameters:
     hide: part
 -   id: overlap
     label: Overlap (0 to 0.95)
-    category: Advanced
+    category: Solver
     dtype: real
     default: '0.5'
     hide: part
 -   id: stages
     label: Stages (0 = automatic)
-    category: Advanced
+    category: Solver
     dtype: int
     default: '0'
     hide: part
 -   id: order
     label: Order (0 = automatic)
-    category: Advanced
+    category: Solver
     dtype: int
     default: '0'
     hide: part
 -   id: f0
     label: Scale f0 (Hz, 0 = automatic)
-    category: Advanced
+    category: Solver
     dtype: real
     default: '0'
     hide: part
 -   id: exponents
     label: Exponents (beta, alpha)
-    category: Advanced
+    category: Solver
     dtype: raw
     default: None
     hide: part
 -   id: corner
     label: Corner (Hz, 0 = automatic)
-    category: Advanced
+    category: Solver
     dtype: real
-    default: '0'
-    hide: part
--   id: crossfade
-    label: Crossfade (samples)
-    category: Advanced
-    dtype: int
-    default: '0'
-    hide: part
--   id: buffer_items
-    label: Buffer (items, 0 = automatic)
-    category: Advanced
-    dtype: int
     default: '0'
     hide: part
 
@@ -242,7 +264,7 @@ asserts:
 - ${ 0 <= delay_ms * samp_rate / 1000 <= 16384 + horizon }
 - ${ f0 >= 0 }
 - ${ corner >= 0 }
-- ${ 0 <= crossfade <= 16777216 }
+- ${ crossfade is None or 0 <= crossfade <= 16777216 }
 - ${ buffer_items == 0 or 4096 <= buffer_items <= 16777216 }
 
 templates:
@@ -251,8 +273,24 @@ templates:
         wiener.live_filter(
             samp_rate=${samp_rate},
             ${mode.keyword}=${signal_model if mode == 'signal' else noise_model if mode == 'noise' else band if mode == 'band' else None},
-            keep=${keep if mode in ('peaks', 'band') else ('humps', 'lines')} if not any([${remove}, ${remove_floor}, ${remove_drift}, ${remove_lines}, ${remove_hum}, ${remove_impulses}]) else ('humps', 'lines'),
-            remove=(${remove} + ',floor' * bool(${remove_floor}) + ',drift' * bool(${remove_drift}) + ',lines' * bool(${remove_lines}) + ',hum' * bool(${remove_hum}) + ',impulses' * bool(${remove_impulses})) or None,
+            keep=<%
+        choice = 'auto' if mode in ('signal', 'noise') else str(removal)
+        names = [str(remove)] if str(remove) != repr('') else []
+        for name, switch in zip(('floor', 'drift', 'lines', 'hum', 'impulses'), (remove_floor, remove_drift, remove_lines, remove_hum, remove_impulses)):
+            if switch != 'False':
+                names.append(repr(',' + name) + ' * bool(' + switch + ')')
+        named, usual = ' + '.join(names), repr('humps,lines')
+        kept = str(keep) if mode in ('peaks', 'band') and choice in ('auto', 'keep') and keep != repr('') else usual
+        if choice == 'switches':
+            removed = named or repr('')
+        elif choice == 'auto' and named:
+            removed = named + ' or None'
+            if kept != usual:
+                kept = usual + ' if ' + named + ' else ' + kept
+        else:
+            removed = 'None' if choice in ('auto', 'keep') else repr(choice)
+        %>${kept},
+            remove=${removed},
             max_reduction=0 if ${bypass} else ${max_reduction},
             track=${track},
             ntaps=${ntaps} or None,
@@ -276,12 +314,19 @@ templates:
     callbacks:
     - set_${mode.keyword}(${signal_model if mode == 'signal' else noise_model if mode
         == 'noise' else band if mode == 'band' else None})
-    - (self.${id}.set_remove if any([${remove}, ${remove_floor}, ${remove_drift},
-        ${remove_lines}, ${remove_hum}, ${remove_impulses}]) or ${mode not in ('peaks',
-        'band')} else self.${id}.set_keep)((${remove} + ',floor' * bool(${remove_floor})
-        + ',drift' * bool(${remove_drift}) + ',lines' * bool(${remove_lines}) + ',hum'
-        * bool(${remove_hum}) + ',impulses' * bool(${remove_impulses})) or ${keep
-        if mode in ('peaks', 'band') else None})
+    - "<%\nchoice = 'auto' if mode in ('signal', 'noise') else str(removal)\nnames\
+        \ = [str(remove)] if str(remove) != repr('') else []\nfor name, switch in\
+        \ zip(('floor', 'drift', 'lines', 'hum', 'impulses'), (remove_floor, remove_drift,\
+        \ remove_lines, remove_hum, remove_impulses)):\n    if switch != 'False':\n\
+        \        names.append(repr(',' + name) + ' * bool(' + switch + ')')\nnamed,\
+        \ usual = ' + '.join(names), repr('humps,lines')\nkept = str(keep) if mode\
+        \ in ('peaks', 'band') and choice in ('auto', 'keep') and keep != repr('')\
+        \ else usual\nif choice == 'switches':\n    removed = named or repr('')\n\
+        elif choice == 'auto' and named:\n    removed = named + ' or None'\n    if\
+        \ kept != usual:\n        kept = usual + ' if ' + named + ' else ' + kept\n\
+        else:\n    removed = 'None' if choice in ('auto', 'keep') else repr(choice)\n\
+        %>self.${id}.set_remove(${removed}) if (${removed}) is not None or ${mode\
+        \ in ('signal', 'noise')} else self.${id}.set_keep(${kept})"
     - set_max_reduction(0 if ${bypass} else ${max_reduction})
     - set_track(${track})
     - set_horizon((${horizon}) - round((${delay_ms}) * (${samp_rate}) / 1000))
@@ -289,50 +334,55 @@ templates:
     - (self.${id}.freeze if ${frozen} else self.${id}.resume)()
 
 documentation: |-
-    Removes noise from a stream, with no delay and no tuning. It learns the spectrum, keeps the best filter for it running, and follows signals that come and go.
+    Noise reduction by an adaptive Wiener filter, which learns the stream's spectrum. In front of a decoder, removing hiss often hurts: try Noise Blanker and Auto Notch first.
 
     Input:
     in: signal plus noise
-    command: a dictionary or pair with frozen, track, reset, learn_noise, memory, horizon, signal, noise, band, keep, remove or max_reduction
+    command: a dictionary or pair with remove, keep, band, signal, noise, max_reduction, horizon, track, memory, frozen, reset, learn_noise or ack
 
     Output:
-    out: the estimate of the signal. For the first 256 samples it is the input, or 0 if a spectrum is given
+    out: the estimate of the signal
     taps: each new set of taps
-    status: the report and warnings, for a Wiener Monitor
+    status: for a Wiener Monitor
 
     Parameters:
     Type: Float for a real stream, Complex for IQ.
-    Sample Rate: of the stream at this block, after any decimation.
-    Known: what you can tell the block. With Nothing, the signal is what Keep names. With Signal band, only what lies in that band counts. With a noise spectrum, all that exceeds it is signal.
-    Signal Spectrum: the spectrum of the signal, two-sided and per Hz. A Wiener Spectrum variable makes one.
-    Noise Spectrum: the spectrum of the noise, two-sided and per Hz. A Wiener Spectrum variable makes one, and wiener.measure_spectrum measures one.
-    Band: the frequencies between which the signal lies. On IQ they may be negative.
-    Remove Hiss: the noise floor. With any of these five on, all else stays, and Keep is not used. With a spectrum, only Hum and Clicks apply. A check box variable may drive each.
-    Remove Drift: the offset, and what sits apart at the slow end.
+    Sample Rate: at this block, after any decimation.
+    Known: what you know beforehand. With a signal band, only that band can be signal. With a noise spectrum, all that exceeds it is signal.
+    Signal Spectrum: a two-sided power spectral density, such as a Wiener Spectrum variable.
+    Noise Spectrum: the same for the noise. wiener.measure_spectrum measures one.
+    Band: where the signal lies. On IQ the edges may be negative.
+    Remove: what is noise. All else stays. Automatic keeps drift that may be the signal. With a known spectrum, only Remove Hum and Remove Clicks apply.
+    Remove Hiss: the noise floor. Each switch is True, False or a check box.
+    Remove Drift: the offset and slow wander.
     Remove Tones: whistles and spurs that stay on.
     Remove Hum: 50 or 60 Hz mains and its harmonics.
-    Remove Clicks: clicks, static crashes, gaps and clipped runs. It works best if it is on from the start, with some Delay.
-    Remove: the same as text: any of floor, drift, lines, hum and impulses, with commas between.
-    Bypass: pass the input, with the same delay, to compare.
-    Delay: lets the output lag, which makes it more accurate. 4 ms suits a voice. It is taken off Horizon.
-    Most Reduction: noise is turned down by at most this. 0 is a bypass with the same delay.
-    Keep: the parts of the spectrum that are signal: any of humps (channels and resonances), lines (tones), drift and floor, with commas between. The others are removed.
-    Track Bursts: follow a signal that comes and goes, such as speech or packets, and tones that move. It runs only while it does better than fixed taps.
-    Taps: a fixed length for the filter. Left at 0, it is as long as the problem needs.
-    Horizon: output t estimates the signal at t + horizon. A negative number trades that much delay for accuracy.
-    Memory: how long the spectrum is averaged. A clear change is relearnt in any case, so set it only for slow ones.
-    Replay: say Yes for a file or an unthrottled simulation. The stream then waits for each solve, and every run gives the same output.
-    Frozen: keep the present taps and stop tracking. A check box variable may drive it.
-    Start From Design: a file from gr-wiener design. It runs until the stream has been measured.
-    Segment: samples in each segment of the spectrum estimate. Longer ones resolve narrower peaks, but need more data.
-    Window: the taper of each segment. Hann suits most streams, and Slepian leaks least beside a very strong tone.
-    Overlap: the share of a segment that the next one repeats. More gives a slightly smoother estimate, and takes longer.
-    Stages: each stage after the first resolves the low frequencies four times more finely. Left at 0, they are added as the record grows.
-    Order: the number of basis functions. Left at 0, it is the fewest that reach the least error.
-    Scale f0: the frequency below which the basis puts half of its detail. Left at 0, it is searched for.
-    Exponents: the slopes of the preconditioner below and above Corner. None takes half the slopes of the spectrum, and (0, 0) turns it off.
-    Corner: where the preconditioner changes its slope. Left at 0, it is where the asymptotes of the spectrum cross.
-    Crossfade: samples over which new taps are mixed in. Use a few hundred if you hear clicks.
-    Buffer: the size of the two stream buffers. Left at 0, each holds about 0.1 s, or 0.4 s in replay. Larger ones are faster, but delay the controls.
+    Remove Clicks: impulses, gaps and clipped runs. It works best with some Delay.
+    Also Remove: the same as text, such as hiss,hum.
+    Keep: the parts of the spectrum that are signal, with commas between: humps (channels and resonances), lines (tones), drift, floor.
+    Delay: lets the output lag, which makes it more accurate. 4 ms suits a voice.
+    Max Reduction: the most that noise is attenuated.
+    Replay: Yes for a file or a simulation with no Throttle. The stream waits for each solve, so every run is the same.
+
+    Advanced:
+    Horizon: output t estimates the signal at t + horizon. A positive one predicts, and a negative one is a delay. Use either this or Delay.
+    Track: follow bursts, such as speech or packets, and tones that move.
+    Memory: the averaging time of the spectrum. An abrupt change is relearnt in any case.
+    Bypass: True passes the input, with the same delay. A check box may drive it.
+    Frozen: True holds the present taps. A check box may drive it.
+    Start From Design: a file from gr-wiener design, used until the stream has been measured.
+    Crossfade: the time over which new taps are mixed in. None chooses up to 2048, so that no swap clicks. 0 swaps at once.
+    Buffer: the size of the stream buffers, by default about 0.1 s. Larger ones are faster, but delay the controls.
+
+    Solver:
+    Taps: a fixed length for the filter.
+    Segment: the length of a Welch segment. Longer ones resolve narrower peaks, but need more data.
+    Window: the taper of each segment. Slepian leaks least beside a very strong tone.
+    Overlap: the fraction by which segments overlap.
+    Stages: the number of Welch stages. Each resolves the low frequencies four times more finely than the last.
+    Order: the number of basis functions.
+    Scale f0: half of the basis's resolution lies below this frequency.
+    Exponents: the preconditioner's slopes below and above Corner. None follows the spectrum, and (0, 0) turns it off.
+    Corner: the preconditioner's corner frequency.
 
 file_format: 1

@@ -1,4 +1,30 @@
 <?xml version="1.0" encoding="UTF-8"?>
+<!DOCTYPE block [
+  <!-- A flowgraph that was saved without the Remove menu loads with it at "auto", and may have a switch or Keep set.
+       Those then decide, and are shown in place of the menu. With a spectrum there is no menu either. -->
+  <!ENTITY has_spectrum "$mode in ('signal', 'noise')">
+  <!ENTITY is_switched "any([$remove, $remove_floor, $remove_drift, $remove_lines, $remove_hum, $remove_impulses])">
+  <!ENTITY is_kept "$keep not in ('', 'humps,lines')">
+  <!ENTITY shows_switches "($removal == 'switches' or $removal == 'auto' and &is_switched;) and not &has_spectrum;">
+  <!-- Mako that sets `kept` and `removed` to the code for the arguments keep and remove. -->
+  <!ENTITY choose "&lt;&#37;
+choice = 'auto' if mode in ('signal', 'noise') else str(removal)
+names = [str(remove)] if str(remove) != repr('') else []
+for name, switch in zip(('floor', 'drift', 'lines', 'hum', 'impulses'), (remove_floor, remove_drift, remove_lines, remove_hum, remove_impulses)):
+    if switch != 'False':
+        names.append(repr(',' + name) + ' * bool(' + switch + ')')
+named, usual = ' + '.join(names), repr('humps,lines')
+kept = str(keep) if mode in ('peaks', 'band') and choice in ('auto', 'keep') and keep != repr('') else usual
+if choice == 'switches':
+    removed = named or repr('')
+elif choice == 'auto' and named:
+    removed = named + ' or None'
+    if kept != usual:
+        kept = usual + ' if ' + named + ' else ' + kept
+else:
+    removed = 'None' if choice in ('auto', 'keep') else repr(choice)
+&#37;&gt;">
+]>
 <block>
   <name>Wiener Live Filter</name>
   <key>wiener_live_filter</key>
@@ -7,8 +33,8 @@
   <make>wiener.live_filter(
     samp_rate=$(samp_rate),
     $(mode.keyword)=$(signal_model if mode == 'signal' else noise_model if mode == 'noise' else band if mode == 'band' else None),
-    keep=$(keep if mode in ('peaks', 'band') else ('humps', 'lines')) if not any([$(remove), $(remove_floor), $(remove_drift), $(remove_lines), $(remove_hum), $(remove_impulses)]) else ('humps', 'lines'),
-    remove=($(remove) + ',floor' * bool($(remove_floor)) + ',drift' * bool($(remove_drift)) + ',lines' * bool($(remove_lines)) + ',hum' * bool($(remove_hum)) + ',impulses' * bool($(remove_impulses))) or None,
+    keep=&choose;$(kept),
+    remove=$(removed),
     max_reduction=0 if $(bypass) else $(max_reduction),
     track=$(track),
     ntaps=$(ntaps) or None,
@@ -30,7 +56,7 @@
     buffer=$(buffer_items) or None,
 )</make>
   <callback>set_$(mode.keyword)($(signal_model if mode == 'signal' else noise_model if mode == 'noise' else band if mode == 'band' else None))</callback>
-  <callback>(self.$(id).set_remove if any([$(remove), $(remove_floor), $(remove_drift), $(remove_lines), $(remove_hum), $(remove_impulses)]) or $(mode not in ('peaks', 'band')) else self.$(id).set_keep)(($(remove) + ',floor' * bool($(remove_floor)) + ',drift' * bool($(remove_drift)) + ',lines' * bool($(remove_lines)) + ',hum' * bool($(remove_hum)) + ',impulses' * bool($(remove_impulses))) or $(keep if mode in ('peaks', 'band') else None))</callback>
+  <callback>&choose;self.$(id).set_remove($(removed)) if ($(removed)) is not None or $(mode in ('signal', 'noise')) else self.$(id).set_keep($(kept))</callback>
   <callback>set_max_reduction(0 if $(bypass) else $(max_reduction))</callback>
   <callback>set_track($track)</callback>
   <callback>set_horizon(($(horizon)) - round(($(delay_ms)) * ($(samp_rate)) / 1000))</callback>
@@ -56,7 +82,8 @@
     <key>mode</key>
     <value>peaks</value>
     <type>enum</type>
-    <option><name>Nothing (use Keep)</name><key>peaks</key><opt>keyword:band</opt></option>
+    <hide>('part' if $mode == 'peaks' else 'none')</hide>
+    <option><name>Nothing</name><key>peaks</key><opt>keyword:band</opt></option>
     <option><name>Signal band</name><key>band</key><opt>keyword:band</opt></option>
     <option><name>Signal spectrum</name><key>signal</key><opt>keyword:signal</opt></option>
     <option><name>Noise spectrum</name><key>noise</key><opt>keyword:noise</opt></option>
@@ -83,121 +110,88 @@
     <hide>('none' if $mode == 'band' else 'all')</hide>
   </param>
   <param>
-    <name>Remove Hiss (floor)</name>
+    <name>Remove</name>
+    <key>removal</key>
+    <value>auto</value>
+    <type>enum</type>
+    <hide>('all' if &has_spectrum; or $removal == 'auto' and (&is_switched; or &is_kept;) else 'none')</hide>
+    <option><name>Hiss and drift (automatic)</name><key>auto</key></option>
+    <option><name>Hiss</name><key>floor</key></option>
+    <option><name>Hiss, hum</name><key>floor,hum</key></option>
+    <option><name>Hiss, drift, hum</name><key>floor,drift,hum</key></option>
+    <option><name>Hiss, drift, tones</name><key>floor,drift,lines</key></option>
+    <option><name>Hiss, tones, hum, clicks</name><key>floor,lines,hum,impulses</key></option>
+    <option><name>Drift</name><key>drift</key></option>
+    <option><name>Drift, hum</name><key>drift,hum</key></option>
+    <option><name>Tones</name><key>lines</key></option>
+    <option><name>Tones, hum, clicks</name><key>lines,hum,impulses</key></option>
+    <option><name>Hum</name><key>hum</key></option>
+    <option><name>Hum, clicks</name><key>hum,impulses</key></option>
+    <option><name>Clicks</name><key>impulses</key></option>
+    <option><name>Chosen by switches</name><key>switches</key></option>
+    <option><name>All but what Keep names</name><key>keep</key></option>
+  </param>
+  <param>
+    <name>Remove Hiss</name>
     <key>remove_floor</key>
     <value>False</value>
     <type>bool</type>
-    <hide>('none' if $remove_floor else 'part')</hide>
-    <option><name>No</name><key>False</key></option>
-    <option><name>Yes</name><key>True</key></option>
+    <hide>(('none' if $remove_floor else 'part') if &shows_switches; or &has_spectrum; and $remove_floor else 'all')</hide>
   </param>
   <param>
     <name>Remove Drift</name>
     <key>remove_drift</key>
     <value>False</value>
     <type>bool</type>
-    <hide>('none' if $remove_drift else 'part')</hide>
-    <option><name>No</name><key>False</key></option>
-    <option><name>Yes</name><key>True</key></option>
+    <hide>(('none' if $remove_drift else 'part') if &shows_switches; or &has_spectrum; and $remove_drift else 'all')</hide>
   </param>
   <param>
-    <name>Remove Tones (lines)</name>
+    <name>Remove Tones</name>
     <key>remove_lines</key>
     <value>False</value>
     <type>bool</type>
-    <hide>('none' if $remove_lines else 'part')</hide>
-    <option><name>No</name><key>False</key></option>
-    <option><name>Yes</name><key>True</key></option>
+    <hide>(('none' if $remove_lines else 'part') if &shows_switches; or &has_spectrum; and $remove_lines else 'all')</hide>
   </param>
   <param>
     <name>Remove Hum</name>
     <key>remove_hum</key>
     <value>False</value>
     <type>bool</type>
-    <hide>('none' if $remove_hum else 'part')</hide>
-    <option><name>No</name><key>False</key></option>
-    <option><name>Yes</name><key>True</key></option>
+    <hide>(('none' if $remove_hum else 'part') if &shows_switches; or &has_spectrum; else 'all')</hide>
   </param>
   <param>
-    <name>Remove Clicks (impulses)</name>
+    <name>Remove Clicks</name>
     <key>remove_impulses</key>
     <value>False</value>
     <type>bool</type>
-    <hide>('none' if $remove_impulses else 'part')</hide>
-    <option><name>No</name><key>False</key></option>
-    <option><name>Yes</name><key>True</key></option>
+    <hide>(('none' if $remove_impulses else 'part') if &shows_switches; or &has_spectrum; else 'all')</hide>
   </param>
   <param>
-    <name>Remove (more names, as text)</name>
+    <name>Also Remove</name>
     <key>remove</key>
     <type>string</type>
-    <hide>('none' if $remove else 'part')</hide>
-    <tab>Advanced</tab>
+    <hide>(('none' if $remove else 'part') if &shows_switches; or &has_spectrum; and $remove else 'all')</hide>
   </param>
   <param>
     <name>Keep</name>
     <key>keep</key>
     <value>humps,lines</value>
     <type>string</type>
-    <hide>('none' if $mode in ('peaks', 'band') and not any([$remove, $remove_floor, $remove_drift, $remove_lines, $remove_hum, $remove_impulses]) else 'all')</hide>
-    <option><name>humps,lines: channels and tones</name><key>humps,lines</key></option>
-    <option><name>humps: channels, without spurs</name><key>humps</key></option>
-    <option><name>lines: tones only</name><key>lines</key></option>
-    <option><name>drift,humps,floor: all but tones</name><key>drift,humps,floor</key></option>
-    <option><name>humps,lines,floor: all but drift</name><key>humps,lines,floor</key></option>
-    <option><name>humps,floor: all but tones and drift</name><key>humps,floor</key></option>
-    <option><name>drift: a slow quantity</name><key>drift</key></option>
-  </param>
-  <param>
-    <name>Most Reduction (dB, None = no limit)</name>
-    <key>max_reduction</key>
-    <value>None</value>
-    <type>raw</type>
-    <hide>part</hide>
-  </param>
-  <param>
-    <name>Bypass</name>
-    <key>bypass</key>
-    <value>False</value>
-    <type>bool</type>
-    <hide>('none' if $bypass else 'part')</hide>
-    <option><name>No</name><key>False</key></option>
-    <option><name>Yes</name><key>True</key></option>
+    <hide>('none' if ($removal == 'keep' or $removal == 'auto' and &is_kept; and not &is_switched;) and not &has_spectrum; else 'all')</hide>
   </param>
   <param>
     <name>Delay (ms)</name>
     <key>delay_ms</key>
     <value>0</value>
     <type>real</type>
-    <hide>('none' if $delay_ms else 'part')</hide>
+    <hide>('none' if $delay_ms else 'all' if $horizon else 'part')</hide>
   </param>
   <param>
-    <name>Track Bursts</name>
-    <key>track</key>
-    <value>True</value>
-    <type>bool</type>
-    <hide>part</hide>
-    <option><name>Yes</name><key>True</key></option>
-    <option><name>No</name><key>False</key></option>
-  </param>
-  <param>
-    <name>Taps (0 = automatic)</name>
-    <key>ntaps</key>
-    <value>0</value>
-    <type>int</type>
-  </param>
-  <param>
-    <name>Horizon (samples)</name>
-    <key>horizon</key>
-    <value>0</value>
-    <type>real</type>
-  </param>
-  <param>
-    <name>Memory (s, 0 = for ever)</name>
-    <key>memory</key>
-    <value>0</value>
-    <type>real</type>
-    <hide>part</hide>
+    <name>Max Reduction (dB, None = no limit)</name>
+    <key>max_reduction</key>
+    <value>None</value>
+    <type>raw</type>
+    <hide>('part' if $max_reduction is None else 'none')</hide>
   </param>
   <param>
     <name>Replay</name>
@@ -209,13 +203,46 @@
     <option><name>Yes</name><key>True</key></option>
   </param>
   <param>
+    <name>Horizon (samples)</name>
+    <key>horizon</key>
+    <value>0</value>
+    <type>real</type>
+    <hide>('none' if $horizon else 'part')</hide>
+    <tab>Advanced</tab>
+  </param>
+  <param>
+    <name>Track</name>
+    <key>track</key>
+    <value>True</value>
+    <type>bool</type>
+    <hide>part</hide>
+    <option><name>Yes</name><key>True</key></option>
+    <option><name>No</name><key>False</key></option>
+    <tab>Advanced</tab>
+  </param>
+  <param>
+    <name>Memory (s, 0 = for ever)</name>
+    <key>memory</key>
+    <value>0</value>
+    <type>real</type>
+    <hide>part</hide>
+    <tab>Advanced</tab>
+  </param>
+  <param>
+    <name>Bypass</name>
+    <key>bypass</key>
+    <value>False</value>
+    <type>bool</type>
+    <hide>('none' if $bypass else 'part')</hide>
+    <tab>Advanced</tab>
+  </param>
+  <param>
     <name>Frozen</name>
     <key>frozen</key>
     <value>False</value>
     <type>bool</type>
-    <hide>part</hide>
-    <option><name>No</name><key>False</key></option>
-    <option><name>Yes</name><key>True</key></option>
+    <hide>('none' if $frozen else 'part')</hide>
+    <tab>Advanced</tab>
   </param>
   <param>
     <name>Start From Design</name>
@@ -225,12 +252,36 @@
     <tab>Advanced</tab>
   </param>
   <param>
+    <name>Crossfade (samples, None = automatic)</name>
+    <key>crossfade</key>
+    <value>None</value>
+    <type>raw</type>
+    <hide>part</hide>
+    <tab>Advanced</tab>
+  </param>
+  <param>
+    <name>Buffer (items, 0 = automatic)</name>
+    <key>buffer_items</key>
+    <value>0</value>
+    <type>int</type>
+    <hide>part</hide>
+    <tab>Advanced</tab>
+  </param>
+  <param>
+    <name>Taps (0 = automatic)</name>
+    <key>ntaps</key>
+    <value>0</value>
+    <type>int</type>
+    <hide>('none' if $ntaps else 'part')</hide>
+    <tab>Solver</tab>
+  </param>
+  <param>
     <name>Segment (samples, 0 = automatic)</name>
     <key>segment_length</key>
     <value>0</value>
     <type>int</type>
     <hide>part</hide>
-    <tab>Advanced</tab>
+    <tab>Solver</tab>
   </param>
   <param>
     <name>Window</name>
@@ -245,7 +296,7 @@
     <option><name>Blackman</name><key>'blackman'</key></option>
     <option><name>Hamming</name><key>'hamming'</key></option>
     <option><name>Rectangular</name><key>'boxcar'</key></option>
-    <tab>Advanced</tab>
+    <tab>Solver</tab>
   </param>
   <param>
     <name>Overlap (0 to 0.95)</name>
@@ -253,7 +304,7 @@
     <value>0.5</value>
     <type>real</type>
     <hide>part</hide>
-    <tab>Advanced</tab>
+    <tab>Solver</tab>
   </param>
   <param>
     <name>Stages (0 = automatic)</name>
@@ -261,7 +312,7 @@
     <value>0</value>
     <type>int</type>
     <hide>part</hide>
-    <tab>Advanced</tab>
+    <tab>Solver</tab>
   </param>
   <param>
     <name>Order (0 = automatic)</name>
@@ -269,7 +320,7 @@
     <value>0</value>
     <type>int</type>
     <hide>part</hide>
-    <tab>Advanced</tab>
+    <tab>Solver</tab>
   </param>
   <param>
     <name>Scale f0 (Hz, 0 = automatic)</name>
@@ -277,7 +328,7 @@
     <value>0</value>
     <type>real</type>
     <hide>part</hide>
-    <tab>Advanced</tab>
+    <tab>Solver</tab>
   </param>
   <param>
     <name>Exponents (beta, alpha)</name>
@@ -285,7 +336,7 @@
     <value>None</value>
     <type>raw</type>
     <hide>part</hide>
-    <tab>Advanced</tab>
+    <tab>Solver</tab>
   </param>
   <param>
     <name>Corner (Hz, 0 = automatic)</name>
@@ -293,23 +344,7 @@
     <value>0</value>
     <type>real</type>
     <hide>part</hide>
-    <tab>Advanced</tab>
-  </param>
-  <param>
-    <name>Crossfade (samples)</name>
-    <key>crossfade</key>
-    <value>0</value>
-    <type>int</type>
-    <hide>part</hide>
-    <tab>Advanced</tab>
-  </param>
-  <param>
-    <name>Buffer (items, 0 = automatic)</name>
-    <key>buffer_items</key>
-    <value>0</value>
-    <type>int</type>
-    <hide>part</hide>
-    <tab>Advanced</tab>
+    <tab>Solver</tab>
   </param>
   <check>$samp_rate &gt; 0</check>
   <check>$max_reduction is None or $max_reduction &gt;= 0</check>
@@ -324,7 +359,7 @@
   <check>0 &lt;= $delay_ms * $samp_rate / 1000 &lt;= 16384 + $horizon</check>
   <check>$f0 &gt;= 0</check>
   <check>$corner &gt;= 0</check>
-  <check>0 &lt;= $crossfade &lt;= 16777216</check>
+  <check>$crossfade is None or 0 &lt;= $crossfade &lt;= 16777216</check>
   <check>$buffer_items == 0 or 4096 &lt;= $buffer_items &lt;= 16777216</check>
   <sink><name>in</name><type>$type</type></sink>
   <sink><name>command</name><type>message</type><optional>1</optional></sink>
@@ -332,50 +367,55 @@
   <source><name>taps</name><type>message</type><optional>1</optional></source>
   <source><name>status</name><type>message</type><optional>1</optional></source>
   <doc>
-Removes noise from a stream, with no delay and no tuning. It learns the spectrum, keeps the best filter for it running, and follows signals that come and go.
+Noise reduction by an adaptive Wiener filter, which learns the stream's spectrum. In front of a decoder, removing hiss often hurts: try Noise Blanker and Auto Notch first.
 
 Input:
 in: signal plus noise
-command: a dictionary or pair with frozen, track, reset, learn_noise, memory, horizon, signal, noise, band, keep, remove or max_reduction
+command: a dictionary or pair with remove, keep, band, signal, noise, max_reduction, horizon, track, memory, frozen, reset, learn_noise or ack
 
 Output:
-out: the estimate of the signal. For the first 256 samples it is the input, or 0 if a spectrum is given
+out: the estimate of the signal
 taps: each new set of taps
-status: the report and warnings, for a Wiener Monitor
+status: for a Wiener Monitor
 
 Parameters:
 Type: Float for a real stream, Complex for IQ.
-Sample Rate: of the stream at this block, after any decimation.
-Known: what you can tell the block. With Nothing, the signal is what Keep names. With Signal band, only what lies in that band counts. With a noise spectrum, all that exceeds it is signal.
-Signal Spectrum: the spectrum of the signal, two-sided and per Hz. A Wiener Spectrum variable makes one.
-Noise Spectrum: the spectrum of the noise, two-sided and per Hz. A Wiener Spectrum variable makes one, and wiener.measure_spectrum measures one.
-Band: the frequencies between which the signal lies. On IQ they may be negative.
-Remove Hiss: the noise floor. With any of these five on, all else stays, and Keep is not used. With a spectrum, only Hum and Clicks apply. A check box variable may drive each.
-Remove Drift: the offset, and what sits apart at the slow end.
+Sample Rate: at this block, after any decimation.
+Known: what you know beforehand. With a signal band, only that band can be signal. With a noise spectrum, all that exceeds it is signal.
+Signal Spectrum: a two-sided power spectral density, such as a Wiener Spectrum variable.
+Noise Spectrum: the same for the noise. wiener.measure_spectrum measures one.
+Band: where the signal lies. On IQ the edges may be negative.
+Remove: what is noise. All else stays. Automatic keeps drift that may be the signal. With a known spectrum, only Remove Hum and Remove Clicks apply.
+Remove Hiss: the noise floor. Each switch is True, False or a check box.
+Remove Drift: the offset and slow wander.
 Remove Tones: whistles and spurs that stay on.
 Remove Hum: 50 or 60 Hz mains and its harmonics.
-Remove Clicks: clicks, static crashes, gaps and clipped runs. It works best if it is on from the start, with some Delay.
-Remove: the same as text: any of floor, drift, lines, hum and impulses, with commas between.
-Bypass: pass the input, with the same delay, to compare.
-Delay: lets the output lag, which makes it more accurate. 4 ms suits a voice. It is taken off Horizon.
-Most Reduction: noise is turned down by at most this. 0 is a bypass with the same delay.
-Keep: the parts of the spectrum that are signal: any of humps (channels and resonances), lines (tones), drift and floor, with commas between. The others are removed.
-Track Bursts: follow a signal that comes and goes, such as speech or packets, and tones that move. It runs only while it does better than fixed taps.
-Taps: a fixed length for the filter. Left at 0, it is as long as the problem needs.
-Horizon: output t estimates the signal at t + horizon. A negative number trades that much delay for accuracy.
-Memory: how long the spectrum is averaged. A clear change is relearnt in any case, so set it only for slow ones.
-Replay: say Yes for a file or an unthrottled simulation. The stream then waits for each solve, and every run gives the same output.
-Frozen: keep the present taps and stop tracking. A check box variable may drive it.
-Start From Design: a file from gr-wiener design. It runs until the stream has been measured.
-Segment: samples in each segment of the spectrum estimate. Longer ones resolve narrower peaks, but need more data.
-Window: the taper of each segment. Hann suits most streams, and Slepian leaks least beside a very strong tone.
-Overlap: the share of a segment that the next one repeats. More gives a slightly smoother estimate, and takes longer.
-Stages: each stage after the first resolves the low frequencies four times more finely. Left at 0, they are added as the record grows.
-Order: the number of basis functions. Left at 0, it is the fewest that reach the least error.
-Scale f0: the frequency below which the basis puts half of its detail. Left at 0, it is searched for.
-Exponents: the slopes of the preconditioner below and above Corner. None takes half the slopes of the spectrum, and (0, 0) turns it off.
-Corner: where the preconditioner changes its slope. Left at 0, it is where the asymptotes of the spectrum cross.
-Crossfade: samples over which new taps are mixed in. Use a few hundred if you hear clicks.
-Buffer: the size of the two stream buffers. Left at 0, each holds about 0.1 s, or 0.4 s in replay. Larger ones are faster, but delay the controls.
+Remove Clicks: impulses, gaps and clipped runs. It works best with some Delay.
+Also Remove: the same as text, such as hiss,hum.
+Keep: the parts of the spectrum that are signal, with commas between: humps (channels and resonances), lines (tones), drift, floor.
+Delay: lets the output lag, which makes it more accurate. 4 ms suits a voice.
+Max Reduction: the most that noise is attenuated.
+Replay: Yes for a file or a simulation with no Throttle. The stream waits for each solve, so every run is the same.
+
+Advanced:
+Horizon: output t estimates the signal at t + horizon. A positive one predicts, and a negative one is a delay. Use either this or Delay.
+Track: follow bursts, such as speech or packets, and tones that move.
+Memory: the averaging time of the spectrum. An abrupt change is relearnt in any case.
+Bypass: True passes the input, with the same delay. A check box may drive it.
+Frozen: True holds the present taps. A check box may drive it.
+Start From Design: a file from gr-wiener design, used until the stream has been measured.
+Crossfade: the time over which new taps are mixed in. None chooses up to 2048, so that no swap clicks. 0 swaps at once.
+Buffer: the size of the stream buffers, by default about 0.1 s. Larger ones are faster, but delay the controls.
+
+Solver:
+Taps: a fixed length for the filter.
+Segment: the length of a Welch segment. Longer ones resolve narrower peaks, but need more data.
+Window: the taper of each segment. Slepian leaks least beside a very strong tone.
+Overlap: the fraction by which segments overlap.
+Stages: the number of Welch stages. Each resolves the low frequencies four times more finely than the last.
+Order: the number of basis functions.
+Scale f0: half of the basis's resolution lies below this frequency.
+Exponents: the preconditioner's slopes below and above Corner. None follows the spectrum, and (0, 0) turns it off.
+Corner: the preconditioner's corner frequency.
   </doc>
 </block>

@@ -113,25 +113,27 @@
   <sink><name>command</name><type>message</type><optional>1</optional></sink>
   <source><name>spectra</name><type>message</type></source>
   <doc>
-Measures the spectrum of a stream by Welch's method at many resolutions. It turns away spikes, clipping and dropouts, and starts afresh at a retune.
+Measures a stream's power spectral density by Welch's method, at several resolutions. It rejects spikes, clipping and dropouts, and starts afresh at a retune.
 
 Input:
 in: the stream
-command: a dictionary or pair with reset or memory
+command: a dictionary or pair with memory or reset
 
 Output:
 spectra: for a Wiener Tap Solver
 
 Parameters:
 Type: Float for a real stream, Complex for IQ.
-Sample Rate: of the stream at this block, after any decimation.
-Memory: how long the spectrum is averaged. A clear change is relearnt in any case, so set it only for slow ones.
-Interval: seconds of stream between spectra. Left at 0, they come often at first, and then about once a second.
-Replay: publish at fixed samples, for a Wiener Hot-Swap FIR that has Replay on too.
-Segment: samples in each segment of the spectrum estimate. Longer ones resolve narrower peaks, but need more data.
-Window: the taper of each segment. Hann suits most streams, and Slepian leaks least beside a very strong tone.
-Overlap: the share of a segment that the next one repeats. More gives a slightly smoother estimate, and takes longer.
-Stages: each stage after the first resolves the low frequencies four times more finely.
-CPU Share: on a live stream, skip samples rather than take more than this share of one core.
+Sample Rate: at this block, after any decimation.
+Memory: the averaging time of the spectrum. An abrupt change is relearnt in any case.
+Interval: the time between spectra. By default they come often at first, and then about once a second.
+Replay: Yes publishes at fixed samples, for a Wiener Hot-Swap FIR that has Replay on too.
+
+Advanced:
+Segment: the length of a Welch segment. Longer ones resolve narrower peaks, but need more data.
+Window: the taper of each segment. Slepian leaks least beside a very strong tone.
+Overlap: the fraction by which segments overlap.
+Stages: the number of Welch stages. Each resolves the low frequencies four times more finely than the last.
+CPU Share: on a live stream, it skips samples rather than take more than this fraction of a core.
   </doc>
 </block>

@@ -55,7 +55,7 @@ documentation: |-
 
     Parameters:
     Type: Float for a real stream, Complex for IQ.
-    Sample Rate: of the stream at this block, after any decimation.
+    Sample Rate: at this block, after any decimation.
     Spectrum: two-sided and per Hz: a Wiener Spectrum variable, a model, or a function of Hz.
     Seed: the same seed gives the same stream, so give each source its own.
 

@@ -10,7 +10,7 @@ parameters:
     dtype: enum
     default: peaks
     options: [peaks, band, signal, noise]
-    option_labels: [Nothing (use Keep), Signal band, Signal spectrum, Noise spectrum]
+    option_labels: [Nothing, Signal band, Signal spectrum, Noise spectrum]
     option_attributes:
         keyword: [band, band, signal, noise]
 -   id: signal_model
@@ -32,27 +32,24 @@ parameters:
     label: Keep
     dtype: string
     default: humps,lines
-    options: ['humps,lines', humps, lines, 'drift,humps,floor', 'humps,lines,floor',
-        'humps,floor', drift]
-    option_labels: ['Channels, resonances and tones', 'Channels, without spurs', Tones
-            only, All but tones and hum, All but drift, All but hum and drift, A slow
-            quantity]
     hide: ${ ('none' if mode in ('peaks', 'band') else 'all') }
--   id: ntaps
-    label: Taps (0 = automatic)
-    dtype: int
-    default: '0'
 -   id: horizon
     label: Horizon (samples)
     dtype: real
     default: '0'
+    hide: ${ ('none' if horizon else 'part') }
 -   id: frozen
     label: Frozen
+    category: Advanced
     dtype: bool
     default: 'False'
-    options: ['False', 'True']
-    option_labels: ['No', 'Yes']
-    hide: part
+    hide: ${ ('none' if frozen else 'part') }
+-   id: ntaps
+    label: Taps (0 = automatic)
+    category: Advanced
+    dtype: int
+    default: '0'
+    hide: ${ ('none' if ntaps else 'part') }
 -   id: order
     label: Order (0 = automatic)
     category: Advanced
@@ -123,28 +120,30 @@ templates:
     - set_horizon(${horizon})
 
 documentation: |-
-    Solves for the best causal filter each time a spectrum arrives, in a thread of its own. The sample rate and the type, float or complex, come with the spectra.
+    Solves for the causal Wiener filter each time a spectrum arrives. The sample rate and the type come with the spectra.
 
     Input:
     spectra: from a Wiener PSD Estimator
-    command: a dictionary or pair with frozen, horizon, signal, noise, band or keep
+    command: a dictionary or pair with signal, noise, band, keep, horizon, frozen or ack
 
     Output:
-    taps: each new set of taps
-    status: the report and warnings, for a Wiener Monitor
+    taps: for a Wiener Hot-Swap FIR
+    status: for a Wiener Monitor
 
     Parameters:
-    Known: what you can tell the block. With Nothing, the signal is what Keep names. With Signal band, only what lies in that band counts. With a noise spectrum, all that exceeds it is signal.
-    Signal Spectrum: the spectrum of the signal, two-sided and per Hz. A Wiener Spectrum variable makes one.
-    Noise Spectrum: the spectrum of the noise, two-sided and per Hz. A Wiener Spectrum variable makes one, and wiener.measure_spectrum measures one.
-    Band: the frequencies between which the signal lies. On IQ they may be negative.
-    Keep: the parts of the spectrum that are signal: any of humps (channels and resonances), lines (tones), drift and floor, with commas between. The others are removed.
-    Taps: a fixed length for the filter. Left at 0, it is as long as the problem needs.
-    Horizon: output t estimates the signal at t + horizon. A negative number trades that much delay for accuracy.
-    Frozen: send no more taps. A check box variable may drive it.
-    Order: the number of basis functions. Left at 0, it is the fewest that reach the least error.
-    Scale f0: the frequency below which the basis puts half of its detail. Left at 0, it is searched for.
-    Exponents: the slopes of the preconditioner below and above Corner. None takes half the slopes of the spectrum, and (0, 0) turns it off.
-    Corner: where the preconditioner changes its slope. Left at 0, it is where the asymptotes of the spectrum cross.
+    Known: what you know beforehand. With a signal band, only that band can be signal. With a noise spectrum, all that exceeds it is signal.
+    Signal Spectrum: a two-sided power spectral density, such as a Wiener Spectrum variable.
+    Noise Spectrum: the same for the noise. wiener.measure_spectrum measures one.
+    Band: where the signal lies. On IQ the edges may be negative.
+    Keep: the parts of the spectrum that are signal, with commas between: humps (channels and resonances), lines (tones), drift, floor.
+    Horizon: output t estimates the signal at t + horizon. A positive one predicts, and a negative one is a delay.
+
+    Advanced:
+    Frozen: True sends no more taps. A check box may drive it.
+    Taps: a fixed length for the filter.
+    Order: the number of basis functions.
+    Scale f0: half of the basis's resolution lies below this frequency.
+    Exponents: the preconditioner's slopes below and above Corner. None follows the spectrum, and (0, 0) turns it off.
+    Corner: the preconditioner's corner frequency.
 
 file_format: 1

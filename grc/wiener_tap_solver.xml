@@ -24,7 +24,7 @@
     <key>mode</key>
     <value>peaks</value>
     <type>enum</type>
-    <option><name>Nothing (use Keep)</name><key>peaks</key><opt>keyword:band</opt></option>
+    <option><name>Nothing</name><key>peaks</key><opt>keyword:band</opt></option>
     <option><name>Signal band</name><key>band</key><opt>keyword:band</opt></option>
     <option><name>Signal spectrum</name><key>signal</key><opt>keyword:signal</opt></option>
     <option><name>Noise spectrum</name><key>noise</key><opt>keyword:noise</opt></option>
@@ -56,34 +56,29 @@
     <value>humps,lines</value>
     <type>string</type>
     <hide>('none' if $mode in ('peaks', 'band') else 'all')</hide>
-    <option><name>Channels, resonances and tones</name><key>humps,lines</key></option>
-    <option><name>Channels, without spurs</name><key>humps</key></option>
-    <option><name>Tones only</name><key>lines</key></option>
-    <option><name>All but tones and hum</name><key>drift,humps,floor</key></option>
-    <option><name>All but drift</name><key>humps,lines,floor</key></option>
-    <option><name>All but hum and drift</name><key>humps,floor</key></option>
-    <option><name>A slow quantity</name><key>drift</key></option>
-  </param>
-  <param>
-    <name>Taps (0 = automatic)</name>
-    <key>ntaps</key>
-    <value>0</value>
-    <type>int</type>
   </param>
   <param>
     <name>Horizon (samples)</name>
     <key>horizon</key>
     <value>0</value>
     <type>real</type>
+    <hide>('none' if $horizon else 'part')</hide>
   </param>
   <param>
     <name>Frozen</name>
     <key>frozen</key>
     <value>False</value>
     <type>bool</type>
-    <hide>part</hide>
-    <option><name>No</name><key>False</key></option>
-    <option><name>Yes</name><key>True</key></option>
+    <hide>('none' if $frozen else 'part')</hide>
+    <tab>Advanced</tab>
+  </param>
+  <param>
+    <name>Taps (0 = automatic)</name>
+    <key>ntaps</key>
+    <value>0</value>
+    <type>int</type>
+    <hide>('none' if $ntaps else 'part')</hide>
+    <tab>Advanced</tab>
   </param>
   <param>
     <name>Order (0 = automatic)</name>
@@ -128,28 +123,30 @@
   <source><name>taps</name><type>message</type><optional>1</optional></source>
   <source><name>status</name><type>message</type><optional>1</optional></source>
   <doc>
-Solves for the best causal filter each time a spectrum arrives, in a thread of its own. The sample rate and the type, float or complex, come with the spectra.
+Solves for the causal Wiener filter each time a spectrum arrives. The sample rate and the type come with the spectra.
 
 Input:
 spectra: from a Wiener PSD Estimator
-command: a dictionary or pair with frozen, horizon, signal, noise, band or keep
+command: a dictionary or pair with signal, noise, band, keep, horizon, frozen or ack
 
 Output:
-taps: each new set of taps
-status: the report and warnings, for a Wiener Monitor
+taps: for a Wiener Hot-Swap FIR
+status: for a Wiener Monitor
 
 Parameters:
-Known: what you can tell the block. With Nothing, the signal is what Keep names. With Signal band, only what lies in that band counts. With a noise spectrum, all that exceeds it is signal.
-Signal Spectrum: the spectrum of the signal, two-sided and per Hz. A Wiener Spectrum variable makes one.
-Noise Spectrum: the spectrum of the noise, two-sided and per Hz. A Wiener Spectrum variable makes one, and wiener.measure_spectrum measures one.
-Band: the frequencies between which the signal lies. On IQ they may be negative.
-Keep: the parts of the spectrum that are signal: any of humps (channels and resonances), lines (tones), drift and floor, with commas between. The others are removed.
-Taps: a fixed length for the filter. Left at 0, it is as long as the problem needs.
-Horizon: output t estimates the signal at t + horizon. A negative number trades that much delay for accuracy.
-Frozen: send no more taps. A check box variable may drive it.
-Order: the number of basis functions. Left at 0, it is the fewest that reach the least error.
-Scale f0: the frequency below which the basis puts half of its detail. Left at 0, it is searched for.
-Exponents: the slopes of the preconditioner below and above Corner. None takes half the slopes of the spectrum, and (0, 0) turns it off.
-Corner: where the preconditioner changes its slope. Left at 0, it is where the asymptotes of the spectrum cross.
+Known: what you know beforehand. With a signal band, only that band can be signal. With a noise spectrum, all that exceeds it is signal.
+Signal Spectrum: a two-sided power spectral density, such as a Wiener Spectrum variable.
+Noise Spectrum: the same for the noise. wiener.measure_spectrum measures one.
+Band: where the signal lies. On IQ the edges may be negative.
+Keep: the parts of the spectrum that are signal, with commas between: humps (channels and resonances), lines (tones), drift, floor.
+Horizon: output t estimates the signal at t + horizon. A positive one predicts, and a negative one is a delay.
+
+Advanced:
+Frozen: True sends no more taps. A check box may drive it.
+Taps: a fixed length for the filter.
+Order: the number of basis functions.
+Scale f0: half of the basis's resolution lies below this frequency.
+Exponents: the preconditioner's slopes below and above Corner. None follows the spectrum, and (0, 0) turns it off.
+Corner: the preconditioner's corner frequency.
   </doc>
 </block>

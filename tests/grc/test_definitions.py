@@ -1,4 +1,5 @@
 import inspect
+import re
 import runpy
 from pathlib import Path
 
@@ -35,13 +36,21 @@ def test_each_block_offers_every_argument_and_calls_only_real_setters(name):
     for argument in set(inspect.signature(block).parameters) - {"signal", "noise", "band"}:
         assert f" {argument}=" in definition["templates"]["make"]
     for callback in definition["templates"]["callbacks"]:
-        assert "$" in (method := callback.split("(")[0]) or not method or hasattr(block, method)
+        assert all(hasattr(block, method) for method in re.findall(r"(?:^|\$\{id\}\.)(\w+)(?=[( )])", callback))
     assert definition["asserts"]
 
 
 @pytest.mark.parametrize("source", SOURCES, ids=lambda path: path.stem)
-def test_each_parameter_has_help_of_its_own(source):
+def test_each_parameter_has_help_of_its_own_in_the_order_of_the_fields(source):
     definition = yaml.safe_load(source.with_suffix(".block.yml").read_text())
-    for parameter in definition["parameters"]:
-        assert f"\n{parameter['label'].split(' (')[0]}: " in definition["documentation"]
-    assert "As in" not in definition["documentation"]
+    documentation = definition["documentation"].split("\nParameters:")[1]
+    places = [documentation.index(f"\n{each['label'].split(' (')[0]}: ") for each in definition["parameters"]]
+    assert places == sorted(places)
+    assert "As in" not in documentation
+
+
+@pytest.mark.parametrize("source", SOURCES, ids=lambda path: path.stem)
+def test_a_field_that_takes_text_or_a_check_box_has_no_menu(source):
+    """The Qt Companion discards what is typed into a field that has options."""
+    for parameter in yaml.safe_load(source.with_suffix(".block.yml").read_text())["parameters"]:
+        assert "options" not in parameter or parameter["dtype"] == "enum" or parameter["id"] in ("replay", "track")
