@@ -144,7 +144,7 @@ def test_the_switches_work_while_it_runs():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"remove": "clicks"}, "remove must name any of floor, drift, lines, hum, impulses"),
+        ({"remove": "pops"}, "remove must name any of floor, drift, lines, hum, impulses"),
         ({"remove": "hum", "keep": "humps"}, "either keep or remove"),
         ({"remove": "floor", "noise": "White(level=1)"}, "only hum and impulses can be used with signal or noise"),
         ({"max_reduction": -3}, "max_reduction must be a finite number >= 0"),

@@ -15,6 +15,7 @@ MAX_ORDER = 2**13
 MAX_SEGMENT = 2**18
 MAX_HORIZON = 2**14
 MAX_WITNESSES = 8
+MAX_TONES = 32
 MAX_MODEL_TEXT = 2**16
 # Larger factors would overflow single precision once they are summed.
 MAX_FACTOR = 1e30

@@ -13,6 +13,7 @@ from .._types import Array
 from ..blocks.chain import Chain, parts_of
 from ..blocks.estimator_block import EstimatorBlock
 from ..blocks.hot_swap_fir import gain_at_dc, hot_swap_fir
+from ..blocks.remedy import Remedy, controls_of
 from ..files.units import measure_levels
 from ..jobs.measuring import measure_whole
 from ..runtime.base import Block
@@ -39,7 +40,7 @@ class Feed:
     """`chunks` gives arrays of channels by samples. It is called again for a second pass."""
 
     def __init__(self, chunks: Callable[[], Chunks], channels: int, is_complex: bool) -> None:
-        self._chunks, self._is_complex, rest = chunks, is_complex, chunks()
+        self._chunks, self.is_complex, rest = chunks, is_complex, chunks()
         self.levels, self._seen = measure_levels(rest, channels)
         self._unread: Chunks | None = itertools.chain(self._seen, rest)
         self.needs_double = self.levels.need_double
@@ -61,7 +62,7 @@ class Feed:
         def give(rows: Array) -> None:
             take(rows * scales + offsets if self.needs_double else rows)
 
-        _stream(prepare(self._in_stream_units()), blocks, give, len(self.levels.scales), self._is_complex)
+        _stream(prepare(self.in_stream_units()), blocks, give, len(self.levels.scales), self.is_complex)
 
     def removed_offsets(self) -> Array:
         """Of blocks that take one channel each: what was taken out beforehand, and not put back."""
@@ -69,8 +70,9 @@ class Feed:
         return self.levels.offsets[: len(self._offsets)] - self._offsets[:, 0]
 
     def _kept_offset(self, block: Any, channel: int) -> complex:
-        if isinstance(block, Chain):
-            parts_of(block).recipe.controls.set(unit=float(self.levels.scales[channel]))
+        if isinstance(block, Chain | Remedy):
+            controls = parts_of(block).recipe.controls if isinstance(block, Chain) else controls_of(block)
+            controls.set(unit=float(self.levels.scales[channel]))
         if not self.levels.offsets[channel] or isinstance(block, EstimatorBlock):
             return 0.0
         return self._gain_at_dc(block, channel) * self.levels.offsets[channel]
@@ -80,10 +82,10 @@ class Feed:
             return gain_at_dc(block) if isinstance(block, hot_swap_fir) else 1.0
         recipe = parts_of(block).recipe
         start = (self.levels.to_stream(each)[channel : channel + 1] for each in self._seen)
-        measure = partial(measure_whole, start, recipe.estimator.samp_rate, self._is_complex)
+        measure = partial(measure_whole, start, recipe.estimator.samp_rate, self.is_complex)
         return recipe.designer.gain_at_dc(recipe.controls.settings, measure)
 
-    def _in_stream_units(self) -> Chunks:
+    def in_stream_units(self) -> Chunks:
         chunks, self._unread, self.nonfinite = self._unread or self._chunks(), None, 0
         missing = self.levels.leading
         for chunk in chunks:

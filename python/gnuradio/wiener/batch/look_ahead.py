@@ -3,12 +3,16 @@
 import numpy as np
 
 from .._types import Array
+from ..blocks.remedy import Remedy, controls_of, rate_of, report_for
+from ..runtime.base import item_type
 from ..stages.blanker.stage import USEFUL_DELAY, Blanker
+from ..stages.meter import Meter
 from ..stages.notch.stage import Notch
 from ..stages.pipeline import Pipeline
 from ..stages.report import Report
 from ..stages.settings import Settings
-from .feeding import Chunks
+from .feeding import Chunks, Feed, Take
+from .pairing import Pairing
 
 
 class LookAhead:
@@ -44,3 +48,15 @@ class LookAhead:
         self.report = stages.report()
         if chunk is not None:
             yield np.repeat(chunk[:, -1:], count, axis=1)
+
+
+def run_ahead(remedy: Remedy, feed: Feed, take: Take) -> None:
+    """Do the work of a `noise_blanker` or an `auto_notch` offline."""
+    controls, rate, dtype = controls_of(remedy), rate_of(remedy), item_type(feed.is_complex)
+    levels, pairing, meter = feed.levels, Pairing(1), Meter(rate, dtype)
+    controls.set(unit=float(levels.scales[0]))
+    stages = LookAhead(rate, dtype, controls.settings)
+    for cleaned in stages.clean(pairing.watch(feed.in_stream_units(), levels)):
+        meter.process(levels.to_stream(pairing.beside(cleaned)), cleaned)
+        take(cleaned * levels.scales[0] + levels.offsets[0] if feed.needs_double else cleaned)
+    report_for(remedy, stages.report | meter.report())

@@ -12,10 +12,12 @@ from .. import _checks
 from .._types import Array
 from ..blocks.chain import Chain, parts_of, speak_for
 from ..blocks.estimator_block import EstimatorBlock, is_replaying
+from ..blocks.remedy import Remedy
 from ..blocks.stage_block import StageBlock
 from ..files.recording import BLOCK
 from ..runtime.workers import in_workers
 from .feeding import Chunks, Feed, Take, outputs_of
+from .look_ahead import run_ahead
 
 
 def process(block: Any, *arrays: ArrayLike, offline: bool = False) -> Any:
@@ -98,6 +100,9 @@ def _run_offline(block: Any, feed: Feed, count: int, take: Take) -> str | None:
     # Loaded here, since few runs need its solver.
     from .offline_jobs import offline_job
 
+    if isinstance(block, Remedy):
+        run_ahead(block, feed, take)
+        return None
     job = offline_job(block, count)
     if reason := job.learn(feed.through):
         _run(block, feed, take)

@@ -1,10 +1,13 @@
 """The one place where a block's settings change, whether by a setter or by a message on its ``command`` port."""
 
 import math
+import reprlib
 import threading
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from .. import _checks
 from ..estimation.screen import FRAME
@@ -98,6 +101,20 @@ def _signal(settings: Settings, signal: Any) -> dict[str, Any]:
 def _remove(settings: Settings, names: Any) -> dict[str, Any]:
     removal = DEFAULT if names is None else Removal.removing(names)
     return {"removal": removal} if removal.suits_a_model else _new_model(settings, removal=removal)
+
+
+def notch_rule(samp_rate: float, is_complex: bool) -> Rule:
+    """For one frequency, several, or None."""
+    limits = {"least": -samp_rate / 2} if is_complex else {"above": 0.0}
+
+    def rule(_: Settings, value: Any) -> dict[str, Any]:
+        given = [] if value is None else value if isinstance(value, Sequence | np.ndarray) else [value]
+        if isinstance(value, str) or len(given) > _checks.MAX_TONES:
+            raise ValueError(f"notch must be up to {_checks.MAX_TONES} frequencies in Hz, got {reprlib.repr(value)}")
+        freqs = (_checks.number("notch", each, most=samp_rate / 2, **limits) for each in given)
+        return {"notch": tuple(dict.fromkeys(freqs))}
+
+    return rule
 
 
 def _optional(check: Callable[..., Any], name: str, value: Any, **limits: float) -> Any:

@@ -1,6 +1,7 @@
 """The live Wiener filter."""
 
 import os
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -26,7 +27,7 @@ from ..stages.pipeline import Pipeline
 from ..stages.removal import DEFAULT_KEEP, Names, Removal
 from . import messages
 from .chain import LONGEST_SEGMENT, USUAL_SEGMENT, Chain, Recipe, stages_for
-from .controls import COMMANDS, Controls
+from .controls import COMMANDS, Controls, notch_rule
 from .tap_solver import Model, first_model, horizon_rule
 
 # A saved design runs until the stream has been measured for this many times its length.
@@ -61,7 +62,12 @@ class live_filter(Chain):
     remove
         In place of `keep`, what is noise: any of "floor" (hiss), "drift" (the offset and the slow end), "lines" (tones
         that stay on), "hum" (mains and its harmonics) and "impulses" (clicks, gaps and clipping). All else stays. The
-        last two work with a model too. Impulses get up to half of the delay.
+        last two work with a model too. Impulses get up to half of the delay. "hiss", "tones" and "clicks" are accepted
+        for "floor", "lines" and "impulses".
+    notch
+        In Hz: tones to remove from the first sample, whatever else is set. Each is followed nearby.
+    min_duration
+        In seconds: how long a tone that was not named must last before "lines" or "hum" removes it.
     max_reduction
         Turn noise down by at most so many dB. 0 is a bypass with the same delay.
     track
@@ -110,6 +116,8 @@ class live_filter(Chain):
         band: tuple[float, float] | None = None,
         keep: Names = DEFAULT_KEEP,
         remove: Names | None = None,
+        notch: float | Sequence[float] = (),
+        min_duration: float | None = None,
         max_reduction: float | None = None,
         track: bool = True,
         ntaps: int | None = None,
@@ -143,9 +151,10 @@ class live_filter(Chain):
         has_share = self._has_front and "impulses" in removal.names and initial is None
         blanker_delay = min(max(int(-horizon), 0) // 2, USEFUL_DELAY) * has_share
         fir_delay = delay_of(horizon) - blanker_delay
-        rules = {"horizon": horizon_rule(choices, blanker_delay)}
+        rules = {"horizon": horizon_rule(choices, blanker_delay), "notch": notch_rule(samp_rate, is_complex)}
         controls = Controls(COMMANDS, samp_rate=samp_rate, rules=rules, prepare=load_kernels)
         controls.set(horizon=horizon, track=track, frozen=frozen, memory=memory, max_reduction=max_reduction)
+        controls.set(notch=notch, min_duration=min_duration)
         controls.set(
             **{"remove": remove} if removal.is_named else {"keep": keep}, **first_model(signal, noise, band, removal)
         )
@@ -208,6 +217,12 @@ class live_filter(Chain):
         The blanker keeps the share of the delay that it got when the block was made, which is none without "impulses".
         """
         self._controls.set(remove=remove)
+
+    def set_notch(self, notch: float | Sequence[float]) -> None:
+        self._controls.set(notch=notch)
+
+    def set_min_duration(self, min_duration: float | None) -> None:
+        self._controls.set(min_duration=min_duration)
 
     def set_max_reduction(self, max_reduction: float | None) -> None:
         self._controls.set(max_reduction=max_reduction)

@@ -4,7 +4,6 @@ Reductions and spectra are measured. The gain in SNR is a prediction: for a Wien
 removed plus the error that is left, and that error comes from the model.
 """
 
-import math
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,7 @@ from .._types import Array
 from ..analysis.part import Part
 from ..estimation.measurement import Measurement
 from ..solver.problem import Problem
-from ..stages.reading import Reading
+from ..stages.reading import DEEPEST, Reading, decibels
 from ..stages.report import Report
 from ..stages.settings import Settings
 from .designer import Solved
@@ -27,12 +26,6 @@ _MOST_OF_THE_POWER = 0.9
 _BEYOND_THE_MODEL = 4.0
 # An offset is reported from this fraction of the input's power.
 _NOTABLE_OFFSET = 0.01
-# The smallest ratio of powers that single precision resolves.
-_DEEPEST = 1e-15
-
-
-def decibels(before: float, after: float) -> float:
-    return 10 * math.log10(max(before, 1e-300) / max(after, _DEEPEST * before, 1e-300))
 
 
 def measured_effect(
@@ -58,7 +51,7 @@ def measured_effect(
     spectra = reading.spectra_at(freqs / rate, np.array([near_dc, near_dc * np.interp(freqs, problem.freqs, gains)]))
     is_notable = abs(reading.removed_offset) ** 2 > _NOTABLE_OFFSET * reading.input_power
     status |= {
-        "reduction_db": decibels(reading.input_power, reading.output_power),
+        "reduction_db": reading.reduction_db,
         "removed_offset": reading.removed_offset * is_notable,
         "input_spectrum": spectra[0] / rate,
         "output_spectrum": spectra[1] / rate,
@@ -85,7 +78,7 @@ def _snr_gain(
         return {}
     tracked = report.tracked_fraction
     error = (1 - tracked) * taps_error + tracked * (report.tracked_error + prefilter_error) + report.error
-    removed = reading.removed_power / max(1 - dry_gain, _DEEPEST) ** 2
+    removed = reading.removed_power / max(1 - dry_gain, DEEPEST) ** 2
     has_signal = problem.s_xx.any() or (tracked and reading.output_power > error)
     return {"snr_gain_db": decibels(removed + error, dry_gain**2 * removed + error) if has_signal else 0.0}
 

@@ -1,7 +1,9 @@
 """Powers and spectra of a block's input and output, worked out from the meter's frames when first asked for."""
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import scipy.fft
@@ -13,6 +15,12 @@ from ..estimation.bursts import resampled_at
 FRAME_LENGTH = 2048
 # In bins. Nearer to DC, the window mixes drift with what lies beside it.
 _LOWEST_RESOLVED = 4
+# The smallest ratio of powers that single precision resolves.
+DEEPEST = 1e-15
+
+
+def decibels(before: float, after: float) -> float:
+    return 10 * math.log10(max(before, 1e-300) / max(after, DEEPEST * before, 1e-300))
 
 
 class Reading:
@@ -51,6 +59,22 @@ class Reading:
         periodograms = np.abs(scipy.fft.fft(np.diff(self._pairs) * window, FRAME_LENGTH)) ** 2
         difference_gain = 4 * np.sin(np.pi * np.arange(FRAME_LENGTH).clip(0.5) / FRAME_LENGTH) ** 2
         return np.asarray((periodograms.mean(axis=1) + 1e-300) / (window @ window * difference_gain))
+
+    @property
+    def reduction_db(self) -> float:
+        return decibels(self.input_power, self.output_power)
+
+    def status(self, samp_rate: float) -> dict[str, Any]:
+        """The keys of a status, with two-sided densities on the frames' own grid."""
+        freqs = scipy.fft.fftshift(scipy.fft.fftfreq(FRAME_LENGTH, 1 / samp_rate))
+        given, made = scipy.fft.fftshift(self.spectra, axes=1) / samp_rate
+        shown = slice(None) if np.iscomplexobj(self._pairs) else freqs > 0
+        return {
+            "freqs": freqs[shown],
+            "input_spectrum": given[shown],
+            "output_spectrum": made[shown],
+            "reduction_db": self.reduction_db,
+        }
 
     def gain_at(self, cycles: Array, near_dc: Array) -> Array:
         """The power gain at frequencies in cycles per sample. `near_dc` stands in where the frames are too short."""

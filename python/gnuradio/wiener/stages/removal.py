@@ -10,6 +10,10 @@ from ..analysis.part import KINDS
 Names = str | Sequence[str]
 DEFAULT_KEEP = ("humps", "lines")
 REMOVABLE = ("floor", "drift", "lines", "hum", "impulses")
+# The everyday words for some of them.
+_SYNONYMS = {"hiss": "floor", "tones": "lines", "clicks": "impulses"}
+# What the notch removes.
+NOTCHED = frozenset({"hum", "lines"})
 # These say nothing of the signal's spectrum, and so go with a model too.
 WITH_A_MODEL = frozenset({"hum", "impulses"})
 
@@ -52,10 +56,10 @@ class Removal:
 def _names(given: Any, known: Sequence[str]) -> frozenset[str] | None:
     """Of a name, names with commas between them, or a sequence of names."""
     names = [name.strip() for name in given.split(",") if name.strip()] if isinstance(given, str) else given
-    is_valid = isinstance(names, Sequence | set | frozenset) and all(
-        isinstance(name, str) and name in known for name in names
-    )
-    return frozenset(names) if is_valid else None
+    if not isinstance(names, Sequence | set | frozenset) or not all(isinstance(name, str) for name in names):
+        return None
+    names = frozenset(_SYNONYMS.get(name, name) for name in names)
+    return names if names <= set(known) else None
 
 
 DEFAULT = Removal.keeping(DEFAULT_KEEP)

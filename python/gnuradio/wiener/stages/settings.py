@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from ..models.spectra import Density
-from .removal import DEFAULT, WITH_A_MODEL, Removal
+from .removal import DEFAULT, NOTCHED, WITH_A_MODEL, Removal
 
 Band = tuple[float, float]
 
@@ -57,7 +57,7 @@ class Settings:
     def notched(self) -> frozenset[str]:
         """Which of "hum" and "lines" the notch looks for. Without tracking they are left to the solver's taps."""
         names = self.removal.names & (WITH_A_MODEL if self.has_model else self.removal.names)
-        return names & {"hum", "lines"} if self.track else frozenset()
+        return names & NOTCHED if self.track else frozenset()
 
     @property
     def notches(self) -> bool:

@@ -1,7 +1,7 @@
 """The notch as a stage."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ..._types import Array
 from ..report import Report
@@ -42,6 +42,10 @@ class Notch(Stage):
         bank = self._bank
         tones = tuple(bank.followed()) if bank else ()
         mains = [tone for tone in tones if tone.order]
-        status = {"hum_harmonics": len(mains), "hum_frequency": abs(mains[0].freq) / mains[0].order if mains else 0.0}
+        status: dict[str, Any] = {
+            "hum_harmonics": len(mains),
+            "hum_frequency": abs(mains[0].freq) / mains[0].order if mains else 0.0,
+        }
+        status |= {"tone_frequencies": [tone.freq for tone in tones], "tone_powers": [tone.power for tone in tones]}
         sheddable = ("the notch",) * self._settings.notches
         return Report(status, sheddable=sheddable, error=bank.error if bank else 0.0, tones=tones)
