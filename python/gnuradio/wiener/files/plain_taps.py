@@ -16,15 +16,32 @@ from .text.dialect import is_comment
 
 def write_taps(path: str, taps: Array, samp_rate: float) -> None:
     """Text is in the form of GNU Radio's filter design tool, which the stock File Taps Loader reads."""
+    if taps.ndim > 1:
+        raise ValueError(f"plain taps are for one input, but these are for {len(taps)}; save the design as .json")
     is_complex, name = np.iscomplexobj(taps), format_of(path)
     if name == "text":
-        values = [f"{tap.real:.17e}{tap.imag:+.17e}j" if is_complex else f"{tap:.17e}" for tap in taps]
         with atomic(path) as partial:
-            partial.write_text(f"restype,fir\nfs,{samp_rate!r}\nntaps,{len(taps)}\ntaps,{','.join(values)}\n")
+            partial.write_text(f"restype,fir\nfs,{samp_rate!r}\nntaps,{len(taps)}\ntaps,{_as_text(taps)}\n")
         return
     like = Recording("", ["taps"], is_complex, len(taps), lambda: iter([taps[None]]), samp_rate, is_double=True)
     with create_recording(path, str(name), like) as write:
         write(taps)
+
+
+def write_sections(path: str, sos: Array) -> None:
+    """A row b0, b1, b2, a0, a1, a2 for each biquad, as `numpy.load` or ``numpy.loadtxt(delimiter=",")`` reads it."""
+    name = format_of(path)
+    if name not in ("text", "npy"):
+        raise ValueError(f"biquads are written as text or as .npy, so {path} should end in .csv, .txt or .npy")
+    with atomic(path) as partial, partial.open("wb") as file:
+        if name == "npy":
+            np.save(file, sos)
+        else:
+            file.write("".join(f"{_as_text(section)}\n" for section in sos).encode())
+
+
+def _as_text(row: Array) -> str:
+    return ",".join(f"{each.real:.17e}{each.imag:+.17e}j" if np.iscomplexobj(row) else f"{each:.17e}" for each in row)
 
 
 def read_taps(path: str) -> Array:

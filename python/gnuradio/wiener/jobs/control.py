@@ -4,15 +4,16 @@ With the drive u = −Q·(y − P·u), the loop sees only the disturbance d, so 
 ∫(|1 − PQ|² + ρ|Q|²)·S_dd is then a Wiener problem in Q with S_yy = (|P|² + ρ)·S_dd and S_xy = P*·S_dd.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._types import Array
 from ..models import grid
 from ..models.spectra import Density, White, evaluate
-from ..solver.design import fir_response, solve_exactly
+from ..solver.design import Design, fir_response, solve_exactly
 from ..solver.problem import tabulate
 from ..solver.report import Report
 from ..solver.search import Choices
@@ -40,6 +41,15 @@ class Controller:
     cost: float
     stability_margin: float
     report: Report
+    _design: Design = field(repr=False)
+
+    def sos(self, sections: int | None = None) -> Array:
+        """Biquads to use in place of `taps`, as in `Design.sos`. What they lose is a fraction of `cost`."""
+        return self._design.sos(sections)
+
+    def sos_loss(self, sos: ArrayLike) -> float:
+        """The estimated relative rise in `cost` with these biquads in place of `taps`."""
+        return self._design.sos_loss(sos)
 
 
 def design_controller(
@@ -102,7 +112,7 @@ def design_controller(
     loop = response(freqs) * fir_response(result.taps, freqs, samp_rate)
     variance = 2 * float((grid.trapezoid_weights(freqs) * np.abs(1 - loop) ** 2 * density(freqs)).sum())
     margin = 1 / max(float(np.abs(loop).max()), 1e-300)
-    return Controller(result.taps, model, variance, result.report["predicted_error"], margin, result.report)
+    return Controller(result.taps, model, variance, result.report["predicted_error"], margin, result.report, result)
 
 
 def _effort_weight(effort: float, disturbance: Density, lowest: float, samp_rate: float) -> Density:

@@ -55,6 +55,34 @@ class Design:
         """The complex gain of the taps at `freqs` Hz. Several inputs give a row each."""
         return fir_response(self.taps, np.asarray(freqs, dtype=float), self.samp_rate)
 
+    def sos(self, sections: int | None = None) -> Array:
+        """Stable biquads that stand in for the filter, as `scipy.signal.sosfilt` takes them.
+
+        By default they are the fewest that raise the error by under 1%, and a `RuntimeWarning` says if 32 cannot.
+        `sos_loss` tells what they lose. They follow the long form if there is one, and leave out the `bias`.
+
+        Examples
+        --------
+        >>> from gnuradio import wiener
+        >>> signal = wiener.Lorentzian(center=0, half_width=1, peak=3)
+        >>> result = wiener.design(s_xy=signal, s_yy=signal + wiener.White(level=1), samp_rate=1000)
+        >>> len(result.taps), result.sos().shape, result.sos_loss(result.sos()) < 0.01
+        (256, (1, 6), True)
+        """
+        # Loaded here, since scipy.signal is slow to import.
+        from .biquads import fit_sections
+
+        return fit_sections(self, sections)
+
+    def sos_loss(self, sos: ArrayLike) -> float:
+        """The estimated relative rise in the error with these biquads in place of the filter: 0.01 is 1%.
+
+        Any sections may be given, such as those of `sos` once rounded for fixed point. Unstable ones lose infinity.
+        """
+        from .biquads import loss_of
+
+        return loss_of(self, sos)
+
 
 def design(
     *,

@@ -46,6 +46,8 @@ _LABELS = {
     "band_bound_s_xy": "finite-band bound from S_xy",
 }
 _CURVE_POINTS = 512
+# In nepers: the curves get a point wherever S_yy has changed by this much, up to `_CURVE_POINTS` times.
+_LOG_STEP = 0.2
 
 Section = Callable[["Report"], dict[str, Any]]
 Response = Callable[[Array], Array]
@@ -128,6 +130,19 @@ def make_report(solution: Solution, response: Response, findings: Mapping[str, A
     return Report(values, sections)
 
 
+def _nodes_of_peaks(power: Array, at: Array) -> Array:
+    """The nodes to add to `at` so that narrow peaks keep both their height and their shape."""
+    levels = np.log(power[at[0] : at[-1] + 1] + np.finfo(float).tiny)
+    starts = at - at[0]
+    tops = np.repeat(np.maximum.reduceat(levels, starts), np.diff(starts, append=len(levels)))
+    is_top = (levels == tops) & (np.diff(levels, prepend=-np.inf) != 0)
+    # Equal steps in the total variation of log S_yy, with the nodes on both sides of each.
+    variation = np.cumsum(np.abs(np.diff(levels)))
+    step = max(_LOG_STEP, variation[-1] / _CURVE_POINTS)
+    crossings = np.flatnonzero(np.diff(variation // step, prepend=0))
+    return at[0] + np.concatenate([np.flatnonzero(is_top), crossings, crossings + 1])
+
+
 def _curves(problem: Problem, response: Response, scale: float) -> dict[str, Array]:
     """Curves to plot, at nodes of the problem. With several inputs, all but the error are the first input's."""
     low, high = problem.known_band
@@ -136,11 +151,7 @@ def _curves(problem: Problem, response: Response, scale: float) -> dict[str, Arr
     wanted = np.union1d(np.geomspace(low, high, _CURVE_POINTS), np.linspace(low, high, _CURVE_POINTS))
     wanted = np.concatenate([-wanted, wanted]) if problem.is_complex else wanted
     at = np.unique(np.searchsorted(problem.freqs, wanted).clip(max=len(problem.freqs) - 1))
-    # The highest node between each two, or a tone would fall between the points.
-    cells = itertools.pairwise(at)
-    at = np.union1d(
-        at, [first + int(problem.power[first:end].argmax()) for first, end in cells if end - first > 1]
-    ).astype(int)
+    at = np.union1d(at, _nodes_of_peaks(problem.power, at))
     at = at[np.abs(problem.freqs[at]) >= min(low, np.abs(problem.freqs).max())]
     freqs = problem.freqs[at]
     seconds = problem.horizon / problem.samp_rate if problem.is_sampled else problem.horizon
