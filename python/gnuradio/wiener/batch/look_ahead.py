@@ -57,6 +57,6 @@ def run_ahead(remedy: Remedy, feed: Feed, take: Take) -> None:
     controls.set(unit=float(levels.scales[0]))
     stages = LookAhead(rate, dtype, controls.settings)
     for cleaned in stages.clean(pairing.watch(feed.in_stream_units(), levels)):
-        meter.process(levels.to_stream(pairing.beside(cleaned)), cleaned)
+        meter.process([levels.to_stream(pairing.beside(cleaned))[0]], [cleaned[0]])
         take(cleaned * levels.scales[0] + levels.offsets[0] if feed.needs_double else cleaned)
     report_for(remedy, stages.report | meter.report())
