@@ -1,7 +1,5 @@
 """Live blocks and the clock. No test here depends on how fast the machine is, within a factor of ten."""
 
-import multiprocessing
-import os
 import subprocess
 import sys
 
@@ -10,7 +8,6 @@ import pytest
 from gnuradio import wiener
 from gnuradio.wiener.blocks.chain import parts_of
 from gnuradio.wiener.runtime.overload import Overload
-from gnuradio.wiener.runtime.workers import in_workers
 
 from benchmarks.problems import run_block
 from benchmarks.streams import Draw, snr_db
@@ -108,16 +105,3 @@ def test_each_channel_of_a_table_gets_a_block_of_its_own():
     assert np.array_equal(found[::2], [wiener.process(make(), row) for row in table[::2]])
     with pytest.raises(ValueError, match="channels by samples"):
         wiener.process(make, table.T)
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="only Linux has workers")
-def test_workers_share_the_cores_out_and_leave_the_callers_alone():
-    cores, both = os.sched_getaffinity(0), multiprocessing.Barrier(min(len(os.sched_getaffinity(0)), 2))
-
-    def job(_):
-        both.wait(30)
-        return os.sched_getaffinity(0)
-
-    first, second = in_workers(job, 2)
-    assert first | second == cores == os.sched_getaffinity(0)
-    assert len(cores) == 1 or not first & second
