@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import scipy.signal
 from gnuradio import gr, wiener
-from gnuradio.wiener.cli import forecasting, jobs
-from gnuradio.wiener.cli.main import build_parser
+from gnuradio.wiener.cli import cancelling, filtering, forecasting
+from gnuradio.wiener.cli.options import build_parser
 
 from .problems import late_error
 
@@ -48,7 +48,7 @@ def _command(job: str, samples: Any, rate: float, *options: str) -> Any:
         args = build_parser().parse_args([job, str(given), str(result), "--rate", str(rate), "--quiet", *options])
         level = gr.logging().default_level()
         try:
-            (forecasting.run if job == "forecast" else getattr(jobs, f"{job}_file"))(args)
+            {"filter": filtering, "forecast": forecasting, "cancel": cancelling}[job].run(args)
         finally:
             gr.logging().set_default_level(level)
         return np.load(result)

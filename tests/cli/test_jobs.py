@@ -106,7 +106,8 @@ def test_the_summary_does_not_deny_what_the_tracker_did(cli):
     tracked = cli("filter", "in.npy", "out.npy", "--rate", 16000)[1]
     assert late_error(np.load("out.npy"), voice) < 0.8 * np.var(noise)
     assert "the floor is kept" not in tracked
-    assert "removed: the floor, by" in tracked
+    assert "kept: a signal that comes and goes" in tracked
+    assert "hardly reduced" not in tracked
 
 
 def test_a_noise_table_from_a_file(cli):

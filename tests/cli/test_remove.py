@@ -34,7 +34,7 @@ def test_offline_uses_every_stage_from_the_first_sample(cli):
     output, said = filtered(cli, stream, 4000, "--remove", "hum,lines,impulses", "--offline")
     assert power(output - truth) < 0.02 * power(stream - truth)
     assert power((output - truth)[:200]) < 0.05 * power((stream - truth)[:200])
-    assert all(words in said for words in ("hum at 50.0", "repaired: ", "leave impulses out of --remove"))
+    assert all(words in said for words in ("hum at 50.0", "repaired: ", "--remove lines,hum would keep it"))
 
 
 def test_offline_names_the_tones_that_went_in_a_slow_recording(cli):
@@ -74,7 +74,11 @@ def test_the_summary_names_the_switch_and_the_offset(cli):
     ("args", "message"),
     [
         ("--remove hum --keep humps", "--remove cannot be used with --keep"),
-        ("--remove hiss", "remove must name any of"),
+        ("--remove fuzz", "remove must name any of"),
+        ("--delay 4ms --horizon -4", "--horizon cannot be used with --delay"),
+        ("--delay 4ms --offline", "--delay cannot be used with --offline"),
+        ("--delay -4", "--delay must not be negative"),
+        ("--delay 4us", "is less than a sample"),
         ("--removed out.npy", "would overwrite the output"),
         ("--removed in.npy", "would overwrite the input"),
         ("--noise-span 3 1", "--noise-span must be a start and a later end within the input's 4.096 s"),

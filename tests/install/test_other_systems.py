@@ -37,7 +37,7 @@ ctypes.CDLL, os.fsync, pmt.to_pmt, tempfile.NamedTemporaryFile = combined, stric
 ctypes.util.find_library = lambda name: None if "threads" in name else find(name)
 sys.addaudithook(refuse_devices)
 
-from gnuradio.wiener.cli import jobs, main
+from gnuradio.wiener.cli import filtering, main
 from gnuradio.wiener.runtime import codec
 sys.platform = "win32"
 assert codec.decode(codec.encode({"at": 2**40})) == {"at": 2**40}

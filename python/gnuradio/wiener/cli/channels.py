@@ -4,97 +4,135 @@ import argparse
 import contextlib
 import io
 import sys
-import tempfile
 from collections.abc import Callable, Iterator
-from dataclasses import replace
-from pathlib import Path
-from typing import Any
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from tqdm import tqdm
 
 from .._types import Array
-from ..files import formats
 from ..files.atomic import temporary_files_for
-from ..files.raw import ENCODINGS, read_raw
-from ..files.recording import Recording
+from ..files.recording import Recording, Write
+from ..files.scratch import Scratch
 from ..runtime.workers import in_workers
-from .inputs import say, select
+from .inputs import say
 from .outputs import open_outputs
 from .runner import NothingDone, check_start
 
-# From the options, and a recording of one channel, whose place in the input is given too.
+# Takes the options, a recording, and the index of the channel to work on.
 Job = Callable[[argparse.Namespace, Recording, int], None]
 
 
+@dataclass(frozen=True)
+class _Split:
+    """The input, and room for the output and for what is removed, in a form that a worker can be sent."""
+
+    names: list[str]
+    samples: int
+    samp_rate: float | None
+    is_complex: bool
+    is_double: bool
+    given: Scratch
+    made: Scratch
+    removed: Scratch
+
+    def recording(self, channel: int) -> Recording:
+        blocks = partial(self.given.blocks, channel, self.samples)
+        name = self.names[channel]
+        return Recording("scratch", [name], self.is_complex, self.samples, blocks, self.samp_rate, self.is_double)
+
+
+@dataclass
+class Slot:
+    """One channel's place among all. Its job finds it in the options as `slot`, and writes there instead of to OUT."""
+
+    split: _Split
+    channel: int
+    # Whether the job's output needs double precision.
+    is_double: bool = False
+
+    @contextlib.contextmanager
+    def open_outputs(self, has_removed: bool, is_double: bool) -> Iterator[tuple[Write, Write | None]]:
+        self.is_double = is_double
+        yield self._appender(self.split.made), self._appender(self.split.removed) if has_removed else None
+
+    def _appender(self, scratch: Scratch) -> Write:
+        written = 0
+
+        def append(rows: Array) -> None:
+            nonlocal written
+            scratch.write(self.channel, written, rows[0])
+            written += rows.shape[1]
+
+        return append
+
+
+@dataclass(frozen=True)
+class _Outcome:
+    messages: str
+    is_double: bool
+    # Why the channel was left as it was, if it was.
+    why_idle: str | None
+
+
 def run_each(args: argparse.Namespace, whole: Recording, indices: list[int], job: Job) -> None:
+    """`indices` holds one channel, or all."""
     if len(indices) == 1:
         job(args, whole, indices[0])
         return
     check_start(args, whole)
-    recording, kind = select(whole, indices), "c" * whole.is_complex + "f64"
     with contextlib.ExitStack() as stack:
-        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         with temporary_files_for(args.output):
-            _split(recording, folder, kind)
-
-        def work(n: int) -> tuple[str, str, bool]:
-            own = replace(_read(folder / f"in{n}", kind), samp_rate=whole.samp_rate, is_double=whole.is_double)
-            options: dict[str, Any] = {"output": str(folder / f"out{n}.npy"), "output_format": None, "preserve": False}
-            options |= {"removed": getattr(args, "removed", None) and str(folder / f"removed{n}.npy")}
-            options |= {"report": None if n else args.report, "place": (indices[n], len(whole.channels))}
-            with contextlib.redirect_stderr(io.StringIO()) as said:
-                try:
-                    job(argparse.Namespace(**vars(args) | options), own, 0)
-                except NothingDone as error:
-                    return said.getvalue(), str(error), True
-            return said.getvalue(), "", False
-
-        jobs = stack.enter_context(contextlib.closing(in_workers(work, len(indices))))
-        is_hidden = args.quiet or not sys.stderr.isatty()
-        with temporary_files_for(args.output):
-            results = list(tqdm(jobs, total=len(indices), unit="channel", disable=is_hidden))
-        if all(is_idle for *_, is_idle in results):
-            raise ValueError(results[0][1])
-        _join(args, whole, indices, folder, kind, [is_idle for *_, is_idle in results])
-    for name, (said, reason, _) in zip(recording.channels, results, strict=True):
-        for line in said.splitlines() + [f"warning: it is left as it was, since {reason}"] * bool(reason):
+            split = _split(whole, stack)
+            jobs = stack.enter_context(contextlib.closing(in_workers(partial(_run_one, args, split, job), indices)))
+            is_hidden = args.quiet or not sys.stderr.isatty()
+            outcomes: list[_Outcome] = list(tqdm(jobs, total=len(indices), unit="channel", disable=is_hidden))
+        if all(each.why_idle for each in outcomes):
+            raise ValueError(outcomes[0].why_idle)
+        _join(args, whole, split, outcomes)
+    for name, outcome in zip(whole.channels, outcomes, strict=True):
+        for line in outcome.messages.splitlines():
             say(f"channel {name}: {line}")
+        if outcome.why_idle:
+            say(f"channel {name}: warning: it is left as it was, since {outcome.why_idle}")
 
 
-def _read(path: Path, kind: str) -> Recording:
-    return read_raw(path, kind, path.stat().st_size)
+def _split(whole: Recording, stack: contextlib.ExitStack) -> _Split:
+    given, made, removed = (
+        stack.enter_context(contextlib.closing(Scratch(len(whole.channels), whole.is_complex))) for _ in range(3)
+    )
+    samples = 0
+    for block in whole.blocks():
+        for channel, row in enumerate(block):
+            given.write(channel, samples, row)
+        samples += block.shape[1]
+    return _Split(whole.channels, samples, whole.samp_rate, whole.is_complex, whole.is_double, given, made, removed)
 
 
-def _split(recording: Recording, folder: Path, kind: str) -> None:
-    for n in range(len(recording.channels)):
-        (folder / f"in{n}").touch()
-    for block in recording.blocks():
-        for n, row in enumerate(block):
-            with (folder / f"in{n}").open("ab") as file:
-                file.write(ENCODINGS[kind].encode(row.astype(np.result_type(row, float)))[0].data)
+def _run_one(args: argparse.Namespace, split: _Split, job: Job, channel: int) -> _Outcome:
+    slot, why_idle = Slot(split, channel), None
+    # The report is of the first channel.
+    own = vars(args) | {"slot": slot, "report": None if channel else args.report}
+    with contextlib.redirect_stderr(io.StringIO()) as messages:
+        try:
+            job(argparse.Namespace(**own), split.recording(channel), 0)
+        except NothingDone as error:
+            why_idle = str(error)
+    return _Outcome(messages.getvalue(), slot.is_double, why_idle)
 
 
-def _join(
-    args: argparse.Namespace, whole: Recording, indices: list[int], folder: Path, kind: str, idle: list[bool]
-) -> None:
-    with contextlib.ExitStack() as stack:
+def _join(args: argparse.Namespace, whole: Recording, split: _Split, outcomes: list[_Outcome]) -> None:
+    is_idle = np.array([each.why_idle is not None for each in outcomes])
 
-        def opened(prefix: str) -> list[Recording]:
-            return [
-                _read(folder / f"in{n}", kind)
-                if is_idle
-                else stack.enter_context(formats.open_recording(str(folder / f"{prefix}{n}.npy")))
-                for n, is_idle in enumerate(idle)
-            ]
+    def stacked(sources: list[Scratch]) -> Iterator[Array]:
+        channels = (source.blocks(channel, split.samples) for channel, source in enumerate(sources))
+        return map(np.concatenate, zip(*channels, strict=True))
 
-        def stacked(recordings: list[Recording]) -> Iterator[Array]:
-            return map(np.concatenate, zip(*(each.blocks() for each in recordings), strict=True))
-
-        made = opened("out")
-        is_double = any(each.is_double for each, is_idle in zip(made, idle, strict=True) if not is_idle)
-        write, write_removed = stack.enter_context(open_outputs(args, whole, indices, is_double))
-        for rows in stacked(made):
+    is_double = any(each.is_double for each in outcomes if each.why_idle is None)
+    with open_outputs(args, whole, list(range(len(outcomes))), is_double) as (write, write_removed):
+        for rows in stacked([split.given if each else split.made for each in is_idle]):
             write(rows)
-        for rows in stacked(opened("removed")) if write_removed else ():
-            write_removed(np.where(np.array(idle)[:, None], 0, rows))  # type: ignore[misc]
+        if write_removed:
+            for rows in stacked([split.removed] * len(outcomes)):
+                write_removed(np.where(is_idle[:, None], 0, rows))

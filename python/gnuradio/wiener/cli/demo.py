@@ -26,7 +26,9 @@ def run(args: argparse.Namespace) -> None:
     plots.check_target(args.report)
     seed = _checks.integer("--seed", args.seed, 0, 2**32)
     silence_log()
-    graph, adder, count = gr.top_block(), blocks.add_ff(), _SECONDS * SAMP_RATE
+    count = _SECONDS * SAMP_RATE
+    graph = gr.top_block()
+    adder = blocks.add_ff()
     signal, noise = (blocks.head(gr.sizeof_float, count) for _ in range(2))
     for port, (spectrum, head) in enumerate(((SIGNAL, signal), (NOISE, noise))):
         graph.connect(

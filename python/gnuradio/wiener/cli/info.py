@@ -27,12 +27,12 @@ def run(args: argparse.Namespace) -> None:
         print(json.dumps(facts))
         return
     rate = recording.samp_rate
+    default = f", of which {recording.default_channel} is the default" if len(recording.channels) > 1 else ""
     lines = [
         f"format     {facts['format']}, {facts['dtype']}",
         f"samp_rate  {f'{rate:.9g} Hz' if rate else 'not in the file; pass --rate'}",
         f"samples    {samples}" + (f" ({samples / rate:.6g} s)" if rate else ""),
-        f"channels   {facts['channels']}"
-        + f", of which {recording.default_channel} is the default" * (len(recording.channels) > 1),
+        f"channels   {facts['channels']}{default}",
         *(f"  {i}: {name}" for i, name in enumerate(recording.channels) if name != str(i)),
         *(f"note: {note}" for note in recording.notes),
     ]

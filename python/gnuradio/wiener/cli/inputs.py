@@ -17,8 +17,8 @@ from ..files.recording import Recording, Write
 from ..files.text.values import summarise
 
 ALL_CHANNELS = "all"
-# Each has a temporary file, and all are open at the end. macOS allows a process 256 open files.
-_MAX_CHANNELS = 200
+# A block of each is in memory at once. More than this is usually a table that lies on its side.
+_MAX_CHANNELS = 512
 
 
 def say(text: str) -> None:
@@ -38,12 +38,13 @@ def checked_format(option: str, name: str | None) -> str | None:
 
 
 @contextlib.contextmanager
-def open_input(args: argparse.Namespace, path: str | None = None) -> Iterator[Recording]:
+def open_input(args: argparse.Namespace, path: str | None = None, *, may_be_iq: bool = True) -> Iterator[Recording]:
+    """IN, or another file with the same options. A pair of channels that is plainly I and Q is joined if it may be."""
     rate = None if args.rate is None else _checks.number("--rate", args.rate, above=0)
     hints = {
         "order": args.dates,
         "has_rate": rate is not None,
-        "is_read_twice": any(getattr(args, name, None) for name in ("offline", "noise_span")),
+        "is_read_twice": bool(args.offline or args.noise_span),
     }
     with formats.open_recording(
         path or args.input, checked_format("--format", args.format), args.decimal, **hints
@@ -52,8 +53,7 @@ def open_input(args: argparse.Namespace, path: str | None = None) -> Iterator[Re
             recording.notes.append(f"--rate {rate:g} overrides the file's own {recording.samp_rate:g} Hz")
             recording.metadata.pop("times", None)
         recording.samp_rate = rate or recording.samp_rate
-        # To cancel within one file takes two channels.
-        is_iq = recording.is_iq and args.channel in (None, ALL_CHANNELS) and getattr(args, "witness_file", None) != []
+        is_iq = recording.is_iq and may_be_iq and args.channel in (None, ALL_CHANNELS)
         if is_iq and not args.iq:
             recording.notes.append(
                 "by its name or its chunks it is IQ, and is read as complex; --channel 0 picks I alone"
@@ -93,12 +93,13 @@ def chosen_channels(args: argparse.Namespace, recording: Recording) -> list[int]
             raise ValueError(f"--channel all takes at most {_MAX_CHANNELS} channels, but there are {count}")
         return list(range(count))
     index = recording.default_channel if args.channel is None else recording.channel_index(args.channel)
-    name, is_ours = recording.channels[index], args.channel is None
-    if count == 1 and is_ours and not name.replace("+j", "").isdecimal() and not args.quiet:
+    name = recording.channels[index]
+    is_default = args.channel is None
+    if count == 1 and is_default and not name.replace("+j", "").isdecimal() and not args.quiet:
         say(f"using the column {name!r}")
     # Even a quiet run says so if the first channel is passed over.
-    elif count > 1 and (not args.quiet or (is_ours and index)):
-        advice = "; choose another with --channel, or every one with --channel all" * is_ours
+    elif count > 1 and (not args.quiet or (is_default and index)):
+        advice = "; choose another with --channel, or every one with --channel all" if is_default else ""
         say(f"using channel {name!r} of {count}{advice}")
     return [index]
 
@@ -133,31 +134,6 @@ def up_to_last_value(recording: Recording) -> Recording:
     return replace(recording, samples=count, blocks=blocks, metadata=metadata)
 
 
-def side_by_side(first: Recording, second: Recording, path: str) -> Recording:
-    """The channels of both, which must match in length, rate and type."""
-    if None not in (first.samples, second.samples) and first.samples != second.samples:
-        raise ValueError(
-            f"the inputs must be equally long, but IN has {first.samples} samples and {path} {second.samples}"
-        )
-    if first.samp_rate and second.samp_rate and not _checks.is_same_rate(first.samp_rate, second.samp_rate):
-        raise ValueError(
-            f"the inputs must have one rate, but IN has {first.samp_rate:g} Hz and {path} {second.samp_rate:g}"
-        )
-    if first.is_complex != second.is_complex:
-        raise ValueError(f"IN and {path} must both be real or both be complex")
-
-    def blocks() -> Iterator[Array]:
-        others, waiting = second.blocks(), np.zeros((len(second.channels), 0))
-        for block in first.blocks():
-            while waiting.shape[1] < block.shape[1]:
-                if (more := next(others, None)) is None:
-                    raise ValueError(f"the inputs must be equally long, but {path} ends before IN")
-                waiting = np.concatenate([waiting, more], axis=1)
-            yield np.concatenate([block, waiting[:, : block.shape[1]]])
-            waiting = waiting[:, block.shape[1] :]
-        if waiting.size or next(others, None) is not None:
-            raise ValueError(f"the inputs must be equally long, but IN ends before {path}")
-
-    channels = first.channels + [f"{path}:{name}" for name in second.channels]
-    notes = first.notes + [f"{path}: {note}" for note in second.notes]
-    return replace(first, channels=channels, blocks=blocks, notes=notes, samp_rate=first.samp_rate or second.samp_rate)
+def refuse_all_channels(args: argparse.Namespace, reason: str) -> None:
+    if args.channel == ALL_CHANNELS:
+        raise ValueError(f"--channel all cannot be used here, since {reason}")

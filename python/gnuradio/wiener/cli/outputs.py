@@ -18,7 +18,7 @@ def open_outputs(
     args: argparse.Namespace, whole: Recording, indices: list[int], is_double: bool
 ) -> Iterator[tuple[Write, Write | None]]:
     """OUT, and the file for what is removed if there is one, for those channels of the input."""
-    like, removed = replace(select(whole, indices), is_double=is_double, notes=[]), getattr(args, "removed", None)
+    like = replace(select(whole, indices), is_double=is_double, notes=[])
     with contextlib.ExitStack() as stack:
         if args.preserve and args.output_format:
             raise ValueError("--preserve writes the input's own format, so it cannot be used with --output-format")
@@ -28,28 +28,30 @@ def open_outputs(
             write = stack.enter_context(
                 create_output(args, args.output, whole.format if args.preserve else args.output_format, like)
             )
-        yield (
-            write,
-            stack.enter_context(create_output(args, removed, None, replace(like, notes=[]))) if removed else None,
-        )
+        write_removed = None
+        if args.removed:
+            write_removed = stack.enter_context(create_output(args, args.removed, None, replace(like, notes=[])))
+        yield write, write_removed
     for note in like.notes:
         say(f"warning: {note}")
-    left_out = ["the other channels"] * (len(indices) < len(whole.channels)) + [whole.extras] * bool(whole.extras)
+    left_out = ["the other channels"] if len(indices) < len(whole.channels) else []
+    if whole.extras:
+        left_out.append(whole.extras)
     if left_out and whole.rewrite and not (args.preserve or args.quiet):
         say(f"note: the output leaves out {' and '.join(left_out)}; --preserve writes the input back with them")
 
 
 def guard(args: argparse.Namespace, recording: Recording, more_inputs: list[str], outputs: list[str]) -> None:
+    """Refuse a run in which one of the files that it writes is also one that it reads, or is written twice."""
     inputs = formats.files_of(args.input, args.format) + [
         file for path in more_inputs for file in formats.files_of(path, None)
     ]
     inputs += [recording.metadata["data_file"]] if "data_file" in recording.metadata else []
-    name = getattr(args, "output_format", None)
-    written = [file for path in outputs for file in dict.fromkeys(formats.files_of(path, name))]
-    if removed := getattr(args, "removed", None):
-        if removed == "-":
-            raise ValueError("--removed must name a file")
-        written += dict.fromkeys(formats.files_of(removed, None))
+    written = [file for path in outputs for file in dict.fromkeys(formats.files_of(path, args.output_format))]
+    if args.removed == "-":
+        raise ValueError("--removed must name a file")
+    if args.removed:
+        written += dict.fromkeys(formats.files_of(args.removed, None))
     written += [Path(args.report)] if args.report else []
     _refuse_overlap(inputs, written)
     for output in written if args.input == "-" else ():

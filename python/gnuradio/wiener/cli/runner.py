@@ -18,13 +18,14 @@ from ..estimation.screen import FRAME
 from ..files.recording import Recording
 from ..runtime.buffers import LARGEST
 from . import plots
+from .advice import with_options
 from .inputs import say, select
 from .outputs import open_outputs
-from .summary import summary, with_options
+from .summary import measured_only, summary
 from .trace import Trace
 
-# A filter has settled once it has seen this many times its length, and no sooner than a filter of two frames.
-_SETTLING = 32
+# In filter lengths: how long a filter takes to converge. None converges sooner than one that is two frames long.
+_CONVERGENCE_LENGTHS = 32
 
 
 def silence_log() -> None:
@@ -52,11 +53,14 @@ class Run:
     def __init__(self, args: argparse.Namespace, whole: Recording, indices: list[int]) -> None:
         recording = select(whole, indices)
         check_start(args, whole)
-        self._whole, self._indices = whole, indices
-        self._args, self._recording = args, recording
+        self._args = args
+        self._whole = whole
+        self._indices = indices
+        self._recording = recording
+        self.samp_rate = recording.samp_rate or 0.0
         self._feed = Feed(recording.blocks, len(recording.channels), recording.is_complex)
         self.dtype = complex if recording.is_complex else float
-        self.options = {
+        self.options: dict[str, Any] = {
             "samp_rate": recording.samp_rate,
             "dtype": self.dtype,
             "ntaps": args.ntaps,
@@ -64,8 +68,9 @@ class Run:
             "replay": True,
             "buffer": LARGEST,
         }
-        self._trace = Trace(recording.samp_rate or 0, recording.is_complex, recording.samples) if args.report else None
+        self._trace = Trace(self.samp_rate, recording.is_complex, recording.samples) if args.report else None
         self.count = 0
+        self._delay = 0
         self._status: dict[str, Any] = {}
 
     def learn(self, block: Any) -> None:
@@ -76,7 +81,8 @@ class Run:
 
     def write(self, blocks: Sequence[Any], *, delay: int = 0) -> None:
         """To OUT, from blocks whose output lags by `delay`."""
-        is_paired = self._trace or getattr(self._args, "removed", None)
+        self._delay = delay
+        is_paired = self._trace or self._args.removed
         pairing = Pairing(len(blocks), delay)
         with self._outputs(len(blocks)) as put:
             if is_paired:
@@ -86,7 +92,7 @@ class Run:
                 self._pass(blocks, lambda rows: put(rows, rows), iter)
             if isinstance(blocks[0], Chain):
                 self._status = blocks[0].status()
-                self._tell_offset()
+                self._add_removed_offset()
                 self._check_learnt(parts_of(blocks[0]).why_idle())
 
     def write_offline(self, like: Any) -> None:
@@ -108,7 +114,8 @@ class Run:
         The files are opened first, so that a long run does not end in a refusal, and closed last, so that a failure
         leaves none.
         """
-        is_silent, is_double = True, self._recording.is_double or self._feed.needs_double
+        is_silent = True
+        is_double = self._recording.is_double or self._feed.needs_double
 
         def put(given: Array, made: Array) -> None:
             nonlocal is_silent
@@ -119,20 +126,25 @@ class Run:
             is_silent = is_silent and not made.any()
             write(made)
 
-        with open_outputs(self._args, self._whole, self._indices[:channels], is_double) as (write, write_removed):
+        if self._args.slot:
+            outputs = self._args.slot.open_outputs(bool(self._args.removed), is_double)
+        else:
+            outputs = open_outputs(self._args, self._whole, self._indices[:channels], is_double)
+        with outputs as (write, write_removed):
             yield put
             if is_silent and self._status.get("job") == "filter":
                 causes = self._status["warnings"] or ["the file ended before the filter had started; try --offline"]
                 raise NothingDone(f"the output would be all zeros: {with_options(causes[0])}")
 
-    def _tell_offset(self) -> None:
+    def _add_removed_offset(self) -> None:
         """A filter has not seen an offset that was too large for the stream."""
         if self._status["job"] == "filter":
             self._status["removed_offset"] = self._status.get("removed_offset", 0) + self._feed.removed_offsets()[0]
 
     def _pass(self, blocks: Sequence[Any], take: Take, prepare: Prepare) -> None:
-        hidden, self.count = self._args.quiet or not sys.stderr.isatty(), 0
-        with tqdm(total=self._recording.samples, unit="S", unit_scale=True, disable=hidden) as progress:
+        is_hidden = self._args.quiet or not sys.stderr.isatty()
+        self.count = 0
+        with tqdm(total=self._recording.samples, unit="S", unit_scale=True, disable=is_hidden) as progress:
 
             def counted(rows: Array) -> None:
                 take(rows)
@@ -153,11 +165,12 @@ class Run:
             is_bridged = self._status.get("repairs")
             done = "they were bridged" if is_bridged else "the last good value was held"
             say(f"warning: {self._feed.nonfinite} samples were NaN, infinite or missing; {done}")
-        self._tell(self._status)
+        status = measured_only(self._status)
+        self._print_summary(status)
         if self._trace:
-            plots.draw_run(self._args.report, title, self._trace, report or self._status)
+            plots.draw_run(self._args.report, title, self._trace, report or status)
 
-    def _tell(self, status: Mapping[str, Any]) -> None:
+    def _print_summary(self, status: Mapping[str, Any]) -> None:
         if status.get("rejected"):
             say(f"note: {status['rejected']} samples with spikes, clipping or dropouts were not learnt from")
         for warning in status.get("warnings", []):
@@ -165,6 +178,9 @@ class Run:
         if self._args.quiet:
             return
         say(summary(status, self.count))
-        is_short = "ntaps" in status and self.count < _SETTLING * max(status["ntaps"], 2 * FRAME)
-        if is_short and not getattr(self._args, "offline", True):
+        if self._delay:
+            say(f"the output lags the input by {self._delay} samples")
+        is_short = "ntaps" in status and self.count < _CONVERGENCE_LENGTHS * max(status["ntaps"], 2 * FRAME)
+        # A command that has no --offline has None there.
+        if is_short and self._args.offline is False:
             say("note: learning took much of this file; with --offline the output is right from the start")

@@ -1,65 +1,92 @@
 """What a job found and did, in a few plain lines."""
 
-import re
+import math
 from collections.abc import Mapping
 from typing import Any
 
 from ..analysis.part import KINDS
 from ..gui.captions import COMES_AND_GOES
+from ..stages.removal import REMOVABLE
+from .advice import with_options
 
+Status = Mapping[str, Any]
+
+# These hold only if signal and noise were told apart rightly, which with no model or target nobody knows.
+PREDICTIONS = ("snr_gain_db", "predicted_error", "causal_error", "noncausal_error", "long_error", "truncation_bound")
+# In dB. A part that fell by less is still there, whatever the filter meant to do.
+_LEAST_REDUCTION_DB = 0.5
+# The parts that one line names. Weaker ones are only counted.
 _MOST_NAMED = 4
-# Advice names a setting as in a call, such as keep=humps, in backticks, or by a name that is no ordinary word.
-_SETTING = re.compile(r"\b(keep|delay|ntaps|memory|horizon|signal|noise|band)=(?=\S)")
-_QUOTED = re.compile(r"`(\w+)`")
-_OPTIONS = {"track=False": "--no-track", "learn_noise": "--noise-file", "ntaps": "--ntaps"}
-_NAME = re.compile(rf"(?<!-)\b({'|'.join(_OPTIONS)})\b")
 
 
-def with_options(text: str) -> str:
-    """The blocks' advice names their arguments, and a user of the command needs its options."""
-    return _NAME.sub(lambda name: _OPTIONS[name[0]], _QUOTED.sub(r"--\1", _SETTING.sub(r"--\1 ", text)))
+def measured_only(status: Status) -> dict[str, Any]:
+    """Without the predictions, if the user gave no model or target."""
+    return {key: value for key, value in status.items() if status.get("has_model", True) or key not in PREDICTIONS}
 
 
-def summary(status: Mapping[str, Any], count: int) -> str:
-    if "predicted_error" not in status:
-        return f"{count} samples"
-    lines = [f"{count} samples" + (f", {status['ntaps']} taps" if "ntaps" in status else "")]
-    if status["job"] == "forecast" and "repairs" in status:
-        lines[0] += f", measured mean squared error {status['predicted_error']:.4g}"
-        return "\n".join(lines + [f"{status['repairs']} glitches were passed over"] * bool(status["repairs"]))
-    if not status.get("tracking"):
-        lines[0] += f", estimated mean squared error {status['predicted_error']:.4g}"
-        lines[0] += f" (non-causal limit {status['noncausal_error']:.4g})" * bool(status["noncausal_error"])
+def summary(status: Status, count: int) -> str:
+    lines = [_headline(status, count)]
+    if status.get("job") == "forecast" and status.get("repairs"):
+        lines.append(f"{status['repairs']} glitches were passed over")
     if "reduction_db" in status:
-        lines.append(f"measured reduction, at the end: {status['reduction_db']:.1f} dB")
+        lines.append(f"measured reduction in power, at the end: {_decibels(status['reduction_db'])}")
     if "snr_gain_db" in status:
-        lines.append(f"expected gain in SNR: {status['snr_gain_db']:.1f} dB")
-    if status.get("tracked"):
-        share = min(status["tracked"] / count, 1)
-        lines.append(
-            f"the signal comes and goes, and was followed for {share:.0%} of the time; --no-track turns that off"
-        )
-    lines += _parts(status)
+        lines.append(f"gain in SNR, if the model is right: {_decibels(status['snr_gain_db'])}")
+    if status.get("job") == "filter":
+        lines += _tracking(status, count) + _parts(status) + _blanker_and_offset(status)
     lines += [f"witness {i} alone explains {share:.1%}" for i, share in enumerate(status.get("witness_shares", []), 1)]
     lines += [f"note: {with_options(note)}" for note in status.get("notes", [])]
     return "\n".join(lines)
 
 
-def _parts(status: Mapping[str, Any]) -> list[str]:
-    """What is kept, and a line for each kind of thing that goes."""
-    kinds, powers = status.get("part_kinds", []), status.get("part_powers", [])
-    strongest_first = sorted(range(len(kinds)), key=lambda i: -powers[i])
-    # The tracker removes the floor, whatever the solver's taps make of it.
+def _headline(status: Status, count: int) -> str:
+    facts = [f"{count} samples"]
+    if "ntaps" in status:
+        facts.append(f"{status['ntaps']} taps")
+    if "predicted_error" not in status:
+        return ", ".join(facts)
+    # The forecaster's tracker, which counts the repairs, also measures its own error.
+    if status["job"] == "forecast" and "repairs" in status:
+        facts.append(f"measured mean squared error {status['predicted_error']:.4g}")
+    elif not status.get("tracking"):
+        limit = f" (non-causal limit {status['noncausal_error']:.4g})" if status.get("noncausal_error") else ""
+        facts.append(f"estimated mean squared error {status['predicted_error']:.4g}{limit}")
+    return ", ".join(facts)
+
+
+def _tracking(status: Status, count: int) -> list[str]:
+    fraction = min(status.get("tracked", 0) / max(count, 1), 1)
+    if not round(100 * fraction):
+        return []
+    return [f"the signal comes and goes, and was followed for {fraction:.0%} of the time; --no-track turns that off"]
+
+
+def _parts(status: Status) -> list[str]:
+    """What is kept, a line for each kind of part that went, and what should have gone and did not."""
+    kinds = status.get("part_kinds", [])
+    strongest_first = sorted(range(len(kinds)), key=lambda i: -status["part_powers"][i])
+    # The burst tracker removes the floor, whatever the solver's taps make of it.
     kept = [i for i in strongest_first if status["part_kept"][i] and not (kinds[i] == "floor" and status["tracking"])]
-    lines = [f"kept: {COMES_AND_GOES if status.get('tracking') else _names(status, kept)}"] * bool(kept)
+    reductions = status.get("part_reductions_db")
+    unwanted = [i for i in strongest_first if i not in kept]
+    left = [i for i in unwanted if reductions is not None and reductions[i] < _LEAST_REDUCTION_DB]
+    lines = []
+    if kept:
+        lines.append(f"kept: {COMES_AND_GOES if status['tracking'] else _names(status, kept)}")
     for kind in KINDS:
-        if removed := [i for i in strongest_first if kinds[i] == kind and i not in kept]:
-            by = f", by {status['part_reductions_db'][removed[0]]:.1f} dB" if "part_reductions_db" in status else ""
+        if removed := [i for i in unwanted if kinds[i] == kind and i not in left]:
+            by = "" if reductions is None else f", by {_decibels(reductions[removed[0]])}"
             lines.append(f"removed: {_names(status, removed)}{by}{_to_keep(status, kind)}")
     if status.get("hum_harmonics"):
-        lines.append(
-            f"those lines include hum at {status['hum_frequency']:.2f} Hz, {status['hum_harmonics']} harmonics"
-        )
+        lines.append(f"notched: hum at {status['hum_frequency']:.2f} Hz, {status['hum_harmonics']} harmonics")
+    # Under bursts that fill the band, the floor falls only in the gaps, which a mean over time does not show.
+    if left := [i for i in left if not (kinds[i] == "floor" and status["tracking"])]:
+        lines.append(f"taken for noise, but at the end hardly reduced: {_names(status, left)}")
+    return lines
+
+
+def _blanker_and_offset(status: Status) -> list[str]:
+    lines = []
     if status.get("repairs"):
         lines.append(f"repaired: {status['repairs']} clicks, gaps or clipped runs{_to_keep(status, 'impulses')}")
     if offset := status.get("removed_offset"):
@@ -67,10 +94,15 @@ def _parts(status: Mapping[str, Any]) -> list[str]:
     return lines
 
 
-def _to_keep(status: Mapping[str, Any], kind: str) -> str:
-    named = {kind, "hum"} & set(status.get("remove", [])) if kind == "lines" else {kind} & set(status.get("remove", []))
-    if named or kind == "impulses":
-        return f"; leave {' and '.join(sorted(named or [kind]))} out of --remove to keep it"
+def _to_keep(status: Status, kind: str) -> str:
+    """The end of a line about what was removed: the whole option that would have kept it, or else why it went."""
+    named = status.get("remove", [])
+    causes = {kind, "hum"} if kind == "lines" else {kind}
+    if causes & set(named):
+        others = ",".join(name for name in REMOVABLE if name in named and name not in causes)
+        return f"; --remove {others} would keep it" if others else ""
+    if kind == "impulses":
+        return ""
     if "keep" not in status:
         return "; it is not part of the model's signal"
     if kind in status["keep"]:
@@ -78,21 +110,26 @@ def _to_keep(status: Mapping[str, Any], kind: str) -> str:
     return f"; --keep {','.join(each for each in KINDS[::-1] if each in (kind, *status['keep']))} would keep it"
 
 
-def _names(status: Mapping[str, Any], indices: list[int]) -> str:
-    more = len(indices) - _MOST_NAMED
-    return "; ".join([_name(status, i) for i in indices[:_MOST_NAMED]] + [f"{more} weaker parts"] * (more > 0))
+def _names(status: Status, indices: list[int]) -> str:
+    names = [_name(status, i) for i in indices[:_MOST_NAMED]]
+    if weaker := len(indices) - len(names):
+        names.append("1 weaker part" if weaker == 1 else f"{weaker} weaker parts")
+    return "; ".join(names)
 
 
-def _name(status: Mapping[str, Any], index: int) -> str:
-    center, width = _rounded(status["part_centers"][index], 5), _rounded(status["part_widths"][index], 3)
-    return {
-        "floor": "the floor",
-        "drift": "drift towards 0 Hz",
-        "lines": f"a line at {center} Hz",
-        "humps": f"a hump at {center} Hz, {width} Hz wide",
-    }[status["part_kinds"][index]]
+def _name(status: Status, index: int) -> str:
+    kind, center, width = (status[key][index] for key in ("part_kinds", "part_centers", "part_widths"))
+    if kind == "humps":
+        # Its centre is known no better than its width.
+        decimals = 2 - math.floor(math.log10(width)) if 0 < width < math.inf else 0
+        return f"a hump at {_rounded(round(center, decimals), 5)} Hz, {_rounded(width, 3)} Hz wide"
+    return {"floor": "the floor", "drift": "drift towards 0 Hz", "lines": f"a line at {_rounded(center, 5)} Hz"}[kind]
 
 
 def _rounded(value: float, digits: int) -> str:
-    """With no exponent, up to a billion."""
-    return f"{float(f'{value:.{digits}g}'):.9g}"
+    """With no exponent, up to a billion. Adding 0 drops the sign of -0."""
+    return f"{float(f'{value:.{digits}g}') + 0:.9g}"
+
+
+def _decibels(value: float) -> str:
+    return f"{round(value, 1) + 0:.1f} dB"

@@ -1,4 +1,7 @@
-"""What a report needs to know of a whole run, gathered in bounded memory as the samples go by."""
+"""What a report needs to know of a whole run, gathered in bounded memory as the samples go by.
+
+Throughout, a `pair` has a row for the input and a row for the output.
+"""
 
 from dataclasses import dataclass
 
@@ -8,121 +11,159 @@ import scipy.fft
 from .._types import Array
 from ..solver.search import grid_size
 
-# The run is cut into at most twice so many columns, which double in width whenever there are too many.
-_COLUMNS = 300
-# The length of a transform, for IQ and for a real stream, whose log axis needs more bins. So many go into a column.
-_LENGTHS, _TRANSFORMS = {True: 256, False: 512}, 8
-# A short run gets shorter transforms, down to the first number, so that it has about the second of columns.
-_SHORTEST, _FEWEST_COLUMNS = 32, 128
-# An excerpt has so many points. One is kept for each of these numbers of samples to a point.
-_POINTS, _STEPS = 400, (1, 4, 16, 64, 256, 1024, 4096)
-# The best excerpt shows about so many cycles of the output.
-_CYCLES = 12
+# The spectrogram's columns double in width whenever there would be more than this.
+_MOST_COLUMNS = 600
+# A short run gets shorter FFTs, so that it still has about this number of columns.
+_FEWEST_COLUMNS = 128
+# FFT lengths, in samples. A real stream is drawn on a log axis, which needs more bins.
+_FFT_LENGTH_IQ = 256
+_FFT_LENGTH_REAL = 512
+_SHORTEST_FFT = 32
+# The periodograms that a column averages. A wider column skips frames.
+_FRAMES_PER_COLUMN = 8
+# The points in an excerpt.
+_EXCERPT_POINTS = 400
+# One excerpt is kept at each of these decimation factors, since the signal's frequency is known only at the end.
+_DECIMATIONS = (1, 4, 16, 64, 256, 1024, 4096)
+# The excerpt that is drawn shows about this number of the output's cycles.
+_EXCERPT_CYCLES = 12
+
+
+class _Framer:
+    """Cuts a pair of streams into whole frames, and keeps the rest for the next call."""
+
+    def __init__(self, length: int) -> None:
+        self._length = length
+        self.rest = np.zeros((2, 0))
+        self.count = 0
+
+    def frames(self, pair: Array) -> Array:
+        """By stream, frame and sample."""
+        joined = np.concatenate([self.rest, pair], axis=1)
+        whole = joined.shape[1] // self._length
+        self.rest = joined[:, whole * self._length :]
+        self.count += whole
+        return joined[:, : whole * self._length].reshape(2, whole, self._length)
+
+
+@dataclass(frozen=True)
+class _Column:
+    """A stretch of time. Each array has a row for each stream."""
+
+    periodogram_sum: Array
+    frames: int
+    lowest: Array
+    highest: Array
+
+    def __add__(self, other: "_Column") -> "_Column":
+        return _Column(
+            self.periodogram_sum + other.periodogram_sum,
+            self.frames + other.frames,
+            np.minimum(self.lowest, other.lowest),
+            np.maximum(self.highest, other.highest),
+        )
 
 
 @dataclass(frozen=True)
 class Excerpt:
-    """`samples` has a row for the input and one for the output."""
+    """It starts at sample `first`, and each point of the pair in `samples` is the mean of `step` samples."""
 
-    score: float
     first: int
     step: int
     samples: Array
 
 
+class _ExcerptSearch:
+    """Looks for the most telling excerpt at one decimation factor: where the output rises most, as at an onset."""
+
+    def __init__(self, step: int) -> None:
+        self.step = step
+        self.framer = _Framer(_EXCERPT_POINTS)
+        self.best: Excerpt | None = None
+        self._best_score = -np.inf
+
+    def push(self, pair: Array) -> None:
+        frames = self.framer.frames(pair)
+        if not frames.size:
+            return
+        firsts = _EXCERPT_POINTS * np.arange(self.framer.count - frames.shape[1], self.framer.count)
+        early, late = (part.std(axis=1) for part in np.split(frames[1], [_EXCERPT_POINTS // 4], axis=1))
+        # With no rise anywhere, the level decides. Later excerpts weigh more, since the filter has converged by then.
+        scores = (late - early + late / 10) * firsts
+        index = int(scores.argmax())
+        if self.best is None or scores[index] > self._best_score:
+            self._best_score = scores[index]
+            self.best = Excerpt(int(firsts[index]) * self.step, self.step, frames[:, index].copy())
+
+
 class Trace:
     def __init__(self, samp_rate: float, is_complex: bool, samples: int | None) -> None:
-        self.samp_rate, self.is_complex, self.count = samp_rate, is_complex, 0
-        self._length = int(np.clip(grid_size((samples or 2**62) / _FEWEST_COLUMNS, 1), _SHORTEST, _LENGTHS[is_complex]))
+        self.samp_rate = samp_rate
+        self.is_complex = is_complex
+        self.count = 0
+        self._length = _FFT_LENGTH_IQ if is_complex else _FFT_LENGTH_REAL
+        if samples:
+            self._length = int(np.clip(grid_size(samples / _FEWEST_COLUMNS, 1), _SHORTEST_FFT, self._length))
         self._window = np.hanning(self._length + 1)[:-1]
-        self._width, self._waiting = self._length, np.zeros((2, 0))
-        # For each column: both streams' summed spectra and their number, and their negated minima and their maxima.
-        self._spectra: dict[int, tuple[Array, int]] = {}
-        self._extremes: dict[int, Array] = {}
-        self._unshown = {step: np.zeros((2, 0)) for step in _STEPS}
-        self._shown = dict.fromkeys(_STEPS, 0)
-        self._excerpts: dict[int, Excerpt] = {}
-        self._undecimated = {step: np.zeros((2, 0)) for step in _STEPS}
+        self._framer = _Framer(self._length)
+        self._frames_per_column = 1
+        self._columns: dict[int, _Column] = {}
+        # A cascade: each stage averages the points of the one before.
+        ratios = (step // finer for finer, step in zip((1, *_DECIMATIONS), _DECIMATIONS, strict=False))
+        self._decimators = [_Framer(ratio) for ratio in ratios]
+        self._searches = [_ExcerptSearch(step) for step in _DECIMATIONS]
 
     def push(self, given: Array, made: Array) -> None:
-        self._take(np.stack([given, made]).astype(complex if self.is_complex else float))
-
-    def _take(self, pair: Array) -> None:
-        start = self.count - self._waiting.shape[1]
+        pair = np.stack([given, made]).astype(complex if self.is_complex else float)
         self.count += pair.shape[1]
-        joined = np.concatenate([self._waiting, pair], axis=1)
-        whole = joined.shape[1] // self._length * self._length
-        self._waiting = joined[:, whole:]
-        self._add_frames(joined[:, :whole].reshape(2, -1, self._length), start)
-        for step, finer in zip(_STEPS, (1, *_STEPS), strict=False):
-            joined = np.concatenate([self._undecimated[step], pair], axis=1)
-            whole = joined.shape[1] // (step // finer) * (step // finer)
-            self._undecimated[step], pair = (
-                joined[:, whole:],
-                joined[:, :whole].reshape(2, -1, step // finer).mean(axis=2),
-            )
-            self._look_for_excerpt(pair, step)
+        self._add_frames(self._framer.frames(pair))
+        for decimator, search in zip(self._decimators, self._searches, strict=True):
+            pair = decimator.frames(pair).mean(axis=2)
+            search.push(pair)
 
-    def _add_frames(self, frames: Array, start: int) -> None:
-        while (start + frames.shape[1] * self._length) // self._width > 2 * _COLUMNS:
+    def _add_frames(self, frames: Array) -> None:
+        while self._framer.count // self._frames_per_column > _MOST_COLUMNS:
             self._widen()
-        columns = (start + self._length * np.arange(frames.shape[1])) // self._width
-        for column in np.unique(columns).tolist():
-            own = frames[:, columns == column]
+        indices = np.arange(self._framer.count - frames.shape[1], self._framer.count) // self._frames_per_column
+        for index in np.unique(indices).tolist():
+            own = frames[:, indices == index]
             values = np.abs(own) if self.is_complex else own
-            some = own[:, :: max(self._width // self._length // _TRANSFORMS, 1)]
-            spectra = (
-                np.abs(scipy.fft.fft((some - some.mean(axis=2, keepdims=True) * (not self.is_complex)) * self._window))
-                ** 2
-            )
-            self._merge(
-                column,
-                (spectra.sum(axis=1), some.shape[1]),
-                np.array([-values.min(axis=(1, 2)), values.max(axis=(1, 2))]),
-            )
+            some = own[:, :: max(self._frames_per_column // _FRAMES_PER_COLUMN, 1)]
+            # An offset would leak into the lowest bins. On IQ it is a carrier, and stays.
+            some = some if self.is_complex else some - some.mean(axis=2, keepdims=True)
+            periodograms = np.abs(scipy.fft.fft(some * self._window)) ** 2
+            extremes = values.min(axis=(1, 2)), values.max(axis=(1, 2))
+            self._merge(index, _Column(periodograms.sum(axis=1), some.shape[1], *extremes))
 
-    def _merge(self, column: int, spectra: tuple[Array, int], extremes: Array) -> None:
-        total, count = self._spectra.get(column, (0, 0))
-        self._spectra[column] = total + spectra[0], count + spectra[1]
-        self._extremes[column] = np.maximum(self._extremes.get(column, extremes), extremes)
+    def _merge(self, index: int, column: _Column) -> None:
+        self._columns[index] = self._columns[index] + column if index in self._columns else column
 
     def _widen(self) -> None:
-        spectra, extremes, self._spectra, self._extremes = self._spectra, self._extremes, {}, {}
-        self._width *= 2
-        for column in spectra:
-            self._merge(column // 2, spectra[column], extremes[column])
-
-    def _look_for_excerpt(self, pair: Array, step: int) -> None:
-        """The best is where the output rises most. A later one is preferred, since the filter has learnt by then."""
-        joined = np.concatenate([self._unshown[step], pair], axis=1)
-        whole = joined.shape[1] // _POINTS * _POINTS
-        self._unshown[step], pieces = joined[:, whole:], joined[:, :whole].reshape(2, -1, _POINTS)
-        if not whole:
-            return
-        early, late = (part.std(axis=1) for part in np.split(pieces[1], [_POINTS // 4], axis=1))
-        firsts = self._shown[step] + _POINTS * np.arange(len(early))
-        scores = (late - early + late / 10) * firsts
-        self._shown[step], best = self._shown[step] + whole, int(scores.argmax())
-        if step not in self._excerpts or scores[best] > self._excerpts[step].score:
-            self._excerpts[step] = Excerpt(float(scores[best]), int(firsts[best]) * step, step, pieces[:, best].copy())
+        narrow = self._columns
+        self._columns = {}
+        self._frames_per_column *= 2
+        for index, column in narrow.items():
+            self._merge(index // 2, column)
 
     def times(self) -> Array:
         """The edges of the columns, in seconds."""
-        return np.minimum(np.arange(len(self._spectra) + 1) * self._width, self.count) / self.samp_rate
+        edges = np.arange(len(self._columns) + 1) * self._frames_per_column * self._length
+        return np.minimum(edges, self.count) / self.samp_rate
 
     def spectrograms(self) -> tuple[Array, Array]:
         """The frequencies, and densities by stream, column and frequency. Both may be empty."""
-        freqs, order = scipy.fft.fftfreq(self._length, 1 / self.samp_rate), np.arange(1, self._length // 2)
-        order = freqs.argsort() if self.is_complex else order
-        columns = [total[:, order] / count for _, (total, count) in sorted(self._spectra.items())]
-        densities = np.reshape(columns, (-1, 2, len(order))).swapaxes(0, 1)
-        return freqs[order], densities / (self._window @ self._window) / self.samp_rate
+        freqs = scipy.fft.fftfreq(self._length, 1 / self.samp_rate)
+        bins = freqs.argsort() if self.is_complex else np.arange(1, self._length // 2)
+        means = [column.periodogram_sum[:, bins] / column.frames for column in self._columns.values()]
+        densities = np.reshape(means, (-1, 2, len(bins))).swapaxes(0, 1)
+        return freqs[bins], densities / (self._window @ self._window) / self.samp_rate
 
     def envelopes(self) -> Array:
         """By stream, lowest or highest, and column. On IQ they are of the magnitude."""
-        return np.reshape([each for _, each in sorted(self._extremes.items())], (-1, 2, 2)).T * np.array([[-1], [1]])
+        return np.reshape([(column.lowest, column.highest) for column in self._columns.values()], (-1, 2, 2)).T
 
     def excerpt(self, typical_freq: float) -> Excerpt:
-        wanted = _CYCLES * self.samp_rate / max(typical_freq, 1e-300) / _POINTS
-        fitting = [step for step in self._excerpts if step <= 2 * wanted and self._shown[step] > 2 * _POINTS]
-        return self._excerpts.get(max(fitting, default=1), Excerpt(0.0, 0, 1, self._unshown[1]))
+        wanted_step = _EXCERPT_CYCLES * self.samp_rate / max(typical_freq, 1e-300) / _EXCERPT_POINTS
+        fitting = [each for each in self._searches if each.step <= 2 * wanted_step and each.framer.count > 2]
+        search = fitting[-1] if fitting else self._searches[0]
+        return search.best or Excerpt(0, 1, search.framer.rest)

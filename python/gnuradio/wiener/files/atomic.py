@@ -8,6 +8,7 @@ import tempfile
 import threading
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import ContextVar
 from pathlib import Path
 
 # Bytes that a file grows by before it is synced, enough to outweigh the cost of the call.
@@ -16,6 +17,8 @@ _SYNC_BYTES = 2**23
 _POLL_SECONDS = 0.03
 # A full disk, a quota and a limit on file size. Only a write fails with these.
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+# Within `all_or_none`: the files that are complete but not yet renamed, each with its final name.
+_held_back: ContextVar[dict[Path, Path] | None] = ContextVar("held_back", default=None)
 
 
 @contextlib.contextmanager
@@ -59,13 +62,32 @@ def atomic(path: str | os.PathLike[str]) -> Iterator[Path]:
             try:
                 with _synced(partial):
                     yield partial
-                partial.replace(final)
-            finally:
+                if (held := _held_back.get()) is None:
+                    partial.replace(final)
+                else:
+                    held[partial] = final
+            except BaseException:
                 partial.unlink(missing_ok=True)
+                raise
     except OSError as error:
         if str(partial) not in (str(error.filename), str(error.filename2)):
             raise
         raise OSError(error.errno, error.strerror, str(path)) from None
+
+
+@contextlib.contextmanager
+def all_or_none() -> Iterator[None]:
+    """The files that `atomic` writes within take their final names together, and only if all of them were written."""
+    held: dict[Path, Path] = {}
+    token = _held_back.set(held)
+    try:
+        yield
+        for partial, final in held.items():
+            partial.replace(final)
+    finally:
+        _held_back.reset(token)
+        for partial in held:
+            partial.unlink(missing_ok=True)
 
 
 @contextlib.contextmanager
