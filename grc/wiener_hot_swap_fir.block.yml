@@ -10,13 +10,16 @@ parameters:
     dtype: enum
     default: float
     options: [float, complex]
-    option_attributes:
-        taps: [real_vector, complex_vector]
     hide: part
 -   id: taps
     label: Taps
-    dtype: ${ type.taps }
+    dtype: raw
     default: '[0]'
+-   id: inputs
+    label: Inputs
+    dtype: int
+    default: '1'
+    hide: part
 -   id: replay
     label: Replay
     dtype: bool
@@ -34,6 +37,7 @@ parameters:
 inputs:
 -   domain: stream
     dtype: ${ type }
+    multiplicity: ${ inputs }
 -   domain: message
     id: taps
     optional: true
@@ -42,20 +46,24 @@ outputs:
 -   domain: stream
     dtype: ${ type }
 asserts:
-- ${ 1 <= len(taps) <= 262144 }
+- ${ hasattr(taps, 'taps') or isinstance(taps, (int, float, complex)) or 1 <= len(taps)
+    <= 262144 * inputs }
+- ${ 1 <= inputs <= 8 }
 - ${ 0 <= crossfade <= 16777216 }
 
 templates:
     imports: from gnuradio import wiener
     make: |-
         wiener.hot_swap_fir(
-            taps=${taps},
+            taps=${'[%s]' % taps if isinstance(taps( ), (int, float, complex)) else taps},
             dtype=${type},
             crossfade=${crossfade},
             replay=${replay},
+            inputs=${inputs},
         )
     callbacks:
-    - set_taps(${taps})
+    - set_taps(${'[%s]' % taps if isinstance(taps( ), (int, float, complex)) else
+        taps})
     - set_crossfade(${crossfade})
 
 documentation: |-
@@ -71,6 +79,7 @@ documentation: |-
     Parameters:
     Type: Float for a real stream, Complex for IQ.
     Taps: those to start with, in the order of the in-tree filters; or wiener.load_design("FILE").
+    Inputs: how many streams are filtered and added. Taps then holds a row for each, or is a design with that many inputs.
     Replay: Yes waits for the taps of a solver whose estimator has Replay on too.
 
     Advanced:

@@ -127,6 +127,18 @@ parameters:
     options: ['False', 'True']
     option_labels: ['No', 'Yes']
     hide: part
+-   id: notch
+    label: Notch (Hz)
+    category: Advanced
+    dtype: real_vector
+    default: '[]'
+    hide: ${ ('none' if notch else 'part') }
+-   id: min_duration
+    label: Min Tone Duration (s, None = automatic)
+    category: Advanced
+    dtype: raw
+    default: None
+    hide: ${ ('part' if min_duration is None else 'none') }
 -   id: horizon
     label: Horizon (samples)
     category: Advanced
@@ -253,6 +265,7 @@ outputs:
 asserts:
 - ${ samp_rate > 0 }
 - ${ max_reduction is None or max_reduction >= 0 }
+- ${ min_duration is None or min_duration >= 0 }
 - ${ 0 <= ntaps <= 65536 }
 - ${ abs(horizon) <= 16384 and (ntaps == 0 or horizon > -ntaps) }
 - ${ memory == 0 or memory * samp_rate >= 256 }
@@ -291,6 +304,8 @@ templates:
             removed = 'None' if choice in ('auto', 'keep') else repr(choice)
         %>${kept},
             remove=${removed},
+            notch=${notch},
+            min_duration=${min_duration},
             max_reduction=0 if ${bypass} else ${max_reduction},
             track=${track},
             ntaps=${ntaps} or None,
@@ -327,6 +342,8 @@ templates:
         else:\n    removed = 'None' if choice in ('auto', 'keep') else repr(choice)\n\
         %>self.${id}.set_remove(${removed}) if (${removed}) is not None or ${mode\
         \ in ('signal', 'noise')} else self.${id}.set_keep(${kept})"
+    - set_notch(${notch})
+    - set_min_duration(${min_duration})
     - set_max_reduction(0 if ${bypass} else ${max_reduction})
     - set_track(${track})
     - set_horizon((${horizon}) - round((${delay_ms}) * (${samp_rate}) / 1000))
@@ -338,7 +355,7 @@ documentation: |-
 
     Input:
     in: signal plus noise
-    command: a dictionary or pair with remove, keep, band, signal, noise, max_reduction, horizon, track, memory, frozen, reset, learn_noise or ack
+    command: a dictionary or pair with remove, keep, band, signal, noise, notch, min_duration, max_reduction, horizon, track, memory, frozen, reset, learn_noise or ack
 
     Output:
     out: the estimate of the signal
@@ -365,6 +382,8 @@ documentation: |-
     Replay: Yes for a file or a simulation with no Throttle. The stream waits for each solve, so every run is the same.
 
     Advanced:
+    Notch: tones to remove from the first sample, such as [1000, 2400]. Each is followed if it drifts.
+    Min Tone Duration: a tone that is not listed in Notch must last this long before it is removed. 2 s spares preambles and data symbols.
     Horizon: output t estimates the signal at t + horizon. A positive one predicts, and a negative one is a delay. Use either this or Delay.
     Track: follow bursts, such as speech or packets, and tones that move.
     Memory: the averaging time of the spectrum. An abrupt change is relearnt in any case.

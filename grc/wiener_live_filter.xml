@@ -35,6 +35,8 @@ else:
     $(mode.keyword)=$(signal_model if mode == 'signal' else noise_model if mode == 'noise' else band if mode == 'band' else None),
     keep=&choose;$(kept),
     remove=$(removed),
+    notch=$(notch),
+    min_duration=$(min_duration),
     max_reduction=0 if $(bypass) else $(max_reduction),
     track=$(track),
     ntaps=$(ntaps) or None,
@@ -57,6 +59,8 @@ else:
 )</make>
   <callback>set_$(mode.keyword)($(signal_model if mode == 'signal' else noise_model if mode == 'noise' else band if mode == 'band' else None))</callback>
   <callback>&choose;self.$(id).set_remove($(removed)) if ($(removed)) is not None or $(mode in ('signal', 'noise')) else self.$(id).set_keep($(kept))</callback>
+  <callback>set_notch($notch)</callback>
+  <callback>set_min_duration($min_duration)</callback>
   <callback>set_max_reduction(0 if $(bypass) else $(max_reduction))</callback>
   <callback>set_track($track)</callback>
   <callback>set_horizon(($(horizon)) - round(($(delay_ms)) * ($(samp_rate)) / 1000))</callback>
@@ -201,6 +205,22 @@ else:
     <hide>part</hide>
     <option><name>No</name><key>False</key></option>
     <option><name>Yes</name><key>True</key></option>
+  </param>
+  <param>
+    <name>Notch (Hz)</name>
+    <key>notch</key>
+    <value>[]</value>
+    <type>real_vector</type>
+    <hide>('none' if $notch else 'part')</hide>
+    <tab>Advanced</tab>
+  </param>
+  <param>
+    <name>Min Tone Duration (s, None = automatic)</name>
+    <key>min_duration</key>
+    <value>None</value>
+    <type>raw</type>
+    <hide>('part' if $min_duration is None else 'none')</hide>
+    <tab>Advanced</tab>
   </param>
   <param>
     <name>Horizon (samples)</name>
@@ -348,6 +368,7 @@ else:
   </param>
   <check>$samp_rate &gt; 0</check>
   <check>$max_reduction is None or $max_reduction &gt;= 0</check>
+  <check>$min_duration is None or $min_duration &gt;= 0</check>
   <check>0 &lt;= $ntaps &lt;= 65536</check>
   <check>abs($horizon) &lt;= 16384 and ($ntaps == 0 or $horizon &gt; -$ntaps)</check>
   <check>$memory == 0 or $memory * $samp_rate &gt;= 256</check>
@@ -371,7 +392,7 @@ Noise reduction by an adaptive Wiener filter, which learns the stream's spectrum
 
 Input:
 in: signal plus noise
-command: a dictionary or pair with remove, keep, band, signal, noise, max_reduction, horizon, track, memory, frozen, reset, learn_noise or ack
+command: a dictionary or pair with remove, keep, band, signal, noise, notch, min_duration, max_reduction, horizon, track, memory, frozen, reset, learn_noise or ack
 
 Output:
 out: the estimate of the signal
@@ -398,6 +419,8 @@ Max Reduction: the most that noise is attenuated.
 Replay: Yes for a file or a simulation with no Throttle. The stream waits for each solve, so every run is the same.
 
 Advanced:
+Notch: tones to remove from the first sample, such as [1000, 2400]. Each is followed if it drifts.
+Min Tone Duration: a tone that is not listed in Notch must last this long before it is removed. 2 s spares preambles and data symbols.
 Horizon: output t estimates the signal at t + horizon. A positive one predicts, and a negative one is a delay. Use either this or Delay.
 Track: follow bursts, such as speech or packets, and tones that move.
 Memory: the averaging time of the spectrum. An abrupt change is relearnt in any case.

@@ -35,7 +35,7 @@ def test_each_block_offers_every_argument_and_calls_only_real_setters(name):
     definition, block = yaml.safe_load((ROOT / f"grc/wiener_{name}.block.yml").read_text()), getattr(wiener, name)
     for argument in set(inspect.signature(block).parameters) - {"signal", "noise", "band"}:
         assert f" {argument}=" in definition["templates"]["make"]
-    for callback in definition["templates"]["callbacks"]:
+    for callback in definition["templates"].get("callbacks", []):
         assert all(hasattr(block, method) for method in re.findall(r"(?:^|\$\{id\}\.)(\w+)(?=[( )])", callback))
     assert definition["asserts"]
 
