@@ -38,17 +38,17 @@ templates:
         ${gui_hint( ) % ('self.' + id + '.widget')}
 
 documentation: |-
-    Shows what a Wiener block keeps and removes, how much that gains, its filter, and any warning. Needs Generate Options: QT GUI.
+    Shows the spectra before and after a Wiener block, its filter, and any warning. A gain in SNR is shown only if the block was given a spectrum. Needs Generate Options: QT GUI.
 
     Input:
-    status: from a live filter, forecaster, canceller or tap solver
+    status: from any Wiener block that has that port
 
     Output:
-    command: connect it to that block to use the Freeze, Relearn and Learn Noise buttons
+    command: connect it to that block to use the buttons and switches
 
     Parameters:
     Title: text beside the buttons.
-    Frequency Axis: the frequency axis to start with. Automatic is linear for IQ and logarithmic for a real stream.
+    Frequency Axis: Automatic is linear for IQ and audio, and logarithmic for a real stream below 8 kS/s.
     GUI Hint: where the monitor goes in the window: row, column, rows, columns.
 
 file_format: 1

@@ -29,10 +29,12 @@ for name in sys.argv[1:]:
     graph = getattr(module, name)()
     graph.throttle.set_sample_rate(max(graph.samp_rate, 20_000))
     parts = vars(graph)
-    filtered = next(parts[key] for key in ("live", "fir", "forecaster", "canceller", "stock") if key in parts)
-    probe = blocks.probe_signal_c() if name in ("sdr_iq", "channel") else blocks.probe_signal_f()
+    ids = "live", "fir", "forecaster", "canceller", "combiner", "notch", "in_tree"
+    filtered = next(parts[key] for key in ids if key in parts)
+    is_iq = filtered.to_basic_block().output_signature().sizeof_stream_item(0) == 8
+    probe = blocks.probe_signal_c() if is_iq else blocks.probe_signal_f()
     graph.connect(filtered, probe)
-    module.snippets_main_after_init(graph)
+    getattr(module, "snippets_main_after_init", lambda graph: None)(graph)
     graph.start()
     graph.show()
     sliders = {"center_hz": 20, "slope": 1.2, "ahead": 4, "strength": 1, "spur_khz": 5, "mains_hz": 60, "hiss": 0.1}
@@ -41,14 +43,14 @@ for name in sys.argv[1:]:
     view = graph.view.widget if "view" in parts else None
     while True:
         application.processEvents()
-        if probe.level() and (view is None or "running" in view._headline.text()):
+        if probe.level() and (view is None or "running" in view._headline.text() and view._shown.curves):
             break
         time.sleep(0.01)
     graph.stop()
     graph.wait()
     seen[name] = {
         "level": abs(probe.level()),
-        "points": view and len(view._lines["gain", 1].yData),
+        "points": view and len(view._plots.lines["output", 1].yData),
         "hidden": graph.top_scroll.verticalScrollBar().maximum() + graph.top_scroll.horizontalScrollBar().maximum(),
     }
     graph.hide()
