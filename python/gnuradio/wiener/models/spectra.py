@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import math
 import reprlib
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -166,6 +167,15 @@ class Table(Spectrum):
         signs = np.where(freqs < 0, -1, 1) if self._freqs[0] >= 0 else 1
         return self._magnitude(freqs) * np.exp(1j * signs * np.interp(signs * freqs, self._freqs, self._phases))
 
+    def _known_band(self) -> tuple[float, float]:
+        """The range of |f| in which the table is not extrapolated. One row is a constant, and an end at 0 is final."""
+        if len(self._freqs) == 1:
+            return 0.0, math.inf
+        if self._freqs[0] < 0:
+            return 0.0, np.abs(self._freqs).max() if self._values[[0, -1]].any() else math.inf
+        low = self._freqs[self._freqs > 0][0] if self._low_slope else self._freqs[0]
+        return low if self._values[0] or self._low_slope else 0.0, self._freqs[-1] if self._values[-1] else math.inf
+
     def _magnitude(self, freqs: Array) -> Array:
         if not self._low_slope:
             return self._interpolate(freqs)
@@ -187,6 +197,24 @@ class Table(Spectrum):
     def __repr__(self) -> str:
         values = self._values if self._phases is None else self._values * np.exp(1j * self._phases)
         return f"Table(freqs={self._freqs.tolist()}, values={values.tolist()})"
+
+
+class MeasuredTable(Table):
+    """The spectrum of a record, whose rows below `lowest_measured` Hz are extrapolated.
+
+    Its drift levels off towards DC. In `unlevelled`, at the same frequencies, it goes on as a power law.
+    """
+
+    def __init__(self, *, freqs: Array, values: Array, unlevelled: Array, lowest_measured: float) -> None:
+        super().__init__(freqs=freqs, values=values)
+        self._unlevelled, self._lowest_measured = unlevelled, lowest_measured
+
+    def _known_band(self) -> tuple[float, float]:
+        return self._lowest_measured, math.inf
+
+    def _continued(self) -> MeasuredTable:
+        values = self._unlevelled
+        return MeasuredTable(freqs=self._freqs, values=values, unlevelled=values, lowest_measured=self._lowest_measured)
 
 
 def _slope_towards_dc(freqs: Array, values: Array) -> float:
@@ -241,6 +269,41 @@ def _terms(model: Density) -> tuple[Spectrum, ...]:
     if isinstance(model, _Sum):
         return model.terms
     return (model if isinstance(model, Spectrum) else Custom(model),)
+
+
+def _components(model: Density | None, factor: float = 1.0) -> Iterator[tuple[float, Any]]:
+    """The terms of a model with all sums and factors multiplied out, each after its factor."""
+    match model:
+        case _Sum(terms):
+            for term in terms:
+                yield from _components(term, factor)
+        case _Scaled(inner_factor, inner):
+            yield from _components(inner, factor * inner_factor)
+        case Custom(function):
+            yield from _components(function, factor)
+        case _:
+            yield factor, model
+
+
+def measured_band(*models: Density | None) -> tuple[float, float]:
+    """The range of |f| in which no table in the models is extrapolated. Other terms are taken at their word."""
+    bands = [term._known_band() for model in models for _, term in _components(model) if isinstance(term, Table)]
+    return max((low for low, _ in bands), default=0.0), min((high for _, high in bands), default=math.inf)
+
+
+def with_endless_drift(model: Density) -> Density:
+    """The model, with the drift of its measured terms continued to DC as a power law.
+
+    A stream that outlasts the measured record shows slower drift, which must still count as part of the model.
+    """
+    components = list(_components(model))
+    if not any(isinstance(term, MeasuredTable) for _, term in components):
+        return model
+
+    def continued(term: Density) -> Spectrum:
+        return term._continued() if isinstance(term, MeasuredTable) else Custom(term)
+
+    return _Sum(tuple(factor * continued(term) for factor, term in components))
 
 
 def evaluate(name: str, function: Density, freqs: Array, *, allow_complex: bool = False) -> Array:

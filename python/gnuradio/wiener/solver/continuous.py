@@ -14,7 +14,7 @@ from .. import _checks
 from .._types import Array
 from ..models.spectra import Density, evaluate
 from .bounds import failed_conditions
-from .design import EXACT_GRID
+from .design import EXACT_GRID, extrapolation_warnings
 from .problem import tabulate
 from .report import Report, make_report
 from .search import Choices, Solution, choose_frame, solve
@@ -84,6 +84,7 @@ def design_continuous(
     frame = choose_frame(problem, choices)
     solution = solve(problem, frame, choices.order, start=256, least_grid=EXACT_GRID, tolerance=_TOLERANCE)
     warnings = [f"Theorem 2 needs {condition}; the result may mean nothing" for condition in failed_conditions(problem)]
+    warnings += extrapolation_warnings(problem, s_xy, s_yy, s_xx).values()
     report = make_report(solution, lambda freqs: solution.response(freqs)[:, None], {"warnings": warnings})
     return ContinuousDesign(solution.coefficients[0], report, solution)
 

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from .. import _checks
 from .._types import Array
 from ..models.grid import LOWEST_FRACTION
-from ..models.spectra import Density
+from ..models.spectra import Density, measured_band
 from .basis import fourier_series
 from .long_taps import long_response
 from .problem import Problem, tabulate
@@ -26,7 +26,10 @@ from .taps import Fir, make_shortest_taps, make_taps, with_long_taps
 # Exact spectra are solved once, so they get finer grids than a live stream's.
 EXACT_GRID = 2**16
 MAX_AUTOMATIC_TAPS = 2**14
+# The relative rise in error from short taps that is worth a warning.
 _NOTABLE_LOSS = 0.05
+# The fraction of the non-causal error that may come from extrapolated spectra without one.
+_NOTABLE_EXTRAPOLATION = 0.25
 # S_xy may exceed what is possible by this share, from rounding.
 _ROUNDING = 1e-9
 
@@ -151,6 +154,7 @@ def design(
         known_band=known_band,
     )
     problem, warnings = _limit_claim(problem, signal_is_known=s_xx is not None)
+    warnings += extrapolation_warnings(problem, s_xy, s_yy, s_xx).values()
     return solve_exactly(choices.applied_to(problem), choices, warnings, may_be_long=True)
 
 
@@ -171,6 +175,21 @@ def length_warnings(solution: Solution, error: float, cure: str) -> dict[str, st
     if not error > solution.error * (1 + _NOTABLE_LOSS) > 0:
         return {}
     return {"length": f"the taps are too short, and leave {error / solution.error:.3g} times the least error; {cure}"}
+
+
+def extrapolation_warnings(problem: Problem, *models: Density | None) -> dict[str, str]:
+    """A result rests on extrapolation if much of its least error arises where the `models` were not measured."""
+    low, high = measured_band(*models)
+    errors, distances = problem.widths * problem.noncausal_spectrum, np.abs(problem.freqs)
+    below, above = errors[distances < low].sum(), errors[distances > high].sum()
+    error = max(below, above)
+    if not error > _NOTABLE_EXTRAPOLATION * problem.noncausal_error:
+        return {}
+    where, cure = (f"below {low:.3g}", "a longer record") if below > above else (f"above {high:.3g}", "a wider band")
+    return {
+        "extrapolated": f"the result rests on extrapolation: {error / problem.noncausal_error:.0%} of the least error "
+        f"arises {where} Hz, where a spectrum was not measured; measure {cure}, or give a model that holds there"
+    }
 
 
 def check_horizon(horizon: float, ntaps: int | None) -> float:

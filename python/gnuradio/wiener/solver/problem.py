@@ -155,10 +155,11 @@ class Problem:
         """The gain at DC that follows a drifting target, and 0 if only the noise drifts."""
         if self.slopes.converges_at_zero or not self.is_sampled:
             return np.zeros(self.inputs)
-        if self.slopes.beta_x > self.slopes.beta_y + _SLOPE_SLACK:
-            raise ValueError("s_xy must not grow faster than s_yy towards 0 Hz: no filter has infinite gain")
         lowest = np.abs(self.freqs) == np.abs(self.freqs).min()
         gain = self.noncausal_response[lowest].mean(axis=0)
+        # A signal that is still overtaking its noise there also makes S_xy the steeper, but its gain stays below 1.
+        if self.slopes.beta_x > self.slopes.beta_y + _SLOPE_SLACK and np.abs(gain).max() > 1:
+            raise ValueError("s_xy must not grow faster than s_yy towards 0 Hz: no filter has infinite gain")
         return gain if self.is_complex else gain.real
 
 
