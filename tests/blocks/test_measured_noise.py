@@ -38,3 +38,12 @@ def test_what_is_learnt_as_noise_is_removed_though_it_looks_like_a_signal(level)
     assert snr_db(output, truth) > snr_db(stream, truth) + 12
     assert late_error(output, truth) < 0.5
     assert block.status()["state"] == "running"
+
+
+@pytest.mark.parametrize("ramp", [0, 12])
+def test_a_ramp_passes_but_drift_that_outlasts_the_measured_noise_does_not(ramp):
+    draw = Draw(2**15)
+    noise, truth = np.cumsum(draw.white()), ramp * draw.times + 10 * draw.resonance(0.1, 0.005)
+    model = wiener.measure_spectrum(noise[:2000], samp_rate=1)
+    output = wiener.process(wiener.live_filter(samp_rate=1, noise=model, replay=True), truth + noise)
+    assert late_error(output, truth) < (1.1 * late_error(noise, 0 * noise) if ramp else 10)

@@ -15,6 +15,7 @@ from ..analysis.part import Part
 from ..estimation.bursts import most_noise
 from ..estimation.measurement import Measurement
 from ..models.spectra import Density, evaluate
+from ..solver.design import extrapolation_warnings
 from ..stages.bursts.planning import BurstSettings
 from ..stages.removal import DEFAULT, DEFAULT_KEEP, Removal
 from ..stages.settings import Band
@@ -22,6 +23,7 @@ from .advice import advice
 from .job import Earlier, Job, JobProblem, ModelJob, in_noise, nodes
 from .keeping import Verdict, choose
 from .slow_end import CLEAN
+from .trend import find_trend, held_below_record
 
 # Drift leaks into this many of the lowest bins, where it would pass for an enormous signal.
 _LEAKY_BINS = 6.5
@@ -101,20 +103,26 @@ class KnownNoise(ModelJob):
     def pose(self, measurement: Measurement, horizon: float, ntaps: int, earlier: Earlier) -> JobProblem:
         lowest = measurement.band[0]
         first, later = evaluate("noise", self._model, np.array([lowest, 4 * lowest]))
+        trend = None
         if noise_drifts := first > _DRIFTING * later:
+            trend = find_trend(measurement, self._model, was_found=bool(earlier.memo))
             measurement = measurement.above(_LEAKY_BINS * lowest)
         expected = np.maximum(self._as_measured(measurement), _LEAST_NOISE * measurement.power)
         # Beside noise that does not drift, drift can only be signal.
-        parts = decompose(measurement, expected, may_drift=not noise_drifts).parts
+        parts = decompose(measurement, expected, may_drift=not noise_drifts).parts + ([trend] if trend else [])
         freqs = nodes(measurement, self._tabulated(measurement)[0], *(part.nodes for part in parts))
         signal = _total(parts, freqs)
         least = _LEAST_NOISE * np.interp(freqs, measurement.freqs, measurement.power)
         noise = np.maximum(evaluate("noise", self._model, freqs), least)
+        if trend:
+            noise = held_below_record(measurement, freqs, noise)
         warnings = {} if parts else {"empty": _NOTHING_ABOVE}
         findings = _describe([Verdict(part, True) for part in parts])
         drifts = any(part.kind == "drift" or part.is_slow for part in parts)
-        posed = in_noise(measurement, freqs, signal, noise, horizon, ntaps, keeps_offset=drifts and not noise_drifts)
-        return replace(posed, burst_settings=BurstSettings()).telling(findings, warnings, parts)
+        keeps_offset = trend is not None or (drifts and not noise_drifts)
+        posed = in_noise(measurement, freqs, signal, noise, horizon, ntaps, keeps_offset=keeps_offset)
+        warnings |= extrapolation_warnings(posed.problem, self._model)
+        return replace(posed, burst_settings=BurstSettings(), memo=trend is not None).telling(findings, warnings, parts)
 
 
 def _beyond_the_gaps(measurement: Measurement, freqs: Array, floor: Array) -> Array | float:

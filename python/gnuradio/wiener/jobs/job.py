@@ -19,7 +19,7 @@ from ..analysis.fit import Fit
 from ..analysis.part import Part
 from ..estimation.measurement import Measurement
 from ..models.grid import LOWEST_FRACTION, rebin, resolve, trapezoid_weights
-from ..models.spectra import Custom, Density, evaluate
+from ..models.spectra import Custom, Density, evaluate, with_endless_drift
 from ..solver.design import Design
 from ..solver.problem import Problem
 from ..stages.bursts.planning import BurstSettings
@@ -128,6 +128,7 @@ class ModelJob(Job):
     """A job that the user has given one of the two spectra."""
 
     def __init__(self, name: str, model: Density) -> None:
+        model = with_endless_drift(model)
         self._model, self._model_name = model, name
         self._tables = lru_cache(maxsize=1)(partial(tabulate_model, name, model))
 
