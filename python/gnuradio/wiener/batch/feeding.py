@@ -12,7 +12,7 @@ from gnuradio import gr
 from .._types import Array
 from ..blocks.chain import Chain, parts_of
 from ..blocks.estimator_block import EstimatorBlock
-from ..blocks.hot_swap_fir import gain_at_dc, hot_swap_fir
+from ..blocks.hot_swap_fir import hot_swap_fir, use_units
 from ..blocks.remedy import Remedy, controls_of
 from ..files.units import measure_levels
 from ..jobs.measuring import measure_whole
@@ -70,6 +70,9 @@ class Feed:
         return self.levels.offsets[: len(self._offsets)] - self._offsets[:, 0]
 
     def _kept_offset(self, block: Any, channel: int) -> complex:
+        if isinstance(block, hot_swap_fir):
+            own = slice(channel, channel + block.input_signature().min_streams())
+            return use_units(block, self.levels.offsets[own], self.levels.scales[own])
         if isinstance(block, Chain | Remedy):
             controls = parts_of(block).recipe.controls if isinstance(block, Chain) else controls_of(block)
             controls.set(unit=float(self.levels.scales[channel]))
@@ -79,7 +82,7 @@ class Feed:
 
     def _gain_at_dc(self, block: Any, channel: int) -> complex:
         if not isinstance(block, Chain):
-            return gain_at_dc(block) if isinstance(block, hot_swap_fir) else 1.0
+            return 1.0
         recipe = parts_of(block).recipe
         start = (self.levels.to_stream(each)[channel : channel + 1] for each in self._seen)
         measure = partial(measure_whole, start, recipe.estimator.samp_rate, self.is_complex)

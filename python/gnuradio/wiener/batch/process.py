@@ -52,9 +52,7 @@ def process(block: Any, *arrays: ArrayLike, offline: bool = False) -> Any:
             raise ValueError(f"with a function for the block, arrays must be of channels by samples, got {shapes}")
         # One is made here, so that the workers find its kernels loaded.
         _checked_arrays(block(), [_checks.samples("each channel", each[0]) for each in tables], offline)
-        results = list(
-            in_workers(lambda n: _with_reason(block(), [each[n] for each in tables], offline), len(tables[0]))
-        )
+        results = list(in_workers(lambda rows: _with_reason(block(), rows, offline), list(zip(*tables, strict=True))))
     for n, (_, reason) in enumerate(results):
         if reason:
             warnings.warn(f"channel {n}: " * (len(results) > 1) + reason, RuntimeWarning, stacklevel=2)

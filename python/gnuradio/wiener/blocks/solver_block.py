@@ -141,7 +141,9 @@ class SolverBlock(Block):
     def _answer(self, spectra: Mapping[str, Any], measurement: Measurement | None) -> None:
         self._heed_settings()
         solved, self._log.heard = None, measurement or self._log.heard
-        is_due = (spectra.get("news", True) or self._is_stale) and spectra.get("position", math.inf) >= self._warm_up
+        is_wanted = self._designer.wants_solve() or self._is_stale
+        has_news = spectra.get("news", True) or self._is_stale
+        is_due = is_wanted and has_news and spectra.get("position", math.inf) >= self._warm_up
         if measurement and is_due and not self._controls.settings.frozen:
             self._warm_up, self._is_stale = 0, False
             solved = self._solve(measurement, is_last=spectra.get("end") is True)
@@ -150,7 +152,7 @@ class SolverBlock(Block):
             if solved := None if self._controls.settings.frozen else solved:
                 self._log.add(solved, self._report())
             self._send_taps(spectra, solved)
-        if self._has_listener(_STATUS):
+        if self._has_listener(_STATUS) and (is_wanted or spectra.get("news") is False or spectra.get("end")):
             with turns.turn():
                 status = codec.encode(self._log.status(self._controls.settings, self._report()))
             self.message_port_pub(_STATUS, status)

@@ -65,6 +65,10 @@ class Designer(ABC):
         """With each spectrum: the count of resets, and how far `learn_noise` has got. May return a warning."""
         return None
 
+    def wants_solve(self) -> bool:
+        """After `hear`: whether that spectrum calls for new taps and a new status."""
+        return True
+
     def solve(self, measurement: Measurement, report: Report) -> JobSolution:
         return self._solver.learn(measurement)
 
