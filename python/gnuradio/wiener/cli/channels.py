@@ -130,7 +130,7 @@ def _join(args: argparse.Namespace, whole: Recording, split: _Split, outcomes: l
         return map(np.concatenate, zip(*channels, strict=True))
 
     is_double = any(each.is_double for each in outcomes if each.why_idle is None)
-    with open_outputs(args, whole, list(range(len(outcomes))), is_double) as (write, write_removed):
+    with open_outputs(args, whole, list(range(len(outcomes))), is_double, uses_all=True) as (write, write_removed):
         for rows in stacked([split.given if each else split.made for each in is_idle]):
             write(rows)
         if write_removed:

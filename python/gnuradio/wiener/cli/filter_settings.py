@@ -10,13 +10,10 @@ from ..files.recording import Recording
 from ..files.spectrum_tables import read_spectrum
 from ..models.parse import parse_model
 from ..models.spectra import Spectrum
-from ..stages.removal import DEFAULT_KEEP, Removal
+from ..stages.removal import DEFAULT_KEEP, NOTCHED, Removal
 from . import noise
 from .options import refuse
 from .runner import Run
-
-# What the blanker and the notch remove.
-_FOR_THE_FRONT = {"impulses", "hum", "lines"}
 
 
 class FilterSettings:
@@ -25,15 +22,16 @@ class FilterSettings:
     def __init__(self, args: argparse.Namespace, *, track: bool) -> None:
         if args.keep is not None:
             refuse(args, ["remove"], "--keep; give one of the two")
-        if args.delay is not None:
-            refuse(args, ["horizon"], "--delay, which is a negative horizon; give one of the two")
-            if args.delay.amount < 0:
-                raise ValueError("--delay must not be negative; to estimate samples ahead, give --horizon")
+        check_delay(args)
         # The files that the settings come from, which no output may replace.
         self.files: list[str] = [args.noise_file] if args.noise_file else []
         keep = DEFAULT_KEEP if args.keep is None else args.keep
-        self._needs_front = bool(Removal.of(keep, args.remove).names & _FOR_THE_FRONT)
+        removed = Removal.of(keep, args.remove).names
+        if args.min_duration is not None and not (removed & NOTCHED and track):
+            raise ValueError("--min-duration needs tones or hum in --remove, and cannot be used with --no-track")
+        self._needs_front = bool(removed & NOTCHED or "impulses" in removed or args.notch)
         self._arguments: dict[str, Any] = {"keep": keep, "remove": args.remove, "track": track}
+        self._arguments["min_duration"] = args.min_duration
         for name in ("signal", "noise"):
             if (text := getattr(args, name)) is not None:
                 self._arguments[name] = self._parse_model(name, text)
@@ -56,12 +54,19 @@ class FilterSettings:
 
     def make_filter(self, args: argparse.Namespace, run: Run, recording: Recording, index: int) -> live_filter:
         arguments = self._arguments | run.options
-        arguments.update(band=args.band, horizon=horizon_of(args, run.samp_rate))
+        arguments.update(band=args.band, notch=args.notch or (), horizon=horizon_of(args, run.samp_rate))
         if args.noise_file:
             arguments["noise"] = noise.measure_file(args, recording, index)
         elif args.noise_span:
             arguments["noise"] = noise.measure_span(args, recording, index)
         return (live_filter if self._needs_front else BareFilter)(**arguments)
+
+
+def check_delay(args: argparse.Namespace) -> None:
+    if args.delay is not None:
+        refuse(args, ["horizon"], "--delay, which is a negative horizon; give one of the two")
+        if args.delay.amount < 0:
+            raise ValueError("--delay must not be negative; to estimate samples ahead, give --horizon")
 
 
 def horizon_of(args: argparse.Namespace, samp_rate: float) -> float:

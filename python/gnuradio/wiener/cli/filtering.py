@@ -18,6 +18,8 @@ def run(args: argparse.Namespace) -> None:
     if args.taps:
         fixed_taps.run(args)
         return
+    if args.others or args.other_files:
+        raise ValueError("--input and --input-file are for --taps with several inputs; choose with --channel")
     if args.offline:
         refuse(args, ["delay", "horizon", "memory"], "--offline, which uses the whole file and lines OUT up with it")
     settings = FilterSettings(args, track=not args.no_track)

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,6 +16,9 @@ from .._types import Array
 from ..files import formats
 from ..files.recording import Recording, Write
 from ..files.text.values import summarise
+
+if TYPE_CHECKING:
+    from ..files.responses import Response
 
 ALL_CHANNELS = "all"
 # A block of each is in memory at once. More than this is usually a table that lies on its side.
@@ -115,6 +119,17 @@ def select(recording: Recording, indices: list[int]) -> Recording:
     )
 
 
+def between(blocks: Iterator[Array], first: int, end: int) -> Iterator[Array]:
+    """Their samples from number `first` up to, but without, number `end`."""
+    for block in blocks:
+        if first < min(block.shape[1], end):
+            yield block[:, max(first, 0) : end]
+        first -= block.shape[1]
+        end -= block.shape[1]
+        if end <= 0:
+            return
+
+
 def up_to_last_value(recording: Recording) -> Recording:
     """Without the rows at a table's end in which these channels are blank. Those are the future, and not data."""
     if recording.format not in ("text", "xlsx"):
@@ -122,16 +137,19 @@ def up_to_last_value(recording: Recording) -> Recording:
     count = int(summarise(recording.blocks(), len(recording.channels)).ends.max())
 
     def blocks() -> Iterator[Array]:
-        left = count
-        for block in recording.blocks():
-            if left > 0:
-                yield block[:, :left]
-            left -= block.shape[1]
+        return between(recording.blocks(), 0, count)
 
     metadata = dict(recording.metadata)
     if "following" in metadata:
         metadata["following"] = partial(metadata["following"], after=count)
     return replace(recording, samples=count, blocks=blocks, metadata=metadata)
+
+
+def response_for(response: "Response", samp_rate: float) -> Any:
+    """As a block takes it. What had to be assumed is said."""
+    for note in response.notes_at(samp_rate):
+        say(f"note: {note}")
+    return response.values
 
 
 def refuse_all_channels(args: argparse.Namespace, reason: str) -> None:

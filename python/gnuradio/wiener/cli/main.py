@@ -10,6 +10,8 @@ from types import FrameType, ModuleType
 
 from .options import build_parser
 
+_WITHOUT_GNU_RADIO = ("info", "biquads")
+
 
 def _interrupt(number: int, frame: FrameType | None) -> None:
     raise KeyboardInterrupt
@@ -22,7 +24,7 @@ def _load(module: str) -> ModuleType:
         return sys.modules[name]
     gc.disable()
     try:
-        if module != "info":
+        if module not in _WITHOUT_GNU_RADIO:
             from .._host import require_gnuradio
 
             require_gnuradio()

@@ -1,19 +1,13 @@
 """The noise alone, from --noise-file or --noise-span."""
 
 import argparse
-import math
-from collections.abc import Iterator
 
 from .. import _checks
-from .._types import Array
 from ..files.recording import Recording
 from ..jobs.measuring import measure_blocks
 from ..models.spectra import Spectrum
-from .inputs import open_input, select
+from .inputs import between, open_input, select
 from .runner import NothingDone
-
-# In samples: beyond the end of any recording. It stands in for an infinite END.
-_FAR_END = 2**62
 
 
 def measure_file(args: argparse.Namespace, recording: Recording, index: int) -> Spectrum:
@@ -36,7 +30,7 @@ def measure_file(args: argparse.Namespace, recording: Recording, index: int) -> 
 
 
 def measure_span(args: argparse.Namespace, recording: Recording, index: int) -> Spectrum:
-    blocks = span_blocks(select(recording, [index]), *span_of(args, recording))
+    blocks = between(select(recording, [index]).blocks(), *span_of(args, recording))
     try:
         return measure_blocks(blocks, recording.samp_rate or 0, recording.is_complex)
     except ValueError as error:
@@ -48,19 +42,10 @@ def span_of(args: argparse.Namespace, recording: Recording) -> tuple[int, int]:
     """The span's first sample, and the one after its last."""
     start, end = args.noise_span
     rate = recording.samp_rate or 0
-    duration = math.inf if recording.samples is None else recording.samples / rate
+    # Even a pipe has a length here, since it has been stored to be read twice.
+    duration = (recording.samples or 0) / rate
     if not 0 <= start < end or start >= duration:
         raise ValueError(
             f"--noise-span must be a start and a later end within the input's {duration:.6g} s, got {start:g} {end:g}"
         )
-    return round(start * rate), round(min(end * rate, _FAR_END))
-
-
-def span_blocks(recording: Recording, first: int, end: int) -> Iterator[Array]:
-    for block in recording.blocks():
-        if first < block.shape[1]:
-            yield block[:, max(first, 0) : end]
-        first -= block.shape[1]
-        end -= block.shape[1]
-        if end <= 0:
-            return
+    return round(start * rate), round(min(end, duration) * rate)

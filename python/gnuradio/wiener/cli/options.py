@@ -17,10 +17,16 @@ _ABSENT = {
     "removed": None,
     "output_format": None,
     "preserve": False,
+    "ntaps": None,
+    "notch": None,
+    "min_duration": None,
+    "response": None,
     "report": None,
     "slot": None,
 }
 _NO_TRACK_HELP = "do not follow quick changes; use only the solved taps"
+_OFFLINE_HELP = "learn from the whole file, then use its past and future: the best result, lined up with IN"
+_RESPONSE_HELP = "a table of frequency with gain and phase, or real and imaginary parts; or taps"
 _ONE_OR_ALL_HELP = "by name, or by number from 0, or all (default: the first measurement)"
 
 
@@ -34,7 +40,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"gr-wiener {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for add in (_filter, _cancel, _forecast, _design, _info, _demo, _install_grc):
+    for add in (_filter, _cancel, _combine, _forecast, _design, _biquads, _info, _demo, _install_grc):
         add(commands)
     return parser
 
@@ -72,7 +78,13 @@ def _filter(commands: argparse._SubParsersAction) -> None:
     _add_offline(common)
     _add_filter_delay(common)
     _add_common(common, _ONE_OR_ALL_HELP)
+    tones = parser.add_argument_group("tones")
+    tones.add_argument("--notch", type=hertz, nargs="+", metavar="HZ", help="remove these from the first sample")
+    tones.add_argument(
+        "--min-duration", type=seconds, metavar="SECONDS", help="any other tone must last so long before it is removed"
+    )
     _add_models(parser).add_argument("--taps", metavar="FILE", help="apply a saved design or plain taps")
+    _add_other_channels(parser.add_argument_group("for --taps with several inputs"), "input", "in the design's order")
     tuning = _add_tuning(parser)
     _add_horizon(tuning)
     tuning.add_argument("--no-track", action="store_true", help=_NO_TRACK_HELP)
@@ -97,7 +109,35 @@ def _cancel(commands: argparse._SubParsersAction) -> None:
     _add_common(common, "the one to clean, by name or by number from 0 (default: the first measurement)")
     tuning = _add_tuning(parser)
     tuning.add_argument("--no-track", action="store_true", help=_NO_TRACK_HELP)
-    tuning.add_argument("--actuator", metavar="FILE", help="its impulse response; the output is then the drive")
+    tuning.add_argument("--actuator", metavar="FILE", help="its response, as a table or taps; OUT is then the drive")
+    _add_reading(parser)
+    _add_writing(parser)
+
+
+def _combine(commands: argparse._SubParsersAction) -> None:
+    examples = """
+        gr-wiener combine antenna0.cf32 out.cf32 --input-file antenna1.cf32 --rate 192k
+        gr-wiener combine microphones.wav out.wav --noise-span 0 1.5 --offline
+        gr-wiener combine sensors.csv motion.csv --response flat --response geophone.csv
+    """
+    summary = "add up channels that all hear the signal, with the least noise"
+    parser = _command(commands, "combine IN OUT [options]", "combining", summary, examples)
+    common = _add_files(parser)
+    _add_other_channels(common, "input", "a channel to use")
+    _add_noise_span(common)
+    _add_offline(common, "learn from the whole file first, so that OUT is right from the start, and lined up with IN")
+    common.add_argument(
+        "--response",
+        dest="responses",
+        action="append",
+        default=[],
+        metavar="FILE",
+        help=f"once for each input: {_RESPONSE_HELP}; or flat. OUT is then the signal before the sensors",
+    )
+    _add_common(common, "OUT is the signal as this one hears it (default: the first input)")
+    tuning = parser.add_argument_group("tuning")
+    _add_delay(tuning, "let OUT lag (by default it looks 64 samples ahead, and is lined up with IN)")
+    _add_memory(tuning)
     _add_reading(parser)
     _add_writing(parser)
 
@@ -123,6 +163,7 @@ def _forecast(commands: argparse._SubParsersAction) -> None:
 def _design(commands: argparse._SubParsersAction) -> None:
     examples = """
         gr-wiener design record.wav bench.json --band 5 20
+        gr-wiener design calibration.csv probe.json --target reference --biquads probe.sos.csv
         gr-wiener filter other.wav clean.wav --taps bench.json
     """
     summary = "learn a filter from a record and save it"
@@ -133,9 +174,23 @@ def _design(commands: argparse._SubParsersAction) -> None:
     _add_remove(common)
     _add_filter_delay(common)
     _add_common(common, "by name, or by number from 0 (default: the first measurement)")
-    _add_models(parser)
+    _add_models(parser).add_argument("--target", metavar="CHANNEL", help="learn to make this channel from the others")
+    _add_other_channels(parser.add_argument_group("for --target"), "input", "a channel to make it from")
+    biquads = parser.add_argument_group("biquads")
+    biquads.add_argument("--biquads", metavar="FILE", help="also fit second-order sections, and save them here")
+    _add_sections(biquads)
     _add_horizon(_add_tuning(parser))
     _add_reading(parser)
+
+
+def _biquads(commands: argparse._SubParsersAction) -> None:
+    summary = "fit second-order sections to a saved design"
+    example = "gr-wiener biquads bench.json bench.sos.csv --sections 4"
+    parser = _command(commands, "biquads DESIGN OUT [options]", "biquads", summary, example)
+    parser.add_argument("input", metavar="DESIGN", help="a .json file from gr-wiener design or save_design")
+    parser.add_argument("output", metavar="OUT", help=".csv, .txt or .npy, with a row b0,b1,b2,a0,a1,a2 for each")
+    _add_sections(parser)
+    parser.add_argument("--quiet", action="store_true", help="print only warnings and errors")
 
 
 def _info(commands: argparse._SubParsersAction) -> None:
@@ -183,11 +238,12 @@ def _add_common(group: Options, channel_help: str) -> None:
 
 
 def _add_other_channels(group: Options, name: str, what: str) -> None:
-    many = {"action": "append", "default": []}
-    channel_help = f"{what}; may be repeated (default: all other channels)"
-    group.add_argument(f"--{name}", dest="others", metavar="CHANNEL", help=channel_help, **many)  # type: ignore[arg-type]
+    channel_help = f"{what}; may be repeated (default: all that are left)"
+    group.add_argument(f"--{name}", dest="others", metavar="CHANNEL", action="append", default=[], help=channel_help)
     file_help = "take more channels from a file of the same length; may be repeated"
-    group.add_argument(f"--{name}-file", dest="other_files", metavar="FILE", help=file_help, **many)  # type: ignore[arg-type]
+    group.add_argument(
+        f"--{name}-file", dest="other_files", metavar="FILE", action="append", default=[], help=file_help
+    )
 
 
 def _add_remove(group: Options) -> None:
@@ -199,8 +255,7 @@ def _add_remove(group: Options) -> None:
     )
 
 
-def _add_offline(group: Options) -> None:
-    purpose = "learn from the whole file, then use its past and future: the best result, lined up with IN"
+def _add_offline(group: Options, purpose: str = _OFFLINE_HELP) -> None:
     group.add_argument("--offline", action="store_true", default=False, help=purpose)
 
 
@@ -216,13 +271,25 @@ def _add_horizon(group: Options) -> None:
     group.add_argument("--horizon", type=float, metavar="N", help="estimate N samples ahead; -N is --delay N")
 
 
+def _add_noise_span(group: Options) -> None:
+    group.add_argument(
+        "--noise-span", type=seconds, nargs=2, metavar=("START", "END"), help="these seconds of IN hold the noise alone"
+    )
+
+
+def _add_sections(group: Options) -> None:
+    group.add_argument("--sections", type=int, metavar="N", help="default: the fewest that raise the error under 1%%")
+
+
+def _add_memory(group: Options) -> None:
+    group.add_argument("--memory", type=seconds, metavar="SECONDS", help="how long to average (default: for ever)")
+
+
 def _add_models(parser: argparse.ArgumentParser) -> argparse._MutuallyExclusiveGroup:
     """Returns the options of which only one may be given."""
     group = parser.add_argument_group("telling signal from noise")
     one_of = group.add_mutually_exclusive_group()
-    one_of.add_argument(
-        "--noise-span", type=seconds, nargs=2, metavar=("START", "END"), help="these seconds of IN hold the noise alone"
-    )
+    _add_noise_span(one_of)
     one_of.add_argument("--noise-file", metavar="FILE", help="a recording of the noise alone; the rest is signal")
     one_of.add_argument("--band", type=hertz, nargs=2, metavar=("LOW", "HIGH"), help="keep only what is in these Hz")
     one_of.add_argument(
@@ -244,7 +311,7 @@ def _add_models(parser: argparse.ArgumentParser) -> argparse._MutuallyExclusiveG
 def _add_tuning(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
     group = parser.add_argument_group("tuning")
     group.add_argument("--ntaps", type=int, metavar="N", help="filter length (default: from the data)")
-    group.add_argument("--memory", type=seconds, metavar="SECONDS", help="how long to average (default: for ever)")
+    _add_memory(group)
     return group
 
 

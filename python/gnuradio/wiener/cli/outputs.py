@@ -15,9 +15,12 @@ from .inputs import checked_format, say, select
 
 @contextlib.contextmanager
 def open_outputs(
-    args: argparse.Namespace, whole: Recording, indices: list[int], is_double: bool
+    args: argparse.Namespace, whole: Recording, indices: list[int], is_double: bool, *, uses_all: bool
 ) -> Iterator[tuple[Write, Write | None]]:
-    """OUT, and the file for what is removed if there is one, for those channels of the input."""
+    """OUT, and the file for what is removed if there is one, for those channels of the input.
+
+    A job that `uses_all` the channels, if only as witnesses, is not said to leave any out.
+    """
     like = replace(select(whole, indices), is_double=is_double, notes=[])
     with contextlib.ExitStack() as stack:
         if args.preserve and args.output_format:
@@ -34,7 +37,7 @@ def open_outputs(
         yield write, write_removed
     for note in like.notes:
         say(f"warning: {note}")
-    left_out = ["the other channels"] if len(indices) < len(whole.channels) else []
+    left_out = [] if uses_all else ["the other channels"]
     if whole.extras:
         left_out.append(whole.extras)
     if left_out and whole.rewrite and not (args.preserve or args.quiet):
@@ -53,7 +56,7 @@ def guard(args: argparse.Namespace, recording: Recording, more_inputs: list[str]
     if args.removed:
         written += dict.fromkeys(formats.files_of(args.removed, None))
     written += [Path(args.report)] if args.report else []
-    _refuse_overlap(inputs, written)
+    refuse_overlap(inputs, written)
     for output in written if args.input == "-" else ():
         if output.is_file() and os.path.samestat(output.stat(), os.fstat(0)):
             raise ValueError(f"{output} would overwrite the input, which comes from it; choose another name")
@@ -66,7 +69,7 @@ def create_output(
     return formats.create_recording(output, name, like)
 
 
-def _refuse_overlap(inputs: list[Path], outputs: list[Path]) -> None:
+def refuse_overlap(inputs: list[Path], outputs: list[Path]) -> None:
     """No output may replace an input, or another output, under any of its names."""
     for i, output in enumerate(outputs):
         for kind, others in (("input", inputs), ("output", outputs[:i])):

@@ -21,6 +21,8 @@ _OUTPUT = "#0072b2"
 _TRUTH = "#d55e00"
 # In dB: how far a spectrogram's colours reach below the input's median level.
 _DEPTH_DB = 18.0
+# In dB: how far above a removed tone its marker stands.
+_MARKER_GAP_DB = 3.0
 # In characters.
 _TITLE_WIDTH = 125
 # A fan chart shows this many samples of the past for each one that is forecast.
@@ -179,9 +181,14 @@ def _draw_spectra(axes: Any, status: Mapping[str, Any], trace: Trace) -> None:
         given, made = densities.mean(axis=1)
         names = replace(captions.captions_of(status), kept="output")
     whole, kept, limits = captions.shaded_spectra(given, made)
-    axes.plot(freqs, whole, color=captions.MEASURED, linewidth=0.6, label=names.measured)
-    axes.fill_between(freqs, limits[0], kept, color=captions.KEPT, linewidth=0, label=names.kept)
-    axes.fill_between(freqs, np.minimum(kept, whole), whole, color=captions.REMOVED, linewidth=0, label=names.removed)
+    axes.fill_between(freqs, limits[0], kept, color=captions.KEPT, linewidth=0)
+    axes.fill_between(freqs, np.minimum(kept, whole), whole, color=captions.REMOVED, linewidth=0)
+    # A tone is too narrow for a fill to show, so the outlines tell a kept one from a removed one.
+    axes.plot(freqs, whole, color=captions.REMOVED_LINE, linewidth=0.7, label=names.measured)
+    axes.plot(freqs, kept, color=captions.KEPT_LINE, linewidth=0.7, label=names.kept)
+    if tones := captions.removed_tones(status):
+        heights = np.interp(tones, freqs, whole)
+        axes.plot(tones, heights + _MARKER_GAP_DB, "v", color=captions.REMOVED_LINE, markersize=4, label="removed")
     lowest = _LOWEST_MEASURED * trace.samp_rate
     if "output_spectrum" in status and 0 < freqs[0] < lowest:
         axes.axvspan(freqs[0], lowest, fill=False, hatch="//", color="white", linewidth=0)
@@ -196,9 +203,9 @@ def _draw_gain(axes: Any, status: Mapping[str, Any], samp_rate: float) -> None:
     if "output_spectrum" in status:
         levels.append(captions.gain_db(np.sqrt(status["output_spectrum"] / status["input_spectrum"])))
         measured = np.where(np.abs(freqs) < _LOWEST_MEASURED * samp_rate, np.nan, levels[1])
-        axes.plot(freqs, measured, color=captions.MEASURED, linewidth=0.6, label="measured, all stages")
-    axes.plot(freqs, levels[0], color=captions.FILTER, linewidth=1, label="the FIR's taps")
-    axes.set(ylabel=f"{captions.captions_of(status).gain} (dB)", ylim=captions.gain_range(np.array(levels)))
+        axes.plot(freqs, measured, color=captions.MEASURED, linewidth=0.6, label="output over input, measured")
+    axes.plot(freqs, levels[0], color=captions.FILTER, linewidth=1, label=captions.captions_of(status).gain)
+    axes.set(ylabel="gain (dB)", ylim=captions.gain_range(np.array(levels)))
     _frequency_axes(axes, "Filter", freqs)
 
 

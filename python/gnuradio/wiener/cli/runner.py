@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
+import numpy as np
 from gnuradio import gr
 from tqdm import tqdm
 
@@ -19,7 +20,7 @@ from ..files.recording import Recording
 from ..runtime.buffers import LARGEST
 from . import plots
 from .advice import with_options
-from .inputs import say, select
+from .inputs import between, say, select
 from .outputs import open_outputs
 from .summary import measured_only, summary
 from .trace import Trace
@@ -79,17 +80,34 @@ class Run:
         self._status = block.status()
         self._check_learnt(parts_of(block).why_idle())
 
-    def write(self, blocks: Sequence[Any], *, delay: int = 0) -> None:
-        """To OUT, from blocks whose output lags by `delay`."""
-        self._delay = delay
-        is_paired = self._trace or self._args.removed
-        pairing = Pairing(len(blocks), delay)
+    def learn_noise(self, block: Any, first: int, end: int) -> None:
+        """A pass over those samples alone, which the block takes as its noise."""
+        if end - first >= FRAME:
+            block.learn_noise((end - first) / self.samp_rate)
+            self._pass([block], lambda rows: None, partial(between, first=first, end=end))
+        if not block.status()["noise_learnt"]:
+            raise ValueError("--noise-span is too short to learn the noise from, or holds only silence")
+
+    def write(self, blocks: Sequence[Any], *, delay: int = 0, is_lined_up: bool = False) -> None:
+        """To OUT, from blocks whose output lags by `delay`. To line it up, the input is extended and the start cut."""
+        extension = delay if is_lined_up else 0
+        self._delay = delay - extension
+        pairing = Pairing(len(blocks), self._delay) if self._trace or self._args.removed else None
+        to_cut = extension
+
+        def prepare(chunks: Iterator[Array]) -> Iterator[Array]:
+            return _extended(pairing.watch(chunks, self._feed.levels) if pairing else chunks, extension)
+
+        def take(rows: Array) -> None:
+            nonlocal to_cut
+            kept = rows[:, to_cut:]
+            to_cut -= rows.shape[1] - kept.shape[1]
+            if kept.size:
+                put(pairing.beside(kept) if pairing else kept, kept)
+
         with self._outputs(len(blocks)) as put:
-            if is_paired:
-                watch = partial(pairing.watch, levels=self._feed.levels)
-                self._pass(blocks, lambda rows: put(pairing.beside(rows), rows), watch)
-            else:
-                self._pass(blocks, lambda rows: put(rows, rows), iter)
+            self._pass(blocks, take, prepare)
+            self.count = max(self.count - extension, 0)
             if isinstance(blocks[0], Chain):
                 self._status = blocks[0].status()
                 self._add_removed_offset()
@@ -129,7 +147,8 @@ class Run:
         if self._args.slot:
             outputs = self._args.slot.open_outputs(bool(self._args.removed), is_double)
         else:
-            outputs = open_outputs(self._args, self._whole, self._indices[:channels], is_double)
+            uses_all = len(self._indices) == len(self._whole.channels)
+            outputs = open_outputs(self._args, self._whole, self._indices[:channels], is_double, uses_all=uses_all)
         with outputs as (write, write_removed):
             yield put
             if is_silent and self._status.get("job") == "filter":
@@ -177,10 +196,19 @@ class Run:
             say(f"warning: {with_options(warning)}")
         if self._args.quiet:
             return
-        say(summary(status, self.count))
+        say(summary(status, self.count, self._recording.channels))
         if self._delay:
             say(f"the output lags the input by {self._delay} samples")
         is_short = "ntaps" in status and self.count < _CONVERGENCE_LENGTHS * max(status["ntaps"], 2 * FRAME)
         # A command that has no --offline has None there.
         if is_short and self._args.offline is False:
             say("note: learning took much of this file; with --offline the output is right from the start")
+
+
+def _extended(chunks: Iterator[Array], count: int) -> Iterator[Array]:
+    """With the last sample repeated."""
+    chunk = None
+    for chunk in chunks:
+        yield chunk
+    if count and chunk is not None:
+        yield np.repeat(chunk[:, -1:], count, axis=1)

@@ -1,11 +1,11 @@
 """What a job found and did, in a few plain lines."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ..analysis.part import KINDS
-from ..gui.captions import COMES_AND_GOES
+from ..gui.captions import COMES_AND_GOES, LEAST_REDUCTION_DB
 from ..stages.removal import REMOVABLE
 from .advice import with_options
 
@@ -13,8 +13,6 @@ Status = Mapping[str, Any]
 
 # These hold only if signal and noise were told apart rightly, which with no model or target nobody knows.
 PREDICTIONS = ("snr_gain_db", "predicted_error", "causal_error", "noncausal_error", "long_error", "truncation_bound")
-# In dB. A part that fell by less is still there, whatever the filter meant to do.
-_LEAST_REDUCTION_DB = 0.5
 # The parts that one line names. Weaker ones are only counted.
 _MOST_NAMED = 4
 
@@ -24,7 +22,8 @@ def measured_only(status: Status) -> dict[str, Any]:
     return {key: value for key, value in status.items() if status.get("has_model", True) or key not in PREDICTIONS}
 
 
-def summary(status: Status, count: int) -> str:
+def summary(status: Status, count: int, channels: Sequence[str] = ()) -> str:
+    """`channels` names the block's inputs."""
     lines = [_headline(status, count)]
     if status.get("job") == "forecast" and status.get("repairs"):
         lines.append(f"{status['repairs']} glitches were passed over")
@@ -34,6 +33,8 @@ def summary(status: Status, count: int) -> str:
         lines.append(f"gain in SNR, if the model is right: {_decibels(status['snr_gain_db'])}")
     if status.get("job") == "filter":
         lines += _tracking(status, count) + _parts(status) + _blanker_and_offset(status)
+    if status.get("job") == "combine":
+        lines += _combining(status, channels)
     lines += [f"witness {i} alone explains {share:.1%}" for i, share in enumerate(status.get("witness_shares", []), 1)]
     lines += [f"note: {with_options(note)}" for note in status.get("notes", [])]
     return "\n".join(lines)
@@ -54,6 +55,18 @@ def _headline(status: Status, count: int) -> str:
     return ", ".join(facts)
 
 
+def _combining(status: Status, channels: Sequence[str]) -> list[str]:
+    lines = []
+    if edges := [_rounded(edge, 4) for edge in status.get("signal_bands", [])]:
+        bands = [f"{low} to {high} Hz" for low, high in zip(edges[::2], edges[1::2], strict=True)]
+        lines.append(f"taken as signal: {_first_few(bands, 'other band')}")
+    for index, (name, share) in enumerate(zip(channels, status.get("input_shares", []), strict=False)):
+        lines.append(f"input {index}, channel {name!r}, has {share:.0%} of the weight")
+    if status["tracking"]:
+        lines.append("the paths fade, and the weights follow them")
+    return lines
+
+
 def _tracking(status: Status, count: int) -> list[str]:
     fraction = min(status.get("tracked", 0) / max(count, 1), 1)
     if not round(100 * fraction):
@@ -69,7 +82,7 @@ def _parts(status: Status) -> list[str]:
     kept = [i for i in strongest_first if status["part_kept"][i] and not (kinds[i] == "floor" and status["tracking"])]
     reductions = status.get("part_reductions_db")
     unwanted = [i for i in strongest_first if i not in kept]
-    left = [i for i in unwanted if reductions is not None and reductions[i] < _LEAST_REDUCTION_DB]
+    left = [i for i in unwanted if reductions is not None and reductions[i] < LEAST_REDUCTION_DB]
     lines = []
     if kept:
         lines.append(f"kept: {COMES_AND_GOES if status['tracking'] else _names(status, kept)}")
@@ -111,10 +124,13 @@ def _to_keep(status: Status, kind: str) -> str:
 
 
 def _names(status: Status, indices: list[int]) -> str:
-    names = [_name(status, i) for i in indices[:_MOST_NAMED]]
-    if weaker := len(indices) - len(names):
-        names.append("1 weaker part" if weaker == 1 else f"{weaker} weaker parts")
-    return "; ".join(names)
+    return _first_few([_name(status, i) for i in indices], "weaker part")
+
+
+def _first_few(names: list[str], other: str) -> str:
+    more = len(names) - _MOST_NAMED
+    rest = [f"{more} {other}{'s' if more > 1 else ''}"] if more > 0 else []
+    return "; ".join(names[:_MOST_NAMED] + rest)
 
 
 def _name(status: Status, index: int) -> str:
