@@ -185,7 +185,7 @@ class live_filter(Chain):
             fir=Pipeline(
                 BurstTracker(fir, samp_rate, fir_delay),
                 Guard(samp_rate, fir.dtype, **delays),
-                Meter(samp_rate, fir.dtype, **delays),
+                Meter(samp_rate, fir.dtype, is_live=not replay, **delays),
             ),
             parameters=BurstParameters,
             finds_bursts=True,

@@ -14,12 +14,15 @@ from ..estimation.screen import LARGEST_SAMPLE
 from .delay_line import DelayLine
 from .reading import FRAME_LENGTH, Reading
 from .report import Report
+from .settings import Settings
 from .stage import NewTaps, Stage
 
 # So that a spectrum is good to about 1 dB in each bin.
 _FRAMES = 32
 # The frames are spread over the later half of the stream, up to this long, or over longer if they would overlap.
 _SECONDS = 4.0
+# On a slow live stream a reading leaves out frames that are older than that, down to this number.
+_FEWEST_FRAMES = 4
 
 
 def metered_span(position: int, samp_rate: float) -> float:
@@ -31,12 +34,33 @@ class Meter(Stage):
     """Compares the output with ``inputs[source]``, which it lags by `upstream_delay` plus the FIR's delay."""
 
     def __init__(
-        self, samp_rate: float, dtype: type, *, source: int = -1, upstream_delay: int = 0, fir_delay: int = 0
+        self,
+        samp_rate: float,
+        dtype: type,
+        *,
+        source: int = -1,
+        upstream_delay: int = 0,
+        fir_delay: int = 0,
+        is_live: bool = False,
     ) -> None:
-        self._dtype, self._source = dtype, source
+        self._dtype, self._source, self._is_live = dtype, source, is_live
         self._upstream_delay, self._lag = upstream_delay, upstream_delay + fir_delay
         self._line = DelayLine(max(MAX_HORIZON, self._lag), dtype)
+        self._asked: tuple[object, ...] | None = None
         self.reset(samp_rate)
+
+    def configure(self, settings: Settings) -> None:
+        """What was measured under other settings says nothing of these."""
+        asked = (
+            settings.removal,
+            settings.notch,
+            settings.max_reduction,
+            settings.model_changes,
+            settings.noise_requests,
+        )
+        if self._asked not in (None, asked):
+            self.reset(self._rate)
+        self._asked = asked
 
     def reset(self, samp_rate: float) -> None:
         self._rate, self._position, self._last_end = samp_rate, 0, 0
@@ -76,5 +100,8 @@ class Meter(Stage):
         self._position += len(made)
 
     def report(self) -> Report:
-        frames = list(self._frames)[-max(self._last_end // FRAME_LENGTH // 2, 1) :]
+        count = max(self._last_end // FRAME_LENGTH // 2, 1)
+        if self._is_live:
+            count = min(count, max(int(_SECONDS * self._rate / FRAME_LENGTH), _FEWEST_FRAMES))
+        frames = list(self._frames)[-count:]
         return Report(reading=Reading(frames) if frames else None)
