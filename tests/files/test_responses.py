@@ -26,6 +26,8 @@ def written(tmp_path, header, *columns, delimiter=","):
         ("freq_kHz,mag_dB,phase_rad", (FREQS / 1000, DECIBELS, np.angle(GAINS)), 0),
         ("# omega (rad/s),Re,Im", (2 * np.pi * FREQS, GAINS.real, GAINS.imag), 0),
         ("Coherence,Phase [°],Magnitude (V/V),f", (FREQS * 0 + 1, DEGREES + 360, abs(GAINS), FREQS), 0),
+        ("* Smoothing: None\n*\n* Freq(Hz),SPL(dB),Phase(degrees)", (FREQS, DECIBELS, DEGREES), 0),
+        ("f,Ch 1 Magnitude (dB),Ch 2 Magnitude (dB),Ch 2 Phase (deg)", (FREQS, 0 * FREQS, DECIBELS, DEGREES), 0),
         ("frequency,gain,phase", (FREQS[::-1], abs(GAINS)[::-1], DEGREES[::-1]), 2),
     ],
 )
@@ -59,8 +61,9 @@ def test_taps(tmp_path, text):
         ("", (FREQS, DECIBELS, DEGREES), "add a first line such as"),
         ("frequency,gain (dB)", (FREQS, DECIBELS), "needs a gain and a phase"),
         ("frequency,gain,phase", (FREQS, DECIBELS, DEGREES), "if they are in dB, say so"),
-        ("frequency,re,im", (FREQS, np.where(FREQS[4] == FREQS, np.inf, 1), FREQS), "row 5 has a cell that is"),
+        ("frequency,re,im", (FREQS, np.where(FREQS[4] == FREQS, np.inf, 1), FREQS), "row 5 of its values"),
         ("frequency,re,im", (FREQS, 0 * FREQS, 0 * FREQS), "all zeros"),
+        ("tap\nn/a", (FREQS,), "its first value, 'n/a', is not a number"),
         ("frequency,gain 1,gain 2,phase", (FREQS,) * 4, "could be the gain column"),
     ],
 )

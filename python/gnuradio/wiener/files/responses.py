@@ -3,6 +3,7 @@
 import math
 import re
 from dataclasses import dataclass
+from os.path import commonprefix
 from pathlib import Path
 
 import numpy as np
@@ -118,8 +119,20 @@ def _kind_of(name: str) -> str | None:
     return next((kind for kind, pattern in _KINDS.items() if pattern.search(words)), None)
 
 
-def _from_table(path: str, names: list[str], columns: Array) -> Response:
+def _kinds_of(names: list[str]) -> list[str | None]:
+    """A network analyser may give its reference channel a gain but no phase. That gain is left out."""
     kinds = [_kind_of(name) for name in names]
+    if kinds.count("phase") == 1:
+        phase = names[kinds.index("phase")]
+        likeness = {i: len(commonprefix([names[i], phase])) for i, kind in enumerate(kinds) if kind == "gain"}
+        for index, length in likeness.items():
+            if length < max(likeness.values()):
+                kinds[index] = None
+    return kinds
+
+
+def _from_table(path: str, names: list[str], columns: Array) -> Response:
+    kinds = _kinds_of(names)
     if {"real", "imaginary"} <= set(kinds):
         wanted = ("frequency", "real", "imaginary")
     elif {"gain", "phase"} <= set(kinds):
@@ -143,7 +156,7 @@ def _from_table(path: str, names: list[str], columns: Array) -> Response:
         else:
             gains = _magnitudes(first_name, first, notes) * np.exp(1j * _radians(second_name, second, notes))
     if (is_bad := ~np.isfinite(freqs) | ~np.isfinite(gains)).any():
-        raise ValueError(f"row {is_bad.argmax() + 1} has a cell that is empty, infinite or not a number")
+        raise ValueError(f"row {is_bad.argmax() + 1} of its values has a cell that is empty, infinite or not a number")
     if not gains.any():
         raise ValueError("it is empty, or all zeros")
     freqs = freqs * (1 / (2 * math.pi) if _RADIANS.search(freq_name) else _hertz_per_unit(freq_name))

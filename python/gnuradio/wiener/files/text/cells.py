@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 from typing import NamedTuple
 
 _MARKS = (
@@ -65,6 +66,11 @@ def encoding_of(head: bytes) -> str:
 
 def is_missing(cell: str) -> bool:
     return bool(_MISSING.fullmatch(cell))
+
+
+def is_spoilt_value(cell: str) -> bool:
+    """Such as n/a or #DIV/0!, or digits of another script. Dashes may be a rule, and mm a unit."""
+    return (is_missing(cell) and bool(cell.strip("-m"))) or bool(_NUMBER.fullmatch(unicodedata.normalize("NFKC", cell)))
 
 
 def number(cell: str, decimal: str, *, is_grouped: bool = False) -> float | None:

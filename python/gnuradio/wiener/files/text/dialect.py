@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 from . import cells, dates
 
-_COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|//|!|;\s*[A-Za-z]{2}|'[^\d+.-])")
+_COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|//|!|[;*]\s*[A-Za-z]{2}|'[^\d+.-])")
 _LOOKS_NUMERIC = re.compile(r"['$€£(<>~]?\s*[-+\N{MINUS SIGN}]?\.?\d")
 _DATE = re.compile(r"\d{1,4}[-/.]\w{1,3}[-/.]\d{2,4}")
 _LABELLED = re.compile(r"\b([^\W\d](?:[\w ]{0,40}?\w)?)\s*[:=]\s*([^\s,;|]*)")

@@ -45,7 +45,7 @@ def names_of(
 
 def _uncommented(line: str) -> str:
     """With the text where it stood."""
-    return re.sub(r"^[#%/! ]+", lambda marks: " " * len(marks[0]), line) if is_comment(line) else line
+    return re.sub(r"^[#%/!* ]+", lambda marks: " " * len(marks[0]), line) if is_comment(line) else line
 
 
 def _is_format(row: list[str]) -> bool:

@@ -77,6 +77,9 @@ class TextTable:
         """For a table of which no row may be lost."""
         if self.first_message:
             raise ValueError("line {} is not a row of numbers: {!r}".format(*self.first_message))
+        # In a single column, a first value that is spoilt looks like the column's name.
+        if self.layout.header and len(last := self.layout.header[-1]) == 1 and cells.is_spoilt_value(last[0]):
+            raise ValueError(f"its first value, {last[0]!r}, is not a number")
 
     def stamps(self, column: int, first: int, end: int) -> list[str]:
         """The cells of a column of clock times in those rows, as they are written."""
