@@ -3,7 +3,7 @@
 import math
 import re
 from dataclasses import dataclass
-from os.path import commonprefix
+from difflib import SequenceMatcher
 from pathlib import Path
 
 import numpy as np
@@ -124,9 +124,9 @@ def _kinds_of(names: list[str]) -> list[str | None]:
     kinds = [_kind_of(name) for name in names]
     if kinds.count("phase") == 1:
         phase = names[kinds.index("phase")]
-        likeness = {i: len(commonprefix([names[i], phase])) for i, kind in enumerate(kinds) if kind == "gain"}
-        for index, length in likeness.items():
-            if length < max(likeness.values()):
+        likeness = {i: SequenceMatcher(a=names[i], b=phase).ratio() for i, kind in enumerate(kinds) if kind == "gain"}
+        for index, ratio in likeness.items():
+            if ratio < max(likeness.values()):
                 kinds[index] = None
     return kinds
 
