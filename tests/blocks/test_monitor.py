@@ -64,6 +64,7 @@ def watch(block, *streams, ready):
         "peak": float(plots.lines["input", 1].yData.max()),
         "marked": [] if plots.markers.xData is None else plots.markers.xData.tolist(),
         "gain ticks": len(plots.panels["gain"].getAxis("left")._tickLevels[0]),
+        "phase range": plots.panels["phase"].viewRange()[1],
         "buttons": [name for name, button in view._buttons.items() if button.isVisible()],
     }
     view._log.toggle()
@@ -110,6 +111,7 @@ def test_a_live_filter_a_canceller_a_notch_and_a_blanker(seen):
     assert iq["ticked"] == ["floor", "drift"]
     assert iq["ticked after a stale status"] == ["floor"]
     assert "removes" not in iq["in bypass"]
+    assert cancel["phase range"][0] < -180 and cancel["phase range"][1] > 180
     assert all(words in cancel["text"] for words in ("power down", "primary", "cancelled"))
     assert "removes 1 tone" in notch["text"]
     assert notch["marked"] == pytest.approx([1000], abs=1)

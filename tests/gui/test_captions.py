@@ -33,6 +33,7 @@ def test_only_what_fell_is_listed_as_removed():
         ({"job": "forecast"}, ["predicted error 0.5"]),
         ({"remove": ["impulses"]}, ["7 clicks repaired so far"]),
         ({"hum_harmonics": 1, "hum_frequency": 50.02}, ["removes hum at 50.0 Hz"]),
+        ({"reduction_db": 150.0, "has_model": True}, ["the output is silent"]),
         ({"reduction_db": -2.0}, ["power up 2.0 dB"]),
     ],
 )

@@ -30,6 +30,8 @@ _ROOM_BELOW_DB = 15.0
 _ROOM_ABOVE_DB = 8.0
 # In dB: the dynamic range of single precision. Anything deeper is rounding, or exact zeros.
 _SPECTRUM_RANGE_DB = 150.0
+# In dB. A larger reduction leaves nothing that single precision can hold.
+_SILENCED_DB = 149.0
 # In dB: the depth to which a gain is drawn, and the narrowest axis, on which a flat gain looks flat.
 _GAIN_RANGE_DB = 60.0
 _LEAST_GAIN_SPAN_DB = 10.0
@@ -159,6 +161,8 @@ def findings(status: Status) -> list[str]:
     ]
     if is_bypassed(status):
         return ["bypassed: nothing is removed", *faults]
+    if status.get("reduction_db", 0) > _SILENCED_DB:
+        return ["the output is silent", *faults]
     return [*_measured(status), *_predicted(status), *_actions(status), *faults]
 
 
@@ -184,7 +188,7 @@ def _predicted(status: Status) -> list[str]:
 def _actions(status: Status) -> list[str]:
     job = status.get("job", "filter")
     if job == "blanker":
-        return [f"{_counted(status['repairs'], 'impulse')} so far, {status.get('blanked_fraction', 0):.2%} of samples"]
+        return [f"{_counted(status['repairs'], 'impulse')} so far, {_counted(status['repaired'], 'sample')} changed"]
     if job == "notch":
         return [f"removes {_tones(status)}" if removed_tones(status) else "no tone found"]
     if job == "filter":

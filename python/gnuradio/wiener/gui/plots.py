@@ -18,11 +18,15 @@ _MOST_POINTS = 2**16
 # A density below this stands for exact zeros, since single precision cannot hold such samples.
 _SILENCE = 1e-100
 _AXIS_WIDTH_PIXELS = 52
+# The least that holds three labels and the frequency axis.
+_PHASE_HEIGHT_PIXELS = 120
 # The most intervals between labels that fit on the low gain plot.
 _GAIN_INTERVALS = 4
 _GAIN_STEPS_DB = (5, 10, 20, 40, 80, 160, 1000)
-# As a fraction of an axis: pyqtgraph hides a label that would stand out past the end.
-_LABEL_PADDING = 0.12
+# As a fraction of an axis: room for the outer labels on a low plot, which pyqtgraph would otherwise hide.
+_LABEL_PADDING = 0.14
+# The most of the frequency axis that its labels may fill.
+_LABEL_FILL = 0.6
 # In Hz. From here up a real stream is taken for audio or IF, which is looked at on a linear axis.
 _AUDIO_RATE = 8000
 # In dB: how far a marker stands above its tone.
@@ -120,7 +124,6 @@ class Plots(pyqtgraph.GraphicsLayoutWidget):
         self.panels = {name: self._add_panel(place) for name, place in places.items()}
         self.ci.layout.setColumnStretchFactor(0, 3)
         self.ci.layout.setColumnStretchFactor(1, 2)
-        self._set_ticks("phase", range(-180, 181, 180), -180, 180)
         # For each sign of frequency. The negative ones have lines of their own only on a log axis.
         self.lines = {
             (name, sign): self.panels[panel].plot(pen=pyqtgraph.mkPen(colour, style=style), fillBrush=fill)
@@ -136,6 +139,7 @@ class Plots(pyqtgraph.GraphicsLayoutWidget):
         panel.showGrid(x=True, y=True, alpha=0.15)
         panel.hideButtons()
         panel.getAxis("left").setWidth(_AXIS_WIDTH_PIXELS)
+        panel.getAxis("bottom").setStyle(textFillLimits=[(0, _LABEL_FILL)])
         for side in ("left", "bottom"):
             panel.getAxis(side).setTextPen("k")
             panel.getAxis(side).enableAutoSIPrefix(False)
@@ -158,6 +162,7 @@ class Plots(pyqtgraph.GraphicsLayoutWidget):
             sides = {1: np.full(len(freqs), True)}
             extent = np.array([min(freqs[0], 0), freqs[-1]])
         for panel in self.panels.values():
+            # This also turns automatic ranging on, so every range is set again below.
             panel.setLogMode(x=is_log, y=False)
             panel.setXRange(*extent, padding=0.005)
         for name, values in curves.values.items():
@@ -168,6 +173,7 @@ class Plots(pyqtgraph.GraphicsLayoutWidget):
         self.panels["spectra"].setYRange(*curves.spectrum_range, padding=0)
         gain_range = captions.gain_range(curves.values["gain"])
         self._set_ticks("gain", _gain_ticks(*gain_range), *gain_range)
+        self._set_ticks("phase", range(-180, 181, 180), -180, 180)
         self._label(curves, is_folded=is_log and freqs[0] < 0)
 
     def _mark_tones(self, curves: Curves, is_log: bool) -> None:
@@ -181,6 +187,7 @@ class Plots(pyqtgraph.GraphicsLayoutWidget):
     def _label(self, curves: Curves, *, is_folded: bool) -> None:
         has_taps = "phase" in curves.values
         self.panels["phase"].setVisible(has_taps)
+        self.panels["phase"].setMinimumHeight(_PHASE_HEIGHT_PIXELS if has_taps else 0)
         self.panels["phase"].setMaximumHeight(QtWidgets.QWIDGETSIZE_MAX if has_taps else 0)
         self.panels["gain"].showAxis("bottom", not has_taps)
         quantities = {

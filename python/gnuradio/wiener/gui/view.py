@@ -15,6 +15,8 @@ from .switches import Switches, SwitchStates
 _MILLISECONDS_PER_FRAME = 100
 # The room that wrapping at a word may waste on a line.
 _LONG_WORD_PIXELS = 120
+# In pixels: the width and height at which everything is easy to read.
+_PREFERRED_SIZE = (900, 420)
 _BUTTONS = ("Freeze", "Relearn", "Learn Noise")
 # By the status's job: the buttons whose commands the block obeys, if not all.
 _BUTTONS_OF_JOB = {
@@ -117,6 +119,21 @@ class MonitorView(QtWidgets.QWidget):
         self._timer = QtCore.QTimer(self)
         self._timer.timeout.connect(self._take_pending)
         self._timer.start(_MILLISECONDS_PER_FRAME)
+
+    def sizeHint(self) -> Any:
+        return QtCore.QSize(*_PREFERRED_SIZE)
+
+    def showEvent(self, event: Any) -> None:
+        if not event.spontaneous():
+            QtCore.QTimer.singleShot(0, self._fit_window)
+
+    def _fit_window(self) -> None:
+        """Companion's window scrolls, and so opens too small for us. It grows only if something is out of sight."""
+        window = self.window()
+        area = window.findChild(QtWidgets.QScrollArea)
+        if area and area.isAncestorOf(self) and area.widget().size() != area.viewport().size():
+            wanted = window.size() - area.viewport().size() + area.widget().sizeHint()
+            window.resize(wanted.boundedTo(window.screen().availableSize()).expandedTo(window.size()))
 
     def _make_controls(self, title: str, is_log: bool) -> Any:
         self._legend = QtWidgets.QLabel()
