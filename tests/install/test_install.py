@@ -57,6 +57,7 @@ def by_cmake(python, folder):
     call("cmake", "--install", folder / "build", "--prefix", folder / "prefix")
     assert "test_hot_swap_fir" in call("ctest", "-N", cwd=folder / "build")
     assert (folder / "prefix/share/gnuradio/grc/blocks/wiener_live_filter.block.yml").exists()
+    assert (folder / "prefix/share/gnuradio/examples/wiener/channel.grc").exists()
     return folder / "prefix/bin/gr-wiener"
 
 
@@ -84,9 +85,8 @@ def test_a_git_url_installs_the_same_files_as_a_wheel(tmp_path):
 def test_install(tmp_path, install):
     home = tmp_path / "home"
     home.mkdir()
-    clean = {
-        key: value for key, value in os.environ.items() if key not in ("PYTHONPATH", "GRC_BLOCKS_PATH", "VIRTUAL_ENV")
-    }
+    unset = "PYTHONPATH", "GRC_BLOCKS_PATH", "VIRTUAL_ENV", "XDG_DATA_HOME"
+    clean = {key: value for key, value in os.environ.items() if key not in unset}
     clean |= {"HOME": str(home), "QT_QPA_PLATFORM": "offscreen"}
     options = {"cwd": tmp_path, "env": clean}
     command = install(environment_without_us(tmp_path / "venv"), tmp_path)
@@ -103,9 +103,11 @@ def test_install(tmp_path, install):
     before, said = home_files(), call(command, "install-grc", **options)
     written = {line.removeprefix("wrote ") for line in said.splitlines() if line.startswith("wrote ")}
     assert home_files() - before == written
+    examples = Path(said.split("The examples are in ")[1].strip())
+    assert examples == home / ".local/share/gnuradio/examples/wiener"
     grcc = Path(shutil.which("grcc"))
     ordinary_python = grcc.read_text().splitlines()[0].removeprefix("#!").split()
-    call(grcc, "-o", tmp_path, ROOT / "apps/fixed_taps.grc", **options)
+    call(grcc, "-o", tmp_path, examples / "fixed_taps.grc", **options)
     build = "from PyQt5 import Qt; app = Qt.QApplication([]); from fixed_taps import *; "
     build += "print(len(fixed_taps().optimal), wiener.__file__)"
     ntaps, location = call(*ordinary_python, "-c", build, **options).split()[-2:]
@@ -113,9 +115,6 @@ def test_install(tmp_path, install):
     assert location.startswith(str(tmp_path))
     call(command, "install-grc", "--undo", **options)
     assert not any("wiener" in path for path in home_files())
-    examples = Path(said.split("The examples are in ")[1].strip())
-    assert examples.is_relative_to(tmp_path)
-    assert (examples / "paper_example.grc").exists()
     if install is by_cmake:
         call("cmake", "--build", tmp_path / "build", "--target", "uninstall")
         assert [path for path in (tmp_path / "prefix").rglob("*") if path.is_file() or path.name == "wiener"] == []
@@ -151,6 +150,16 @@ def test_install_grc_needs_no_block_folder_from_companion(tmp_path):
     assert "wiener.tap_solver" in (tmp_path / "remote_solver.py").read_text()
     call(*COMMAND, "install-grc", "--undo", env=environment | {"PYTHONPATH": str(tmp_path)})
     assert settings.read_text() == own
+
+
+def test_install_grc_neither_replaces_nor_removes_an_example_that_was_edited(tmp_path):
+    environment = {"HOME": str(tmp_path), "PATH": os.environ["PATH"]}
+    call(*COMMAND, "install-grc", env=environment)
+    edited = tmp_path / ".local/share/gnuradio/examples/wiener/voice.grc"
+    edited.write_text("mine")
+    assert f"kept your own {edited}" in call(*COMMAND, "install-grc", env=environment)
+    call(*COMMAND, "install-grc", "--undo", env=environment)
+    assert {path: path.read_text() for path in edited.parent.iterdir()} == {edited: "mine"}
 
 
 def test_the_compiler_loads_and_runs_only_when_a_file_that_a_kernel_draws_on_changes(tmp_path):

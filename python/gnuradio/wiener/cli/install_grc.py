@@ -2,10 +2,12 @@
 
 Companion never looks in a virtual environment, for block definitions or for Python packages. So the definitions are
 copied to the user's block folder, and a stub named ``gnuradio.wiener`` goes in the user's own site-packages. It does
-nothing until that name is imported, and so changes no other program.
+nothing until that name is imported, and so changes no other program. The examples go to the user's own
+share/gnuradio/examples, since Companion writes a script beside each flowgraph that it runs.
 """
 
 import argparse
+import hashlib
 import json
 import os
 import re
@@ -45,6 +47,8 @@ print(json.dumps({
 # A later setting overrides an earlier one, so the user's own lines need not be touched.
 _SETTING = "\n# The next two lines are from gr-wiener install-grc.\n[grc]\nlocal_blocks_path = {}\n"
 _ANY_SETTING = re.compile(re.escape(_SETTING).replace(r"\{\}", ".*"))
+# In the examples' folder: the SHA-256 of each file as we wrote it, which tells our copies from the user's work.
+_CHECKSUMS = ".installed.json"
 
 
 def run(args: argparse.Namespace) -> None:
@@ -54,8 +58,11 @@ def run(args: argparse.Namespace) -> None:
     stub = Path(companion["site"]) / "gnuradio/wiener/__init__.py"
     stub_is_foreign = stub.exists() and not stub.read_text().startswith(_MARK)
     old = [*sorted(folder.glob("wiener_*.block.yml")), *sorted(folder.glob("variable_wiener_*.block.yml"))]
+    examples = Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local/share") / "gnuradio/examples/wiener"
+    old += _unedited_examples(examples)
     if args.undo:
-        _remove(old + ([stub] if stub.exists() and not stub_is_foreign else []), [folder, stub.parent, stub.parents[1]])
+        old += [stub] if stub.exists() and not stub_is_foreign else []
+        _remove(old + list(examples.glob(_CHECKSUMS)), [folder, stub.parent, stub.parents[1], examples])
         if (own := _own_settings(settings)) != _read(settings):
             _write(settings, own)
         return
@@ -67,6 +74,7 @@ def run(args: argparse.Namespace) -> None:
     if stub_is_foreign and stub.resolve().parent != _PACKAGE:
         raise ValueError(f"another gr-wiener is installed in {stub.parent}; uninstall it first")
     files = {folder / each.name: each.read_text(encoding="utf-8") for each in _shipped("grc").glob("*.block.yml")}
+    files |= _example_files(examples, replaceable=old)
     if not stub_is_foreign:
         unseen = [path for path in sys.path if path not in companion["path"] and _holds_packages(Path(path))]
         files[stub] = _STUB.format(mark=_MARK, paths=unseen, init=str(_PACKAGE / "__init__.py"))
@@ -79,7 +87,35 @@ def run(args: argparse.Namespace) -> None:
     if outdated := [path for path in old if path not in files]:
         _remove(outdated, [])
     print("Restart Companion, and look under Wiener. To undo: gr-wiener install-grc --undo")
-    print(f"The examples are in {_shipped('apps')}")
+    print(f"The examples are in {examples}")
+
+
+def _checksum(text: str) -> str:
+    return hashlib.sha256(text.encode(errors="surrogateescape")).hexdigest()
+
+
+def _unedited_examples(folder: Path) -> list[Path]:
+    try:
+        written = dict(json.loads(_read(folder / _CHECKSUMS)))
+    except (TypeError, ValueError):
+        return []
+    return [
+        path
+        for path in sorted(folder.iterdir())
+        if path.name in written and _checksum(_read(path)) == written[path.name]
+    ]
+
+
+def _example_files(folder: Path, replaceable: list[Path]) -> dict[Path, str]:
+    """What to write, with the checksums. A copy that the user has edited stays."""
+    files = {}
+    for source in sorted([*_shipped("apps").glob("*.grc"), *_shipped("apps").glob("*.py")]):
+        path, content = folder / source.name, _read(source)
+        if path in replaceable or _read(path) in ("", content):
+            files[path] = content
+        else:
+            print(f"kept your own {path}")
+    return files | {folder / _CHECKSUMS: json.dumps({path.name: _checksum(text) for path, text in files.items()})}
 
 
 def _read(path: Path) -> str:
