@@ -107,7 +107,7 @@ def test_the_summary_does_not_deny_what_the_tracker_did(cli):
     assert late_error(np.load("out.npy"), voice) < 0.8 * np.var(noise)
     assert "the floor is kept" not in tracked
     assert "kept: a signal that comes and goes" in tracked
-    assert "hardly reduced" not in tracked
+    assert "hardly fallen" not in tracked
 
 
 def test_a_noise_table_from_a_file(cli):

@@ -60,7 +60,7 @@ def write_table(path, **columns):
 
 def test_a_design_from_a_target_runs_on_the_channels_of_the_same_names(cli):
     def record(seed):
-        a, b = 1e6 + white(2000, seed=seed), white(2000, seed=seed + 1)
+        a, b = 1e6 + white(2000, seed=seed), 500 + white(2000, seed=seed + 1)
         return a, b, 2 * a - np.roll(b, 2) + 40
 
     a, b, truth = record(0)
@@ -75,6 +75,8 @@ def test_a_design_from_a_target_runs_on_the_channels_of_the_same_names(cli):
     for arguments in (["run.csv"], ["run.npy", "--input", 1, "--input", 0]):
         assert cli("filter", arguments[0], "out.npy", "--taps", "fit.json", *arguments[1:])[0] == 0
         assert np.load("out.npy")[9:] == pytest.approx(truth[9:], abs=1e-2)
+        # The first samples lack their past, but the offsets cause no transient.
+        assert np.load("out.npy")[:9] == pytest.approx(truth[:9], abs=6)
 
 
 def test_biquads_come_from_design_and_from_a_saved_design(cli):

@@ -43,7 +43,7 @@ def test_a_part_that_did_not_fall_is_not_listed_as_removed():
     status = {f"part_{key}": value for key, value in (parts | {"reductions_db": [0.02, 31]}).items()}
     assert summary(status | {"job": "filter", "tracking": False, "remove": ["floor", "lines"]}, 9).splitlines()[1:] == [
         "removed: a line at 70 Hz, by 31.0 dB; --remove floor would keep it",
-        "taken for noise, but at the end hardly reduced: a line at 50 Hz",
+        "taken for noise, but the power there has hardly fallen: a line at 50 Hz",
     ]
 
 

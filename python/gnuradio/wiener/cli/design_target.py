@@ -16,7 +16,7 @@ from ..solver.design import Design
 from . import plots
 from .advice import with_options
 from .filter_settings import horizon_of
-from .fixed_taps import INPUT_NAMES, gain_curve
+from .fixed_taps import INPUT_NAMES, gain_curve, run_up_of
 from .inputs import between, say, select
 from .runner import check_start
 from .several_inputs import chosen_inputs
@@ -79,7 +79,9 @@ def _with_names(message: str, names: list[str]) -> str:
 def _draw(args: argparse.Namespace, design: Design, streams: Array) -> None:
     """The design, run on its own record, beside the first input and the target."""
     is_complex = np.iscomplexobj(streams)
-    made = quietly_process(hot_swap_fir(taps=design, dtype=complex if is_complex else float), *streams[1:])
+    run_up = run_up_of(design)
+    inputs = np.pad(streams[1:], ((0, 0), (run_up, 0)), "edge")
+    made = quietly_process(hot_swap_fir(taps=design, dtype=complex if is_complex else float), *inputs)[run_up:]
     trace = Trace(design.samp_rate, is_complex, len(made))
     trace.push(np.where(np.isfinite(streams[1]), streams[1], made), made)
     title = f"design {args.input}: the held-out error is {design.report['held_out_snr_db']:.1f} dB below the target"

@@ -30,13 +30,13 @@ def run(args: argparse.Namespace) -> None:
         raise ValueError("--sections is the number of biquads, so give --biquads FILE too")
     outputs = [design_path, taps_path, *filter(None, [args.biquads])]
     with all_or_none():
-        design, has_model = _from_target(args, outputs) if args.target else _from_spectrum(args, outputs)
+        design, has_model = (_from_target(args, outputs), False) if args.target else _from_spectrum(args, outputs)
         save_design(design, design_path)
         lines = _save_plain_taps(design, design_path, taps_path, args)
         if args.biquads:
             lines += biquads.save_biquads(design, args.biquads, args)
     if not args.quiet:
-        # The warnings have been printed, with their options.
+        # The warnings have been printed, with their options. With a target the error is measured, not predicted.
         hidden = ("warnings",) if has_model else ("warnings", *PREDICTIONS)
         print(printable(str(Report({key: value for key, value in design.report.items() if key not in hidden}))))
     for line in lines:
@@ -60,7 +60,7 @@ def _from_spectrum(args: argparse.Namespace, outputs: list[str]) -> tuple[Design
     return design, block.status()["has_model"]
 
 
-def _from_target(args: argparse.Namespace, outputs: list[str]) -> tuple[Design, bool]:
+def _from_target(args: argparse.Namespace, outputs: list[str]) -> Design:
     # Loaded here, since scipy.signal is slow to import.
     from . import design_target
 
@@ -68,7 +68,7 @@ def _from_target(args: argparse.Namespace, outputs: list[str]) -> tuple[Design, 
     check_delay(args)
     with open_inputs(args) as recording:
         guard(args, recording, args.other_files, outputs)
-        return design_target.learn(args, recording), True
+        return design_target.learn(args, recording)
 
 
 def _paths(output: str) -> tuple[str, str]:

@@ -47,7 +47,7 @@ def run(args: argparse.Namespace) -> None:
         indices = _channels(args, recording, saved)
         run = Run(args, recording, indices)
         blocks = [hot_swap_fir(taps=taps, dtype=run.dtype) for _ in range(len(indices) // inputs)]
-        run.write(blocks, delay=delay_of(saved.horizon if saved else 0))
+        run.write(blocks, delay=delay_of(saved.horizon) if saved else 0, run_up=run_up_of(saved) if saved else 0)
         run.conclude(f"filter {args.input}", gain_curve(taps, run.samp_rate, recording.is_complex))
 
 
@@ -59,6 +59,11 @@ def _is_saved_design(path: str) -> bool:
 
 def _plain(taps: Design | Array) -> Array:
     return taps.taps if isinstance(taps, Design) else taps
+
+
+def run_up_of(design: Design) -> int:
+    """A bias makes up for the inputs' offsets, and so is right only once those fill the taps' whole past."""
+    return design.taps.shape[-1] - 1 if design.bias else 0
 
 
 def check_rate(design: Design, path: str, samp_rate: float) -> None:

@@ -88,15 +88,18 @@ class Run:
         if not block.status()["noise_learnt"]:
             raise ValueError("--noise-span is too short to learn the noise from, or holds only silence")
 
-    def write(self, blocks: Sequence[Any], *, delay: int = 0, is_lined_up: bool = False) -> None:
-        """To OUT, from blocks whose output lags by `delay`. To line it up, the input is extended and the start cut."""
+    def write(self, blocks: Sequence[Any], *, delay: int = 0, is_lined_up: bool = False, run_up: int = 0) -> None:
+        """To OUT, from blocks whose output lags by `delay`. To line it up, the input is extended and the start cut.
+
+        The blocks first get `run_up` copies of the first sample, so that an offset does not reach them as a step.
+        """
         extension = delay if is_lined_up else 0
         self._delay = delay - extension
         pairing = Pairing(len(blocks), self._delay) if self._trace or self._args.removed else None
-        to_cut = extension
+        to_cut = run_up + extension
 
         def prepare(chunks: Iterator[Array]) -> Iterator[Array]:
-            return _extended(pairing.watch(chunks, self._feed.levels) if pairing else chunks, extension)
+            return _extended(pairing.watch(chunks, self._feed.levels) if pairing else chunks, run_up, extension)
 
         def take(rows: Array) -> None:
             nonlocal to_cut
@@ -107,7 +110,7 @@ class Run:
 
         with self._outputs(len(blocks)) as put:
             self._pass(blocks, take, prepare)
-            self.count = max(self.count - extension, 0)
+            self.count = max(self.count - run_up - extension, 0)
             if isinstance(blocks[0], Chain):
                 self._status = blocks[0].status()
                 self._add_removed_offset()
@@ -205,10 +208,12 @@ class Run:
             say("note: learning took much of this file; with --offline the output is right from the start")
 
 
-def _extended(chunks: Iterator[Array], count: int) -> Iterator[Array]:
-    """With the last sample repeated."""
-    chunk = None
+def _extended(chunks: Iterator[Array], before: int, after: int) -> Iterator[Array]:
+    """With the first sample and the last one repeated."""
+    last = None
     for chunk in chunks:
-        yield chunk
-    if count and chunk is not None:
-        yield np.repeat(chunk[:, -1:], count, axis=1)
+        if before and last is None:
+            yield np.repeat(chunk[:, :1], before, axis=1)
+        yield (last := chunk)
+    if after and last is not None:
+        yield np.repeat(last[:, -1:], after, axis=1)

@@ -88,13 +88,14 @@ def _parts(status: Status) -> list[str]:
         lines.append(f"kept: {COMES_AND_GOES if status['tracking'] else _names(status, kept)}")
     for kind in KINDS:
         if removed := [i for i in unwanted if kinds[i] == kind and i not in left]:
-            by = "" if reductions is None else f", by {_decibels(reductions[removed[0]])}"
+            which = "the strongest " if len(removed) > 1 else ""
+            by = "" if reductions is None else f", {which}by {_decibels(reductions[removed[0]])}"
             lines.append(f"removed: {_names(status, removed)}{by}{_to_keep(status, kind)}")
     if status.get("hum_harmonics"):
         lines.append(f"notched: hum at {status['hum_frequency']:.2f} Hz, {status['hum_harmonics']} harmonics")
     # Under bursts that fill the band, the floor falls only in the gaps, which a mean over time does not show.
     if left := [i for i in left if not (kinds[i] == "floor" and status["tracking"])]:
-        lines.append(f"taken for noise, but at the end hardly reduced: {_names(status, left)}")
+        lines.append(f"taken for noise, but the power there has hardly fallen: {_names(status, left)}")
     return lines
 
 
