@@ -193,13 +193,13 @@ class Run:
             plots.draw_run(self._args.report, title, self._trace, report or status)
 
     def _print_summary(self, status: Mapping[str, Any]) -> None:
-        if status.get("rejected"):
-            say(f"note: {status['rejected']} samples with spikes, clipping or dropouts were not learnt from")
         for warning in status.get("warnings", []):
             say(f"warning: {with_options(warning)}")
         if self._args.quiet:
             return
         say(summary(status, self.count, self._recording.channels))
+        if status.get("rejected"):
+            say(f"note: {status['rejected']} samples with spikes, clipping or dropouts were not learnt from")
         if self._delay:
             say(f"the output lags the input by {self._delay} samples")
         is_short = "ntaps" in status and self.count < _CONVERGENCE_LENGTHS * max(status["ntaps"], 2 * FRAME)
