@@ -9,7 +9,7 @@ from ..transforms.lanes import LANES, WIDTH, add_scaled, from_pairs, load, store
 
 
 def cost(ntaps: int, floats: int, has_imag: bool) -> float:
-    """Roughly, in nanoseconds, for so many floats of output."""
+    """Roughly, in nanoseconds, for `floats` values of output."""
     return (0.05 if has_imag else 0.035) * ntaps * (floats + BATCH)
 
 
@@ -34,7 +34,7 @@ class DirectForm:
 
 @kernel("void(f4[::1], f4[::1], i8, f4[::1])")
 def _with_real_taps(window: Array, taps: Array, stride: int, out: Array) -> None:
-    """The last batch overlaps."""
+    """The last batch overlaps the one before, so that there is no remainder."""
     for first in range(0, len(out), BATCH):
         start = at = min(first, len(out) - BATCH)
         sums = zeros(), zeros(), zeros(), zeros()
@@ -45,7 +45,7 @@ def _with_real_taps(window: Array, taps: Array, stride: int, out: Array) -> None
 
 @kernel("void(f4[::1], f4[::1], f4[::1], f4[::1])")
 def _with_complex_taps(window: Array, real: Array, imag: Array, out: Array) -> None:
-    """Both parts of a tap share their loads, and the sums of the imaginary ones are turned only at the end."""
+    """Both parts of a tap share their loads, and the sums of the imaginary ones are multiplied by j only at the end."""
     for first in range(0, len(out), 2 * WIDTH):
         start = at = min(first, len(out) - 2 * WIDTH)
         a = b = c = d = zeros()

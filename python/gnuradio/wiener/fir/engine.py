@@ -31,7 +31,7 @@ def _overlap_save() -> Any:
 
 
 def padded(rows: Array, length: int) -> Array:
-    """Cut or filled up with zeros."""
+    """Truncated or zero-padded."""
     return np.pad(rows[:, :length], ((0, 0), (0, max(length - rows.shape[1], 0))))
 
 
@@ -83,20 +83,22 @@ class Taps:
         return [self.array[0], *self.tail_taps]
 
     def finish(self, out: Array, peak: float) -> None:
-        """Add the bias, and mend any overflow that inputs as large as `peak` may have caused."""
+        """Add the bias, and clip any overflow that inputs as large as `peak` may have caused."""
         if self.bias:
             out += self.bias
         if peak > self._safe_peak:
             np.nan_to_num(out, copy=False)
 
-    def blended(self, other: "Taps", share: float) -> "Taps":
+    def blended(self, other: "Taps", weight: float) -> "Taps":
+        """(1 − weight)·self + weight·other."""
+
         def mixed(old: Array, new: Array) -> Array:
             length = max(old.shape[1], new.shape[1])
-            return (1 - share) * padded(old, length) + share * padded(new, length)
+            return (1 - weight) * padded(old, length) + weight * padded(new, length)
 
         levels = itertools.zip_longest(self.tail_taps, other.tail_taps, fillvalue=np.zeros(1))
         tail = [mixed(old[None], new[None])[0] for old, new in levels]
-        return Taps(mixed(self.array, other.array), (1 - share) * self.bias + share * other.bias, tail=tail)
+        return Taps(mixed(self.array, other.array), (1 - weight) * self.bias + weight * other.bias, tail=tail)
 
 
 @dataclass(frozen=True)

@@ -13,18 +13,20 @@ from .._fields import Struct
 from .._jit import inlined, kernel
 from .._types import Array
 from ..estimation.screen import LARGEST_SAMPLE
-from ..transforms.lanes import LANES, WIDTH, load, store_past_cache
+from ..transforms.lanes import LANES, WIDTH, load, store_non_temporal
 
 MAX_CHUNK = 2**17
 # Convolution in blocks reads up to three of them further back than its taps reach.
 LONGEST_BLOCK = 2**14
+# In samples: the past that stays available.
 _KEPT = MAX_FIR_TAPS + 3 * LONGEST_BLOCK
+# The floats that share one peak value.
 _GROUP = 256
 # The magnitudes of floats order as their bits do, and the integers vectorise with NaN as just another large value.
 _MAGNITUDE = 0x7FFFFFFF
 _TOO_LARGE = int(np.float32(LARGEST_SAMPLE).view(np.int32))
-# Ten doublings.
-_JUMP = 10 << 23
+# A spike is 2¹⁰ times the last group's peak, which adds 10 to a float's exponent field.
+_SPIKE_BITS = 10 << 23
 
 
 class Peaks(Struct):
@@ -72,7 +74,7 @@ class History:
         return self._samples[start : start + reach + count]
 
     def open_window(self, reach: int, count: int) -> Array:
-        """The newest `reach` samples, then room for `copy_while_calm` to fill. `accept` makes that part of the past."""
+        """The newest `reach` samples, then room for `copy_checked` to fill. `accept` adds that to the past."""
         self._make_room(count)
         return self.window(0, reach, count)
 
@@ -96,27 +98,28 @@ def peak_bits(bits: Array, first: int, end: int) -> np.int32:
 
 
 @inlined
-def _is_calm(peak: Any, level: int) -> bool:
-    return peak < _TOO_LARGE and peak <= level + _JUMP
+def _is_regular(peak: Any, level: int) -> bool:
+    """Whether a group is finite and holds no spike."""
+    return peak < _TOO_LARGE and peak <= level + _SPIKE_BITS
 
 
 @inlined
-def copy_while_calm(source: Array, room: Array, done: int, needed: int, level: int, peaks: Peaks) -> tuple[int, int]:
+def copy_checked(source: Array, room: Array, done: int, needed: int, level: int, peaks: Peaks) -> tuple[int, int]:
     """Carry a copy on from `done` to `needed` or a little beyond, and return where it ended and the level there.
 
-    It ends at -1 if it meets what only `History.append` can deal with. The level is saved only once the whole source
+    It ends at -1 at a spike, NaN or Inf, which are for `History.append`. The level is saved only once the whole source
     is copied, so that `append` can then start afresh.
     """
     level = level if done else peaks.latest
     while done < min(needed, len(source)):
         end = min(done + _GROUP - (int(np.intp(room.ctypes.data)) // 4 + done) % _GROUP, len(source))
         peak = peak_bits(source, done, end)
-        if not _is_calm(peak, level):
+        if not _is_regular(peak, level):
             return -1, level
         level, peaks.largest = peak, max(peak, peaks.largest)
         if end - done == _GROUP:
             for i in range(done, end, WIDTH):
-                store_past_cache(room, i, i + LANES, load(source, i, i + LANES))
+                store_non_temporal(room, i, i + LANES, load(source, i, i + LANES))
         else:
             for k in range(np.uintp(done), np.uintp(end)):
                 room[k] = source[k]
@@ -135,14 +138,14 @@ def _copy(source: Array, store: Array, start: int, parts: int, peaks: Peaks, jum
         for i in range(len(group)):
             target[i] = group[i]
         peak = peak_bits(group, 0, len(group))
-        if not _is_calm(peak, level):
+        if not _is_regular(peak, level):
             peak = np.int32(0)
             for i in range(len(group)):
                 if group[i] & _MAGNITUDE >= _TOO_LARGE:
                     target[i] = store[start + first + i - parts]
                     replaced += 1
                 size = np.int32(target[i] & _MAGNITUDE)
-                if size > max(np.int32(level), peak) + _JUMP and found < len(jumps):
+                if size > max(np.int32(level), peak) + _SPIKE_BITS and found < len(jumps):
                     jumps[found] = (first + i) // parts
                     found += 1
                 peak = max(peak, size)

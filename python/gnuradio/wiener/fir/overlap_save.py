@@ -29,9 +29,10 @@ from ..transforms.butterflies import (
 )
 from ..transforms.lanes import LANES, Lanes, from_pairs, load, prefetch, store, to_pairs
 from ..transforms.planes import as_planes, get, get_four, put_exchanged, put_four
-from .history import History, Peaks, copy_while_calm
+from .history import History, Peaks, copy_checked
 
-_NO_FLOATS, _NO_PEAKS = np.zeros(0, np.float32), Peaks()
+_NO_FLOATS = np.zeros(0, np.float32)
+_NO_PEAKS = Peaks()
 
 
 def _hop(ntaps: int, size: int) -> int:
@@ -43,6 +44,7 @@ def cheapest_size(ntaps: int, count: int, is_complex: bool) -> tuple[float, int]
     """The rough cost in nanoseconds of `count` outputs, and the transform size that gives it."""
 
     def cost(power: int) -> float:
+        """Fitted to timings: a call, N·log N for each block, and cache misses beyond 2¹³ points."""
         blocks = math.ceil(count / _hop(ntaps, 2**power) / (1 if is_complex else 2))
         return 500 + blocks * 2**power * (0.7 + 0.08 * power + 0.1 * max(power - 13, 0) ** 2)
 
@@ -65,7 +67,7 @@ class OverlapSave:
         _convolve(window.view(np.float32), _NO_FLOATS, _NO_PEAKS, out.view(np.float32), out.itemsize == 8, *self._setup)
 
     def append_and_run(self, history: History, chunk: Array, out: Array) -> bool:
-        """Both in one sweep through memory. If the chunk is not calm, it returns False and appends nothing."""
+        """Both in one sweep through memory. At a spike, NaN or Inf it returns False and appends nothing."""
         floats = history.open_window(self.reach, len(out)).view(np.float32), chunk.view(np.float32)
         if not _convolve(*floats, history.peaks, out.view(np.float32), out.itemsize == 8, *self._setup):
             return False
@@ -121,7 +123,7 @@ def _filter_piece(
 ) -> None:
     """Circular convolution: one transform twice, with real and imaginary exchanged around the second to reverse it.
 
-    It prefetches its share of the input that is needed `soon` and of `out`, thinly enough to hide the wait.
+    It prefetches its part of the input that is needed `soon` and of `out`, thinly enough to hide the wait.
     """
     part = piece // PARTS
     fftw.execute_within(plan, block, first, spectrum)
@@ -164,14 +166,14 @@ def _convolve(
     hop: int,
     plan: int,
 ) -> bool:
-    """A `chunk` that is not empty is copied to the end of `window` on the way. Returns whether it was calm."""
+    """A `chunk` that is not empty is copied to the end of `window` on the way. False at a spike, NaN or Inf."""
     past, span = len(window) - len(chunk), 2 * size if is_complex else size + hop
     bits, room, copied, level = chunk.view(np.int32), window[past:].view(np.int32), 0, 0
     for at in range(0, len(out), 2 * hop):
-        copied, level = copy_while_calm(bits, room, copied, at + span - past, level, peaks)
+        copied, level = copy_checked(bits, room, copied, at + span - past, level, peaks)
         if copied < 0:
             return False
-        # The copy has gone past the cache, so the chunk itself is nearer.
+        # The copy has bypassed the cache, so the chunk itself is nearer.
         source, target = window[at:] if at < past else chunk[at - past :], out[at:]
         is_short = len(source) < span
         if is_short:

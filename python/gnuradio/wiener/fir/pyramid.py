@@ -1,4 +1,4 @@
-"""The far past of a stream, ever more coarsely, and the long taps that run on it (see `solver/long_taps.py`).
+"""The multirate FIR: decimated copies of a stream, and the taps that run on them (see `solver/long_taps.py`).
 
 The pyramid does not depend on the taps, and an output depends on nothing but the two. So a swap is exact, as it is for
 plain taps, and so are any chunks.
@@ -11,13 +11,16 @@ import numpy as np
 
 from .._jit import kernel
 from .._types import Array
-from ..solver.long_taps import MOST_LEVEL_TAPS, MOST_LEVELS, RATIO, SPLINE_ORDER
+from ..solver.long_taps import MAX_LEVEL_TAPS, MAX_LEVELS, RATIO, SPLINE_ORDER
 from ..transforms.lanes import LANES, WIDTH, alternate_sums, load, times_partwise, zeros
 from .direct import DirectForm
 from .history import MAX_CHUNK, History
 
-# While no taps need it, the pyramid is brought up to date after so many samples, and a level after so many.
-_LAZY, _LAZY_LEVEL = 2**15, 2**12
+# In samples of the stream: how far the pyramid may lag while no taps need it, so that it decimates in large batches.
+_MAX_BACKLOG = 2**15
+# The same for each level, in samples of the level before.
+_MAX_LEVEL_BACKLOG = 2**12
+# The cubic B-spline, as a cascade of moving averages.
 _SPLINE = np.pad(reduce(np.convolve, [np.full(RATIO, 1 / RATIO)] * SPLINE_ORDER), (0, SPLINE_ORDER - 1))
 # How far it reaches back before the 16 samples that end in an output.
 _REACH = len(_SPLINE) - RATIO
@@ -30,10 +33,10 @@ class Pyramid:
     """
 
     def __init__(self, history: History, is_complex: bool, position: int) -> None:
-        chunk = (MAX_CHUNK + _LAZY) // RATIO + 1
-        coarse = [History(is_complex, MOST_LEVEL_TAPS + 2 * chunk, chunk) for _ in range(MOST_LEVELS - 1)]
+        chunk = (MAX_CHUNK + _MAX_BACKLOG) // RATIO + 1
+        coarse = [History(is_complex, MAX_LEVEL_TAPS + 2 * chunk, chunk) for _ in range(MAX_LEVELS - 1)]
         self._levels = [history, *coarse]
-        self._counts = [max(position - MAX_CHUNK, 0) // RATIO**level for level in range(MOST_LEVELS)]
+        self._counts = [max(position - MAX_CHUNK, 0) // RATIO**level for level in range(MAX_LEVELS)]
         self._dtype: np.dtype = np.dtype(np.complex64 if is_complex else np.float32)
         parts = 2 if is_complex else 1
         self._down = np.repeat(_SPLINE[::-1], parts).astype(np.float32)
@@ -42,20 +45,20 @@ class Pyramid:
 
     def keep_up(self, position: int) -> None:
         """The history now holds `position` samples, and will soon forget the oldest."""
-        if position - self._counts[0] >= _LAZY:
-            self._catch_up(position, _LAZY_LEVEL)
+        if position - self._counts[0] >= _MAX_BACKLOG:
+            self._catch_up(position, _MAX_LEVEL_BACKLOG)
 
     def _catch_up(self, position: int, fewest: int = RATIO) -> None:
         self._counts[0] = position
-        for level in range(1, MOST_LEVELS):
+        for level in range(1, MAX_LEVELS):
             waiting = self._counts[level - 1] - RATIO * self._counts[level]
             if waiting < fewest:
                 continue
-            made = np.empty(waiting // RATIO, self._dtype)
-            window = self._levels[level - 1].window(waiting, _REACH, RATIO * len(made))
-            _decimate(window.view(np.float32), self._down, made.view(np.float32))
-            self._levels[level].append(made)
-            self._counts[level] += len(made)
+            decimated = np.empty(waiting // RATIO, self._dtype)
+            window = self._levels[level - 1].window(waiting, _REACH, RATIO * len(decimated))
+            _decimate(window.view(np.float32), self._down, decimated.view(np.float32))
+            self._levels[level].append(decimated)
+            self._counts[level] += len(decimated)
 
     def add_to(self, out: Array, tail: Sequence[DirectForm], behind: int, position: int) -> None:
         """The `tail` begins at level 1, and `out` begins `behind` the newest of `position` samples."""

@@ -12,6 +12,7 @@ from .._types import Array
 from ..transforms import fftw
 from ..transforms.lanes import LANES, WIDTH, Lanes, add_scaled, load, store, sums, times_i, zeros
 
+# In outputs.
 TILE = 32
 # The number of taps must be a multiple of this.
 TAP_GROUP = 16

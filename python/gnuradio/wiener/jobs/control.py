@@ -19,12 +19,14 @@ from ..solver.report import Report
 from ..solver.search import Choices
 from .response import ResponseLike, as_response
 
+# In samples: the plant's impulse response, where it was given as a function.
 _MODEL_LENGTH = 2**16
-# The share of a plant's energy that may come at or before time zero: band-limiting alone puts a little there.
-_MOST_ACAUSAL = 0.01
-_LEAST_EFFORT = 1e-12
-# A disturbance drifts if it falls by this factor in its lowest decade: as 1/f, measured a hair lower.
-_DRIFTING = 9.8
+# The fraction of a plant's energy that may come at or before time zero: band-limiting alone puts a little there.
+_MAX_ACAUSAL = 0.01
+# Relative to the plant's energy: regularisation that bounds the drive where the plant has no gain.
+_MIN_EFFORT = 1e-12
+# S(f)/S(10·f) at the lowest frequency from which a disturbance drifts: that of 1/f, less a margin for rounding.
+_DRIFT_RATIO = 9.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +92,7 @@ def design_controller(
     model = _impulse_response(response, samp_rate) if callable(plant) else np.asarray(plant, dtype=float)
     if not callable(plant) and model[0]:
         raise ValueError("plant[0] must be 0: a drive cannot act on the sample that it was computed from")
-    span, least = (grid.LOWEST_FRACTION * samp_rate, samp_rate / 2), _LEAST_EFFORT * (model**2).sum()
+    span, least = (grid.LOWEST_FRACTION * samp_rate, samp_rate / 2), _MIN_EFFORT * (model**2).sum()
     weight = effort if callable(effort) else _effort_weight(effort, disturbance, span[0], samp_rate)
 
     def density(freqs: Array) -> Array:
@@ -118,7 +120,7 @@ def design_controller(
 def _effort_weight(effort: float, disturbance: Density, lowest: float, samp_rate: float) -> Density:
     effort = _checks.number("effort", effort, least=0)
     first, second = evaluate("disturbance", disturbance, np.array([lowest, 10 * lowest]))
-    if first < _DRIFTING * second or not first:
+    if first < _DRIFT_RATIO * second or not first:
         return White(level=effort)
     return lambda freqs: effort * 4 * np.sin(np.pi * freqs / samp_rate) ** 2
 
@@ -127,7 +129,7 @@ def _impulse_response(response: Density, samp_rate: float) -> Array:
     freqs = np.fft.rfftfreq(2 * _MODEL_LENGTH, 1 / samp_rate).clip(min=grid.LOWEST_FRACTION * samp_rate)
     impulse = np.fft.irfft(response(freqs))
     model = np.append(0, impulse[1:_MODEL_LENGTH])
-    if not (model**2).sum() > (1 - _MOST_ACAUSAL) * (impulse**2).sum():
+    if not (model**2).sum() > (1 - _MAX_ACAUSAL) * (impulse**2).sum():
         raise ValueError(
             "plant must be stable and causal, with a delay of at least one sample; a delay of t seconds is "
             "exp(-2j*pi*f*t)"

@@ -1,7 +1,7 @@
 """Frequency grids: choosing nodes that resolve a spectrum, and moving it to another grid without losing power.
 
-A table stands for straight lines between its nodes. Nodes are added wherever a line would miss the function. To move a
-table, it is integrated rather than sampled, so that a peak between two new nodes keeps its power.
+A table stands for the piecewise-linear function through its nodes, which adaptive bisection places. To move a table,
+it is integrated rather than sampled, so that a peak between two new nodes keeps its power.
 """
 
 from collections.abc import Callable
@@ -14,8 +14,10 @@ from .._types import Array
 # Tables of a sampled stream reach down to this fraction of the sample rate: three decades below the slowest feature
 # that is promised, so that the slope there is the true asymptote.
 LOWEST_FRACTION = 1e-11
+# The relative error of linear interpolation between nodes.
 _TOLERANCE = 1e-3
 _MAX_NODES = 2**17
+# Evenly spaced frequencies at which the interpolation is checked.
 _PROBES = 2**16
 
 
@@ -66,7 +68,7 @@ def trapezoid_weights(nodes: Array) -> Array:
 
 
 def rebin(nodes: Array, values: Array, grid: Array) -> Array:
-    """Average the broken line through (`nodes`, `values`) under a triangle at each `grid` point.
+    """Average the linear interpolant of (`nodes`, `values`) under a triangle at each `grid` point.
 
     Unlike sampling, this keeps the power and the centroid of a line narrower than the grid. `values` has one row per
     node and is held beyond the ends.

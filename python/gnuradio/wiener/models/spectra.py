@@ -17,9 +17,12 @@ from .._types import Array
 
 Density = Callable[[Array], Any]
 _MAX_TABLE_ROWS = 2**22
-# A table's slope is fitted over its lowest two octaves. It counts from the first of these, and is cut at the second.
-_LOW_SPAN, _SLOPES = 4.01, (0.5, 8.0)
-# A density may have an imaginary part of this share, from rounding.
+# A table's slope towards DC is fitted up to this multiple of its lowest frequency: two octaves.
+_SLOPE_SPAN = 4.01
+# The exponent α of 1/f^α above which that slope is continued, and the largest that is.
+_MIN_SLOPE = 0.5
+_MAX_SLOPE = 8.0
+# A density may have an imaginary part of this fraction of its real part, from rounding.
 _ROUNDING = 1e-9
 
 
@@ -221,11 +224,11 @@ def _slope_towards_dc(freqs: Array, values: Array) -> float:
     """0 unless at least three rows agree on a clear rise."""
     if freqs[0] < 0 or freqs[-1] == 0:
         return 0.0
-    low = (freqs > 0) & (freqs <= _LOW_SPAN * freqs[freqs > 0][0])
+    low = (freqs > 0) & (freqs <= _SLOPE_SPAN * freqs[freqs > 0][0])
     if low.sum() < 3 or not values[low].all():
         return 0.0
     slope = -float(np.polyfit(np.log(freqs[low]), np.log(values[low]), 1)[0])
-    return min(slope, _SLOPES[1]) if slope > _SLOPES[0] else 0.0
+    return min(slope, _MAX_SLOPE) if slope > _MIN_SLOPE else 0.0
 
 
 @dataclass(frozen=True)

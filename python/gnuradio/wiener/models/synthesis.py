@@ -17,6 +17,7 @@ from .._types import Array
 from . import grid
 from .spectra import Density, evaluate
 
+# In taps of the shaping FIR.
 _LENGTH = 2**17
 # In cycles per sample: half-decade steps down from 16 bins of the FIR.
 _EDGES = 16 / _LENGTH * 10 ** (-np.arange(12) / 2)
@@ -31,7 +32,7 @@ class Synthesiser:
         self._forward, self._inverse = (
             (scipy.fft.fft, scipy.fft.ifft) if is_complex else (scipy.fft.rfft, scipy.fft.irfft)
         )
-        zeros, poles = _corners((density(_EDGES) + density(-_EDGES if is_complex else _EDGES)) / 2)
+        zeros, poles = _shelving_sections((density(_EDGES) + density(-_EDGES if is_complex else _EDGES)) / 2)
         self._sections = np.array([[1, z - 1, 0, 1, p - 1, 0] for z, p in zip(zeros, poles, strict=True)])
         self._state = np.zeros((len(poles), 2), complex if is_complex else float)
 
@@ -68,12 +69,12 @@ class Synthesiser:
         return block
 
 
-def _corners(levels: Array) -> tuple[Array, Array]:
+def _shelving_sections(levels: Array) -> tuple[Array, Array]:
     """Zeros and poles, as distances from z = 1, whose gain follows `levels` from edge to edge."""
     levels = np.maximum(levels, 1e-60 * levels.max() + 1e-300)
     zeros, poles = [], []
     for (high, low), (at_high, at_low) in zip(itertools.pairwise(_EDGES), itertools.pairwise(levels), strict=True):
-        # Measured in steps that one section can take without reaching past its edges.
+        # In decades of power. One section can take one decade without its corners passing the edges.
         rise = np.clip(math.log10(at_low) - math.log10(at_high), -4, 4)
         count = math.ceil(abs(rise) - 1e-3)
         for _ in range(count):

@@ -12,6 +12,9 @@ import numpy as np
 from .._jit import kernel
 from .._types import Array
 
+# The angles that are evaluated together, whose sums stay in the first-level cache.
+_BLOCK = 512
+
 
 def pole(freq: float, samp_rate: float) -> float:
     """The real pole that the bilinear map gives a corner at `freq` Hz."""
@@ -77,15 +80,16 @@ def fourier_series(coefficients: Array, angles: Array) -> Array:
 
 @kernel("void(c16[::1], f8[::1], f8[::1], f8[::1], f8[::1])")
 def _horner(last_first: Array, cosines: Array, sines: Array, real: Array, imag: Array) -> None:
-    for at in range(0, len(real), 512):
-        x, y, a, b = cosines[at:], sines[at:], real[at : at + 512], imag[at:]
+    """Horner's rule in e^{−ju}, for a number of coefficients that is a multiple of 4."""
+    for at in range(0, len(real), _BLOCK):
+        x, y, a, b = cosines[at:], sines[at:], real[at : at + _BLOCK], imag[at:]
         # Four terms at a time, or the loads and stores would take longer than the arithmetic.
         for k in range(0, len(last_first), 4):
             terms = last_first[k], last_first[k + 1], last_first[k + 2], last_first[k + 3]
             for i in range(len(a)):
-                turn = complex(x[i], y[i])
-                total = (complex(a[i], b[i]) * turn + terms[0]) * turn + terms[1]
-                total = (total * turn + terms[2]) * turn + terms[3]
+                phasor = complex(x[i], y[i])
+                total = (complex(a[i], b[i]) * phasor + terms[0]) * phasor + terms[1]
+                total = (total * phasor + terms[2]) * phasor + terms[3]
                 a[i], b[i] = total.real, total.imag
 
 

@@ -18,9 +18,11 @@ from .search import Solution
 from .system import System
 from .toeplitz_products import Product, inverse_product, toeplitz_product
 
-# Above this size the condition number is iterated for rather than found exactly, to this relative tolerance.
-_MAX_DENSE, _TOLERANCE = 256, 1e-2
-# Terms below this share of the largest are rounding, and show no decay.
+# In rows of T. Above this, its extreme eigenvalues come from Lanczos iteration rather than from the dense matrix.
+_MAX_DENSE = 256
+# The relative accuracy of that iteration.
+_TOLERANCE = 1e-2
+# Terms below this fraction of the largest are rounding, and show no decay.
 _NEGLIGIBLE = 1e-7
 
 

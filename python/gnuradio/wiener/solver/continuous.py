@@ -19,9 +19,9 @@ from .problem import tabulate
 from .report import Report, make_report
 from .search import Choices, Solution, choose_frame, solve
 
-# The spectra are tabulated this far to either side of the frequency where the signal matters most.
-_REACH = 1e9
-# Here the response itself is the product, and it is accurate only to the square root of this.
+# The spectra are tabulated from the signal's median frequency divided by this, to that frequency times this.
+_SPAN_RATIO = 1e9
+# The relative tolerance on the error. The response, which is the result here, is accurate to its square root.
 _TOLERANCE = 1e-8
 
 
@@ -53,9 +53,9 @@ def design_continuous(
 ) -> ContinuousDesign:
     """Design the causal Wiener filter in continuous time, for any spectra that meet Theorem 2.
 
-    It takes the arguments of `design` but for `samp_rate` and `ntaps`, and `horizon` is in seconds.
-    `s_xy` may be complex, and both spectra may
-    have slopes at both ends. The result has ``response(freqs)``, ``coefficients`` and ``report``.
+    It takes the arguments of `design` but for `samp_rate` and `ntaps`, and `horizon` is in seconds. `s_xy` may be
+    complex, and both spectra may have slopes at both ends. The result has ``response(freqs)``, ``coefficients`` and
+    ``report``.
 
     Examples
     --------
@@ -70,12 +70,12 @@ def design_continuous(
         known_band = _checks.interval("known_band", known_band)
         _checks.number("known_band[0]", known_band[0], above=0)
     is_complex = _checks.is_complex(dtype)
-    scale = _typical_frequency(s_xy, s_yy, is_complex)
+    scale = _median_frequency(s_xy, s_yy, is_complex)
     problem = tabulate(
         s_xy=s_xy,
         s_yy=s_yy,
         s_xx=s_xx,
-        span=(scale / _REACH, scale * _REACH),
+        span=(scale / _SPAN_RATIO, scale * _SPAN_RATIO),
         samp_rate=math.inf,
         horizon=_checks.number("horizon", horizon),
         is_complex=is_complex,
@@ -89,7 +89,7 @@ def design_continuous(
     return ContinuousDesign(solution.coefficients[0], report, solution)
 
 
-def _typical_frequency(s_xy: Density, s_yy: Density, is_complex: bool) -> float:
+def _median_frequency(s_xy: Density, s_yy: Density, is_complex: bool) -> float:
     """The median frequency of the power that a non-causal filter would explain."""
     freqs = np.geomspace(1e-12, 1e12, 2**16)
     explained = np.zeros(len(freqs))

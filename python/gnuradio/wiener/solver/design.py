@@ -1,7 +1,7 @@
 """The sampled design, from spectra to taps.
 
 It takes the paper's steps in order: tabulate the spectra, choose a preconditioner and a basis, solve the Toeplitz
-system, and cut the result to taps.
+system, and truncate the result to taps.
 """
 
 import math
@@ -30,7 +30,7 @@ MAX_AUTOMATIC_TAPS = 2**14
 _NOTABLE_LOSS = 0.05
 # The fraction of the non-causal error that may come from extrapolated spectra without one.
 _NOTABLE_EXTRAPOLATION = 0.25
-# S_xy may exceed what is possible by this share, from rounding.
+# |S_xy| may exceed √(S_xx·S_yy) by this fraction, from rounding.
 _ROUNDING = 1e-9
 
 
@@ -153,7 +153,7 @@ def design(
         is_complex=_checks.is_complex(dtype),
         known_band=known_band,
     )
-    problem, warnings = _limit_claim(problem, signal_is_known=s_xx is not None)
+    problem, warnings = _limit_coherence(problem, signal_is_known=s_xx is not None)
     warnings += extrapolation_warnings(problem, s_xy, s_yy, s_xx).values()
     return solve_exactly(choices.applied_to(problem), choices, warnings, may_be_long=True)
 
@@ -199,14 +199,14 @@ def check_horizon(horizon: float, ntaps: int | None) -> float:
     return horizon
 
 
-def _limit_claim(problem: Problem, *, signal_is_known: bool) -> tuple[Problem, list[str]]:
-    """Enforce |S_xy|² ≤ S_xx·S_yy, since a larger claim would make an amplifier."""
-    claimed, possible = np.abs(problem.s_xy[:, 0]), np.sqrt(problem.s_xx) * np.sqrt(problem.power)
-    excess = claimed > possible * (1 + _ROUNDING)
+def _limit_coherence(problem: Problem, *, signal_is_known: bool) -> tuple[Problem, list[str]]:
+    """Enforce |S_xy|² ≤ S_xx·S_yy, since a coherence above 1 would make an amplifier."""
+    cross, limit = np.abs(problem.s_xy[:, 0]), np.sqrt(problem.s_xx) * np.sqrt(problem.power)
+    excess = cross > limit * (1 + _ROUNDING)
     if not excess.any():
         return problem, []
-    factor = np.where(excess, possible / np.where(excess, claimed, 1), 1.0)
-    # Without s_xx, the signal's own spectrum is the claim, and falls with it.
+    factor = np.where(excess, limit / np.where(excess, cross, 1), 1.0)
+    # Without s_xx, the signal's own spectrum is S_xy, and falls with it.
     s_xx, factor = (problem.s_xx, factor) if signal_is_known else (problem.s_xx * factor**2, factor**2)
     worst = problem.freqs[factor.argmin()]
     warning = f"s_xy claims more signal than s_yy holds, most of all at {worst:g} Hz, so s_xy was cut down to fit"

@@ -1,8 +1,8 @@
-"""Step 4 for a filter with a long memory: taps on a pyramid of ever coarser copies of the stream.
+"""Step 4 for a filter with a long memory: a multirate FIR, with taps on a pyramid of decimated copies of the stream.
 
 A response changes quickly only at short lags. So level 0 has plain taps, and each further level has taps on the stream
 decimated sixteen times more, whose output is interpolated back. Both steps use a cubic B-spline, which is short and
-lets almost nothing fold onto the low frequencies. The cost then grows with the logarithm of the memory.
+lets almost nothing alias onto the low frequencies. The cost then grows with the logarithm of the memory.
 
 The levels are filled from the coarsest down. Each takes the low band of what the coarser ones have left of the paper's
 filter, so the finer ones make up for the splines' delay, and the whole has none.
@@ -20,17 +20,24 @@ from ..models.grid import rebin
 from .basis import fourier_series
 from .search import Solution
 
-RATIO, SPLINE_ORDER, MOST_LEVELS, MOST_LEVEL_TAPS = 16, 4, 6, 2**13
-# In cycles per sample of a level: it takes all below the first, and nothing above the second.
-_PASSED, _STOPPED = 0.12, 0.28
-# A level's length is tried from the first number up, by factors of four. The coarsest is worth having from the second.
-_FIRST_LENGTH, _FEWEST_TAPS = 512, 64
-# The last so many samples of a level's periodic response are those before time zero.
-_BEFORE_ZERO = 128
-# The share of the error that a level must be able to save, and that its cut may cost.
+# The decimation from one level to the next, and the number of moving averages in its B-spline (a CIC filter).
+RATIO = 16
+SPLINE_ORDER = 4
+MAX_LEVELS = 6
+MAX_LEVEL_TAPS = 2**13
+# The crossover between a level and the next finer one, in cycles per sample of the level.
+_PASSBAND_EDGE = 0.12
+_STOPBAND_EDGE = 0.28
+# In taps: a level's length starts here, and grows by factors of four.
+_FIRST_LENGTH = 512
+# A level that could have fewer taps than this is left out.
+_MIN_LEVEL_TAPS = 64
+# The samples at the end of a level's periodic impulse response that stand for negative times.
+_ACAUSAL_SAMPLES = 128
+# As a fraction of the error: the least output power that earns a level, and the most that its truncation may cost.
 _TOLERANCE = 5e-4
-# Below this gain of its splines, a level is not heard.
-_INAUDIBLE = 1e-9
+# Where the gain of its splines is below this, a level's response is not evaluated.
+_NEGLIGIBLE_GAIN = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,9 +50,9 @@ class LongTaps:
 
 def checked_levels(taps: Any, lengths: Any, allow_complex: bool) -> tuple[Array, ...]:
     """From all the taps in one vector, and the length of each level."""
-    taps = _checks.vector("long_taps", taps, most=MOST_LEVELS * MOST_LEVEL_TAPS, allow_complex=allow_complex)
-    given = _checks.vector("long_lengths", lengths, most=MOST_LEVELS, allow_complex=False)
-    ends = np.cumsum([_checks.integer("long_lengths", length, 1, MOST_LEVEL_TAPS) for length in given.tolist()])
+    taps = _checks.vector("long_taps", taps, most=MAX_LEVELS * MAX_LEVEL_TAPS, allow_complex=allow_complex)
+    given = _checks.vector("long_lengths", lengths, most=MAX_LEVELS, allow_complex=False)
+    ends = np.cumsum([_checks.integer("long_lengths", length, 1, MAX_LEVEL_TAPS) for length in given.tolist()])
     if ends[-1] != len(taps) or np.abs(taps).max() > _checks.MAX_FACTOR:
         raise ValueError(
             f"long_taps must be {ends[-1]} numbers, as long_lengths says, each at most {_checks.MAX_FACTOR:g}"
@@ -58,13 +65,13 @@ def long_response(levels: tuple[Array, ...], cycles: Array, first: int = 0) -> A
     total = np.zeros(cycles.shape, complex)
     for level, taps in enumerate(levels, first):
         splines = _splines(level, cycles)
-        heard = np.abs(splines) > _INAUDIBLE
-        total[heard] += splines[heard] * fourier_series(taps, 2 * np.pi * RATIO**level * cycles[heard])
+        matters = np.abs(splines) > _NEGLIGIBLE_GAIN
+        total[matters] += splines[matters] * fourier_series(taps, 2 * np.pi * RATIO**level * cycles[matters])
     return total
 
 
 def _splines(level: int, cycles: Array) -> Array:
-    """The gain of the way down to a level and back."""
+    """The response of decimating to a level and interpolating back."""
     step = RATIO**level
     gain = np.sinc(step * cycles) / np.sinc(cycles)
     return (gain * gain) ** SPLINE_ORDER * np.exp(-2j * np.pi * _delay(level) * cycles)
@@ -81,7 +88,7 @@ def make_long_taps(solution: Solution, reach: float) -> LongTaps | None:
     if not (top := _coarsest_level(solution, reach)):
         return None
     for level in range(top, -1, -1):
-        levels = (_fill(solution, level, levels, reach), *levels)
+        levels = (_level_taps(solution, level, levels, reach), *levels)
     levels = _with_zeros(levels, problem.zeros)
     extrapolator = solution.system.frame.extrapolator
     levels[0][: len(extrapolator)] += problem.drift_gain[0] * extrapolator
@@ -91,34 +98,41 @@ def make_long_taps(solution: Solution, reach: float) -> LongTaps | None:
 def _coarsest_level(solution: Solution, reach: float) -> int:
     problem = solution.system.problem
     cycles = np.abs(problem.freqs) / problem.samp_rate
-    low = cycles < _PASSED / RATIO
-    passed = (problem.widths * problem.power)[low] * np.abs(solution.response(problem.freqs[low])) ** 2
-    fitting = [level for level in range(1, MOST_LEVELS) if _FEWEST_TAPS * RATIO**level <= reach]
+    low = cycles < _PASSBAND_EDGE / RATIO
+    output_power = (problem.widths * problem.power)[low] * np.abs(solution.response(problem.freqs[low])) ** 2
+    fitting = [level for level in range(1, MAX_LEVELS) if _MIN_LEVEL_TAPS * RATIO**level <= reach]
     needed = [
-        level for level in fitting if passed[cycles[low] < _PASSED / RATIO**level].sum() > _TOLERANCE * solution.error
+        level
+        for level in fitting
+        if output_power[cycles[low] < _PASSBAND_EDGE / RATIO**level].sum() > _TOLERANCE * solution.error
     ]
     return max(needed, default=0)
 
 
-def _fill(solution: Solution, level: int, coarser: tuple[Array, ...], reach: float) -> Array:
+def _level_taps(solution: Solution, level: int, coarser: tuple[Array, ...], reach: float) -> Array:
+    """One level's taps, by frequency sampling of what the `coarser` levels leave of the filter."""
     problem, step, length = solution.system.problem, RATIO**level, _FIRST_LENGTH
     while True:
         # Half a bin off, to stay clear of DC.
         own_cycles = (np.arange(-length, length) + 0.5) / (2 * length)
-        cycles, splines = own_cycles / step, _splines(level, own_cycles / step)
-        share = np.sin(np.pi / 2 * np.interp(np.abs(own_cycles), [_PASSED, _STOPPED], [1, 0])) ** 2 + (level == 0)
-        taken, left = (share > 0) & (problem.is_complex | (cycles > 0)), np.zeros(2 * length, complex)
-        left[taken] = solution.response(cycles[taken] * problem.samp_rate) - long_response(
+        cycles = own_cycles / step
+        splines = _splines(level, cycles)
+        # A raised-cosine low-pass. Level 0 takes the whole band.
+        ramp = np.interp(np.abs(own_cycles), [_PASSBAND_EDGE, _STOPBAND_EDGE], [1, 0])
+        crossover = np.sin(np.pi / 2 * ramp) ** 2 if level else np.ones(2 * length)
+        taken = (crossover > 0) & (problem.is_complex | (cycles > 0))
+        residual = np.zeros(2 * length, complex)
+        residual[taken] = solution.response(cycles[taken] * problem.samp_rate) - long_response(
             coarser, cycles[taken], level + 1
         )
-        turn = np.exp(2j * np.pi * own_cycles[0] * np.arange(2 * length))
-        taps = scipy.fft.ifft(left * np.minimum(share, 1) / splines) * turn
+        half_bin_shift = np.exp(2j * np.pi * own_cycles[0] * np.arange(2 * length))
+        taps = scipy.fft.ifft(residual * crossover / splines) * half_bin_shift
         taps = taps if problem.is_complex else 2 * taps.real
         dropped = taps.copy()
-        dropped[:length] = dropped[-_BEFORE_ZERO:] = 0
-        heard = _density(solution, cycles) * np.abs(scipy.fft.fft(dropped / turn) * splines) ** 2
-        is_enough = heard.mean() * problem.samp_rate / step < _TOLERANCE * solution.error
-        if is_enough or length == MOST_LEVEL_TAPS or length * step >= reach:
+        dropped[:length] = dropped[-_ACAUSAL_SAMPLES:] = 0
+        truncation_error = _density(solution, cycles) * np.abs(scipy.fft.fft(dropped / half_bin_shift) * splines) ** 2
+        is_enough = truncation_error.mean() * problem.samp_rate / step < _TOLERANCE * solution.error
+        if is_enough or length == MAX_LEVEL_TAPS or length * step >= reach:
             return taps[: int(min(length, reach / step))]
         length *= 4
 
@@ -134,16 +148,16 @@ def _density(solution: Solution, cycles: Array) -> Array:
 
 
 def _with_zeros(levels: tuple[Array, ...], zeros: int) -> tuple[Array, ...]:
-    """Restore the zeros at DC that the cuts have cost, by the least change to the coarsest level."""
+    """Restore the zeros at DC that truncation has lost, by the least change to the coarsest level."""
     if not zeros:
         return levels
     unit = len(levels[-1]) * RATIO ** (len(levels) - 1)
 
     def moments(level: int) -> Array:
-        """Of each tap's spline."""
+        """Σ h[t]·tᵐ for m below `zeros`, where h is the impulse response of each tap with its splines."""
         lags = (_delay(level) + RATIO**level * np.arange(len(levels[level]))) / unit
         variance = SPLINE_ORDER * (RATIO ** (2 * level) - 1) / 6 / unit**2
         return np.array([lags**0, lags, lags**2 + variance, lags**3 + 3 * lags * variance])[:zeros]
 
-    missed = sum(moments(level) @ taps for level, taps in enumerate(levels))
-    return (*levels[:-1], levels[-1] - np.linalg.pinv(moments(len(levels) - 1)) @ missed)
+    excess = sum(moments(level) @ taps for level, taps in enumerate(levels))
+    return (*levels[:-1], levels[-1] - np.linalg.pinv(moments(len(levels) - 1)) @ excess)

@@ -19,7 +19,7 @@ from ..models.spectra import Density, evaluate
 
 # Lets a slope of exactly 1 or 3 count as such when it is measured a hair lower.
 _SLOPE_SLACK = 0.01
-# What is left of a subtraction below this share means nothing.
+# A difference below this fraction of its operands is only rounding.
 _ROUNDING = 1e-14
 
 
@@ -61,11 +61,11 @@ class Problem:
     averages_per_hz: Array | None = None
     # True if S_yy was zero somewhere, and has been given a floor.
     vanishes: bool = False
-    # A slope at DC that the user vouches for, whatever the spectra show.
+    # A lower bound on the slope of S_yy at DC, which the user's preconditioner implies.
     least_slope: float = 0.0
 
     def with_least(self, density: float) -> Problem:
-        """The same ideal response, but with at least that S_yy. Where S_yy is tiny, any gain would cost nothing."""
+        """Raise S_yy to a floor of `density`, keeping S_xy/S_yy. Where S_yy is tiny, any gain would cost nothing."""
         if not density:
             return self
         factors = np.maximum(density / self.power, 1)
@@ -94,7 +94,7 @@ class Problem:
 
     @cached_property
     def noncausal_spectrum(self) -> Array:
-        """The error density that no filter removes."""
+        """S_xx − S_xyᴴ·S_yy⁻¹·S_xy, the error density that no filter removes."""
         rest = self.s_xx - (self.s_xy.conj() * self.noncausal_response).real.sum(axis=1)
         return np.where(rest > _ROUNDING * self.s_xx, rest, 0.0)
 
@@ -109,7 +109,7 @@ class Problem:
 
     @cached_property
     def ideal_response(self) -> Array:
-        """Of the first input, with the horizon."""
+        """The first input's non-causal response, times z^horizon."""
         return self.noncausal_response[:, 0] * np.exp(2j * np.pi * self.freqs * (self.horizon / self.samp_rate))
 
     def error_of(self, response: Array) -> float:
@@ -147,7 +147,7 @@ class Problem:
 
     @property
     def zeros(self) -> int:
-        """How many zeros at DC the error needs to stay finite."""
+        """The zeros at DC that keep the error finite: the least n for which f^2n · S_yy is integrable there."""
         return max(0, math.floor((max(self.slopes.beta_y, self.least_slope) + 1 + _SLOPE_SLACK) / 2))
 
     @cached_property
@@ -164,7 +164,7 @@ class Problem:
 
 
 def divide(matrices: Array, vectors: Array) -> Array:
-    """Solve one small system per frequency."""
+    """M⁻¹ v at each frequency."""
     if vectors.shape[1] == 1:
         return vectors / matrices[:, 0].real
     return np.linalg.solve(matrices, vectors[..., None])[..., 0]

@@ -156,12 +156,12 @@ def _curves(problem: Problem, response: Response, scale: float) -> dict[str, Arr
     freqs = problem.freqs[at]
     seconds = problem.horizon / problem.samp_rate if problem.is_sampled else problem.horizon
     gains = response(freqs)
-    miss = gains - problem.noncausal_response[at] * np.exp(2j * np.pi * freqs * seconds)[:, None]
+    deviation = gains - problem.noncausal_response[at] * np.exp(2j * np.pi * freqs * seconds)[:, None]
     return {
         "freqs": freqs,
         "s_yy": problem.s_yy[at, 0, 0].real,
         "s_xy": np.abs(problem.s_xy[at, 0]),
         "gain": np.abs(gains[:, 0]),
         "phase": np.angle(gains[:, 0]),
-        "error_spectrum": problem.noncausal_spectrum[at] + quadratic(problem.s_yy[at], miss),
+        "error_spectrum": problem.noncausal_spectrum[at] + quadratic(problem.s_yy[at], deviation),
     }

@@ -16,20 +16,30 @@ from .precondition import Preconditioner
 from .problem import Problem
 from .system import Frame, System
 
-# Errors closer than this count as equal, and the cheaper choice wins.
+# Errors within this fraction of each other count as equal, and the cheaper choice wins.
 _TOLERANCE = 2e-4
-_SEARCH_ORDER, _FEW_TERMS = 128, 8
-# The scales of a sampled stream fall by this factor, so many times: down to 1e-9 of its rate.
-_SCALE_STEP, _SCALES = 3.2, 18
-# This share of the error may lie beyond either end of the busy band. No scale is tried so many times above it.
-_IDLE, _HEADROOM = 0.1, 300.0
-# A forecast has no such band. Its scales go down to this share of the sample rate, or as far as its spectrum is known.
-_SLOWEST_GUESS = 1e-8
+# The order at which bases are compared.
+_SEARCH_ORDER = 128
+# An earlier basis is kept while it needs at most twice its earlier order, plus this.
+_ORDER_SLACK = 8
+# The candidates for f₀ on a sampled stream are a geometric series from a quarter of its rate down to 1e-9 of it.
+_SCALE_RATIO = 3.2
+_SCALE_COUNT = 18
+# As a fraction of the sample rate: one more candidate, for filters whose detail is near the Nyquist frequency.
+_NYQUIST_SCALE = 0.44
+# The fraction of the non-causal error that lies beyond each end of the busy band.
+_TAIL_FRACTION = 0.1
+# No f₀ is tried above this multiple of the busy band's upper end.
+_HEADROOM = 300.0
+# As a fraction of the sample rate: the lowest f₀ for a forecast, which has no non-causal error and so no busy band.
+_MIN_FORECAST_SCALE = 1e-8
 _MAX_AUTOMATIC_ORDER = 2048
-# Beyond this range of S_yy, a system without a preconditioner is singular in double precision.
-_MAX_BARE_RANGE = 1e11
-# The best scale is tried again at these factors, as long as it stays below that share of the sample rate.
-_NEARBY, _HIGHEST_SCALE = (0.55, 1.8), 0.49
+# Beyond this dynamic range of S_yy, a system without a preconditioner is singular in double precision.
+_MAX_DYNAMIC_RANGE = 1e11
+# The best f₀ is tried again at these multiples.
+_REFINEMENTS = (0.55, 1.8)
+# As a fraction of the sample rate. The bilinear map has a pole at 0.5.
+_MAX_SCALE = 0.49
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,6 +53,7 @@ class Choices:
     corner: float | None = None
 
     def applied_to(self, problem: Problem) -> Problem:
+        """A preconditioner f^β implies S_yy ~ 1/f^2β at DC, and the zeros there that go with it."""
         return problem if self.exponents is None else replace(problem, least_slope=2 * self.exponents[0])
 
     def checked(self, samp_rate: float = math.inf) -> "Choices":
@@ -84,7 +95,7 @@ class Solution:
         return frame.preconditioner.response(freqs) * frame.basis.response(self.coefficients[0], freqs)
 
 
-def _with_overfit(errors: Array, system: System) -> Array:
+def _with_akaike_penalty(errors: Array, system: System) -> Array:
     return errors + system.overfit_per_term * np.arange(1, len(errors) + 1)
 
 
@@ -101,7 +112,7 @@ def choose_frame(problem: Problem, choices: Choices) -> Frame:
                 if frame not in curves:
                     system = System(problem, frame)
                     if not curves or not _is_singular(system):
-                        curves[frame] = _with_overfit(system.solve(order)[1], system)
+                        curves[frame] = _with_akaike_penalty(system.solve(order)[1], system)
         goal = min(curve.min() for curve in curves.values()) * (1 + _TOLERANCE)
         reaching = [frame for frame, curve in curves.items() if curve.min() <= goal]
         if not reaching:
@@ -120,8 +131,8 @@ def choose_frame(problem: Problem, choices: Choices) -> Frame:
     frame = best_with([frame.basis.f0, *delays], others)
     if choices.f0:
         return frame
-    nearby = [frame.basis.f0 * factor for factor in _NEARBY]
-    return best_with([scale for scale in nearby if scale < _HIGHEST_SCALE * problem.samp_rate], [frame.preconditioner])
+    nearby = [frame.basis.f0 * factor for factor in _REFINEMENTS]
+    return best_with([scale for scale in nearby if scale < _MAX_SCALE * problem.samp_rate], [frame.preconditioner])
 
 
 def solve_like(earlier: Solution, problem: Problem, *, least_grid: int) -> Solution | None:
@@ -136,36 +147,38 @@ def solve_like(earlier: Solution, problem: Problem, *, least_grid: int) -> Solut
         problem, frame, None, start=grid_size(4 * earlier.order, _SEARCH_ORDER // 2), least_grid=least_grid
     )
     is_resolved = solution.system.unresolved_error < _TOLERANCE * solution.error
-    return solution if is_resolved and solution.order <= 2 * earlier.order + _FEW_TERMS else None
+    return solution if is_resolved and solution.order <= 2 * earlier.order + _ORDER_SLACK else None
 
 
 def _scales(problem: Problem) -> list[float]:
     if problem.is_sampled:
-        scales = problem.samp_rate * np.append(0.44, 0.25 / _SCALE_STEP ** np.arange(_SCALES))
+        scales = problem.samp_rate * np.append(_NYQUIST_SCALE, 0.25 / _SCALE_RATIO ** np.arange(_SCALE_COUNT))
         low, high = busy_band(problem)
-        return scales[(scales > low / _SCALE_STEP) & (scales < _HEADROOM * high)].tolist() or [scales[-1]]
+        return scales[(scales > low / _SCALE_RATIO) & (scales < _HEADROOM * high)].tolist() or [scales[-1]]
     low, high = np.abs(problem.freqs).min() * 1e3, problem.freqs[-1] / 1e3
     return np.geomspace(low, high, int(2 * np.log10(high / low)) + 2).tolist()
 
 
 def busy_band(problem: Problem) -> tuple[float, float]:
-    """Where nearly all of the error arises, and so where the filter has work to do."""
+    """The 10% and 90% points in |f| of the non-causal error, between which the filter has its work to do."""
     order = np.argsort(np.abs(problem.freqs), kind="stable")
     running = np.cumsum((problem.widths * problem.noncausal_spectrum)[order])
     if not running[-1] > 0:
-        return max(problem.known_band[0], _SLOWEST_GUESS * problem.samp_rate), problem.samp_rate
-    low, high = np.abs(problem.freqs[order[np.searchsorted(running, running[-1] * np.array([_IDLE, 1 - _IDLE]))]])
+        return max(problem.known_band[0], _MIN_FORECAST_SCALE * problem.samp_rate), problem.samp_rate
+    low, high = np.abs(
+        problem.freqs[order[np.searchsorted(running, running[-1] * np.array([_TAIL_FRACTION, 1 - _TAIL_FRACTION]))]]
+    )
     return low, high
 
 
 def _is_singular(system: System) -> bool:
     power = np.einsum("nii->n", system.weight).real
     drifts = system.problem.zeros > 0
-    return bool(drifts and system.frame.preconditioner.is_identity and power.max() > _MAX_BARE_RANGE * power.min())
+    return bool(drifts and system.frame.preconditioner.is_identity and power.max() > _MAX_DYNAMIC_RANGE * power.min())
 
 
 def grid_size(points: float, least: int) -> int:
-    """The power of two that covers both."""
+    """The smallest power of two that is at least `points` and `least`."""
     return 2 ** math.ceil(math.log2(max(points, least)))
 
 
@@ -190,7 +203,7 @@ def solve(
         coefficients, errors = system.solve(trial)
         if order:
             return Solution(system, coefficients, float(errors[-1]), converged=True)
-        expected = _with_overfit(errors, system)
+        expected = _with_akaike_penalty(errors, system)
         needed = 1 + int(np.argmax(expected <= expected.min() * (1 + (0 if system.overfit_per_term else tolerance))))
         converged = needed <= trial // 2
         if converged or 2 * trial > highest:

@@ -20,22 +20,23 @@ from .toeplitz import solve_toeplitz
 
 # A gain this close to 1 differs from it only by rounding, which a huge spectrum would magnify.
 _ROUNDING = 1e-12
-# Finer grids would take too much memory to keep.
-_LARGEST_SHARED = 2**13
+# In steps around the circle. Finer grids would take too much memory to keep.
+_MAX_CACHED_SIZE = 2**13
 
 
 class _Circle:
     """`size` equal steps in u, or on a real stream their upper half. Searches meet the same ones again and again."""
 
     def __init__(self, basis: Basis, size: int, is_complex: bool, avoids_dc: bool) -> None:
-        half, nudge = size // 2, np.pi / 2 / size
+        half = size // 2
+        quarter_step = np.pi / 2 / size
         self.angles = angles = np.arange(-half if is_complex else 0, half + 1) * (np.pi / half)
         self.weights = np.full(len(angles), (1 if is_complex else 2) / size)
         self.weights[[0, -1]] /= 2
         if avoids_dc:
-            angles = np.where(angles == 0, nudge, angles)
+            angles = np.where(angles == 0, quarter_step, angles)
         if not math.isfinite(basis.samp_rate):
-            angles = np.clip(angles, nudge - np.pi, np.pi - nudge)
+            angles = np.clip(angles, quarter_step - np.pi, np.pi - quarter_step)
         # In Hz, moved a quarter step off the points where F vanishes or diverges.
         self.freqs = basis.frequency(angles)
         self.upper_envelope = basis.envelope(self.freqs[-half - 1 :])
@@ -60,7 +61,7 @@ class Frame:
 
     @cached_property
     def _circle(self) -> _Circle:
-        make = _shared_circle if self.size <= _LARGEST_SHARED else _Circle
+        make = _shared_circle if self.size <= _MAX_CACHED_SIZE else _Circle
         return make(self.basis, self.size, self.is_complex, bool(self.preconditioner.beta))
 
     @property
@@ -76,7 +77,7 @@ class Frame:
         return self._circle.freqs
 
     @cached_property
-    def per_envelope(self) -> Array:
+    def inverse_envelope(self) -> Array:
         """1 / (F·P), which takes a response H to the series Σ c_k e^{−jku}."""
         envelope = self._circle.upper_envelope
         upper = 1 / (self.preconditioner.response(self.freqs[-len(envelope) :]) * envelope)
@@ -119,7 +120,7 @@ class Frame:
 
 
 class System:
-    """Minimise the `weight`-ed distance of Σ c_k e^{−jku} from `target`. `weight` is the paper's S′_yy."""
+    """Minimise ∫ weight·|Σ c_k e^{−jku} − target|² du/2π, where `weight` is the paper's S′_yy."""
 
     def __init__(self, problem: Problem, frame: Frame) -> None:
         self.problem, self.frame = problem, frame
@@ -127,11 +128,11 @@ class System:
         gain = frame.preconditioner.power_gain(problem.freqs)
         self.weight = rebin(angles, problem.s_yy * gain[:, None, None], frame.angles)
         noncausal = divide(self.weight, rebin(angles, problem.s_xy * gain[:, None], frame.angles))
-        scaled = noncausal * frame.per_envelope[:, None]
+        scaled = noncausal * frame.inverse_envelope[:, None]
         self.target = scaled * frame.advance[:, None] if frame.horizon else scaled
         if problem.drift_gain.any():
             # Only the increment over a plain extrapolation has finite variance.
-            self.target = self.target - np.outer(frame.extrapolation * frame.per_envelope, problem.drift_gain)
+            self.target = self.target - np.outer(frame.extrapolation * frame.inverse_envelope, problem.drift_gain)
         self.unresolved_error = self._unresolved_error(angles, gain, noncausal)
         self._floor = problem.noncausal_error + self.unresolved_error
         if frame.horizon:
@@ -159,12 +160,12 @@ class System:
 
     @cached_property
     def lags(self) -> Array:
-        """t_k."""
+        """t_k, the first column of T."""
         return self.frame.analyse(self.weight, self.frame.size // 2)
 
     @cached_property
     def rhs(self) -> Array:
-        """s_k."""
+        """s_k, the right-hand side."""
         return self.frame.analyse(self.cross, self.frame.size // 2)
 
     def solve(self, order: int) -> tuple[Array, Array]:
@@ -191,8 +192,8 @@ class System:
         return self._error_of(self.frame.synthesise(coefficients) - self.target)
 
     @cached_property
-    def error_of_nothing(self) -> float:
+    def zero_filter_error(self) -> float:
         return self._error_of(self.target)
 
-    def _error_of(self, miss: Array) -> float:
-        return self._floor + float((self.frame.weights * quadratic(self.weight, miss)).sum())
+    def _error_of(self, deviation: Array) -> float:
+        return self._floor + float((self.frame.weights * quadratic(self.weight, deviation)).sum())

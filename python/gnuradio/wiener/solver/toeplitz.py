@@ -36,7 +36,7 @@ def _recurse(lags: Array, rhs: Array) -> tuple[Array, Array, Array, Array]:
     predictors, errors = np.zeros((2, *lags.shape), lags.dtype), np.full((2, *lags.shape[:2]), np.nan, lags.dtype)
     rhs = np.ascontiguousarray(rhs, lags.dtype)
     if len(lags) == 1:
-        errors[:] = _levinson(reversed_lags[0, 0], rhs[0], solution[0], gains, *predictors[:, 0, 0])
+        errors[:] = levinson(reversed_lags[0, 0], rhs[0], solution[0], gains, *predictors[:, 0, 0])
     else:
         from .whittle import recurse
 
@@ -45,10 +45,10 @@ def _recurse(lags: Array, rhs: Array) -> tuple[Array, Array, Array, Array]:
 
 
 @kernel(*(f"f8({t}[::1], {t}[::1], {t}[::1], f8[::1], {t}[::1], {t}[::1])" for t in ("f8", "c16")), reorder=True)
-def _levinson(
-    reversed_lags: Array, rhs: Array, solution: Array, gains: Array, forward: Array, backward: Array
-) -> float:
-    """Returns the predictors' error. If precision runs out it stops early, at a valid lower order, and gives NaN.
+def levinson(reversed_lags: Array, rhs: Array, solution: Array, gains: Array, forward: Array, backward: Array) -> float:
+    """The scalar recursion, into outputs that start as zeros. The last of `reversed_lags` is lag 0.
+
+    Returns the prediction error. If precision runs out it stops early, at a valid lower order, and gives NaN.
 
     The forward predictor grows to the right and the backward one to the left, so that neither is ever shifted.
     """
@@ -56,17 +56,17 @@ def _levinson(
     forward[0] = backward[order - 1] = 1
     for m in range(order):
         lags, back = reversed_lags[order - 1 - m :], backward[order - 1 - m :]
-        mismatch = made = 0 * rhs[0]
+        mismatch = predicted = 0 * rhs[0]
         for k in range(m):
-            mismatch, made = mismatch + lags[k] * forward[k], made + lags[k] * solution[k]
-        reflection, residual = mismatch * (-1 / error), rhs[m] - made
-        mirrored = reflection.conjugate()
-        error *= 1 - (reflection * mirrored).real
+            mismatch, predicted = mismatch + lags[k] * forward[k], predicted + lags[k] * solution[k]
+        reflection, residual = mismatch * (-1 / error), rhs[m] - predicted
+        conjugate = reflection.conjugate()
+        error *= 1 - (reflection * conjugate).real
         if not error > 0:
             return np.nan
         step = residual * (1 / error)
         gains[m] = (residual.conjugate() * step).real
         for k in range(m + 1):
-            forward[k], back[k] = forward[k] + reflection * back[k], back[k] + mirrored * forward[k]
+            forward[k], back[k] = forward[k] + reflection * back[k], back[k] + conjugate * forward[k]
             solution[k] += step * back[k]
     return float(error)

@@ -43,7 +43,7 @@ def _eliminate(matrix: Array, columns: Array) -> bool:
 
 @kernel(*_for_both("void(T[:, :, ::1], T[:, ::1], T[:, ::1], f8[::1], T[:, :, :, ::1], T[:, :, ::1])"), allocates=True)
 def recurse(reversed_lags: Array, rhs: Array, solution: Array, gains: Array, predictors: Array, errors: Array) -> None:
-    """As `toeplitz._levinson`, with a matrix for each lag."""
+    """As `toeplitz.levinson`, with a matrix for each lag."""
     size, order = rhs.shape
     forward, backward, previous = predictors[0], predictors[1], np.zeros_like(reversed_lags)
     forward_error, backward_error = reversed_lags[:, :, order - 1].copy(), reversed_lags[:, :, order - 1].copy()

@@ -16,10 +16,11 @@ from . import fftw
 from .lanes import LANES, Lanes, conjugate, times_i
 from .planes import Four, as_planes, get, get_four, put_four
 
+# The radix of the last pass.
 PARTS = 8
 # The passes take any power of two from this on.
 SMALLEST = 1024
-# Between a block and the parts of a piece, so that the two do not compete for the same cache sets.
+# In floats, between a block and the parts of a piece, so that the two do not compete for the same cache sets.
 GAP = 144
 
 
@@ -40,7 +41,7 @@ def blocks_and_plan(size: int, count: int) -> tuple[Array, int]:
 
 @lru_cache(maxsize=8)
 def twiddles(size: int) -> Array:
-    """The factors for quarters of length q lie from q to 4q, in the order in which a pass needs them.
+    """The twiddle factors for quarters of length q lie from q to 4q, in the order in which a pass needs them.
 
     That leaves the second half of the first piece for the last step of `merge`.
     """
@@ -53,21 +54,21 @@ def twiddles(size: int) -> Array:
 
 
 def scrambled(spectrum: Array) -> Array:
-    """A spectrum in the order in which `split`, and then transforms with the inverse's sign, leave its bins."""
+    """A spectrum in the digit-reversed order that `split`, and then transforms with the inverse's sign, leave."""
     pieces = spectrum.reshape(-1, *[4] * _passes(len(spectrum))).T
     return pieces[..., -np.arange(pieces.shape[-1])].ravel()
 
 
 @inlined
-def _factors(table: Array, quarter: int, index: int) -> tuple[Lanes, Lanes, Lanes]:
+def _twiddle_factors(table: Array, quarter: int, index: int) -> tuple[Lanes, Lanes, Lanes]:
     at = quarter + 3 * index
     return get(table, at), get(table, at + LANES), get(table, at + 2 * LANES)
 
 
 @inlined
 def split(values: Four, table: Array, quarter: int, index: int) -> Four:
-    """Decimation in frequency, for the values at `index` of each quarter."""
-    (a, b, c, d), (w1, w2, w3) = values, _factors(table, quarter, index)
+    """A radix-4 decimation-in-frequency butterfly, for the values at `index` of each quarter."""
+    (a, b, c, d), (w1, w2, w3) = values, _twiddle_factors(table, quarter, index)
     s, t, u, v = a + c, a - c, b + d, times_i(b - d)
     return s + u, (t - v) * w1, (s - u) * w2, (t + v) * w3
 
@@ -75,7 +76,7 @@ def split(values: Four, table: Array, quarter: int, index: int) -> Four:
 @inlined
 def join(values: Four, table: Array, quarter: int, index: int) -> Four:
     """Undo `split`, but for a factor of 4."""
-    (a, b, c, d), (w1, w2, w3) = values, _factors(table, quarter, index)
+    (a, b, c, d), (w1, w2, w3) = values, _twiddle_factors(table, quarter, index)
     b, c, d = b * conjugate(w1), c * conjugate(w2), d * conjugate(w3)
     s, t, u, v = a + c, a - c, b + d, times_i(b - d)
     return s + u, t + v, s - u, t - v

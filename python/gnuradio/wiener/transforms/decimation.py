@@ -1,4 +1,4 @@
-"""Filtering a stream for only every fourth output, in polyphase form."""
+"""A polyphase FIR decimator by four."""
 
 import numpy as np
 
@@ -8,9 +8,11 @@ from .batches import BATCH, add_term, store_batch
 from .lanes import zeros
 from .planes import separate
 
-RATIO, TAPS = 4, 64
-# So many outputs are made at a time, from inputs that stay in the fastest cache.
+RATIO = 4
+TAPS = 64
+# The outputs of one pass, whose inputs fit in the first-level cache.
 _STEP = 256
+# The samples of one polyphase component that a pass reads.
 _ROW = _STEP + TAPS // RATIO
 
 

@@ -1,4 +1,4 @@
-"""Several complex numbers as one value inside a kernel, with +, - and *.
+"""A SIMD vector of complex numbers as one value inside a kernel, with +, - and *.
 
 numba vectorises a plain loop only if it can prove much about it, which fails for butterflies. LLVM maps these values
 to whatever vector registers the CPU has. Nothing here checks bounds.
@@ -90,7 +90,7 @@ def add_scaled(typing: Any, total: Lanes, factor: Any, value: Lanes) -> Any:
 
 
 def _folded(builder: Any, vector: Any, count: int) -> list[Any]:
-    """Adds a vector's halves until so many elements are left."""
+    """A horizontal sum: adds a vector's halves until `count` elements are left."""
     while (half := vector.type.count // 2) >= count:
         halves = (ir.VectorType(_INT, half)(list(range(first, first + half))) for first in (0, half))
         vector = builder.fadd(*[builder.shuffle_vector(vector, vector, each) for each in halves])
@@ -174,7 +174,7 @@ def store(typing: Any, floats: Any, real_at: Any, imag_at: Any, value: Lanes) ->
 
 
 @intrinsic
-def store_past_cache(typing: Any, floats: Any, real_at: Any, imag_at: Any, value: Lanes) -> Any:
+def store_non_temporal(typing: Any, floats: Any, real_at: Any, imag_at: Any, value: Lanes) -> Any:
     """For values that will not be read soon. Both addresses must be multiples of a vector's size."""
     return _store(floats, cached=False)
 
