@@ -49,6 +49,7 @@ def test_version_2_opens():
     [
         ({"version": 3}, "upgrade gr-wiener"),
         ({"version": 2, "inputs": 3}, "3 rows of taps"),
+        ({"version": "2"}, "damaged"),
         ({"format": "x"}, "not a saved design"),
         ({"taps": [1]}, "damaged"),
         ({"report": 3}, "damaged"),
@@ -65,3 +66,9 @@ def test_the_stock_taps_loader_reads_plain_taps(tmp_path, dtype):
     taps, path = white(9, dtype), str(tmp_path / "taps.csv")
     write_taps(path, taps, 512.0)
     assert list(file_taps_loader(path, False).get_taps()) == taps.tolist() == read_taps(path).tolist()
+
+
+@pytest.mark.parametrize("row", ['"taps","0.5","-2"', "taps;0,5;-2;;", "taps\t0.5\t-2"])
+def test_plain_taps_survive_a_spreadsheet(tmp_path, row):
+    (tmp_path / "taps.csv").write_text(f"restype,fir\r\nntaps,2\r\n{row}\r\n")
+    assert read_taps(str(tmp_path / "taps.csv")).tolist() == [0.5, -2]

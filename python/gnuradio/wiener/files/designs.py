@@ -56,9 +56,11 @@ def load_design(path: str | os.PathLike[str]) -> Design:
         raise ValueError(f"{path} is not a saved design: {error}") from None
     if not isinstance(document, dict) or document.get("format") != _FORMAT:
         raise ValueError(f"{path} is not a saved design: its format is not {_FORMAT!r}")
-    if document.get("version") not in (_ONE_INPUT_VERSION, _VERSION):
-        raise ValueError(f"{path} has format version {document.get('version')!r}; upgrade gr-wiener to read it")
+    version = document.get("version")
+    if isinstance(version, int) and version > _VERSION:
+        raise ValueError(f"{path} has format version {version}; upgrade gr-wiener to read it")
     try:
+        _checks.integer("version", version, _ONE_INPUT_VERSION, _VERSION)
         return _from_document(document)
     except (ValueError, TypeError, AttributeError) as error:
         raise ValueError(f"{path} is damaged: {error}") from None

@@ -13,6 +13,9 @@ from .recording import Recording
 from .text import cells
 from .text.dialect import is_comment
 
+# The filter design tool's row of taps, also as a spreadsheet saves it again.
+_LABELLED_ROW = re.compile(r'(?:^|[\r\n])"?taps"?([,;\t])([^\r\n]*)')
+
 
 def write_taps(path: str, taps: Array, samp_rate: float) -> None:
     """Text is in the form of GNU Radio's filter design tool, which the stock File Taps Loader reads."""
@@ -48,14 +51,18 @@ def read_taps(path: str) -> Array:
     """From the filter design tool's text, a bare row of numbers, or a recording of one channel."""
     if Path(path).stat().st_size > 64 * _checks.MAX_FIR_TAPS:
         raise ValueError(f"{path} is too large for taps, which number at most {_checks.MAX_FIR_TAPS}")
-    rows = [line.split(b",") for line in Path(path).read_bytes().splitlines() if line.startswith(b"taps,")]
-    if rows:
+    content = Path(path).read_bytes()
+    text = content.decode(cells.encoding_of(content[: 2**16]), errors="replace")
+    if labelled := _LABELLED_ROW.search(text):
+        delimiter, values = labelled.groups()
         try:
-            taps = np.array([complex(cell.decode()) for cell in rows[0][1:] if cell.strip()])
+            # A spreadsheet that parts its cells with anything else may have written decimal commas.
+            entries = (cell.strip('" ').replace(",", ".") for cell in values.split(delimiter))
+            taps = np.array([complex(cell) for cell in entries if cell])
         except ValueError:
             raise ValueError(f"cannot read {path}: its row of taps holds something that is not a number") from None
         return taps if taps.imag.any() else taps.real
-    if (row := _bare_row(Path(path).read_bytes())) is not None:
+    if (row := _bare_row(text)) is not None:
         return row
     with open_recording(path, is_strict=True) as recording:
         if len(recording.channels) != 1:
@@ -63,9 +70,8 @@ def read_taps(path: str) -> Array:
         return np.concatenate([np.zeros(0), *(block[0] for block in recording.blocks())])
 
 
-def _bare_row(content: bytes) -> Array | None:
+def _bare_row(text: str) -> Array | None:
     """One line of numbers, or a list in brackets as Python and MATLAB print it."""
-    text = content.decode(cells.encoding_of(content[: 2**16]), errors="replace")
     lines = [line for line in text.splitlines() if line.strip() and not is_comment(line)]
     if len(lines) != 1 and not (lines and lines[0].lstrip().startswith("[")):
         return None
