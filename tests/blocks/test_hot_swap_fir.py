@@ -130,3 +130,12 @@ def test_several_inputs_are_filtered_and_added(dtype):
 def test_taps_must_suit_the_inputs(taps, message):
     with pytest.raises(ValueError, match=message):
         wiener.hot_swap_fir(taps=[1, 1], inputs=2).set_taps(taps)
+
+
+def test_a_design_from_data_runs_on_streams_with_large_offsets_and_small_units():
+    a, b = white(4000, seed=1), white(4000, seed=2)
+    x, y = 1e9 + convolve(a, [1, 0.5]) - b, np.array([a - 3e7, 1e-28 * (b + 1e5)])
+    fir = wiener.hot_swap_fir(taps=wiener.design_from_data(x, y, samp_rate=1))
+    for shift in (0, 1e6):
+        output = wiener.process(fir, y[0] + shift, y[1])
+        assert np.abs(output - x - 1.5 * shift)[2:].max() < 1e-2

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import scipy.linalg
 import scipy.signal
-from gnuradio.wiener.jobs.from_data import design_from_data
+from gnuradio.wiener import design_from_data
 from gnuradio.wiener.solver.least_squares import LeastSquares
 
 from benchmarks.problems import PAPER, convolve

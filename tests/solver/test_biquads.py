@@ -7,7 +7,6 @@ import pytest
 import scipy.signal
 from gnuradio import wiener
 from gnuradio.wiener.files.plain_taps import write_sections
-from gnuradio.wiener.jobs.from_data import design_from_data
 
 from benchmarks.problems import PAPER, convolve
 from tests.support import white
@@ -80,7 +79,7 @@ def test_a_controller_keeps_its_integral_action():
 def test_a_design_from_data_still_suits_its_bias():
     y = 1e4 + white(50_000)
     x = scipy.signal.lfilter([0.1], [1, -0.9], y - 1e4) + 0.1 * white(50_000, seed=1)
-    design = design_from_data(x, y, 1)
+    design = wiener.design_from_data(x, y, 1)
     assert len(design.sos()) == 1
     difference = scipy.signal.sosfilt(design.sos(), y) - convolve(y, design.taps)
     assert np.mean(difference[1000:] ** 2) < 0.01 * design.report["held_out_error"]

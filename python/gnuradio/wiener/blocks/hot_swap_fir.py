@@ -142,10 +142,3 @@ def use_units(block: hot_swap_fir, offsets: Array, scales: Array) -> complex:
     Returns the offset of the output, whose scale is that of input 0.
     """
     return block._convolution.use_units(offsets, scales, block._next.new.taps if block._next else None)
-
-
-def gain_at_dc(block: hot_swap_fir) -> complex:
-    levels = (block._next.new.taps if block._next else block._fir.taps).levels
-    total = sum(each.sum() for each in levels)
-    # A zero at DC leaves a sum of rounding errors, which a large offset would make matter.
-    return total if abs(total) > _ROUNDING * sum(np.abs(each).sum() for each in levels) else 0
