@@ -17,15 +17,18 @@ needs_two = pytest.mark.skipif(
     sys.platform != "linux" or processors.usable_processors() < 2, reason="there is only one processor"
 )
 
-# It has no guard for __main__, and its lambda reads a global. The first task waits until a worker has begun another.
+# It has no guard for __main__, and its lambda reads globals. The first task waits until a worker has begun another.
 SCRIPT = """
-import os, time
+import os, time, settings
 from gnuradio.wiener.runtime.workers import in_workers
 print("started", flush=True)
+settings.rate = 250
 os.fork, caller, cores = None, os.getpid(), os.sched_getaffinity(0)
 
 def meet(task):
     if os.getpid() != caller:
+        with open("rate", "a") as file:
+            file.write(f"{settings.rate} {settings.get_rate()}")
         open("met", "w").close()
     while not os.path.exists("met"):
         time.sleep(0.01)
@@ -41,9 +44,11 @@ assert any(not found[0][1] & other for _, other in found) and os.sched_getaffini
 
 @needs_two
 def test_a_scripts_lambda_runs_on_separate_cores_with_no_fork_and_no_second_run_of_the_script(tmp_path):
+    (tmp_path / "settings.py").write_text("rate = 1\ndef get_rate(): return rate\n")
     (tmp_path / "script.py").write_text(SCRIPT)
     done = subprocess.run([sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True, timeout=100)
     assert (done.returncode, done.stdout, done.stderr) == (0, "started\n", "")
+    assert (tmp_path / "rate").read_text().startswith("250 250")
 
 
 def test_a_job_that_does_not_pickle_still_runs_and_an_error_keeps_its_type():

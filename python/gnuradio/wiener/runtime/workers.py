@@ -10,6 +10,7 @@ for the workers. Whatever they cannot do falls to the caller, where an error has
 
 import contextlib
 import gc
+import multiprocessing
 import os
 import pickle
 import subprocess
@@ -18,8 +19,10 @@ import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from multiprocessing.connection import Connection, Pipe
+from types import ModuleType
 from typing import Any
 
+import cloudpickle
 from gnuradio import gr
 
 from .processors import usable_processors
@@ -38,7 +41,7 @@ serve(int(sys.argv[1]))
 def in_workers(job: Callable[[Any], Any], tasks: Sequence[Any] | int) -> Generator[Any, None, None]:
     """``map(job, tasks)``, on all the usable cores of Linux. Elsewhere, or if the job does not pickle, on one."""
     tasks = range(tasks) if isinstance(tasks, int) else tasks
-    processes = min(usable_processors(), len(tasks)) if sys.platform == "linux" else 1
+    processes = min(usable_processors(), len(tasks)) if _may_start_workers() else 1
     if processes < 2 or (pickled_job := _pickled(job)) is None:
         yield from map(job, tasks)
         return
@@ -58,13 +61,31 @@ def in_workers(job: Callable[[Any], Any], tasks: Sequence[Any] | int) -> Generat
             yield queue.pop_result(wanted)
 
 
-def _pickled(job: Callable[[Any], Any]) -> bytes | None:
-    try:
-        import cloudpickle
+def _may_start_workers() -> bool:
+    """Not in a worker of the user's own pool, which has its share of the cores, nor in a bundled application."""
+    return sys.platform == "linux" and not multiprocessing.current_process().daemon and not hasattr(sys, "frozen")
 
-        return bytes(cloudpickle.dumps(job))
-    except Exception:  # What a user's function holds may refuse in any way.
-        return None
+
+def _pickled(job: Callable[[Any], Any]) -> bytes | None:
+    """The user's own modules go by value. Imported afresh, they would lose whatever has been set in them since."""
+    with contextlib.ExitStack() as stack:
+        try:
+            for name, module in list(sys.modules.items()):
+                if _is_users_own(name, module) and name not in cloudpickle.list_registry_pickle_by_value():
+                    cloudpickle.register_pickle_by_value(module)
+                    stack.callback(cloudpickle.unregister_pickle_by_value, module)
+            return bytes(cloudpickle.dumps(job))
+        except Exception:  # What a user's function holds may refuse in any way.
+            return None
+
+
+def _is_users_own(name: str, module: Any) -> bool:
+    # Not by getattr, which would make a lazy module load.
+    fields = vars(module) if type(module) is ModuleType else {}
+    path = str(fields.get("__file__"))
+    package = name.partition(".")[0]
+    is_library = package in sys.stdlib_module_names or package == "gnuradio" or f"-packages{os.sep}" in path
+    return path.endswith(".py") and fields["__name__"] == name and not is_library
 
 
 @contextlib.contextmanager
