@@ -15,7 +15,6 @@ from ..jobs.combining.blind import BlindDesigner
 from ..jobs.combining.grid import Grid
 from ..jobs.designer import Designer
 from ..jobs.response import ResponseLike, as_response
-from ..runtime.pacing import Pacer
 from ..solver import whittle  # noqa: F401 - compiled now, so that no solve waits for it
 from ..stages.convolution import Convolution
 from ..stages.meter import Meter
@@ -124,17 +123,8 @@ def _block_seconds(estimator: Estimator) -> float:
     return max(_BLOCK_SECONDS, _BLOCK_SEGMENTS * estimator.window.length / estimator.samp_rate)
 
 
-class _PromptPacer(Pacer):
-    def may_publish(self) -> bool:
-        return True
-
-
 class _BlockwiseEstimatorBlock(EstimatorBlock):
-    """Publishes every block, also live, since a fading path cannot wait. These spectra are small."""
+    """Publishes the spectra of each block."""
 
     def __init__(self, estimator: Estimator, controls: Controls, **options: Any) -> None:
         super().__init__(estimator, controls, interval=_block_seconds(estimator), **options)
-
-    def _on_start(self) -> None:
-        super()._on_start()
-        self._pacer = _PromptPacer(self._shares[0])

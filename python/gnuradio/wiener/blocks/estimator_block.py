@@ -63,6 +63,8 @@ class EstimatorBlock(Block):
             "psd_estimator", is_complex=estimator.is_complex, inputs=estimator.channels + estimator.gauges, chunk=chunk
         )
         self._settings, self._radios = Settings(), Radios(estimator.channels, estimator.window.length)
+        # A live block that asks for an interval has a reason, such as a fading path, and spectra small enough for it.
+        self._keeps_interval = gate is not None and interval is not None
         self._is_outrun = False
         # Samples seen in this run, and the position at which listening to the noise ends, if it is going on.
         self._position = self._noise_until = 0
@@ -194,11 +196,14 @@ class EstimatorBlock(Block):
             pacer.spend(time.thread_time() - began)
         else:
             self._estimator.skip(len(inputs[0]))
-        if self._estimator.has_jumped or (self._position >= self._schedule.due and self._pacer.may_publish()):
+        if self._estimator.has_jumped or (self._position >= self._schedule.due and self._may_publish()):
             began = time.thread_time()
             self._publish()
             self._pacer.has_published(time.thread_time() - began)
         return len(inputs[0])
+
+    def _may_publish(self) -> bool:
+        return self._keeps_interval or self._pacer.may_publish()
 
     def _noise_progress(self, end: bool) -> str:
         if not self._noise_until:

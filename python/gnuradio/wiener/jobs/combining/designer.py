@@ -114,7 +114,8 @@ class CombinerDesigner(Designer):
             status["input_spectrum"], status["output_spectrum"] = (
                 reading.spectra_at(curves["freqs"] / rate, near_dc) / rate
             )
-            status["reduction_db"] = decibels(reading.input_power, reading.output_power)
+            if reading.input_power:
+                status["reduction_db"] = decibels(reading.input_power, reading.output_power)
         return Report(status)
 
 

@@ -9,6 +9,9 @@ import scipy.fft
 from ..._types import Array
 from ...estimation.measurement import Measurement
 
+# Under a Hann window neighbouring bins share data, so each adds this fraction of its averages to a wide band.
+BIN_WORTH = 0.5
+
 
 def interpolated(cycles: Array, known: Array, values: Array) -> Array:
     """Linearly, along the first axis."""
@@ -39,6 +42,10 @@ class Grid:
     def dc(self) -> int:
         """The bin at 0 Hz."""
         return self.size // 2 if self.is_complex else 0
+
+    def place(self, measurement: Measurement) -> Array:
+        """A density that was measured with segments of this size. The bin at 0 Hz, which it lacks, copies the next."""
+        return np.insert(measurement.density, self.dc, measurement.density[self.dc], axis=0)
 
     def lags(self, spectra: Array) -> Array:
         """The inverse transform of the first axis, which becomes the last."""

@@ -11,9 +11,10 @@ import math
 import numpy as np
 
 from ..._types import Array
-from .floor import bands_above, bands_above_floor, peak_threshold, smooth_noise
+from .floor import bands_above, bands_above_floor, heights_above, peak_threshold, smooth_noise, swell_of
+from .grid import Grid
 from .matrices import adjoint, among, diagonal, useless_inputs, whitener_of
-from .steering import Lookout, Sighting, Signal, find_signal
+from .steering import Lookout, Noise, Sighting, Signal, find_signal
 
 # In blocks: the memory of the average that gives the noise, and those of the short ones that watch for a move.
 _NOISE_MEMORY = 80
@@ -26,6 +27,10 @@ _AVERAGES_PER_INPUT = 4
 # The noise has changed if its power from some direction has moved by this factor in most of so many parts of the floor.
 _NOISE_CHANGE = 2.0
 _FLOOR_PARTS = 5
+# A shared noise may be this many times as loud as the floor beside it, since it has humps of its own. And this many
+# times as loud as when it was learnt.
+_FLOOR_SWELL = 4.0
+_LEARNT_SWELL = 30.0
 # A signal has moved if its steering vector misses this fraction of its power, 0.04 dB, with a log-likelihood ratio
 # of this much beyond twice what chance gives.
 _NOTABLE_MOVE = 0.01
@@ -34,8 +39,22 @@ _EVIDENCE = 10.0
 _SEEN_SIGMAS = 4.0
 # A bin holds something new when its whitened power is this many standard deviations too high, and at least doubled.
 _NEW_SIGMAS = 8.0
+# The estimator's first difference skews the spectra within this many bins of 0 Hz, so they say little of the floor.
+_BINS_AT_DC = 1
 # Relative to each input's power. It keeps the matrices positive definite.
 _LOADING = 1e-9
+
+
+def _bins_of(bands: list[slice], count: int) -> Array:
+    is_inside = np.zeros(count, bool)
+    for band in bands:
+        is_inside[band] = True
+    return is_inside
+
+
+def _fitted(density: Array, averages: float, is_noise: Array, swell: float) -> Noise:
+    covariance = smooth_noise(density, averages * is_noise)
+    return Noise(covariance, averages, swell_of(covariance, averages, swell))
 
 
 class _Average:
@@ -59,15 +78,18 @@ class _Average:
 class Scene:
     """`noise` and the `signals` cover only the `inputs` that are of use. `learnt` is a noise that was heard alone."""
 
-    def __init__(self, shape: tuple[int, ...], is_complex: bool, learnt: tuple[Array, float] | None = None) -> None:
-        self._shape, self._is_complex, self._learnt = shape, is_complex, learnt
-        self.inputs, self.warnings = list(range(shape[1])), dict[int, str]()
-        self.noise: Array | None = None
+    # From the first `update` on.
+    noise: Noise
+
+    def __init__(self, grid: Grid, inputs: int, learnt: tuple[Array, float] | None = None) -> None:
+        self._shape, self._is_complex, self._learnt = (len(grid.cycles), inputs, inputs), grid.is_complex, learnt
+        self._is_clear_of_dc = np.abs(grid.cycles) * grid.size > _BINS_AT_DC
+        self.inputs, self.warnings = list(range(inputs)), dict[int, str]()
         self.signals: list[Signal] = []
         # Whether the signals are only remembered.
         self.is_held = False
         # The bins whose signal has moved since the last `update`.
-        self.moved = np.zeros(shape[0], bool)
+        self.moved = np.zeros(len(grid.cycles), bool)
         self._start_afresh()
 
     def _start_afresh(self) -> None:
@@ -108,10 +130,7 @@ class Scene:
                 self._check_steering(lookout)
 
     def _is_floor(self) -> Array:
-        is_floor = np.ones(self._shape[0], bool)
-        for band in self._bands:
-            is_floor[band] = False
-        return is_floor
+        return self._is_clear_of_dc & ~_bins_of(self._bands, self._shape[0])
 
     def _check_floor(self, density: Array, averages: float) -> None:
         assert self._whitener is not None
@@ -151,15 +170,18 @@ class Scene:
         if self._blocks >= self._next_fit:
             self._next_fit = min(math.ceil(_GROWTH * self._blocks), self._blocks + _MOST_BLOCKS_PER_FIT)
             self._fit_noise()
-        assert self.noise is not None
-        found = [
-            find_signal(band, self._steady.mean(self.inputs, band), self._steady.count[band], self.noise[band])
-            for band in self._bands
-        ]
-        self._lookouts = [Lookout(signal, self.noise) for signal in found]
+            if self._learnt:
+                # What was learnt is where the noise comes from. Its level may since have risen.
+                self.noise = self.noise.grown(self._find_signals())
+        found = self._find_signals()
+        self._lookouts = [Lookout(signal, self.noise.covariance) for signal in found]
         self.signals, self.is_held = found or self.signals, bool(self.signals) and not found
         moved, self.moved = self.moved, np.zeros_like(self.moved)
         return moved
+
+    def _find_signals(self) -> list[Signal]:
+        steady, noise = self._steady, self.noise
+        return [find_signal(band, steady.mean(self.inputs, band), steady.count[band], noise) for band in self._bands]
 
     def _fit_noise(self) -> None:
         self.warnings = useless_inputs(self._recent.total)
@@ -169,15 +191,18 @@ class Scene:
         if self._learnt:
             learnt, learnt_averages = among(self._learnt[0], inputs), self._learnt[1]
             learnt = learnt + _LOADING * diagonal(density)[:, None] * np.eye(len(inputs))
-            self.noise = smooth_noise(learnt, np.full(len(density), learnt_averages))
-            self._whitener = whitener_of(self.noise)
-            heights = np.log(np.linalg.eigvalsh(self._whitener @ density @ adjoint(self._whitener))[:, -1])
-            self._bands = bands_above(heights, peak_threshold(len(inputs), 1 / (1 / averages + 1 / learnt_averages)))
+            self.noise = _fitted(learnt, learnt_averages, np.ones(len(density), bool), _LEARNT_SWELL)
+            threshold = peak_threshold(len(inputs), 1 / (1 / averages + 1 / learnt_averages))
+            self._bands = bands_above(heights_above(density, self.noise.at_loudest), threshold)
         else:
+            # The humps in the level give a first noise, against which those that are only more of it drop out.
             self._bands = bands_above_floor(density, averages, self._is_complex)
-            self.noise = smooth_noise(density, averages * self._is_floor())
-            self._whitener = whitener_of(self.noise)
+            heights = heights_above(density, _fitted(density, averages, self._is_floor(), _FLOOR_SWELL).at_loudest)
+            is_in_hump = _bins_of(self._bands, len(density))
+            self._bands = bands_above(heights * is_in_hump, peak_threshold(len(inputs), averages))
+            self.noise = _fitted(density, averages, self._is_floor(), _FLOOR_SWELL)
+        self._whitener = whitener_of(self.noise.covariance)
         for band in self._bands:
-            if was_floor[band].mean() > 1 / 2:
+            if was_floor[band].sum() > self._is_clear_of_dc[band].sum() / 2:
                 # All that came before a new signal would only dilute it.
                 self._restart_from(self._watches[-1], band)

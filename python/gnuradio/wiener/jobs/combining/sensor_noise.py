@@ -10,6 +10,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..._types import Array
+from .grid import BIN_WORTH
 from .matrices import diagonal, inner, outer, power
 
 _KNOTS_PER_OCTAVE = 1.5
@@ -86,9 +87,9 @@ def noise_of_sensors(cycles: Array, density: Array, averages: Array, steering: A
     model = own_noises(cycles, density, averages, steering)[:, None] * identity
     modelled = power(density, mvdr(model, steering))
     measured = density + _LOADING * (modelled[:, None] * np.abs(steering) ** 2)[:, None] * identity
-    # Under the model this is about a gamma variable, whose mean is the number of free weights. A bin alone holds twice
-    # the averages that it adds to a pool.
-    gained = 2 * averages * np.log((modelled + 1e-300) / (power(density, mvdr(measured, steering)) + 1e-300))
+    # Under the model this is about a gamma variable, whose mean is the number of free weights.
+    least = power(density, mvdr(measured, steering))
+    gained = averages / BIN_WORTH * np.log((modelled + 1e-300) / (least + 1e-300))
     free, trust = len(identity) - 1, np.zeros(len(density))
     for pool in _POOLS:
         limit = _BY_CHANCE * free + _SIGMAS * np.sqrt(free / pool)

@@ -10,16 +10,36 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._types import Array
+from .grid import BIN_WORTH
 from .matrices import adjoint, apply, diagonal, inner, outer, power, whitener_of
 from .whittaker import smooth
 
 _ITERATIONS = 3
-# Neighbouring bins share data, so each is worth this fraction of an independent one.
-_BIN_WORTH = 0.5
 # An SNR too small to matter, which keeps a division finite.
 _NO_SNR = 1e-3
 # A second signal in a bin has this many times the power that chance and a wavering noise could give.
 _OTHER_SIGNAL = 3.0
+
+
+@dataclass(frozen=True, eq=False)
+class Noise:
+    """A `covariance` for each bin, good to so many `averages`. Its shared part may grow by up to `swell`·`swell`ᴴ."""
+
+    covariance: Array
+    averages: float
+    swell: Array
+
+    @property
+    def at_loudest(self) -> Array:
+        return np.asarray(self.covariance + outer(self.swell))
+
+    def grown(self, signals: list["Signal"]) -> "Noise":
+        """As loud as it was found to be under those signals."""
+        fractions = np.zeros((len(self.swell), 1))
+        for signal in signals:
+            fractions[signal.bins, 0] = signal.swollen
+        covariance = self.covariance + outer(np.sqrt(fractions) * self.swell)
+        return Noise(covariance, self.averages, np.sqrt(1 - fractions) * self.swell)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +51,8 @@ class Signal:
     snr: Array
     # What else stands above the noise in those bins, as a covariance.
     others: Array
+    # The fraction of the noise's swell that they hold.
+    swollen: Array
 
 
 def principal(matrix: Array) -> tuple[float, Array]:
@@ -42,24 +64,35 @@ def _unit(vectors: Array) -> Array:
     return np.asarray(vectors / (np.linalg.norm(vectors, axis=-1, keepdims=True) + 1e-300))
 
 
-def find_signal(bins: slice, density: Array, averages: Array, noise: Array) -> Signal:
-    """All arrays hold only those `bins`."""
-    inputs, whitener = density.shape[1], whitener_of(noise)
+def find_signal(bins: slice, density: Array, averages: Array, noise: Noise) -> Signal:
+    """`density` and `averages` hold only those `bins`."""
+    covariance, inputs = noise.covariance[bins], density.shape[1]
+    whitener = whitener_of(covariance)
+    colour, swell = np.linalg.inv(whitener), apply(whitener, noise.swell[bins])
     whitened = whitener @ density @ adjoint(whitener)
+    # Smoothing needs one frame for all bins. In it the noise is about white, and is judged by its worst direction.
+    to_common = whitener_of(covariance.mean(axis=0)) @ colour
+    from_common, loudness = np.linalg.inv(to_common), np.linalg.eigvalsh(to_common @ adjoint(to_common))[:, -1]
+    # The first guess takes the shared noise to be at its loudest, so that it cannot be mistaken for the signal.
     excess = whitened - np.eye(inputs)
-    # Smoothing needs one frame for all bins, in which the noise is about white.
-    to_common = whitener_of(noise.mean(axis=0)) @ np.linalg.inv(whitener)
-    from_common, noise_in_common = np.linalg.inv(to_common), (np.abs(to_common) ** 2).sum(axis=(1, 2)) / inputs
-    direction = np.broadcast_to(principal(excess.sum(axis=0))[1], density.shape[:2])
+    pooled = np.tensordot(1 / loudness, to_common @ (excess - outer(swell)) @ adjoint(to_common), 1)
+    direction = _unit(apply(from_common, principal(pooled)[1]))
     for _ in range(_ITERATIONS):
+        swollen = _swollen(whitened - np.eye(inputs), direction, swell)
+        excess = whitened - np.eye(inputs) - swollen[:, None, None] * outer(swell)
         snr = power(excess, direction).clip(_NO_SNR)
         length = np.linalg.norm(apply(to_common, direction), axis=1)
         seen = apply(to_common, apply(excess, direction)) / (snr * length)[:, None]
-        precision = _BIN_WORTH * averages * snr**2 / (1 + snr) * length**2 / noise_in_common
-        direction = _unit(apply(from_common, smooth(seen, precision, order=1, free_columns=inputs - 1)))
-    colour = np.linalg.inv(whitener)
-    others = colour @ _other_signals(whitened, direction, averages) @ adjoint(colour)
-    return Signal(bins, apply(colour, direction), power(excess, direction).clip(0), others)
+        variance = ((1 + snr) / averages + 1 / noise.averages) * loudness / (snr * length) ** 2
+        direction = _unit(apply(from_common, smooth(seen, BIN_WORTH / variance, order=1, free_columns=inputs - 1)))
+    others = colour @ _other_signals(excess + np.eye(inputs), direction, averages) @ adjoint(colour)
+    return Signal(bins, apply(colour, direction), power(excess, direction).clip(0), others, swollen)
+
+
+def _swollen(excess: Array, direction: Array, swell: Array) -> Array:
+    """The fraction of the `swell` that shows at right angles to the signal."""
+    beside = swell - direction * inner(direction, swell)[:, None]
+    return np.asarray(power(excess, beside) / (inner(beside, beside).real ** 2 + 1e-300)).clip(0, 1)
 
 
 def _other_signals(whitened: Array, direction: Array, averages: Array) -> Array:
@@ -100,7 +133,7 @@ class Lookout:
         """Both hold only the signal's bins."""
         weights = self._weights * averages
         pooled = np.tensordot(weights / weights.sum(), self._turn @ density @ adjoint(self._turn), 1)
-        values = _BIN_WORTH * weights.sum() ** 2 / (weights * self._weights).sum()
+        values = BIN_WORTH * weights.sum() ** 2 / (weights * self._weights).sum()
         top = principal(pooled)[0]
         snr, lost = max(top - 1, _NO_SNR), top - diagonal(pooled)[self._axis]
         return Sighting(snr, float(values**-0.5), lost / snr, values * lost * snr / top)

@@ -28,7 +28,7 @@ class Beam:
     signal: Array
     reference: Array
 
-    def _cost(self, rows: Array, delay: int) -> float:
+    def cost(self, rows: Array, delay: int) -> float:
         response = self.grid.response(rows, delay)
         return float((power(self.noise, response) + power(self.signal, response - self.reference)).sum())
 
@@ -40,5 +40,5 @@ class Beam:
             lead = min(delay, length // 2)
             rows, _ = solve_toeplitz(np.ascontiguousarray(lags[..., :length]), cross[:, np.arange(length) - lead])
             candidates.append(np.pad(rows, ((0, 0), (delay - lead, 0))))
-            costs.append(self._cost(rows, lead))
+            costs.append(self.cost(rows, lead))
         return candidates[int(np.argmax(np.array(costs) <= _GOOD_ENOUGH * min(costs)))]

@@ -11,10 +11,11 @@ from scipy.linalg import cho_solve_banded, cholesky_banded
 
 from ..._types import Array
 
-# The widths that are tried, in bins, grow by this factor from well below one bin to well beyond the whole band.
+# The widths that are tried, in bins, fall by this factor from the whole band to well below one bin.
 _WIDTH_STEP = 2.0
 _NARROWEST = 0.25
-_WIDEST_PER_BAND = 1.0
+# A rougher curve must have this much more log-likelihood, since detail that is only chance costs more than it gains.
+_MARGIN = 3.0
 # Relative to the mean precision. Less would leave the system singular if too few values are known.
 _LEAST_PRECISION = 1e-9
 
@@ -33,8 +34,8 @@ def smooth(values: Array, precision: Array, order: int, free_columns: int | None
     if size <= order or not scale > 0:
         return values
     columns, weights = values.reshape(size, -1), precision / scale + _LEAST_PRECISION
-    least, best, width = np.inf, columns, _NARROWEST
-    while width <= _WIDEST_PER_BAND * size:
+    least, best, width = np.inf, columns, float(size)
+    while width >= _NARROWEST:
         stiffness = width ** (2 * order)
         bands = stiffness * _penalty(size, order)
         bands[0] += weights
@@ -42,7 +43,7 @@ def smooth(values: Array, precision: Array, order: int, free_columns: int | None
         fitted = cho_solve_banded((factor, True), weights[:, None] * columns, check_finite=False)
         misfit = weights @ np.abs(columns - fitted) ** 2 + stiffness * (np.abs(np.diff(fitted, order, 0)) ** 2).sum(0)
         complexity = 2 * np.log(factor[0]).sum() - (size - order) * np.log(stiffness)
-        if (cost := scale * misfit.sum() + (free_columns or columns.shape[1]) * complexity) < least:
+        if (cost := scale * misfit.sum() + (free_columns or columns.shape[1]) * complexity) < least - _MARGIN:
             least, best = cost, fitted
-        width *= _WIDTH_STEP
+        width /= _WIDTH_STEP
     return best.reshape(values.shape)
