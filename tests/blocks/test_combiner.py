@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from gnuradio import wiener
@@ -87,12 +89,13 @@ def test_the_weights_are_held_while_there_is_no_signal(scene):
 
 
 def test_a_noise_that_moves_is_nulled_again_unless_frozen(scene):
-    moved = scene.gains * scene.station + antennas(4, local_db=5, seconds=1.5).noise
+    moved = replace(scene, noise=antennas(4, local_db=5, seconds=1.5).noise)
+    best = score(moved.ideal(), scene.station)
     wiener.process(block := make(), *scene.streams)
     block.freeze()
-    assert score(wiener.process(block, *moved), scene.station) < 3
+    assert score(wiener.process(block, *moved.streams), scene.station) < best - 6
     block.resume()
-    assert score(wiener.process(block, *moved), scene.station) > 10
+    assert score(wiener.process(block, *moved.streams), scene.station) > best - 1
 
 
 def test_independent_fading_is_followed_with_a_continuous_phase():

@@ -27,12 +27,15 @@ _GRID_PER_SEGMENT = 2
 _SHORT_LENGTHS = (1, 16, 128)
 # In bins: where a response is read in place of 0 Hz.
 _BESIDE_DC = 1e-4
+# The gain there is at most this many times that in the next bin, or an integrator would swamp the whole solve.
+_MOST_RISE_TO_DC = 4.0
 # Relative to each input's power. It keeps the matrices positive definite.
 _LOADING = 1e-9
 # A warning is due when the signal's distortion is this fraction of its power.
 _DISTORTED = 0.01
 _DISTORTED_WARNING = (
-    "{:.0f}% of the signal's power is distorted, since these responses cannot be undone in time; set a longer delay"
+    "{:.0f}% of the signal's power is distorted, since these responses cannot be undone in time; set a longer delay, "
+    "or add a sensor that hears what these miss"
 )
 
 
@@ -44,6 +47,8 @@ class BlendingDesigner(CombinerDesigner):
         # An integrator is infinite at 0 Hz itself.
         freqs = np.where(self._cycles == 0, _BESIDE_DC / self._grid.size, self._cycles) * samp_rate
         self._steering = np.column_stack([each(freqs) for each in responses]).astype(complex).conj()
+        at_dc, next_to_it = np.abs(self._steering[self._grid.dc :][:2])
+        self._steering[self._grid.dc] /= np.maximum(at_dc / (_MOST_RISE_TO_DC * next_to_it + 1e-300), 1)
         if not (peaks := np.abs(self._steering).max(axis=0)).all():
             raise ValueError(f"responses[{peaks.argmin()}] must not be all zeros")
         self._reach = np.abs(self._steering / np.median(np.abs(self._steering), axis=0).clip(1e-3 * peaks)) ** 2
