@@ -140,3 +140,5 @@ def test_a_complex_table_is_a_cross_spectrum_but_no_power_spectrum():
     np.testing.assert_allclose(taps, [0, 0, 0, 0.5, 0], atol=1e-3)
     with pytest.raises(ValueError, match=r"s_yy must be .* only a cross-spectrum or a response may be complex"):
         wiener.design(s_xy=table, s_yy=table, samp_rate=1)
+    with pytest.raises(ValueError, match="noise must not hold a table of complex values"):
+        wiener.live_filter(samp_rate=1, noise=2 * table + wiener.White(level=1))

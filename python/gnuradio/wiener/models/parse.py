@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from .._checks import MAX_MODEL_TEXT
-from .spectra import Band, Density, Lorentzian, PowerLaw, Spectrum, Table, White
+from .spectra import ONLY_REAL, Band, Density, Lorentzian, PowerLaw, Spectrum, Table, White, has_complex_table
 
 Makers = Mapping[str, Callable[..., Spectrum]]
 
@@ -45,11 +45,13 @@ def parse_model(text: str, extra: Makers | None = None) -> Spectrum:
 
 
 def as_model(name: str, model: Density | str) -> Density:
-    """Accept a model, a function of Hz or model text."""
+    """Accept a power spectrum as a model, a function of Hz or model text."""
     if isinstance(model, str):
-        return parse_model(model)
+        model = parse_model(model)
     if not callable(model):
         raise ValueError(f"{name} must be a spectrum model, a function of Hz or model text, got {reprlib.repr(model)}")
+    if has_complex_table(model):
+        raise ValueError(f"{name} must not hold a table of complex values; {ONLY_REAL}")
     return model
 
 

@@ -16,6 +16,7 @@ from .. import _checks
 from .._types import Array
 
 Density = Callable[[Array], Any]
+ONLY_REAL = "it is a power spectrum, and only a cross-spectrum or a response may be complex"
 _MAX_TABLE_ROWS = 2**22
 # A table's slope towards DC is fitted up to this multiple of its lowest frequency: two octaves.
 _SLOPE_SPAN = 4.01
@@ -288,6 +289,10 @@ def _components(model: Density | None, factor: float = 1.0) -> Iterator[tuple[fl
             yield factor, model
 
 
+def has_complex_table(model: Density) -> bool:
+    return any(isinstance(term, Table) and term._phases is not None for _, term in _components(model))
+
+
 def measured_band(*models: Density | None) -> tuple[float, float]:
     """The range of |f| in which no table in the models is extrapolated. Other terms are taken at their word."""
     bands = [term._known_band() for model in models for _, term in _components(model) if isinstance(term, Table)]
@@ -325,6 +330,6 @@ def evaluate(name: str, function: Density, freqs: Array, *, allow_complex: bool 
         at = bad.argmax()
         rule = "finite" if allow_complex else "finite, real and >= 0"
         is_complex = np.isfinite(values[at]) and values[at].imag
-        hint = "; it is a power spectrum, and only a cross-spectrum or a response may be complex" if is_complex else ""
+        hint = f"; {ONLY_REAL}" if is_complex else ""
         raise ValueError(f"{name} must be {rule}, but is {values[at]:g} at {freqs[at]:g} Hz{hint}")
     return values if allow_complex else values.real
