@@ -1,4 +1,4 @@
-"""Write the three made-up recordings that the manual's walkthroughs use, into the present folder.
+"""Write the three synthetic recordings that the manual's walkthroughs use, into the present folder.
 
 Given a real RTL-SDR capture at 868 MHz and 2.4 MS/s, also write it as a distant receiver would have heard it.
 """

@@ -45,7 +45,7 @@
     <hide>('none' if $notch else 'part')</hide>
   </param>
   <param>
-    <name>Min Tone Duration (s, None = automatic)</name>
+    <name>Min Tone Duration (s)</name>
     <key>min_duration</key>
     <value>None</value>
     <type>raw</type>
@@ -71,8 +71,8 @@ status: for a Wiener Monitor
 Parameters:
 Type: Float for a real stream, Complex for IQ.
 Sample Rate: at this block, after any decimation.
-Remove: which tones it looks for. A wanted carrier is a steady tone too.
+Remove: which tones it looks for. A wanted carrier is a steady tone too, and so are the lines of FSK with a whole modulation index.
 Notch: tones to remove from the first sample, such as [1000, 2400]. Each is followed if it drifts.
-Min Tone Duration: a tone that is not listed in Notch must last this long before it is removed. 2 s spares preambles and data symbols.
+Min Tone Duration: a tone that is not listed in Notch must last this long before it is removed. None removes it once it is found, and 2 spares preambles and data symbols.
   </doc>
 </block>

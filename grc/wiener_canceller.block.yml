@@ -72,7 +72,7 @@ parameters:
     default: '0'
     hide: part
 -   id: crossfade
-    label: Crossfade (samples, None = automatic)
+    label: Crossfade (samples)
     category: Advanced
     dtype: raw
     default: None

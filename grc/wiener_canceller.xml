@@ -109,7 +109,7 @@
     <tab>Advanced</tab>
   </param>
   <param>
-    <name>Crossfade (samples, None = automatic)</name>
+    <name>Crossfade (samples)</name>
     <key>crossfade</key>
     <value>None</value>
     <type>raw</type>

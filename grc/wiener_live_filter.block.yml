@@ -116,7 +116,7 @@ parameters:
     default: '0'
     hide: ${ ('none' if delay_ms else 'all' if horizon else 'part') }
 -   id: max_reduction
-    label: Max Reduction (dB, None = no limit)
+    label: Max Reduction (dB)
     dtype: raw
     default: None
     hide: ${ ('part' if max_reduction is None else 'none') }
@@ -134,7 +134,7 @@ parameters:
     default: '[]'
     hide: ${ ('none' if notch else 'part') }
 -   id: min_duration
-    label: Min Tone Duration (s, None = automatic)
+    label: Min Tone Duration (s)
     category: Advanced
     dtype: raw
     default: None
@@ -177,7 +177,7 @@ parameters:
     dtype: file_open
     hide: part
 -   id: crossfade
-    label: Crossfade (samples, None = automatic)
+    label: Crossfade (samples)
     category: Advanced
     dtype: raw
     default: None
@@ -378,12 +378,12 @@ documentation: |-
     Also Remove: the same as text, such as hiss,hum.
     Keep: the parts of the spectrum that are signal, with commas between: humps (channels and resonances), lines (tones), drift, floor.
     Delay: lets the output lag, which makes it more accurate. 4 ms suits a voice.
-    Max Reduction: the most that noise is attenuated.
+    Max Reduction: the most that noise is attenuated, or None for no limit.
     Replay: Yes for a file or a simulation with no Throttle. The stream waits for each solve, so every run is the same.
 
     Advanced:
     Notch: tones to remove from the first sample, such as [1000, 2400]. Each is followed if it drifts.
-    Min Tone Duration: a tone that is not listed in Notch must last this long before it is removed. 2 s spares preambles and data symbols.
+    Min Tone Duration: a tone that is not listed in Notch must last this long before it is removed. None removes it once it is found, and 2 spares preambles and data symbols.
     Horizon: output t estimates the signal at t + horizon. A positive one predicts, and a negative one is a delay. Use either this or Delay.
     Track: follow bursts, such as speech or packets, and tones that move.
     Memory: the averaging time of the spectrum. An abrupt change is relearnt in any case.

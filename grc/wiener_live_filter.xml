@@ -191,7 +191,7 @@ else:
     <hide>('none' if $delay_ms else 'all' if $horizon else 'part')</hide>
   </param>
   <param>
-    <name>Max Reduction (dB, None = no limit)</name>
+    <name>Max Reduction (dB)</name>
     <key>max_reduction</key>
     <value>None</value>
     <type>raw</type>
@@ -215,7 +215,7 @@ else:
     <tab>Advanced</tab>
   </param>
   <param>
-    <name>Min Tone Duration (s, None = automatic)</name>
+    <name>Min Tone Duration (s)</name>
     <key>min_duration</key>
     <value>None</value>
     <type>raw</type>
@@ -272,7 +272,7 @@ else:
     <tab>Advanced</tab>
   </param>
   <param>
-    <name>Crossfade (samples, None = automatic)</name>
+    <name>Crossfade (samples)</name>
     <key>crossfade</key>
     <value>None</value>
     <type>raw</type>
@@ -415,12 +415,12 @@ Remove Clicks: impulses, gaps and clipped runs. It works best with some Delay.
 Also Remove: the same as text, such as hiss,hum.
 Keep: the parts of the spectrum that are signal, with commas between: humps (channels and resonances), lines (tones), drift, floor.
 Delay: lets the output lag, which makes it more accurate. 4 ms suits a voice.
-Max Reduction: the most that noise is attenuated.
+Max Reduction: the most that noise is attenuated, or None for no limit.
 Replay: Yes for a file or a simulation with no Throttle. The stream waits for each solve, so every run is the same.
 
 Advanced:
 Notch: tones to remove from the first sample, such as [1000, 2400]. Each is followed if it drifts.
-Min Tone Duration: a tone that is not listed in Notch must last this long before it is removed. 2 s spares preambles and data symbols.
+Min Tone Duration: a tone that is not listed in Notch must last this long before it is removed. None removes it once it is found, and 2 spares preambles and data symbols.
 Horizon: output t estimates the signal at t + horizon. A positive one predicts, and a negative one is a delay. Use either this or Delay.
 Track: follow bursts, such as speech or packets, and tones that move.
 Memory: the averaging time of the spectrum. An abrupt change is relearnt in any case.

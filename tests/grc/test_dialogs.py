@@ -4,8 +4,10 @@ import os
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 import yaml
+from gnuradio import wiener
 
 from tests.support import ROOT
 
@@ -95,3 +97,18 @@ def test_the_live_filter_shows_just_the_fields_that_decide_what_it_removes(compa
     assert {key: value for key, value in fields.items() if key.startswith(("remov", "keep"))} == shown
     arguments = block.parent.evaluate(block.templates.render("make").replace("wiener.live_filter", "dict"))
     assert (arguments["keep"], arguments["remove"]) == (keep, remove)
+
+
+@pytest.mark.parametrize(
+    ("taps", "inputs", "expected"),
+    [("0.5", 1, [0.5]), ("[[1, 2], [3, 4]]", 2, [[1, 2], [3, 4]]), ("wiener.load_design(path)", 1, None)],
+)
+def test_the_firs_taps_may_be_a_number_or_rows_or_a_saved_design(companion, tmp_path, taps, inputs, expected):
+    path = ROOT / "tests/files/design_version_1.json"
+    graph = companion.flowgraph(path=repr(str(path)))
+    block = companion.add(graph, "wiener_hot_swap_fir", taps=taps, inputs=inputs, type="complex")
+    graph.rewrite()
+    terminate(companion, graph, block)
+    companion.compile(graph, tmp_path)
+    fir = graph.evaluate(block.templates.render("make"))
+    assert fir.taps() == pytest.approx(np.array(expected or wiener.load_design(path).taps))

@@ -1,5 +1,6 @@
 """The monitor's plots: the spectra of the input and the output, and the filter's gain and phase."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -25,8 +26,8 @@ _GAIN_INTERVALS = 4
 _GAIN_STEPS_DB = (5, 10, 20, 40, 80, 160, 1000)
 # As a fraction of an axis: room for the outer labels on a low plot, which pyqtgraph would otherwise hide.
 _LABEL_PADDING = 0.14
-# The most of the frequency axis that its labels may fill.
-_LABEL_FILL = 0.6
+# The least distance between two labels on a linear frequency axis.
+_LABEL_PITCH_PIXELS = 45
 # In Hz. From here up a real stream is taken for audio or IF, which is looked at on a linear axis.
 _AUDIO_RATE = 8000
 # In dB: how far a marker stands above its tone.
@@ -99,6 +100,13 @@ class Curves:
 class _FrequencyAxis(pyqtgraph.AxisItem):
     """Labels such as 20k, and on a log axis only at whole decades, so that they never collide."""
 
+    def tickSpacing(self, low: float, high: float, pixels: float) -> Any:
+        if self.logMode or high <= low or pixels <= 0:
+            return super().tickSpacing(low, high, pixels)
+        least = (high - low) * _LABEL_PITCH_PIXELS / pixels
+        decade = 10.0 ** math.floor(math.log10(least))
+        return [(next(step * decade for step in (1, 2, 5, 10) if step * decade >= least), 0)]
+
     def tickStrings(self, values: list[float], scale: float, spacing: float) -> list[str]:
         if self.logMode:
             return [captions.with_prefix(10.0**value) if abs(value - round(value)) < 1e-6 else "" for value in values]
@@ -139,7 +147,6 @@ class Plots(pyqtgraph.GraphicsLayoutWidget):
         panel.showGrid(x=True, y=True, alpha=0.15)
         panel.hideButtons()
         panel.getAxis("left").setWidth(_AXIS_WIDTH_PIXELS)
-        panel.getAxis("bottom").setStyle(textFillLimits=[(0, _LABEL_FILL)])
         for side in ("left", "bottom"):
             panel.getAxis(side).setTextPen("k")
             panel.getAxis(side).enableAutoSIPrefix(False)
