@@ -20,7 +20,7 @@ WIDTH = 0.08
 OWN_DB = -12
 # In samples: a receiver follows the gain of a fading station over such spans.
 GAIN_SPAN = 1024
-SEEDS = range(700, 703)
+SEEDS = range(710, 713)
 
 
 def in_channel(samples: Any) -> Any:

@@ -26,8 +26,10 @@ from .estimator_block import EstimatorBlock
 MAX_INPUTS = 8
 _COMMANDS = ("frozen", "memory", "reset", "learn_noise", "ack")
 # In samples. Antennas differ by little more than a gain and a phase, while microphones in a room need more detail.
-_IQ_SEGMENT = 256
-_REAL_SEGMENT = 1024
+_SEGMENT = 256
+_AUDIO_SEGMENT = 1024
+# In Hz. A real stream from this rate on may be audio. A slower one would wait too long for such segments.
+_AUDIO_RATE = 8000
 # A block of spectra lasts this long, which follows fading of up to about 1 Hz, and holds at least so many segments.
 _BLOCK_SECONDS = 0.05
 _BLOCK_SEGMENTS = 8
@@ -80,7 +82,7 @@ class combiner(Chain):
         estimator: Estimator
         designer: Designer
         if responses is None:
-            segment = _IQ_SEGMENT if is_complex else _REAL_SEGMENT
+            segment = _SEGMENT if is_complex or samp_rate < _AUDIO_RATE else _AUDIO_SEGMENT
             estimator = BlockwiseEstimator(segment_length=segment, stages=1, **stream)
             designer = BlindDesigner(delay, Grid(segment, is_complex), _block_seconds(estimator))
         else:

@@ -14,7 +14,7 @@ from ..effect import decibels
 from ..job import JobSolution
 from .designer import CombinerDesigner
 from .grid import BIN_WORTH, Grid
-from .matrices import apply, inner, outer, power, whitener_of
+from .matrices import apply, diagonal, inner, outer, power, whitener_of
 from .reference import Reference
 from .scene import Scene
 from .taps import Beam
@@ -25,6 +25,8 @@ _ASSUMED_SNR = 1000.0
 _ASSUMED_SNR_BETWEEN = 50.0
 # Against the signals' bins, those between them count this much.
 _WEIGHT_BETWEEN = 0.02
+# White noise that is added to each input, relative to its own. Without it, an empty band could get any gain.
+_LOADING = 1e-5
 # A second signal in a bin is taken to be this many times as loud as it is.
 _OTHERS_WEIGHT = 10.0
 # The longest taps, as a fraction of the segment. The spectra do not resolve longer ones.
@@ -119,7 +121,8 @@ class BlindDesigner(CombinerDesigner):
             self._reference.follow(scene.signals, noise, moved, blocks)
         beam, weights = _pose(scene, self._reference.weights, grid)
         lengths = (*_SHORT_LENGTHS, int(_LONGEST_TAPS * grid.size / 2) + 1, int(_LONGEST_TAPS * grid.size) + 1)
-        weighted = replace(beam, noise=weights * beam.noise, signal=weights * beam.signal)
+        loading = _LOADING * np.diag(diagonal(weights * noise).mean(axis=0))
+        weighted = replace(beam, noise=weights * noise + loading, signal=weights * beam.signal)
         taps = weighted.solve(self._delay, lengths)
         if self._delay < (ample := lengths[-1] // 2):
             gain = decibels(weighted.cost(taps, self._delay), weighted.cost(weighted.solve(ample, lengths[-1:]), ample))
