@@ -23,7 +23,7 @@ class OfflineCanceller(OfflineJob):
         if arguments["ntaps"] is not None:
             look_ahead = min(look_ahead, int(arguments["ntaps"]) // 2)
         self._delay = max(look_ahead, int(arguments["delay"]))
-        self._block = canceller(**arguments_of(like, delay=self._delay, replay=True, buffer=LARGEST))
+        self._block = canceller(**arguments_of(like, delay=self._delay, initial=None, replay=True, buffer=LARGEST))
         self._parts = parts_of(self._block)
         self._parts.recipe.controls.adopt(parts_of(like).recipe.controls.settings)
         self._parts.recipe.estimator.follows_changes = False

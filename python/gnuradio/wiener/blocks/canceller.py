@@ -1,17 +1,26 @@
 """The cancelling block."""
 
+import os
+from dataclasses import replace
+
 import numpy as np
 
 from .. import _checks
 from ..estimation.coupling import CouplingEstimator
-from ..fir.engine import Fir, Taps
+from ..files.designs import load_design
+from ..fir.engine import Fir, Taps, padded
 from ..jobs.cancel_designer import CancelDesigner
 from ..jobs.cancelling import Cancel
 from ..jobs.response import ResponseLike, as_response
 from ..solver import whittle  # noqa: F401 - compiled now, so that no solve waits for it
+from ..solver.design import Design
 from ..stages.convolution import Convolution
+from ..stages.coupling.band_guard import BandGuard
 from ..stages.coupling.stage import CouplingParameters, CouplingTracker
+from ..stages.meter import Meter
+from ..stages.pipeline import Pipeline
 from ..stages.stage import Stage
+from . import messages
 from .chain import Chain, Recipe, stages_for
 from .controls import SOLVER_COMMANDS, Controls
 from .coupling_block import CouplingBlock
@@ -20,11 +29,15 @@ from .coupling_block import CouplingBlock
 _REDUCTION_SPANS = (4096, 2**20)
 # In samples. A delay that the taps cannot hold is made in front of them.
 _LONGEST_DELAY = 2**22
+# An initial design runs until the stream has been measured for this many times its length, or that of the shortest.
+_WARM_UP_LENGTHS = 8
+_SHORTEST_WARM_UP_TAPS = 256
 
 
 class canceller(Chain):
     """Subtracts from input 0, the primary, all that the other inputs, the witnesses, predict of it.
 
+    No band comes out more than 3 dB louder than it went in, even where that costs depth in another.
     Correlated, duplicate and dead witnesses are harmless, and so are offsets on them. Until the first solve the primary
     passes unchanged. The stream ends with the shortest input. Only the primary's tags pass. Ports: ``command``
     in, ``taps`` and ``status`` out.
@@ -50,8 +63,10 @@ class canceller(Chain):
         `float` or `complex`.
     replay
         For files and simulations: wait for each solve, so that the output is the same at any speed.
+    initial
+        A canceller's `design`, or the path of a saved one, to start from. It needs the same witnesses and `delay`.
     frozen
-        Keep the first taps until `resume` is called.
+        Keep the initial taps until `resume` is called.
     memory
         Seconds to average the spectrum over, or None for ever. A clear change is relearnt in any case.
     segment_length
@@ -73,6 +88,7 @@ class canceller(Chain):
         ntaps: int | None = None,
         dtype: type = float,
         replay: bool = False,
+        initial: Design | str | os.PathLike[str] | None = None,
         frozen: bool = False,
         memory: float | None = None,
         segment_length: int | None = None,
@@ -111,12 +127,23 @@ class canceller(Chain):
             stages=stages_for(ntaps),
             memory=memory,
         )
+        # With an actuator the output is a drive, which holds nothing of the primary.
+        first, warm_up = Taps(untouched if actuator is None else 0 * untouched), 0
+        if initial is not None:
+            coupling = _initial_coupling(initial, samp_rate, channels - 1, is_complex, whole_delay, delay)
+            rows = padded(first.array, max(first.length, coupling.length))
+            rows[1:, : coupling.length] = -coupling.array
+            first, warm_up = Taps(rows, -coupling.bias), _WARM_UP_LENGTHS * max(coupling.length, _SHORTEST_WARM_UP_TAPS)
+        fir = Fir(first, is_complex, exact=replay)
         if actuator is None:
-            fir = Fir(Taps(untouched), is_complex, exact=replay)
-            stage: Stage = CouplingTracker(fir, delay=delay, memory=float(np.clip(samp_rate, *_REDUCTION_SPANS)))
+            stage: Stage = Pipeline(
+                CouplingTracker(fir, delay=delay, memory=float(np.clip(samp_rate, *_REDUCTION_SPANS))),
+                BandGuard(samp_rate, fir.dtype, primary_lag=delay, exact=replay),
+                Meter(samp_rate, fir.dtype, source=1, fir_delay=delay),
+            )
         else:
-            # The output is then a drive, and shows nothing of how well it cancels.
-            stage = Convolution(Fir(Taps(0 * untouched), is_complex, exact=replay))
+            # A drive shows nothing of how well it cancels.
+            stage = Convolution(fir)
         recipe = Recipe(
             controls=controls,
             estimator=estimator,
@@ -125,6 +152,7 @@ class canceller(Chain):
             parameters=CouplingParameters,
             estimator_block=CouplingBlock,
             measures_output=actuator is None,
+            warm_up=warm_up,
             lags=[max(outer, 0)] + [max(-outer, 0)] * (channels - 1),
             tag_delay=delay,
         )
@@ -134,3 +162,21 @@ class canceller(Chain):
     def set_track(self, track: bool) -> None:
         """Follow a moving coupling between solves, or with False leave only the solver's taps."""
         self._controls.set(track=track)
+
+
+def _initial_coupling(
+    initial: object, samp_rate: float, witnesses: int, is_complex: bool, delay: int, own_delay: int
+) -> Taps:
+    """The taps that predict the primary from the witnesses. Of the block's `delay`, they see only their `own_delay`."""
+    if not isinstance(initial, Design | str | os.PathLike):
+        raise ValueError(f"initial must be a Design or the path of a saved one, got a {type(initial).__name__}")
+    design = initial if isinstance(initial, Design) else load_design(initial)
+    if not _checks.is_same_rate(design.samp_rate, samp_rate):
+        raise ValueError(f"initial must be designed for {samp_rate:g} Hz, but is for {design.samp_rate:g} Hz")
+    if design.inputs != witnesses:
+        raise ValueError(f"initial must be designed for {witnesses} witnesses, but is for {design.inputs}")
+    if (designed := design.report.get("delay", -design.horizon)) != delay:
+        raise ValueError(f"initial was designed for another delay than {delay}; set delay={designed:g}")
+    if -design.horizon != own_delay:
+        raise ValueError(f"initial holds {-design.horizon:g} samples of its delay in the taps; give it the same ntaps")
+    return messages.taps_of(replace(design, long_taps=()), is_complex, witnesses)

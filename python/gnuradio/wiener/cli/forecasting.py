@@ -19,11 +19,11 @@ from ..files.recording import Recording
 from ..files.units import measure_levels
 from ..runtime.workers import in_workers
 from . import plots
+from .advice import with_options
 from .channels import run_each
 from .inputs import chosen_channels, open_input, say, select, up_to_last_value
 from .outputs import create_output, guard
 from .runner import Run, silence_log
-from .summary import with_options
 
 # Each horizon has a forecaster of its own, which learns from no more of the file's end than this.
 _MOST_VALUES, _LATEST = 1024, 2**15
@@ -108,7 +108,7 @@ def _forecasts(args: argparse.Namespace, recording: Recording, latest: Array, co
             raise ValueError(f"{with_options(reason)}; leave out --no-track")
         return values[-1], spreads[-1]
 
-    jobs = in_workers(forecast, len(latest) * count)
+    jobs = in_workers(forecast, range(len(latest) * count))
     found = list(tqdm(jobs, total=len(latest) * count, disable=args.quiet or not sys.stderr.isatty()))
     values, spreads = np.array(found).T.reshape(2, len(latest), count)
     # Each spread rests on few errors of its own, but the future grows no surer with distance.

@@ -176,7 +176,7 @@ class CouplingEstimator(Estimator):
         heard = np.array([_frame_powers(planes[at : at + parts]) for at in range(parts, len(planes), parts)])
         _weigh(unexplained, primary, heard, usable & ~piece.is_spike, self._usual, weights)
         # A glitch in a witness goes on ringing in the residual, though the output is rid of it.
-        weights *= np.minimum(_LEAK_SPREAD * primary / left, 1)
+        weights *= np.minimum(_LEAK_SPREAD * primary, left) / left
         _scale_frames(planes, np.sqrt(weights), self._usual)
         self._push_frames(planes, usable)
         self._frames += usable.sum()

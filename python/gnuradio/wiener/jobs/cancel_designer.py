@@ -2,12 +2,18 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
+from .._types import Array
 from ..estimation.measurement import Measurement
+from ..solver.design import Design
 from ..solver.search import Choices
+from ..stages.reading import FRAME_LENGTH, Reading, decibels
 from ..stages.report import Report
 from ..stages.settings import Settings
 from .alignment import lateness
-from .cancelling import Cancel, too_late, unrelated
+from .cancel_notes import DelayOffer, delay_offer, removed_peak
+from .cancelling import DRIFTING_BINS, Cancel, too_late, unrelated
 from .designer import Designer, Solved
 from .diagnosis import ClockWatch
 from .job import Job, JobSolution
@@ -20,6 +26,10 @@ _EXPLAINED = 0.9
 _NEARBY = 64
 # In samples: what a suggested delay leaves to spare.
 _MARGIN = 16
+# In cycles per sample: a frequency near 0 that the meter resolves well.
+_LOWEST_METERED = 6 / FRAME_LENGTH
+# In dB: the gain from a longer delay that is worth a note.
+_NOTABLE_GAIN_DB = 3.0
 
 
 class CancelDesigner(Designer):
@@ -32,6 +42,8 @@ class CancelDesigner(Designer):
         super().__init__(Choices(ntaps=ntaps, f0=samp_rate / 4))
         self._job, self._ntaps, self._delay, self._outer_delay = job, ntaps, delay, outer_delay
         self._clocks, self._misaligned = ClockWatch(), dict[str, str]()
+        self._samp_rate = samp_rate
+        self._offer: DelayOffer | None = None
 
     def job(self, settings: Settings, position: int | None = None) -> Job:
         return self._job
@@ -44,6 +56,11 @@ class CancelDesigner(Designer):
         shares = solution.design.report["witness_shares"]
         if measurement.recent is not None or min(shares) > _EXPLAINED:
             self._misaligned = self._misalignments(shares, measurement)
+        if measurement.recent is not None:
+            errors = solution.design.report
+            has_room = decibels(errors["predicted_error"] + report.error, errors["noncausal_error"]) > _NOTABLE_GAIN_DB
+            residual = measurement.above(DRIFTING_BINS * measurement.band[0])
+            self._offer = delay_offer(residual) if has_room and not self._job.has_actuator else None
         # A coupling that moves is averaged away in the solver's record, though the witnesses do explain much.
         is_moving = report.coupling and report.status["reduction_db"] > _AUDIBLE_DB and not any(shares)
         if self._misaligned or is_moving:
@@ -55,6 +72,29 @@ class CancelDesigner(Designer):
                 "that is tracked until the coupling slides out of the taps, so share one clock or resample"
             )
         return solution.with_warnings(warnings)
+
+    def describe(self, settings: Settings, solved: Solved | None, heard: Measurement | None, report: Report) -> Report:
+        reading, heard = report.reading, heard or (solved.measurement if solved else None)
+        if reading is None:
+            return Report()
+        if solved is None or heard is None:
+            spectra = reading.status(heard.samp_rate if heard else self._samp_rate)
+            return Report({key: value for key, value in spectra.items() if key != "reduction_db"})
+        notes = self._delay_note(solved.solution, report)
+        if (peak := removed_peak(heard, reading)) is not None:
+            notes += (
+                f"a peak at {peak:.4g} Hz, which a witness holds too, is removed; "
+                "if that is the signal, use the combiner, which keeps what all inputs hear",
+            )
+        return Report(_measured_spectra(solved.solution.design, heard, reading, report), notes=notes)
+
+    def _delay_note(self, solution: JobSolution, report: Report) -> tuple[str, ...]:
+        if (offer := self._offer) is None or "late" in solution.warnings:
+            return ()
+        gain = decibels(solution.design.report["predicted_error"] + report.error, offer.error)
+        if gain < _NOTABLE_GAIN_DB:
+            return ()
+        return (f"delay={self._delay + offer.samples} could cancel up to {gain:.0f} dB more",)
 
     def crossfade(self, solved: Solved) -> int:
         # Under a drifting witness the tracker holds the gain at DC steady through a swap, which it must see whole.
@@ -74,3 +114,16 @@ class CancelDesigner(Designer):
                     "early", f"witness {number} hears the noise long before the primary does; set delay={delay}"
                 )
         return found
+
+
+def _measured_spectra(design: Design, heard: Measurement, reading: Reading, report: Report) -> dict[str, Array]:
+    """At the design's frequencies. Near 0 Hz the meter's frames are too short, and the long record stands in."""
+    freqs, rate = design.report["freqs"], heard.samp_rate
+    primary = np.interp(freqs, heard.freqs, heard.unreferenced.power)
+    if report.status["tracking"]:
+        # The record does not show what the adaptive filters leave, so the gain is held from where it is measured.
+        output = primary * reading.gain_at(np.copysign(_LOWEST_METERED, freqs), primary)
+    else:
+        output = np.interp(freqs, heard.freqs, heard.power)
+    given, made = reading.spectra_at(freqs / rate, np.array([primary, output]) * rate) / rate
+    return {"input_spectrum": given, "output_spectrum": made}

@@ -10,6 +10,7 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+import scipy.ndimage
 
 from .._sums import weighted_sum
 from .._types import Array
@@ -24,13 +25,17 @@ from .diagnosis import explained_shares, leads
 from .job import Earlier, Job, JobProblem, JobSolution, nodes
 
 # Noise added to each witness, relative to its own spectrum, so that duplicates stay solvable.
-_RIDGE = 1e-9
+RIDGE = 1e-9
 # Where a witness is so faint that it would take this many times the usual power gain to matter, it is trusted less.
 _LARGEST_GAIN = 30.0
 # The same for the drive, relative to the actuator's largest gain: it is not pushed where it cannot act.
 _EFFORT = 1e-6
+# A band is quiet where the primary's density is below this fraction of the error's mean density.
+_QUIET_BAND = 0.1
+# The weights are smoothed over this many bins, since rough ones would call for long taps.
+_SMOOTHING_BINS = 9
 # Any two drifts look related, and this many of the lowest bins hold little else.
-_DRIFTING_BINS = 2.5
+DRIFTING_BINS = 2.5
 # The primary drifts with the witnesses if it falls at least this steeply from DC, and they explain this share there.
 _DRIFT_SLOPE, _SHARED = 0.7, 0.8
 # Witnesses are compared as twins over this many of the lowest bins.
@@ -77,7 +82,7 @@ class Cancel(Job):
         self._delay, self._own_delay, self.has_actuator = delay, own_delay, actuator is not None
 
     def pose(self, measurement: Measurement, horizon: float, ntaps: int, earlier: Earlier) -> JobProblem:
-        residual = measurement.above(_DRIFTING_BINS * measurement.band[0])
+        residual = measurement.above(DRIFTING_BINS * measurement.band[0])
         freqs = nodes(residual)
         density = _interpolate(residual, freqs)
         primary, diagonal = density[:, 0, 0].real, np.arange(density.shape[1] - 1)
@@ -88,7 +93,7 @@ class Cancel(Job):
         faint = np.outer(_unexplained(density), 1 / (_LARGEST_GAIN * _usual_gains(residual) + 1e-300) * alive)
         s_yy = density[:, 1:, 1:] * np.outer(scales, scales)
         s_xy = density[:, 1:, 0] * scales
-        s_yy[:, diagonal, diagonal] = np.where(alive, (powers * (1 + _RIDGE) + faint) * scales**2, primary[:, None])
+        s_yy[:, diagonal, diagonal] = np.where(alive, (powers * (1 + RIDGE) + faint) * scales**2, primary[:, None])
         if self._actuator is not None:
             gain = self._actuator(freqs)
             s_yy *= (np.abs(gain) ** 2 + _EFFORT * np.abs(gain).max() ** 2)[:, None, None]
@@ -105,37 +110,44 @@ class Cancel(Job):
             elif not share:
                 warnings[f"dead {number}"] = f"witness {number} is dead"
         findings = {"witness_shares": shares, "notes": [_NO_TRACKING] * (self._actuator is not None)}
-        finish = partial(self._finish, measurement, residual, problem, scales, earlier.memo)
-        return JobProblem(problem, findings, warnings, finish=finish)
+        weighted = _weighted(problem, np.interp(freqs, residual.freqs, quiet_band_weights(residual)))
+        finish = partial(self._finish, measurement, residual, problem, weighted, scales, earlier.memo)
+        return JobProblem(weighted, findings, warnings, finish=finish)
 
     def _finish(
         self,
         whole: Measurement,
         residual: Measurement,
         problem: Problem,
+        weighted: Problem,
         scales: Array,
         had_offset: Array | None,
         answer: JobSolution,
     ) -> JobSolution:
         assert residual.reference is not None
         report, correction = answer.design.report, answer.rows * scales[:, None]
-        before = float((problem.widths * problem.s_xx).sum())
+        before = float((weighted.widths * weighted.s_xx).sum())
         # Fitted to noise, each term takes about two values' worth off the error, and puts as much on that of new data.
         values = residual.averages.sum() * residual.sides
         by_chance = before * (2 * report["order"] * len(scales) + _BY_CHANCE) / values
-        is_real = _fall_in_error(problem, answer.rows) > by_chance
+        is_real = before - weighted_sum(_error_spectrum(weighted, answer.rows), weighted.widths) > by_chance
         if not (is_real or any(explained_shares(residual))):
             correction = 0 * correction[:, :1]
         length = max(correction.shape[1], residual.reference.shape[1])
         rows = padded(residual.reference, length) - padded(np.vstack([0 * correction[0], correction]), length)
         rebase = is_real and report["predicted_error"] < _REBASE * before
+        if weighted is not problem:
+            report = _unweighted(report, problem, correction / np.where(scales > 0, scales, 1)[:, None])
         if self._actuator is not None:
             rows = np.vstack([0 * rows[0], rows[1:]])
         has_offset = self._have_offsets(rows, whole, residual.unreferenced, had_offset)
         offsets = (whole.mean[1:] - _slow_noise_in_means(residual.unreferenced, ~has_offset)) * has_offset
         warnings = answer.warnings | self._lateness(residual, report)
-        design = self._describe(answer.design, -rows[1:], residual.unreferenced, list(warnings.values()))
+        design = self._describe(
+            replace(answer.design, report=report), -rows[1:], residual.unreferenced, list(warnings.values())
+        )
         error, bias = report["predicted_error"], -(rows[1:].sum(axis=1) * offsets).sum()
+        design = replace(design, bias=-bias.item())
         parameters = None if self._actuator else self._parameters(-rows[1:], residual, error, offsets, bool(rebase))
         return JobSolution(design, rows, bias, warnings, parameters, memo=has_offset)
 
@@ -167,7 +179,7 @@ class Cancel(Job):
             s_yy, s_xy = (np.interp(freqs, primary.freqs, np.abs(primary.density[:, 1, i])) for i in (1, 0))
             return {"gain": np.abs(response), "phase": np.angle(response), "s_yy": s_yy, "s_xy": s_xy}
 
-        facts = {"ntaps": coupling.shape[1], "warnings": warnings}
+        facts = {"ntaps": coupling.shape[1], "delay": self._delay, "warnings": warnings}
         report = design.report.amended(facts, {("s_yy", "s_xy", "gain", "phase"): curves})
         return replace(
             design, taps=coupling[0] if len(coupling) == 1 else coupling, horizon=-self._own_delay, report=report
@@ -189,11 +201,44 @@ class Cancel(Job):
         return CouplingParameters(whitener, prior_of(coupling, gains, length), offsets, bool(drifts.any()), rebase)
 
 
-def _fall_in_error(problem: Problem, rows: Array) -> float:
+def quiet_band_weights(residual: Measurement) -> Array:
+    """In a band where the primary is quiet, an error counts relative to the primary.
+
+    Plain least squares would raise such a band by tens of dB for the least gain in a loud one.
+    """
+    mean_error = residual.integrate(_unexplained(residual.density)) / residual.samp_rate
+    primary = scipy.ndimage.convolve1d(residual.unreferenced.power, np.ones(_SMOOTHING_BINS) / _SMOOTHING_BINS)
+    return np.maximum(_QUIET_BAND * mean_error / (primary + 1e-300), 1)
+
+
+def _weighted(problem: Problem, weights: Array) -> Problem:
+    """The problem of the least ∫ weights·|error|². That is the same as to prefilter all streams by √weights."""
+    if np.allclose(weights, 1):
+        return problem
+    s_yy, s_xy = problem.s_yy * weights[:, None, None], problem.s_xy * weights[:, None]
+    return replace(problem, s_yy=s_yy, s_xy=s_xy, s_xx=problem.s_xx * weights)
+
+
+def _unweighted(report: Report, problem: Problem, rows: Array) -> Report:
+    """The report of a weighted solve, with the errors of the plain `problem`."""
+    error_spectrum = _error_spectrum(problem, rows).clip(0)
+    error = float(weighted_sum(error_spectrum, problem.widths))
+    errors = {
+        "predicted_error": error,
+        "causal_error": error / (1 + report["tap_loss"]),
+        "noncausal_error": problem.noncausal_error,
+    }
+
+    def curves(amended: Report) -> dict[str, Array]:
+        return {"error_spectrum": np.interp(amended["freqs"], problem.freqs, error_spectrum)}
+
+    return report.amended(errors, {("error_spectrum",): curves})
+
+
+def _error_spectrum(problem: Problem, rows: Array) -> Array:
     """At the measured bins. The solver's own figure is from another grid, which flatters a short record."""
     response = fir_response(rows, problem.freqs, problem.samp_rate).T
-    explained = 2 * (response.conj() * problem.s_xy).real.sum(axis=1) - quadratic(problem.s_yy, response)
-    return float(weighted_sum(explained, problem.widths))
+    return problem.s_xx - 2 * (response.conj() * problem.s_xy).real.sum(axis=1) + quadratic(problem.s_yy, response)
 
 
 def _needed_taps(coupling: Array, residual: Measurement, error: float) -> int:
@@ -247,7 +292,7 @@ def _low_end(measurement: Measurement) -> tuple[Array, Array]:
 def _unexplained(density: Array) -> Array:
     """What the witnesses leave of the first channel, with a free gain at each frequency."""
     identity = np.eye(density.shape[1] - 1)
-    witnesses, cross = density[:, 1:, 1:] * (1 + _RIDGE * identity) + 1e-300 * identity, density[:, 1:, 0]
+    witnesses, cross = density[:, 1:, 1:] * (1 + RIDGE * identity) + 1e-300 * identity, density[:, 1:, 0]
     return np.maximum(density[:, 0, 0].real - (cross.conj() * divide(witnesses, cross)).real.sum(axis=1), 0)
 
 

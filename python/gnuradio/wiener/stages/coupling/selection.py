@@ -53,6 +53,8 @@ class Table(Struct):
 
     score: _Each
     weight: _Each
+    # The weights at the end of the last tile.
+    last_weight: _Each
     short_power: _Each
     log_power: _Each
     level: Annotated[Array, (_CANDIDATES, 2)]
@@ -165,6 +167,20 @@ def _mix_tile(errors: Array, table: Table, mixed: Array) -> None:
             # A candidate that is out of the mix may hold anything, even NaN.
             if table.weight[c] > 0:
                 add_tile(np.float32(table.weight[c]), errors[c, part], mixed[part])
+
+
+@inlined
+def _ramp_tile(errors: Array, table: Table, state: State, mixed: Array) -> None:
+    """Fade from the last tile's weights, since a step would spread a loud band over the quiet ones."""
+    for c in range(_contestants(state), _CANDIDATES):
+        if table.last_weight[c] > 0:
+            return
+    for c in range(_CANDIDATES):
+        change = np.float32((table.last_weight[c] - table.weight[c]) / TILE)
+        if change != 0:
+            for part in range(len(mixed)):
+                for i in range(TILE):
+                    mixed[part, i] += change * np.float32(TILE - 1 - i) * errors[c, part, i]
 
 
 @inlined
@@ -356,6 +372,7 @@ def compete(
         else:
             _mix_tile(errors, table, mixed)
             calm = _first_alarming(mixed, state, filled, end)
+            _ramp_tile(errors, table, state, mixed)
             if calm < end:
                 wake(filters, follower, table, state)
                 raise_alarm(filters, table, state)
@@ -366,6 +383,8 @@ def compete(
         state.seen += end - filled
         if end == TILE:
             state.unscored += TILE
+            for c in range(_CANDIDATES):
+                table.last_weight[c] = table.weight[c]
             if state.awake > 0 and state.adapts:
                 for part in range(parts):
                     whiten_tile(whitener, followed, RUN_UP, part, scratch[part], 0)

@@ -15,6 +15,7 @@ from ..._types import Array
 from ...fir.engine import Crossfade, Fir, padded
 from ...fir.history import MAX_CHUNK
 from ...fir.tiles import RUN_UP, TILE, aligned_zeros
+from ..combination import FAR_BEHIND
 from ..report import Report
 from ..settings import Settings
 from ..stage import NewTaps, Stage
@@ -86,7 +87,9 @@ class CouplingTracker(Stage):
         tiles = (aligned_zeros(self._parts, RUN_UP + TILE) for _ in range(3))
         self._tiles = selection.Tiles(aligned_zeros(4, self._parts, RUN_UP + TILE), *tiles)
         self._follower, self._table, self._state = Follower(), selection.Table(), selection.State(memory=memory)
-        self._table.weight[selection.NOTHING] = 1
+        first = selection.SOLVER if fir.taps.array[1:].any() else selection.NOTHING
+        self._table.weight[first] = self._table.last_weight[first] = 1
+        self._table.score[selection.NOTHING] = FAR_BEHIND * (first == selection.SOLVER)
         self._whitener = np.zeros((self._parts, WHITENER_LENGTH), np.float32)
         self._offsets, self._units = np.zeros(1 + self._witnesses, fir.dtype), np.ones(1 + self._witnesses)
         self._filters = Filters(*np.zeros((len(Filters._fields), self._witnesses * self._parts, 0), np.float32))
