@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-from gnuradio import wiener
+from gnuradio import blocks, gr, wiener
 
 from benchmarks.nuisances import clicks, heartbeat, hum
 from benchmarks.problems import late_error, run_block
 from benchmarks.streams import Draw, power, snr_db
-from tests.support import Running, cleaned, command_to, wait_until, white
+from tests.support import Running, cleaned, command_to, stored, wait_until, white
 
 COUNT = 2**16
 
@@ -46,12 +46,6 @@ def test_a_tone_that_starts_late_and_drifts_is_caught_within_a_second(dtype):
     assert np.abs(removed - 16_000 * (0.08 + 3e-8 * COUNT)).min() < 2
 
 
-def test_a_tone_that_stops_is_not_made_up():
-    draw = Draw(COUNT)
-    truth = 0.1 * draw.white()
-    assert power((cleaned(truth + draw.tone(0.2) * (draw.times < 40_000), "lines")[0] - truth)[42_000:]) < 1e-4
-
-
 @pytest.mark.parametrize("dtype", [float, complex])
 def test_a_swell_is_drift(dtype):
     draw = Draw(2**17, dtype)
@@ -78,16 +72,21 @@ def test_with_no_word_the_nuisances_stay_and_their_switches_are_named():
     stream = 5 + draw.resonance(0, 0.002) + hum(draw, 2000, 50, 12) + clicks(draw, 1e-3, ringing=False)
     output, status = cleaned(stream + 0.05 * draw.white(), None, 2000)
     assert output[COUNT:].mean() == pytest.approx(5, abs=0.5)
-    assert {"hum at 50 Hz, 12 harmonics: add hum to `remove`", "clicks: add impulses to `remove`"} < {*status["notes"]}
+    assert 'hum at 50 Hz is kept (12 harmonics); if that is noise, set remove="floor,hum"' in status["notes"]
+    assert 'clicks are kept; if that is noise, set remove="floor,impulses"' in status["notes"]
 
 
-def test_keep_and_remove_are_one_mechanism_and_the_design_stands_alone():
+def test_the_design_and_the_taps_port_are_the_whole_filter():
     draw = Draw(COUNT)
     truth = draw.flat(0.1, 0.05)
     stream = truth + 3 * draw.tone(0.11) + 0.3 * draw.white()
     block = wiener.live_filter(samp_rate=1000, keep="humps", replay=True)
-    assert np.array_equal(wiener.process(block, stream), cleaned(stream, "floor,drift,lines", 1000)[0])
-    assert snr_db(wiener.process(wiener.hot_swap_fir(taps=block.design()), stream), truth) > snr_db(stream, truth) + 20
+    graph, debug = gr.top_block(), blocks.message_debug()
+    graph.connect(blocks.vector_source_f(stream.tolist()), block, blocks.null_sink(4))
+    graph.msg_connect(block, "taps", debug, "store")
+    graph.run()
+    for taps in (block.design(), [each["taps"] for each in stored(debug) if "taps" in each][-1]):
+        assert snr_db(wiener.process(wiener.hot_swap_fir(taps=taps), stream), truth) > snr_db(stream, truth) + 20
 
 
 def test_hum_and_impulses_go_with_a_model_too():

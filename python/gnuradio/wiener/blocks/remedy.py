@@ -46,7 +46,7 @@ class Remedy(StageBlock):
         is_complex = _checks.is_complex(dtype)
         item = item_type(is_complex)
         stage = make_stage(samp_rate, item)
-        stages = Pipeline(stage, Meter(samp_rate, item, upstream_delay=stage.delay))
+        stages = Pipeline(stage, Meter(samp_rate, item, upstream_delay=stage.delay, is_live=True))
         stages.configure(controls.settings)
         super().__init__(
             type(self).__name__,

@@ -1,14 +1,15 @@
-"""Saying which nuisances were found and kept, each with the switch that would remove it."""
+"""Saying which nuisances were found and kept, each with the whole setting that would remove it too."""
 
 from ..analysis.mains import harmonics
+from ..analysis.part import Part
 from ..estimation.measurement import Measurement
-from ..stages.removal import Removal
+from ..stages.removal import REMOVABLE, Removal
 from .keeping import Verdict
 
-# A nuisance is worth a word from this share of the power.
+# A nuisance is worth a word from this fraction of the power.
 _NOTABLE = 0.01
-# More lines than this are a signal's own harmonics.
-_FEW_LINES = 4
+# More lines than this are a signal's own, as are a heartbeat's harmonics.
+_FEW_LINES = 2
 
 
 def advice(verdicts: list[Verdict], removal: Removal, measurement: Measurement) -> list[str]:
@@ -16,11 +17,24 @@ def advice(verdicts: list[Verdict], removal: Removal, measurement: Measurement) 
     least, found = _NOTABLE * sum(part.power for part in kept), {}
     mains, hum = harmonics(kept)
     if sum(part.power for part in hum) > least:
-        found["hum"] = f"hum at {mains:g} Hz, {len(hum)} harmonic{'s' * (len(hum) > 1)}"
-    lines = [part for part in kept if part.kind == "lines" and part not in hum]
-    has_more = any(part.kind == "humps" and part not in hum for part in kept)
-    if has_more and 0 < len(lines) <= _FEW_LINES and (line := max(lines, key=lambda part: part.power)).power > least:
-        found["lines"] = f"a tone at {line.center:.5g} Hz"
+        found["hum"] = f"hum at {mains:g} Hz is kept ({len(hum)} harmonic{'s' * (len(hum) > 1)})"
+    if (tone := _stray_tone([part for part in kept if part not in hum], measurement)) and tone.power > least:
+        found["lines"] = f"a steady tone at {tone.center:.5g} Hz is kept"
     if measurement.bursts and measurement.bursts.clicks > least:
-        found["impulses"] = "clicks"
-    return [f"{what}: add {name} to `remove`" for name, what in found.items() if name not in removal.names]
+        found["impulses"] = "clicks are kept"
+    # Once it is named, drift goes whatever it may be. So it is only named if it goes already.
+    is_drift_removed = any(verdict.part.kind == "drift" and not verdict.is_kept for verdict in verdicts)
+    names = removal.names if removal.is_named or is_drift_removed else removal.names - {"drift"}
+    return [
+        f'{what}; if that is noise, set remove="{",".join(each for each in REMOVABLE if each in {*names, name})}"'
+        for name, what in found.items()
+        if name not in removal.names
+    ]
+
+
+def _stray_tone(kept: list[Part], measurement: Measurement) -> Part | None:
+    """A line that stands alone beside a broader signal, and is narrower than the spectrum resolves."""
+    lines = [part for part in kept if part.kind == "lines"]
+    if not 0 < len(lines) <= _FEW_LINES or not any(part.kind == "humps" for part in kept):
+        return None
+    return max(lines, key=lambda part: part.power)

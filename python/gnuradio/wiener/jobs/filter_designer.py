@@ -55,10 +55,13 @@ class FilterDesigner(Designer):
             from .known_signal import KnownSignal  # The controls have loaded its kernel.
 
             return KnownSignal(settings.signal, position)
-        return NoModel(settings.removal, settings.band)
+        return NoModel(settings.removal, settings.band, self._left_to_the_notch(settings))
+
+    def _left_to_the_notch(self, settings: Settings) -> frozenset[str]:
+        return frozenset()
 
     def _job_inputs(self, settings: Settings) -> tuple[Any, ...]:
-        return *super()._job_inputs(settings), settings.model_changes, settings.removal, self._learnt
+        return *super()._job_inputs(settings), settings.model_changes, settings.removal, settings.notched, self._learnt
 
     def hear(self, resets: int, noise_progress: str | None, measurement: Measurement | None) -> str | None:
         if self._learnt and self._learnt.resets != resets:
@@ -99,6 +102,10 @@ class _Plan:
 
 class LiveFilterDesigner(FilterDesigner):
     _plan: _Plan | None = None
+
+    def _left_to_the_notch(self, settings: Settings) -> frozenset[str]:
+        # `keep` speaks of the spectrum, so there the taps also remove the lines that the notch has not found.
+        return settings.notched if settings.removal.is_named else frozenset()
 
     def solve(self, measurement: Measurement, report: Report) -> JobSolution:
         """On a non-stationary stream each spectrum renews the tracker's parameters, but the taps wait for more data."""

@@ -44,8 +44,12 @@ _DRIFTING = 3.0
 
 
 class NoModel(Job):
-    def __init__(self, removal: Removal, band: Band | None) -> None:
-        self._removal, self._keep, self._band = removal, removal.keep, band
+    """What is `notched` is the notch's to remove, so the taps keep any of it that is left."""
+
+    def __init__(self, removal: Removal, band: Band | None, notched: frozenset[str] = frozenset()) -> None:
+        self._asked, self._band = removal, band
+        self._removal = replace(removal, names=removal.names - notched)
+        self._keep = self._removal.keep
 
     def pose(self, measurement: Measurement, horizon: float, ntaps: int, earlier: Earlier) -> JobProblem:
         found = decompose(measurement, is_repaired="impulses" in self._removal.names)
@@ -64,7 +68,7 @@ class NoModel(Job):
         noise = np.maximum(noise, _LEAST_NOISE * signal)
         posed = in_noise(measurement, freqs, signal, noise, horizon, ntaps, keeps_offset=choice.keeps_offset)
         doubtful = found.doubtful_power * ("humps" in self._keep and "floor" not in self._keep)
-        told = choice.notes + advice(choice.verdicts, self._removal, measurement)
+        told = choice.notes + advice(choice.verdicts, self._asked, measurement)
         notes = told + [_HIDDEN_FLOOR] * bool(doubtful > (posed.noise_power or 0))
         findings = {"slope": found.slope, "notes": notes, **_describe(choice.verdicts)}
         is_all_kept = choice.keeps_offset and all(each.is_kept and not each.within for each in choice.verdicts)

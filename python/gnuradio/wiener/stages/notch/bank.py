@@ -1,130 +1,170 @@
-"""The tone stage: families that are subtracted one after another, and a look now and then at what they leave.
+"""Trackers that subtract their tones one after another, while `search.py` looks at the residual for more.
 
-A tone that is found there is first followed through the stretch that it was found in. So it is already locked when it
-meets its first fresh sample, and with a `lag` it is taken out of that stretch too.
+A new tracker first runs through the stretch that its tone was found in. So it is locked when it meets its first fresh
+sample, and with a `lag` the tone is taken out of that stretch too.
 """
-
-import math
 
 import numpy as np
 
 from ..._types import Array
-from ..._units import FASTEST_AUDIO
-from ...analysis.mains import MAINS
-from ...fir.tiles import TILE
+from ...analysis.mains import is_mains
+from ..delay_line import DelayLine
 from ..past import PIECE, Past
 from ..report import Tone
-from .family import Family
-from .finding import find_mains, find_tones, harmonic_levels
+from .finding import Stretch
+from .scales import Scales, whole_bands
+from .schedule import POWER_SAMPLES, Schedule
+from .search import Finding, Search
+from .silence import Zeros, mark_missing, restore_missing
+from .tracker import Start, Tracker
 
-# A tone must stay on for so many samples, and in audio for so many seconds, which a vowel does not. The last number is
-# enough for one that is very clear, or has been on since the start.
-_DWELL, _DWELL_SECONDS, _FIRST_DWELL = 8192, 0.25, 2048
-# The same for mains, whose harmonics must be told apart, with the share of that time which is enough at the start.
-_HUM_DWELL, _HUM_SECONDS, _FIRST_HUM_SHARE = 1024, 1.0, 0.4
-# There are so many looks in a dwell, but no more than so many in a second.
-_LOOKS, _LOOKS_A_SECOND = 4, 250
-# The samples between two corrections of a line.
-_BLOCK = 128
-# Further lines are left to the solver's taps. Mains ends at the last harmonic that can be heard.
-_MOST_LINES, _HIGHEST_HARMONIC = 24, 2e4
-# The level of a harmonic is averaged over so many dwells, or samples if they take longer.
-_LEVEL_DWELLS, _LEVEL_SAMPLES = 4, 2**14
+# In samples: the most that an offline run looks ahead for `min_duration`.
+_LONGEST_LOOK_AHEAD = 2**24
+# New trackers make the measured spectrum out of date if they take this fraction of the power.
+_NOTABLE = 0.25
 
 
-class Tones:
+class ToneBank:
     """With `looks_ahead`, its output lags far enough for a tone to be found before any of it has left."""
 
-    def __init__(self, samp_rate: float, dtype: type, *, looks_ahead: bool) -> None:
-        self._rate, self._parts, is_audio = samp_rate, np.dtype(dtype).itemsize // 4, samp_rate <= FASTEST_AUDIO
-        self._dwell = _in_tiles(max(_DWELL, _DWELL_SECONDS * samp_rate * is_audio))
-        self._short_dwell = _in_tiles(max(_FIRST_DWELL, _DWELL_SECONDS * samp_rate * is_audio))
-        has_mains = is_audio and samp_rate > 2 * min(MAINS)
-        self._hum_dwell = _in_tiles(max(_HUM_DWELL, _HUM_SECONDS * samp_rate)) * has_mains
-        self._step = _in_tiles(
-            max(min(self._short_dwell, self._hum_dwell or math.inf) / _LOOKS, samp_rate / _LOOKS_A_SECOND)
-        )
-        longest = max(self._dwell, self._hum_dwell)
-        self.lag, self._left = (longest + self._step) * looks_ahead, Past(longest + self._step, dtype)
-        # What to look for. Whatever is no longer named is let go.
-        self.removes_lines = self.removes_hum = False
-        self.is_searching = True
-        self.restart()
+    def __init__(self, samp_rate: float, dtype: type, min_duration: float | None, *, looks_ahead: bool) -> None:
+        self._rate, self._is_complex = samp_rate, np.dtype(dtype).kind == "c"
+        self._scales = scales = Scales(samp_rate, self._is_complex, min_duration)
+        self._search, self._schedule = Search(scales), Schedule(scales)
+        self.lag = int(min(self._search.reach, _LONGEST_LOOK_AHEAD)) if looks_ahead else 0
+        self._residual = Past(max(scales.longest, self.lag, POWER_SAMPLES), dtype)
+        self._given, self._zeros, self._position = DelayLine(self.lag, dtype), Zeros(), 0
+        # These are replaced and never changed in place, since another thread may be reading them.
+        self._named: dict[float, Tracker] = {}
+        self._hum: list[Tracker] = []
+        self._lines: list[Tracker] = []
+        self._sought: frozenset[str] = frozenset()
+        self._is_frozen = False
 
-    def restart(self) -> None:
-        self._seen, self._lines = 0, list[Family]()
-        self._hum: list[Family] = []
+    def configure(self, sought: frozenset[str], named: tuple[float, ...], *, is_frozen: bool) -> None:
+        """`sought` may hold "hum" and "lines". What is no longer wanted is let go."""
+        if sought != self._sought:
+            self._schedule.alert(self._position)
+        self._sought, self._is_frozen = sought, is_frozen
+        self._hum = self._hum if sought else []
+        self._lines = self._lines if "lines" in sought else []
+        within = (freq for freq in named if abs(freq) <= self._rate / 2)
+        self._named = {freq: self._named.get(freq) or self._awaiting(freq) for freq in within}
 
-    def run(self, samples: Array) -> list[int]:
-        """In place. Returns the indices at which a tone was caught that had begun mid-stream and drowned the rest."""
-        self._lines, self._hum = self._lines * self.removes_lines, self._hum * self.removes_hum
-        done, caught = 0, []
+    def run(self, samples: Array, out: Array) -> list[int]:
+        """Returns the indices at which a notable tone was caught."""
+        done, caught, step = 0, [], self._scales.step
         while done < len(samples):
-            count = min(len(samples) - done, PIECE, self._step - self._seen % self._step)
-            left = self._left.extend(count)
-            left[:] = samples[done : done + count]
-            for family in self._hum + self._lines:
-                family.subtract_from(left)
-            samples[done : done + count] = self._left.latest(count + self.lag)[:count]
-            done, self._seen = done + count, self._seen + count
-            if self._seen % self._step == 0:
-                latest = self._left.latest(_HUM_DWELL)
-                before = np.vdot(latest, latest).real
-                self._look()
-                if self._seen > 2 * self._dwell and np.vdot(latest, latest).real < before / 2:
-                    caught.append(done)
+            count = min(len(samples) - done, PIECE, step - self._position % step)
+            self._subtract(samples[done : done + count], out[done : done + count])
+            done, self._position = done + count, self._position + count
+            if self._position % step == 0:
+                self._drop_the_lost()
+                if not self._is_frozen and self._look():
+                    caught.append(done - 1)
         return caught
 
-    def _look(self) -> None:
-        self._hum, self._lines = (
-            [family for family in each if not family.has_ended(self._dwell)] for each in (self._hum, self._lines)
-        )
-        if not self.is_searching:
-            return
-        is_due = self._seen >= max(_FIRST_HUM_SHARE * self._hum_dwell, _HUM_DWELL / 2) and self._hum_dwell
-        is_due = is_due and (self._seen < self._hum_dwell or self._seen % (self._hum_dwell // 2) < self._step)
-        if self.removes_hum and is_due and len(self._hum) < self._parts:
-            self._look_for_hum(self._left.latest(min(self._seen, self._hum_dwell)))
-        if self.removes_lines and self._seen >= _FIRST_DWELL:
-            self._look_for_lines(min(self._seen, self._dwell), is_short=False)
-            if self._short_dwell < min(self._seen, self._dwell):
-                self._look_for_lines(self._short_dwell, is_short=True)
+    def _subtract(self, given: Array, out: Array) -> None:
+        residual = self._residual.extend(len(given))
+        mark_missing(given.view(np.float32), residual.view(np.float32), 1 + self._is_complex, self._zeros)
+        for tracker in self._trackers():
+            tracker.subtract_from(residual)
+        if self.lag:
+            delayed = np.concatenate([piece for _, piece in self._given.delayed(given, self.lag)])
+            self._given.push(given)
+            given, residual = delayed, self._residual.latest(len(given) + self.lag)[: len(given)]
+        restore_missing(given.view(np.float32), residual.view(np.float32), out.view(np.float32))
 
-    def _look_for_lines(self, span: int, *, is_short: bool) -> None:
-        if self._seen % (span // _LOOKS) >= self._step or len(self._lines) == _MOST_LINES:
-            return
-        stretch = self._left.latest(span)
-        for tone in find_tones(stretch, is_short=is_short)[: _MOST_LINES - len(self._lines)]:
-            self._lines = [
-                *self._lines,
-                family := Family(tone, np.array([tone.amplitude]), _BLOCK, math.inf, self._parts),
-            ]
-            family.subtract_from(stretch)
+    def _trackers(self) -> list[Tracker]:
+        return [*self._named.values(), *self._hum, *self._lines]
 
-    def _look_for_hum(self, stretch: Array) -> None:
-        if tone := find_mains(find_tones(stretch), self._rate):
-            cycles = abs(tone.cycles) / tone.order
-            count = max(int(min(0.5, _HIGHEST_HARMONIC / self._rate) / cycles - 0.1), tone.order)
-            memory = max(_LEVEL_DWELLS * self._hum_dwell, _LEVEL_SAMPLES)
-            # On IQ the harmonics of each sign are a family of their own, and the other is found at the next look.
-            family = Family(tone, harmonic_levels(stretch, tone, count), _in_tiles(1 / cycles), memory, self._parts)
-            family.subtract_from(stretch)
-            self._hum = [*self._hum, family]
-
-    def followed(self) -> list[Tone]:
-        """Any thread may call it."""
-        return [
-            Tone(family.cycles * (index + 1) * self._rate, float(power), (index + 1) * is_hum)
-            for is_hum, families in ((True, self._hum), (False, self._lines))
-            for family in families
-            for index, power in enumerate(family.powers)
-            if power
+    def _drop_the_lost(self) -> None:
+        scales = self._scales
+        self._lines = [tracker for tracker in self._lines if tracker.idle_samples < scales.short_dwell]
+        self._hum = [
+            tracker
+            for tracker in self._hum
+            if tracker.idle_samples < scales.hum_dwell and is_mains(tracker.cycles * self._rate)
         ]
+        self._named = {
+            freq: tracker if self._search.is_near(freq, tracker.cycles) else self._awaiting(freq)
+            for freq, tracker in self._named.items()
+        }
+
+    def _look(self) -> bool:
+        """Search the residual, if that is due. Returns whether something notable was caught."""
+        scales, search, schedule, now = self._scales, self._search, self._schedule, self._position
+        before = self._recent_power()
+        if search.is_watching(now):
+            schedule.alert(now)
+        if not (is_due := schedule.due_spans(now, before)):
+            return False
+        for span in scales.hum_dwells if self._sought and now >= scales.first_hum_dwell else ():
+            if is_due(span) and (span == scales.hum_dwell or now > scales.hum_dwell):
+                stretch = self._stretch(span, self._hum if span == scales.hum_dwell else [])
+                if found := search.for_hum(stretch, now, self._hum):
+                    self._hum = [*self._hum, self._lock(found, stretch)]
+        if ("lines" in self._sought or self._named) and now >= scales.first_dwell:
+            if is_due(scales.dwell):
+                self._look_for_lines(self._stretch(scales.dwell, [*self._named.values(), *self._lines]))
+            if scales.short_dwell < min(now, scales.dwell):
+                self._look_for_lines(self._stretch(scales.short_dwell, []), is_short=True)
+        return self._recent_power() < (1 - _NOTABLE) * before
+
+    def _look_for_lines(self, stretch: Stretch, *, is_short: bool = False) -> None:
+        tones = stretch.tones(is_short=is_short)
+        for freq, found in self._search.for_named(stretch, tones, self._named).items():
+            self._named = self._named | {freq: self._lock(found, stretch, is_named=True)}
+        if "lines" in self._sought:
+            followed = [*self._named.values(), *self._lines]
+            for found in self._search.for_lines(stretch, tones, self._position, followed, self._hum):
+                self._lines = [*self._lines, self._lock(found, stretch)]
+
+    def _recent_power(self) -> float:
+        recent = self._residual.latest(min(self._scales.step, POWER_SAMPLES)).view(np.float32).astype(float)
+        recent[np.isnan(recent)] = 0
+        return float(recent @ recent) / len(recent)
+
+    def _stretch(self, span: int, trackers: list[Tracker]) -> Stretch:
+        """The latest of the residual, by which those trackers renew their whiteners."""
+        stretch = Stretch(self._residual.latest(min(span, whole_bands(self._position))))
+        for tracker in trackers:
+            _whiten(tracker, stretch)
+        return stretch
+
+    def _awaiting(self, freq: float) -> Tracker:
+        return self._tracker(*self._search.start_of_named(freq), is_named=True)
+
+    def _tracker(self, start: Start, block: int, *, is_named: bool) -> Tracker:
+        return Tracker(start, block, self._is_complex, memory=self._scales.amplitude_memory, is_named=is_named)
+
+    def _lock(self, found: Finding, stretch: Stretch, *, is_named: bool = False) -> Tracker:
+        """A tracker that has run up to now: from the tone's first sighting if that has not left yet."""
+        start, age = (found.first, found.age) if found.age <= self.lag else (found.latest, stretch.span)
+        tracker = self._tracker(start, found.block, is_named=is_named)
+        _whiten(tracker, stretch)
+        tracker.subtract_from(self._residual.latest(age))
+        self._schedule.alert(self._position)
+        return tracker
+
+    @property
+    def has_crowd(self) -> bool:
+        return self._search.has_crowd(self._position)
 
     @property
     def error(self) -> float:
-        return sum(family.error for family in self._hum + self._lines)
+        return sum(tracker.error for tracker in self._trackers())
+
+    def tones(self) -> list[Tone]:
+        """Any thread may call it. A line is listed while it has a tracker, and a harmonic while it is subtracted."""
+        lines = *self._named.values(), *self._lines
+        tones = [Tone(tracker.cycles * self._rate, float(tracker.powers[0]), 0) for tracker in lines]
+        for tracker in self._hum:
+            freq, powers = tracker.cycles * self._rate, tracker.powers
+            tones += [Tone(freq * (k + 1), float(powers[k]), k + 1) for k in map(int, np.flatnonzero(powers))]
+        return tones
 
 
-def _in_tiles(samples: float) -> int:
-    return math.ceil(samples / TILE) * TILE
+def _whiten(tracker: Tracker, stretch: Stretch) -> None:
+    orders = np.flatnonzero(tracker.powers) + 1 if tracker.powers.any() else 1
+    tracker.whiten_with(stretch.whitener(tracker.cycles * orders, tracker.whitener_taps))

@@ -1,128 +1,229 @@
 """Finding the tones that have stayed on throughout a stretch of samples.
 
-Each peak of the stretch's spectrum is a candidate. The stretch is then cut into segments, and a tone must hold its
+Each peak of the stretch's periodogram is a candidate. The stretch is then cut into segments, and a tone must hold its
 level and turn evenly from one to the next. A voice's harmonic does neither for long, and a resonance fades.
 """
 
-import math
-from dataclasses import dataclass, replace
-from functools import lru_cache
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
 
 import numpy as np
 import scipy.fft
+import scipy.linalg
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..._sums import weighted_sum
 from ..._types import Array
-from ...analysis.mains import MAINS
+from .tracker import WHITENER_TAPS, Start
 
-# A peak is this many times the median of the band of so many bins that it lies in. Chance does not reach that.
-_PEAK, _BAND = 25.0, 64
-# So many of the highest are looked at.
+# In bins. The floor is the median of such a band or of a neighbour, whichever is most, so that a slope is no peak.
+BAND = 16
+# A peak has this many times the floor's power. Noise reaches that in about one bin of a million.
+_PEAK = 20.0
+# So many peaks are examined at most, the most prominent first.
 _CANDIDATES = 12
-# The stretch is so many segments long, and they overlap by half.
+# What lies this far below the highest bin is the rounding of single precision.
+_ROUNDING = 1e-14
+# The stretch is this many segments long, and they overlap by half.
 _SEGMENTS = 8
-# The first segment, and all others but two, have at least this share of the median power.
-_STEADY, _EXCUSED = 0.45, 2
-# Half of them miss an even level and an even sweep by less than this share of the power, or if the stretch is shorter
-# than it should be, by less than the second.
-_EVEN, _VERY_EVEN = 0.06, 0.004
-# Nearer to DC than so many of a segment's bins, a tone cannot be told from an offset.
-_BINS_FROM_DC = 2.0
-# Its harmonics are read from a spectrum with so many times the bins.
-_FINER = 4
-# Mains is within this share of its frequency. It shows by one of so many harmonics, or by so many of any order.
-_MAINS_ERROR, _PLAIN_HARMONICS = 0.01, 3
+# In the stretch's bins: the half width of a segment's main lobe. Nearer tones are one, and nearer to DC is an offset.
+RESOLUTION = 2 * _SEGMENTS
+# A steady tone has at least this fraction of its median power in the first segment, and in all but _EXCUSED others.
+_STEADY = 0.45
+_EXCUSED = 2
+# The median segment misses a constant level and a linear sweep by less than this fraction of the tone's power ...
+_MOST_MISFIT = 0.06
+# ... or this one in a short stretch, where more things look steady.
+_MOST_MISFIT_IF_SHORT = 0.004
+# In radians: how far a sighting may be off by the end of its stretch.
+_PHASE_ERROR = 2.0
+# A peak within this ratio of powers is comparable to a tone.
+_COMPARABLE = 0.01
+# A periodic signal shows as this many of its first harmonics, each this many times the gaps beside it.
+_FEWEST_TEETH = 5
+_COMB_TEETH = 16
+_TOOTH = 10.0
+# In bins: closer harmonics leave no gaps.
+_CLOSEST_TEETH = 4
+# The whitener leaves alone what is less than this many times the floor at the tone, since that cannot leak much.
+_WORTH_WHITENING = 10.0
+# What is this many times the floor at the tone leaks in despite the whitener.
+_FAR_LOUDER = 1000.0
 
 
 @dataclass(frozen=True)
 class Sighting:
-    """A tone at the start of a stretch of `span` samples, in radians and samples. As a harmonic it has an `order`."""
+    """A tone whose phase is phase + rate·n + sweep·n²/2, over the `span` samples of a stretch."""
 
     amplitude: float
     phase: float
     rate: float
     sweep: float
     span: int
-    order: int = 1
+
+    def cycles_at(self, sample: float) -> float:
+        return (self.rate + self.sweep * sample) / (2 * np.pi)
 
     @property
     def cycles(self) -> float:
         """In the middle of the stretch."""
-        return (self.rate + self.sweep * self.span / 2) / (2 * np.pi)
+        return self.cycles_at(self.span / 2)
 
 
-def find_tones(samples: Array, *, is_short: bool = False) -> list[Sighting]:
-    """The strongest first."""
-    samples = _centred(samples)
-    is_complex, span = np.iscomplexobj(samples), len(samples)
-    powers = np.abs((scipy.fft.fft if is_complex else scipy.fft.rfft)(samples * _hann(span))) ** 2
-    bands = powers[: len(powers) // _BAND * _BAND].reshape(-1, _BAND)
-    # What lies so far below the top is its skirt, or rounding.
-    ratios = (bands / (np.partition(bands, _BAND // 2)[:, _BAND // 2, None] + 1e-9 * powers.max() + 1e-300)).ravel()
-    peaks = np.flatnonzero(ratios > _PEAK)
-    cycles = (peaks / span + 0.5) % 1 - 0.5
-    is_top = powers[peaks] >= np.maximum(powers[peaks - 1], powers[(peaks + 1) % len(powers)])
-    chosen = np.flatnonzero(is_top & (np.abs(cycles) * span > _BINS_FROM_DC * _SEGMENTS))
-    chosen = chosen[np.argsort(-ratios[peaks[chosen]])[:_CANDIDATES]]
-    found = [tone for each in cycles[chosen] if (tone := _as_tone(samples, each, _VERY_EVEN if is_short else _EVEN))]
-    tones: list[Sighting] = []
-    for tone in sorted(found, key=lambda each: -each.amplitude):
-        # Within a segment's main lobe, the stronger speaks for both.
-        if all(abs(tone.cycles - other.cycles) * span > 2 * _SEGMENTS for other in tones):
-            tones.append(tone)
-    return tones
+class Stretch:
+    """Its length is a multiple of 2·`BAND`. Missing samples are NaN. Frequencies are in cycles per sample."""
 
+    def __init__(self, samples: Array) -> None:
+        self.span, self._is_complex = len(samples), np.iscomplexobj(samples)
+        self._samples = samples - samples.mean()
+        if np.isnan(self._samples[0]):
+            is_there = ~np.isnan(samples)
+            self._samples = np.where(is_there, samples - samples[is_there].sum() / max(is_there.sum(), 1), 0)
+        # Scaled so that a tone's bin holds its amplitude.
+        self._windowed = self._samples * _hann(self.span, 1.0 if self._is_complex else 2.0)
+        self._spectrum = spectrum = (scipy.fft.fft if self._is_complex else scipy.fft.rfft)(self._windowed)
+        self._powers = np.square(np.abs(spectrum[: len(spectrum) // BAND * BAND]), dtype=float)
 
-def find_mains(tones: list[Sighting], samp_rate: float) -> Sighting | None:
-    """The strongest of the tones that are harmonics of mains."""
-    for tone in tones:
-        freq = abs(tone.cycles) * samp_rate
-        for mains in MAINS:
-            order = max(round(freq / mains), 1)
-            harmonics = [abs(other.cycles) * samp_rate / freq * order for other in tones]
-            in_step = [round(each) for each in harmonics if abs(each - round(each)) * mains < samp_rate / tone.span]
-            # A tone that happens to lie on a harmonic has its own harmonics on others.
-            is_comb = len(in_step) >= _PLAIN_HARMONICS >= math.gcd(*in_step)
-            if abs(freq / order / mains - 1) < _MAINS_ERROR and (order <= _PLAIN_HARMONICS or is_comb):
-                return replace(tone, order=order)
-    return None
+    @cached_property
+    def _medians(self) -> Array:
+        medians = np.sort(self._powers.reshape(-1, BAND))[:, BAND // 2]
+        return np.asarray(medians + _ROUNDING * self._powers.max() + 1e-300)
 
+    @cached_property
+    def _background(self) -> Array:
+        """The floor with the drift, which lies in so few bins that a median misses it."""
+        background = self._medians.copy()
+        for band in (0, -1) if self._is_complex else (0,):
+            background[band] = max(background[band], self._powers.reshape(-1, BAND)[band].mean())
+        return background
 
-def harmonic_levels(samples: Array, tone: Sighting, count: int) -> Array:
-    """Against the phase of the fundamental that `tone` is a harmonic of. They are 0 where none stands out."""
-    samples, span, orders = _centred(samples), len(samples), np.arange(1, count + 1)
-    spectrum = scipy.fft.fft(samples * _hann(span), _FINER * span) / _hann(span).sum()
-    bins = np.rint(orders * tone.cycles / tone.order * len(spectrum)).astype(int)
-    middle = tone.phase + tone.rate * span / 2 + tone.sweep * span**2 / 8
-    levels = spectrum[bins] * np.exp(1j * (np.pi * bins / _FINER - orders * middle / tone.order))
-    beside = np.median(np.abs(spectrum.take(bins[:, None] + _FINER * np.arange(-8, 9), mode="wrap")) ** 2, axis=1)
-    is_clear = (np.abs(levels) ** 2 > _PEAK / 2 * beside) | (orders == tone.order)
-    return levels * is_clear * (1 if np.iscomplexobj(samples) else 2)
+    def _floor_at(self, cycles: Array | float) -> Array:
+        folded = np.abs((np.asarray(cycles) + 0.5) % 1 - 0.5) if not self._is_complex else np.asarray(cycles) % 1
+        return self._medians.take((folded * self.span / BAND).astype(int), mode="clip")
 
+    @cached_property
+    def _peaks(self) -> Array:
+        """Their bins, the most prominent first."""
+        powers, medians = self._powers, np.concatenate([self._medians[:1], self._medians, self._medians[-1:]])
+        floor = np.maximum(np.maximum(medians[:-2], medians[2:]), self._medians)
+        bins = np.flatnonzero(powers.reshape(-1, BAND) > _PEAK * floor[:, None])
+        is_top = powers[bins] >= np.maximum(powers[bins - 1], powers.take(bins + 1, mode="wrap"))
+        bins = bins[is_top & (np.minimum(bins, self.span - bins) > RESOLUTION)]
+        return bins[np.argsort(floor[bins // BAND] / powers[bins])]
 
-def _centred(samples: Array) -> Array:
-    samples = np.where(np.isfinite(samples), samples, 0).astype(np.result_type(samples, float))
-    return samples - samples.mean()
+    def tones(self, *, is_short: bool = False) -> list[Sighting]:
+        """The strongest first."""
+        most_misfit = _MOST_MISFIT_IF_SHORT if is_short else _MOST_MISFIT
+        candidates = (self._peaks[:_CANDIDATES] / self.span + 0.5) % 1 - 0.5
+        found = [tone for cycles in candidates if (tone := self._as_tone(cycles, most_misfit))]
+        tones: list[Sighting] = []
+        for tone in sorted(found, key=lambda each: -each.amplitude):
+            if all(abs(tone.cycles - other.cycles) * self.span > RESOLUTION for other in tones):
+                tones.append(tone)
+        return tones
+
+    def peaks(self) -> list[Sighting]:
+        """The most prominent, taken as tones whether they are steady or not."""
+        bins = self._peaks[:_CANDIDATES]
+        rates, values = 2 * np.pi * ((bins / self.span + 0.5) % 1 - 0.5), self._spectrum[bins]
+        return [
+            Sighting(float(abs(value)), float(np.angle(value)), float(rate), 0.0, self.span)
+            for rate, value in zip(rates, values, strict=True)
+        ]
+
+    def peaks_comparable_to(self, tone: Sighting) -> int:
+        """Whether they are steady or not."""
+        return int(np.count_nonzero(self._powers[self._peaks] > _COMPARABLE * tone.amplitude**2))
+
+    def is_harmonic(self, tone: Sighting, highest: float) -> bool:
+        """Whether it belongs to a periodic signal whose fundamental is below `highest`, such as a heartbeat."""
+        position, least = abs(tone.cycles) * self.span, _COMPARABLE * tone.amplitude**2
+        spacings = position / np.arange(1, _COMB_TEETH + 1)
+        spacings = spacings[(spacings >= _CLOSEST_TEETH) & (spacings < highest * self.span)]
+        # In turn a gap and a tooth, on the tone's side of DC.
+        bins = np.rint(np.copysign(spacings[:, None], tone.cycles) * np.arange(1, 2 * _COMB_TEETH + 2) / 2).astype(int)
+        powers = self._powers.take(bins, mode="wrap" if self._is_complex else "clip")
+        gaps, teeth = (powers[:, :-1:2] + powers[:, 2::2]) / 2, powers[:, 1::2]
+        is_clear = (teeth > least) & (teeth > _TOOTH * gaps)
+        return bool((is_clear.sum(axis=1) >= _FEWEST_TEETH).any())
+
+    def clearance(self, cycles: float) -> float:
+        """The distance to the nearest band that is far louder than the floor at that frequency."""
+        centres = (np.flatnonzero(self._background > _FAR_LOUDER * self._floor_at(cycles)) + 0.5) * BAND / self.span
+        return float(np.abs((centres - cycles + 0.5) % 1 - 0.5).min(initial=0.5))
+
+    def whitener(self, cycles: Array | float, taps: int) -> Array:
+        """A prediction-error filter for the floor, which turns down what is far louder than at those frequencies."""
+        floor, unit = self._background, np.eye(1, taps)[0]
+        loading = float(np.median(self._floor_at(cycles)))
+        if floor.max() < _WORTH_WHITENING * loading:
+            return unit
+        excess = np.where(floor > _WORTH_WHITENING * loading, floor, loading) / loading
+        # The autocorrelation of a spectrum that is flat within each band.
+        lags, count = np.arange(taps), self.span // BAND
+        in_bands = scipy.fft.ifft(excess if self._is_complex else np.append(excess, excess[::-1])).take(
+            lags, mode="wrap"
+        )
+        correlation = in_bands * np.sinc(lags / count) * np.exp(1j * np.pi * lags / count)
+        solution = scipy.linalg.solve_toeplitz(correlation if self._is_complex else correlation.real, unit)
+        return np.asarray(solution / solution[0])
+
+    def _as_tone(self, cycles: float, most_misfit: float) -> Sighting | None:
+        length = self.span // _SEGMENTS
+        starts = np.arange(0, self.span - length + 1, length // 2)
+        # The whitener is folded into the window, for a spectrum that is too steep for the window alone.
+        whitener = self.whitener(cycles, min(WHITENER_TAPS, length // 4))
+        carrier = np.exp(-2j * np.pi * cycles * np.arange(length))
+        skipped = len(whitener) - 1
+        probe = np.convolve(_hann(length - skipped) * carrier[skipped:], whitener[::-1])
+        probe /= probe @ carrier.conj()
+        segments = sliding_window_view(self._samples, length)[:: length // 2]
+        values = weighted_sum(segments, probe) * np.exp(-2j * np.pi * cycles * starts)
+        powers = np.abs(values) ** 2
+        if min(powers[0], np.sort(powers)[_EXCUSED]) <= _STEADY * np.median(powers):
+            return None
+        phases = np.angle(values[0]) + np.append(0, np.cumsum(np.angle(values[1:] * values[:-1].conj())))
+        times, level = starts + length / 2, np.sqrt(np.median(powers))
+        half_sweep, rate, phase = fit = np.polyfit(times, phases, 2)
+        if np.median(np.abs(values / level - np.exp(1j * np.polyval(fit, times))) ** 2) > most_misfit:
+            return None
+        amplitude = level * (1 if self._is_complex else 2)
+        return Sighting(amplitude, phase, rate + 2 * np.pi * cycles, 2 * half_sweep, self.span)
+
+    def start_of(self, tone: Sighting) -> Start:
+        """For a tracker that begins with this stretch."""
+        return Start(
+            rate=tone.rate,
+            sweep=tone.sweep,
+            rate_deviation=_PHASE_ERROR / self.span,
+            sweep_deviation=abs(tone.sweep) + 4 * _PHASE_ERROR / self.span**2,
+            amplitudes=np.array([tone.amplitude * np.exp(1j * tone.phase)]),
+            variances=self._variances(np.array([tone.cycles])),
+            span=self.span,
+        )
+
+    def start_of_hum(self, order: int, fundamental: float, harmonics: int) -> Start:
+        """For mains that was sighted by its harmonic of that `order`. It is taken not to sweep."""
+        turn, amplitudes = np.exp(-2j * np.pi * fundamental * np.arange(self.span)), np.zeros(harmonics, complex)
+        demodulated = self._windowed * turn
+        for k in range(harmonics):
+            amplitudes[k] = demodulated.sum()
+            demodulated *= turn
+        return Start(
+            rate=2 * np.pi * fundamental,
+            rate_deviation=_PHASE_ERROR / self.span / order,
+            sweep_deviation=_PHASE_ERROR / self.span**2 / order / 2,
+            amplitudes=amplitudes,
+            variances=self._variances(fundamental * np.arange(1, harmonics + 1)),
+            span=self.span,
+        )
+
+    def _variances(self, cycles: Array) -> Array:
+        # The mean of an exponential variable is its median over ln 2.
+        return np.asarray(self._floor_at(cycles) / np.log(2))
 
 
 @lru_cache(maxsize=32)
-def _hann(length: int) -> Array:
-    return np.hanning(length + 1)[:-1]
-
-
-def _as_tone(samples: Array, cycles: float, most_miss: float) -> Sighting | None:
-    length = len(samples) // _SEGMENTS
-    starts, window = np.arange(0, len(samples) - length + 1, length // 2), _hann(length)
-    probe = window * np.exp(-2j * np.pi * cycles * np.arange(length)) / window.sum()
-    values = weighted_sum(sliding_window_view(samples, length)[starts], probe) * np.exp(-2j * np.pi * cycles * starts)
-    powers = np.abs(values) ** 2
-    if min(powers[0], np.sort(powers)[_EXCUSED]) <= _STEADY * np.median(powers):
-        return None
-    steps = np.angle(values[1:] * values[:-1].conj())
-    times, level = starts + length / 2, np.sqrt(np.median(powers))
-    bend, rate, phase = fit = np.polyfit(times, np.angle(values[0]) + np.append(0, np.cumsum(steps)), 2)
-    if np.median(np.abs(values / level - np.exp(1j * np.polyval(fit, times))) ** 2) > most_miss:
-        return None
-    amplitude = level * (1 if np.iscomplexobj(samples) else 2)
-    return Sighting(amplitude, phase, rate + 2 * np.pi * cycles, 2 * bend, len(samples))
+def _hann(length: int, total: float = 1.0) -> Array:
+    window = np.hanning(length + 1)[:-1]
+    return (window * (total / window.sum())).astype(np.float32)

@@ -3,49 +3,73 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from ..._types import Array
-from ..report import Report
+from ..report import Report, Tone
 from ..settings import Settings
 from ..stage import Stage
 
 if TYPE_CHECKING:
-    from .bank import Tones
+    from .bank import ToneBank
+
+_CROWD = (
+    "tones fill much of the band, as a steady heartbeat or a crowd of stations does, so they are left as the signal; "
+    "name any that should go with `notch`"
+)
 
 
 class Notch(Stage):
+    """With `looks_ahead` it has a delay, and removes a tone from its start."""
+
     def __init__(self, samp_rate: float, dtype: type, *, looks_ahead: bool = False) -> None:
         self._rate, self._dtype, self._looks_ahead = samp_rate, dtype, looks_ahead
-        self._bank: Tones | None = None
+        self._bank: ToneBank | None = None
         self._settings = Settings()
 
     def configure(self, settings: Settings) -> None:
-        self._settings = settings
+        old, self._settings = self._settings, settings
         if not settings.notches or settings.is_overloaded:
             self._bank = None
             return
-        from .bank import Tones
+        if self._bank is None or settings.min_duration != old.min_duration:
+            # Here, so that a block that never notches does not load the kernels.
+            from .bank import ToneBank
 
-        self._bank = bank = self._bank or Tones(self._rate, self._dtype, looks_ahead=self._looks_ahead)
-        bank.removes_lines, bank.removes_hum = "lines" in settings.notched, True
-        bank.is_searching, self.delay = not settings.frozen, bank.lag
+            self._bank = ToneBank(self._rate, self._dtype, settings.min_duration, looks_ahead=self._looks_ahead)
+        self._bank.configure(settings.notched, settings.notch, is_frozen=settings.frozen)
+        self.delay = self._bank.lag
 
     def reset(self, samp_rate: float) -> None:
         self._rate, self._bank = samp_rate, None
         self.configure(self._settings)
 
     def process(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> list[int]:
+        if self._bank:
+            return self._bank.run(inputs[0], outputs[0])
         if inputs[0] is not outputs[0]:
             outputs[0][:] = inputs[0]
-        return self._bank.run(outputs[0]) * ("floor" in self._settings.removal.names) if self._bank else []
+        return []
 
     def report(self) -> Report:
         bank = self._bank
-        tones = tuple(bank.followed()) if bank else ()
+        tones = bank.tones() if bank else []
         mains = [tone for tone in tones if tone.order]
         status: dict[str, Any] = {
             "hum_harmonics": len(mains),
             "hum_frequency": abs(mains[0].freq) / mains[0].order if mains else 0.0,
+            "tone_frequencies": [self._as_heard(tone) for tone in tones],
+            "tone_powers": [tone.power for tone in tones],
         }
-        status |= {"tone_frequencies": [tone.freq for tone in tones], "tone_powers": [tone.power for tone in tones]}
-        sheddable = ("the notch",) * self._settings.notches
-        return Report(status, sheddable=sheddable, error=bank.error if bank else 0.0, tones=tones)
+        return Report(
+            status,
+            notes=(_CROWD,) if bank and bank.has_crowd else (),
+            sheddable=("the notch",) if self._settings.notches else (),
+            error=bank.error if bank else 0.0,
+            tones=tuple(tones),
+        )
+
+    def _as_heard(self, tone: Tone) -> float:
+        """In Hz, once aliased."""
+        freq = (tone.freq + self._rate / 2) % self._rate - self._rate / 2
+        return freq if np.dtype(self._dtype).kind == "c" else abs(freq)
