@@ -47,3 +47,15 @@ def test_a_ramp_passes_but_drift_that_outlasts_the_measured_noise_does_not(ramp)
     model = wiener.measure_spectrum(noise[:2000], samp_rate=1)
     output = wiener.process(wiener.live_filter(samp_rate=1, noise=model, replay=True), truth + noise)
     assert late_error(output, truth) < (1.1 * late_error(noise, 0 * noise) if ramp else 10)
+
+
+@pytest.mark.parametrize("is_learnt", [False, True])
+def test_a_whistle_that_was_heard_as_noise_goes_although_it_wanders(is_learnt):
+    draw = Draw(2**17)
+    truth = draw.voice(16_000) * (draw.times > 24_000)
+    stream = truth + 0.1 * draw.white() + 2 * draw.tone(0.08 + 5e-10 * draw.times)
+    noise = None if is_learnt else wiener.measure_spectrum(stream[:20_000], samp_rate=16_000)
+    block = wiener.live_filter(samp_rate=16_000, noise=noise, horizon=-64, replay=True)
+    if is_learnt:
+        block.learn_noise()
+    assert late_error(wiener.process(block, stream)[64:], truth[:-64]) < 0.01

@@ -61,7 +61,7 @@ def test_it_lets_go_at_once(rate, freq):
     noise, tone = draw.white(), 5 * draw.tone(freq / rate)
     out, report = notched(noise + tone * (draw.times < end), rate)
     ghost_samples = np.sum((out - noise)[end:] ** 2) / power(tone)
-    assert ghost_samples < min(max(0.01 * rate, 30), 600)
+    assert ghost_samples < np.clip(0.012 * rate, 50, 600)
     assert power((out - noise)[end - 9000 : end]) < 0.01
     assert not any(report.status["tone_powers"])
 

@@ -10,7 +10,8 @@ from .part import Part
 MAINS = (50.0, 60.0)
 # Relative: the wander of the mains, plus the error of a sound card's clock.
 _TOLERANCE = 0.01
-# Harmonics up to this order identify mains alone. A higher one falls near some harmonic by chance, so it takes a comb.
+# Harmonics up to this order identify mains alone. A higher one falls near some harmonic by chance, so it takes a comb
+# of this many, and of half of all the tones.
 _LOW_ORDER = 3
 _FEWEST_IN_A_COMB = 3
 # In Hz. At a lower sample rate, so much of the band lies within the tolerance of an alias that any tone might.
@@ -54,7 +55,7 @@ def find_hum(freqs: Sequence[float], resolution: float, alias_rate: float | None
             nearest = {i: round(abs(each) / spacing) for i, each in enumerate(freqs)}
             orders = {i: k for i, k in nearest.items() if k and abs(abs(freqs[i]) - k * spacing) < resolution}
             # A tone that happens to lie on a harmonic has its own harmonics on others, whose orders share a factor.
-            is_comb = len(orders) >= _FEWEST_IN_A_COMB and math.gcd(*orders.values()) <= _LOW_ORDER
+            is_comb = len(orders) >= max(_FEWEST_IN_A_COMB, len(freqs) / 2) and math.gcd(*orders.values()) <= _LOW_ORDER
             if order <= _LOW_ORDER or is_comb:
                 return Hum(nominal, freq / order, {index: order} | orders)
     return None

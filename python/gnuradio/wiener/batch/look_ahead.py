@@ -24,7 +24,7 @@ class LookAhead:
     def clean(self, chunks: Chunks) -> Chunks:
         """One channel, lined up with the input."""
         blanker, notch = (
-            Blanker(self._rate, self._dtype, USEFUL_DELAY),
+            Blanker(self._rate, self._dtype, USEFUL_DELAY if self._settings.blanks else 0),
             Notch(self._rate, self._dtype, looks_ahead=True),
         )
         stages = Pipeline(blanker, notch)

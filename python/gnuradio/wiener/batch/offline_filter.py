@@ -26,6 +26,7 @@ from ..stages.guard import Guard
 from ..stages.meter import Meter
 from ..stages.pipeline import Pipeline
 from ..stages.report import Report
+from ..stages.settings import Settings
 from ..stages.stage import NewTaps, Stage
 from .feeding import Chunks
 from .look_ahead import LookAhead
@@ -87,7 +88,9 @@ class OfflineFilter(OfflineJob):
         stages = Pipeline(Convolution(fir), Guard(self._rate, fir.dtype, upstream_delay=0, fir_delay=0))
         stages.swap(NewTaps(taps, delay=round(-design.horizon)))
         self._fixed = stages, replace(solved, solution=replace(solved.solution, design=design))
-        return StageBlock("smoother", stages, Controls(), samp_rate=self._rate, is_complex=self._is_complex, inputs=1)
+        controls = Controls()
+        controls.adopt(Settings(response=self._wanted.response))
+        return StageBlock("smoother", stages, controls, samp_rate=self._rate, is_complex=self._is_complex, inputs=1)
 
     def _finish(self, given: Array, made: Array) -> Array:
         made = made + self._wanted.dry_gain * (given - made) if self._wanted.dry_gain else made

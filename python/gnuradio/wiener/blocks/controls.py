@@ -1,5 +1,6 @@
 """The one place where a block's settings change, whether by a setter or by a message on its ``command`` port."""
 
+import contextlib
 import math
 import reprlib
 import threading
@@ -11,6 +12,8 @@ import numpy as np
 
 from .. import _checks
 from ..estimation.screen import FRAME
+from ..jobs.deconvolution import sensor_response
+from ..jobs.noise_tones import split_tones
 from ..models.parse import as_model
 from ..runtime import codec
 from ..stages.removal import DEFAULT, Removal
@@ -26,6 +29,7 @@ COMMANDS = (
     "signal",
     "noise",
     "band",
+    "response",
     "keep",
     "remove",
     "notch",
@@ -86,7 +90,7 @@ class Controls:
 
 
 def _new_model(settings: Settings, **changes: Any) -> dict[str, Any]:
-    return {"signal": None, "noise": None, "model_changes": settings.model_changes + 1} | changes
+    return {"signal": None, "noise": None, "noise_tones": (), "model_changes": settings.model_changes + 1} | changes
 
 
 def _signal(settings: Settings, signal: Any) -> dict[str, Any]:
@@ -115,6 +119,23 @@ def notch_rule(samp_rate: float, is_complex: bool) -> Rule:
         return {"notch": tuple(dict.fromkeys(freqs))}
 
     return rule
+
+
+def noise_rule(samp_rate: float, is_complex: bool) -> Rule:
+    """For a block with a notch, which takes over the tones of the model."""
+
+    def rule(settings: Settings, value: Any) -> Mapping[str, Any]:
+        changes = dict(_RULES["noise"](settings, value))
+        # A model that fails is the solver's to report.
+        with contextlib.suppress(Exception):
+            changes["noise_tones"] = split_tones(changes["noise"], samp_rate, is_complex).freqs
+        return changes
+
+    return rule
+
+
+def response_rule(samp_rate: float, is_complex: bool) -> Rule:
+    return lambda _, value: {"response": None if value is None else sensor_response(value, samp_rate, is_complex)}
 
 
 def _optional(check: Callable[..., Any], name: str, value: Any, **limits: float) -> Any:

@@ -13,6 +13,7 @@ from ..files.designs import load_design
 from ..fir.engine import Fir
 from ..jobs.filter_designer import LiveFilterDesigner
 from ..jobs.job import tabulate_model
+from ..jobs.response import ResponseLike
 from ..models.grid import trapezoid_weights
 from ..models.spectra import Density, Spectrum
 from ..solver.design import Design, check_horizon
@@ -27,7 +28,7 @@ from ..stages.pipeline import Pipeline
 from ..stages.removal import DEFAULT_KEEP, Names, Removal
 from . import messages
 from .chain import LONGEST_SEGMENT, USUAL_SEGMENT, Chain, Recipe, stages_for
-from .controls import COMMANDS, Controls, notch_rule
+from .controls import COMMANDS, Controls, noise_rule, notch_rule, response_rule
 from .tap_solver import Model, first_model, horizon_rule
 
 # A saved design runs until the stream has been measured for this many times its length.
@@ -45,7 +46,8 @@ class live_filter(Chain):
     """Learns a stream's spectrum and keeps the best causal filter running on it.
 
     Output t estimates the signal at t + `horizon` from the inputs up to t. Until the first solve, after 256 samples,
-    the input passes unchanged, or with a model the output is 0. Ports: ``command`` in, ``taps`` and ``status`` out.
+    the input passes unchanged, or with a model or a `response` the output is 0.
+    Ports: ``command`` in, ``taps`` and ``status`` out.
 
     Parameters
     ----------
@@ -56,6 +58,9 @@ class live_filter(Chain):
         model, a function of an array of Hz, or model text.
     band
         With no model, (low, high) in Hz: only what lies there can be signal.
+    response
+        The sensor's: an impulse response, or a function from Hz to complex gain such as a `Table`. The output then
+        estimates the signal before the sensor, which is also what a `signal` model describes.
     keep
         With no model, the parts of the spectrum that are signal: any of "humps" (channels and resonances), "lines"
         (tones), "drift" (what keeps rising towards DC) and "floor" (the flat level). The others are noise.
@@ -114,6 +119,7 @@ class live_filter(Chain):
         signal: Model | None = None,
         noise: Model | None = None,
         band: tuple[float, float] | None = None,
+        response: ResponseLike | None = None,
         keep: Names = DEFAULT_KEEP,
         remove: Names | None = None,
         notch: float | Sequence[float] = (),
@@ -151,10 +157,15 @@ class live_filter(Chain):
         has_share = self._has_front and "impulses" in removal.names and initial is None
         blanker_delay = min(max(int(-horizon), 0) // 2, USEFUL_DELAY) * has_share
         fir_delay = delay_of(horizon) - blanker_delay
-        rules = {"horizon": horizon_rule(choices, blanker_delay), "notch": notch_rule(samp_rate, is_complex)}
+        rules = {
+            "horizon": horizon_rule(choices, blanker_delay),
+            "notch": notch_rule(samp_rate, is_complex),
+            "response": response_rule(samp_rate, is_complex),
+            "noise": noise_rule(samp_rate, is_complex),
+        }
         controls = Controls(COMMANDS, samp_rate=samp_rate, rules=rules, prepare=load_kernels)
         controls.set(horizon=horizon, track=track, frozen=frozen, memory=memory, max_reduction=max_reduction)
-        controls.set(notch=notch, min_duration=min_duration)
+        controls.set(notch=notch, min_duration=min_duration, response=response)
         controls.set(
             **{"remove": remove} if removal.is_named else {"keep": keep}, **first_model(signal, noise, band, removal)
         )
@@ -162,7 +173,11 @@ class live_filter(Chain):
         if initial is not None:
             taps: Design | Array = _initial_design(initial, samp_rate)
         else:
-            taps = np.zeros(1) if controls.settings.has_model else np.append(np.zeros(fir_delay), 1)
+            taps = (
+                np.zeros(1)
+                if controls.settings.has_model or response is not None
+                else np.append(np.zeros(fir_delay), 1)
+            )
         if segment_length is None:
             segment_length = _segment_length(controls.settings.signal, samp_rate, is_complex, choices.ntaps)
         estimator = Estimator(
@@ -206,6 +221,9 @@ class live_filter(Chain):
     def set_band(self, band: tuple[float, float] | None) -> None:
         """Switch to no model, and keep only what is within `band` Hz, or with None anywhere."""
         self._controls.set(band=band)
+
+    def set_response(self, response: ResponseLike | None) -> None:
+        self._controls.set(response=response)
 
     def set_keep(self, keep: Names) -> None:
         """Switch to no model, and keep these parts of the spectrum."""

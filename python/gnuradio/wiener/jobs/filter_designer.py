@@ -8,12 +8,14 @@ import numpy as np
 
 from ..estimation.measurement import Measurement
 from ..estimation.screen import FRAME
-from ..models.spectra import Table
+from ..models.spectra import Custom, Density, Table, evaluate
 from ..solver.design import Design
 from ..solver.search import Choices
 from ..stages.bursts.planning import BurstPlanner
+from ..stages.removal import DEFAULT, Removal
 from ..stages.report import Report
-from ..stages.settings import Settings
+from ..stages.settings import Response, Settings
+from .deconvolution import Deconvolution
 from .designer import Designer, Solved
 from .effect import measured_effect
 from .filtering import KnownNoise, NoModel
@@ -34,8 +36,15 @@ class _LearntNoise:
     model_changes: int
 
 
+def _through(signal: Density, response: Response | None) -> Density:
+    if response is None:
+        return signal
+    return Custom(lambda freqs: evaluate("signal", signal, freqs) * np.abs(response.gain(freqs)) ** 2)
+
+
 class FilterDesigner(Designer):
     name = "filter"
+    _has_notch = False
 
     def __init__(self, choices: Choices, upstream_delay: int = 0) -> None:
         super().__init__(choices, upstream_delay)
@@ -47,21 +56,27 @@ class FilterDesigner(Designer):
         return learnt.spectrum if learnt and learnt.model_changes == settings.model_changes else None
 
     def job(self, settings: Settings, position: int | None = None) -> Job:
+        as_heard = self._job_as_heard(settings, position)
+        return Deconvolution(as_heard, settings.response) if settings.response else as_heard
+
+    def _job_as_heard(self, settings: Settings, position: int | None) -> Job:
         if (learnt := self._learnt_noise(settings)) is not None:
-            return KnownNoise(learnt)
+            return KnownNoise(learnt, follows_tones=self._has_notch and settings.track)
         if settings.noise is not None:
-            return KnownNoise(settings.noise)
+            return KnownNoise(settings.noise, follows_tones=self._has_notch and settings.track)
         if settings.signal is not None:
             from .known_signal import KnownSignal  # The controls have loaded its kernel.
 
-            return KnownSignal(settings.signal, position)
-        return NoModel(settings.removal, settings.band, self._left_to_the_notch(settings))
-
-    def _left_to_the_notch(self, settings: Settings) -> frozenset[str]:
-        return frozenset()
+            return KnownSignal(_through(settings.signal, settings.response), position)
+        # Behind a sensor, the slow end is as likely to be signal as any other part.
+        removal = Removal.removing("floor") if settings.response and settings.removal == DEFAULT else settings.removal
+        # `keep` speaks of the spectrum, so with it the taps also remove the lines that the notch has not found.
+        notched = settings.notched if self._has_notch and removal.is_named else frozenset()
+        return NoModel(removal, settings.band, notched)
 
     def _job_inputs(self, settings: Settings) -> tuple[Any, ...]:
-        return *super()._job_inputs(settings), settings.model_changes, settings.removal, settings.notched, self._learnt
+        own = settings.model_changes, settings.removal, settings.track, settings.response, self._learnt
+        return *super()._job_inputs(settings), *own
 
     def hear(self, resets: int, noise_progress: str | None, measurement: Measurement | None) -> str | None:
         if self._learnt and self._learnt.resets != resets:
@@ -101,11 +116,8 @@ class _Plan:
 
 
 class LiveFilterDesigner(FilterDesigner):
+    _has_notch = True
     _plan: _Plan | None = None
-
-    def _left_to_the_notch(self, settings: Settings) -> frozenset[str]:
-        # `keep` speaks of the spectrum, so there the taps also remove the lines that the notch has not found.
-        return settings.notched if settings.removal.is_named else frozenset()
 
     def solve(self, measurement: Measurement, report: Report) -> JobSolution:
         """On a non-stationary stream each spectrum renews the tracker's parameters, but the taps wait for more data."""
@@ -130,6 +142,8 @@ class LiveFilterDesigner(FilterDesigner):
             is_kept = not settings.has_model
         else:
             is_kept = self.job_in_stream_units(settings).pose(start, 0, FRAME, Earlier()).keeps_offset
+        if is_kept and settings.response:
+            return float(settings.response.inverse(np.zeros(1))[0].real)
         return 1.0 if is_kept else settings.dry_gain
 
     def whole_design(self, solved: Solved, report: Report) -> Design:

@@ -18,10 +18,11 @@ from ..models.spectra import Density, evaluate
 from ..solver.design import extrapolation_warnings
 from ..stages.bursts.planning import BurstSettings
 from ..stages.removal import DEFAULT, DEFAULT_KEEP, Removal
-from ..stages.settings import Band
+from ..stages.settings import NEARBY, Band
 from .advice import advice
 from .job import Earlier, Job, JobProblem, ModelJob, in_noise, nodes
 from .keeping import Verdict, choose
+from .noise_tones import split_tones
 from .slow_end import CLEAN
 from .trend import find_trend, held_below_record
 
@@ -101,10 +102,22 @@ class NoModel(Job):
 
 
 class KnownNoise(ModelJob):
-    def __init__(self, model: Density) -> None:
+    """If a notch `follows_tones` of the model, they only count as far as the stream still holds them."""
+
+    def __init__(self, model: Density, *, follows_tones: bool = False, tones: tuple[float, ...] = ()) -> None:
         super().__init__("noise", model)
+        self._follows_tones, self._tones = follows_tones, tones
+        self._without_tones: KnownNoise | None = None
+
+    def _is_tone_of_the_noise(self, part: Part) -> bool:
+        return part.kind == "lines" and any(abs(part.center - tone) < NEARBY * abs(tone) for tone in self._tones)
 
     def pose(self, measurement: Measurement, horizon: float, ntaps: int, earlier: Earlier) -> JobProblem:
+        if self._follows_tones:
+            if self._without_tones is None:
+                split = split_tones(self._model, measurement.samp_rate, measurement.is_complex)
+                self._without_tones = KnownNoise(split.continuum, tones=split.freqs)
+            return self._without_tones.pose(measurement, horizon, ntaps, earlier)
         lowest = measurement.band[0]
         first, later = evaluate("noise", self._model, np.array([lowest, 4 * lowest]))
         trend = None
@@ -115,18 +128,21 @@ class KnownNoise(ModelJob):
         # Beside noise that does not drift, drift can only be signal.
         parts = decompose(measurement, expected, may_drift=not noise_drifts).parts + ([trend] if trend else [])
         freqs = nodes(measurement, self._tabulated(measurement)[0], *(part.nodes for part in parts))
+        tones = [part for part in parts if self._is_tone_of_the_noise(part)]
+        parts = [part for part in parts if part not in tones]
         signal = _total(parts, freqs)
         least = _LEAST_NOISE * np.interp(freqs, measurement.freqs, measurement.power)
-        noise = np.maximum(evaluate("noise", self._model, freqs), least)
+        noise = np.maximum(evaluate("noise", self._model, freqs), least) + _total(tones, freqs)
         if trend:
             noise = held_below_record(measurement, freqs, noise)
         warnings = {} if parts else {"empty": _NOTHING_ABOVE}
-        findings = _describe([Verdict(part, True) for part in parts])
+        findings = _describe([Verdict(part, part not in tones) for part in parts + tones])
         drifts = any(part.kind == "drift" or part.is_slow for part in parts)
         keeps_offset = trend is not None or (drifts and not noise_drifts)
         posed = in_noise(measurement, freqs, signal, noise, horizon, ntaps, keeps_offset=keeps_offset)
         warnings |= extrapolation_warnings(posed.problem, self._model)
-        return replace(posed, burst_settings=BurstSettings(), memo=trend is not None).telling(findings, warnings, parts)
+        posed = replace(posed, burst_settings=BurstSettings(), memo=trend is not None)
+        return posed.telling(findings, warnings, parts + tones)
 
 
 def _beyond_the_gaps(measurement: Measurement, freqs: Array, floor: Array) -> Array | float:

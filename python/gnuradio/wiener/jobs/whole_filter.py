@@ -66,11 +66,12 @@ class WholeFilter(Job):
         posed, problem = self._posed, self._posed.problem
         freqs: Array = np.unique(np.concatenate([problem.freqs, *(tone.nodes for tone in self._tones)]))
         freqs = freqs[(freqs >= problem.freqs[0]) & (freqs <= problem.freqs[-1])]
-        signal, total = (np.interp(freqs, problem.freqs, each) for each in (problem.s_xx, problem.power))
+        spectra = problem.s_xx, problem.s_xy[:, 0], problem.power
+        signal, cross, total = (np.interp(freqs, problem.freqs, each) for each in spectra)
         total += sum(tone.density(freqs) for tone in self._tones)
         return replace(
             posed,
-            problem=scalar_problem(measurement, freqs, signal, total, horizon),
+            problem=replace(scalar_problem(measurement, freqs, signal, total, horizon), s_xy=cross[:, None]),
             noise_power=(posed.noise_power or 0) + sum(tone.power for tone in self._tones),
             parts=[*posed.parts, *self._tones],
         )

@@ -49,6 +49,7 @@ class _State(Struct):
     phase: int
     # Whether a solver's taps run. The user's own `initial` taps may have any gain.
     is_armed: bool
+    most_gain: float
     mutes_silence: bool
     # Samples left of the hold, and the input's zeros in a row.
     holding: int
@@ -60,12 +61,14 @@ class Guard(Stage):
 
     def __init__(self, samp_rate: float, dtype: type, *, upstream_delay: int, fir_delay: int) -> None:
         self._upstream_delay, self._lag = upstream_delay, upstream_delay + fir_delay
-        self._line, self._state, self._dry_gain = DelayLine(MAX_HORIZON, dtype), _State(), 0.0
+        self._line, self._state, self._dry_gain = DelayLine(MAX_HORIZON, dtype), _State(most_gain=_MOST_GAIN), 0.0
         self._position = self._fallbacks = 0
         self.reset(samp_rate)
 
     def configure(self, settings: Settings) -> None:
         self._dry_gain = settings.dry_gain
+        # Undoing a sensor's response may rightly amplify.
+        self._state.most_gain = _MOST_GAIN * max(settings.response.largest_inverse if settings.response else 1, 1)
         # Fixed taps must stay linear and time-invariant.
         self._state.mutes_silence = settings.track and not settings.frozen
 
@@ -121,7 +124,7 @@ def _guard_sample(given: Array, delayed: Array, out: Array, at: int, parts: int,
     size = _largest(given, at, at + parts)
     if size < LARGEST_SAMPLE:
         state.peak = max(state.peak, size)
-    dry, limit = _largest(delayed, at, at + parts), _MOST_GAIN * max(state.peak, state.last_peak)
+    dry, limit = _largest(delayed, at, at + parts), state.most_gain * max(state.peak, state.last_peak)
     if state.is_armed and state.mutes_silence and dry == 0 and state.zeros + 1 >= _SILENCE:
         out[at : at + parts] = 0
     if state.is_armed and not _largest(out, at, at + parts) <= limit:
@@ -142,7 +145,7 @@ def _guard_sample(given: Array, delayed: Array, out: Array, at: int, parts: int,
 def _is_calm(given: Array, delayed: Array, out: Array, first: int, end: int, parts: int, state: _State) -> bool:
     """Whether this group of floats needs no change. If so, the state moves on past it."""
     peak = _largest(given, first, end)
-    is_within = _largest(out, first, end) <= _MOST_GAIN * max(state.peak, state.last_peak)
+    is_within = _largest(out, first, end) <= state.most_gain * max(state.peak, state.last_peak)
     if not (is_within and peak < LARGEST_SAMPLE) or state.holding or state.zeros + _GROUP >= _SILENCE:
         return False
     last = end

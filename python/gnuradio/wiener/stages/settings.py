@@ -1,12 +1,28 @@
 """All that can change while a block runs, as one immutable value that every part of the block gets."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
+from .._types import Array
 from ..models.spectra import Density
 from .removal import DEFAULT, NOTCHED, WITH_A_MODEL, Removal
 
 Band = tuple[float, float]
+# By default `learn_noise` listens for the longer of these.
+_NOISE_SECONDS = 1.0
+_NOISE_SAMPLES = 8192
+# A tone that the user or a noise model has named is looked for within this fraction of its frequency.
+NEARBY = 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    """A sensor's complex gain G as a function of Hz, its regularised inverse, and the largest size of that."""
+
+    gain: Callable[[Array], Array]
+    inverse: Callable[[Array], Array]
+    largest_inverse: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,8 +32,11 @@ class Settings:
     signal: Density | None = None
     noise: Density | None = None
     band: Band | None = None
+    response: Response | None = None
     removal: Removal = DEFAULT
     notch: tuple[float, ...] = ()
+    # In Hz: the tones of the noise model.
+    noise_tones: tuple[float, ...] = ()
     min_duration: float | None = None
     max_reduction: float = math.inf
     horizon: float = 0
@@ -61,7 +80,11 @@ class Settings:
 
     @property
     def notches(self) -> bool:
-        return bool(self.notched or self.notch)
+        return bool(self.notched or self.notch or (self.track and (self.noise_tones or self.noise_requests)))
+
+    def noise_samples(self, samp_rate: float) -> float:
+        """For how long `learn_noise` listens."""
+        return self.noise_seconds * samp_rate if self.noise_seconds else max(_NOISE_SECONDS * samp_rate, _NOISE_SAMPLES)
 
     @property
     def dry_gain(self) -> float:

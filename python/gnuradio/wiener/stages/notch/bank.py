@@ -7,12 +7,12 @@ sample, and with a `lag` the tone is taken out of that stretch too.
 import numpy as np
 
 from ..._types import Array
-from ...analysis.mains import is_mains
+from ...analysis.mains import find_hum, is_mains
 from ..delay_line import DelayLine
 from ..past import PIECE, Past
 from ..report import Tone
 from .finding import Stretch
-from .scales import Scales, whole_bands
+from .scales import SHORTEST_STRETCH, Scales, whole_bands
 from .schedule import POWER_SAMPLES, Schedule
 from .search import Finding, Search
 from .silence import Zeros, mark_missing, restore_missing
@@ -40,16 +40,44 @@ class ToneBank:
         self._lines: list[Tracker] = []
         self._sought: frozenset[str] = frozenset()
         self._is_frozen = False
+        # In Hz: tones that are known to be noise. And the samples between which the stream holds only noise.
+        self._suspects: tuple[float, ...] = ()
+        self._noise_span: tuple[int, float] | None = None
 
     def configure(self, sought: frozenset[str], named: tuple[float, ...], *, is_frozen: bool) -> None:
         """`sought` may hold "hum" and "lines". What is no longer wanted is let go."""
         if sought != self._sought:
             self._schedule.alert(self._position)
         self._sought, self._is_frozen = sought, is_frozen
-        self._hum = self._hum if sought else []
-        self._lines = self._lines if "lines" in sought else []
+        self._drop_the_unwanted()
         within = (freq for freq in named if abs(freq) <= self._rate / 2)
         self._named = {freq: self._named.get(freq) or self._awaiting(freq) for freq in within}
+
+    def suspect(self, freqs: tuple[float, ...]) -> None:
+        """Look for tones near these, whatever else is sought."""
+        self._suspects, self._noise_span = freqs, None
+        self._schedule.alert(self._position)
+        self._drop_the_unwanted()
+
+    def listen(self, samples: float) -> None:
+        """That many samples from now on are noise, so the tones in them become the suspects."""
+        self.suspect(())
+        self._noise_span = self._position, self._position + samples
+
+    @property
+    def _seeks_hum(self) -> bool:
+        return bool(self._sought) or find_hum(self._suspects, self._rate / self._scales.first_dwell) is not None
+
+    def _drop_the_unwanted(self) -> None:
+        self._hum = self._hum if self._seeks_hum else []
+        self._lines = self._lines if "lines" in self._sought or self._suspects else []
+
+    def _end_listening(self) -> None:
+        """At the last look that lies within the noise."""
+        if self._noise_span and self._position + self._scales.step > self._noise_span[1]:
+            span = whole_bands(min(self._position - self._noise_span[0], self._scales.longest))
+            tones = self._stretch(span, []).tones() if span >= SHORTEST_STRETCH else []
+            self.suspect(tuple(tone.cycles * self._rate for tone in tones))
 
     def run(self, samples: Array, out: Array) -> list[int]:
         """Returns the indices at which a notable tone was caught."""
@@ -60,6 +88,7 @@ class ToneBank:
             done, self._position = done + count, self._position + count
             if self._position % step == 0:
                 self._drop_the_lost()
+                self._end_listening()
                 if not self._is_frozen and self._look():
                     caught.append(done - 1)
         return caught
@@ -99,12 +128,12 @@ class ToneBank:
             schedule.alert(now)
         if not (is_due := schedule.due_spans(now, before)):
             return False
-        for span in scales.hum_dwells if self._sought and now >= scales.first_hum_dwell else ():
+        for span in scales.hum_dwells if self._seeks_hum and now >= scales.first_hum_dwell else ():
             if is_due(span) and (span == scales.hum_dwell or now > scales.hum_dwell):
                 stretch = self._stretch(span, self._hum if span == scales.hum_dwell else [])
                 if found := search.for_hum(stretch, now, self._hum):
                     self._hum = [*self._hum, self._lock(found, stretch)]
-        if ("lines" in self._sought or self._named) and now >= scales.first_dwell:
+        if ("lines" in self._sought or self._named or self._suspects) and now >= scales.first_dwell:
             if is_due(scales.dwell):
                 self._look_for_lines(self._stretch(scales.dwell, [*self._named.values(), *self._lines]))
             if scales.short_dwell < min(now, scales.dwell):
@@ -115,10 +144,11 @@ class ToneBank:
         tones = stretch.tones(is_short=is_short)
         for freq, found in self._search.for_named(stretch, tones, self._named).items():
             self._named = self._named | {freq: self._lock(found, stretch, is_named=True)}
-        if "lines" in self._sought:
-            followed = [*self._named.values(), *self._lines]
-            for found in self._search.for_lines(stretch, tones, self._position, followed, self._hum):
-                self._lines = [*self._lines, self._lock(found, stretch)]
+        if "lines" not in self._sought:
+            tones = [tone for tone in tones if any(self._search.is_near(freq, tone.cycles) for freq in self._suspects)]
+        followed = [*self._named.values(), *self._lines]
+        for found in self._search.for_lines(stretch, tones, self._position, followed, self._hum):
+            self._lines = [*self._lines, self._lock(found, stretch)]
 
     def _recent_power(self) -> float:
         recent = self._residual.latest(min(self._scales.step, POWER_SAMPLES)).view(np.float32).astype(float)

@@ -19,7 +19,7 @@ _HUM_DWELL = 1024
 _HUM_DWELL_SECONDS = 1.0
 _FIRST_HUM_FRACTION = 0.4
 # The shortest stretch that has a spectrum worth searching.
-_SHORTEST = 256
+SHORTEST_STRETCH = 256
 LOOKS_PER_DWELL = 4
 _MOST_LOOKS_PER_SECOND = 250
 # A tracker's block is how long it takes to let go of a tone. A short one costs more, and rejects less of the signal.
@@ -55,7 +55,7 @@ class Scales:
         self.hum_dwell = _fast_length(max(_HUM_DWELL, _HUM_DWELL_SECONDS * samp_rate)) if has_mains else 0
         # Weak hum only shows in the longer stretch.
         self.hum_dwells = sorted({self.hum_dwell, max(self.hum_dwell, self.dwell)}) if has_mains else []
-        self.first_hum_dwell = max(_FIRST_HUM_FRACTION * _HUM_DWELL_SECONDS * samp_rate, _SHORTEST)
+        self.first_hum_dwell = max(_FIRST_HUM_FRACTION * _HUM_DWELL_SECONDS * samp_rate, SHORTEST_STRETCH)
         self.longest = max(self.dwell, self.hum_dwell)
         shortest = min(self.short_dwell, self.hum_dwell or math.inf)
         # Between two looks.
@@ -87,4 +87,4 @@ def whole_bands(samples: int) -> int:
 
 
 def _fast_length(samples: float) -> int:
-    return int(scipy.fft.next_fast_len(math.ceil(max(samples, _SHORTEST) / (2 * BAND)), real=True)) * 2 * BAND
+    return int(scipy.fft.next_fast_len(math.ceil(max(samples, SHORTEST_STRETCH) / (2 * BAND)), real=True)) * 2 * BAND

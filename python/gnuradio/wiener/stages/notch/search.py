@@ -8,6 +8,7 @@ import numpy as np
 from ..._checks import MAX_TONES
 from ..._types import Array
 from ...analysis.mains import Hum, find_hum
+from ..settings import NEARBY
 from .finding import Sighting, Stretch
 from .probation import Probation
 from .scales import Scales
@@ -18,8 +19,6 @@ from .tracker import Start, Tracker
 _HIGHEST_HARMONIC = 2e4
 # A sampler that aliases the fundamental has no filter in front of it, so it aliases this many harmonics too.
 _ALIASED_HARMONICS = 3
-# A named tone is looked for within this fraction of its frequency.
-_NEARBY = 0.02
 # In a stretch's bins: a weaker tone this close to a tracker is only what that tracker leaves.
 _SAME_TONE = 2.0
 # Tones are a crowd, and so the signal, from this number on, if their trackers would span this fraction of the band.
@@ -127,13 +126,13 @@ class Search:
         return found
 
     def is_near(self, freq: float, cycles: float) -> bool:
-        return abs(cycles - freq / self._rate) < max(_NEARBY * abs(freq) / self._rate, 1 / self._scales.dwell)
+        return abs(cycles - freq / self._rate) < max(NEARBY * abs(freq) / self._rate, 1 / self._scales.dwell)
 
     def start_of_named(self, freq: float) -> tuple[Start, int]:
         """With its block."""
         rate, block = 2 * math.pi * freq / self._rate, self._scales.block_of_line(freq / self._rate)
         # A loop that is uncertain by more than a tenth of a radian a block pulls in no better.
-        deviation = min(_NEARBY / 4 * abs(rate), 0.1 / block)
+        deviation = min(NEARBY / 4 * abs(rate), 0.1 / block)
         return Start(rate=rate, rate_deviation=deviation, amplitudes=np.zeros(1), variances=np.zeros(1)), block
 
     def _block_of(self, tone: Sighting, stretch: Stretch) -> int:

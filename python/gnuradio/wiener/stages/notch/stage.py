@@ -32,12 +32,17 @@ class Notch(Stage):
         if not settings.notches or settings.is_overloaded:
             self._bank = None
             return
-        if self._bank is None or settings.min_duration != old.min_duration:
+        is_new = self._bank is None or settings.min_duration != old.min_duration
+        if self._bank is None or is_new:
             # Here, so that a block that never notches does not load the kernels.
             from .bank import ToneBank
 
             self._bank = ToneBank(self._rate, self._dtype, settings.min_duration, looks_ahead=self._looks_ahead)
         self._bank.configure(settings.notched, settings.notch, is_frozen=settings.frozen)
+        if is_new or settings.model_changes != old.model_changes or settings.track != old.track:
+            self._bank.suspect(settings.noise_tones if settings.track else ())
+        if settings.noise_requests != old.noise_requests and settings.track:
+            self._bank.listen(settings.noise_samples(self._rate))
         self.delay = self._bank.lag
 
     def reset(self, samp_rate: float) -> None:
