@@ -71,7 +71,7 @@ def test_the_notch_takes_little_of_the_band_and_adds_nothing(kind):
     out = wiener.process(wiener.auto_notch(RATE), stream)
     assert not out[30_008:32_000].any()
     given, made, taken = (
-        scipy.signal.welch(each[8000:30_000], window="blackmanharris", nperseg=2048)[1]
+        scipy.signal.welch(each[8000:30_000], window="blackmanharris", nperseg=2048, average="median")[1]
         for each in (stream, out, out - stream)
     )
     assert np.mean(taken > 0.1 * given) < 0.2

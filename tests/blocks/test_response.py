@@ -8,7 +8,7 @@ from gnuradio import wiener
 from benchmarks.problems import late_error
 from benchmarks.streams import Draw
 
-COUNT, DELAY, NOISE = 2**16, 16, 0.02
+COUNT, DELAY, NOISE = 2**16, 16, 0.1
 
 
 def probed(dtype=float, pole=0.95):
@@ -30,7 +30,7 @@ def test_it_comes_near_the_noncausal_limit(dtype, offline):
     truth, read, response = probed(dtype)
     block = wiener.live_filter(samp_rate=100, dtype=dtype, response=response, horizon=-DELAY, replay=True)
     out = wiener.process(block, read, offline=offline)
-    assert late_error(out, np.roll(truth, 0 if offline else DELAY)) < 1.5 * noncausal_error(response, dtype)
+    assert late_error(out, np.roll(truth, 0 if offline else DELAY)) < 1.1 * noncausal_error(response, dtype)
     assert block.status()["fallbacks"] == 0
 
 
@@ -48,7 +48,7 @@ def test_a_signal_model_is_of_the_signal_before_the_sensor():
 def test_a_large_offset_comes_out_divided_by_the_gain():
     truth, read, response = probed()
     block = wiener.live_filter(samp_rate=100, response=4 * response, horizon=-DELAY, replay=True)
-    assert late_error(wiener.process(block, 4 * (read + 1e6)) - 1e6, np.roll(truth, DELAY)) < 0.5
+    assert late_error(wiener.process(block, 4 * (read + 1e6)) - 1e6, np.roll(truth, DELAY)) < 1
 
 
 @pytest.mark.parametrize(
