@@ -189,6 +189,8 @@ class Run:
             say(f"warning: {self._feed.nonfinite} samples were NaN, infinite or missing; {done}")
         status = measured_only(self._status)
         self._print_summary(status)
+        if self._args.slot or len(self._whole.channels) > 1:
+            title += f", channel {self._recording.channels[0]}"
         if self._trace:
             plots.draw_run(self._args.report, title, self._trace, report or status)
 
