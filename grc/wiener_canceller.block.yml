@@ -65,6 +65,11 @@ parameters:
     dtype: raw
     default: None
     hide: part
+-   id: initial
+    label: Start From Design
+    category: Advanced
+    dtype: file_open
+    hide: part
 -   id: segment_length
     label: Segment (samples, 0 = automatic)
     category: Advanced
@@ -132,6 +137,7 @@ templates:
             crossfade=${crossfade},
             buffer=${buffer_items} or None,
             frozen=${frozen},
+            initial=${initial} or None,
         )
     callbacks:
     - (self.${id}.freeze if ${frozen} else self.${id}.resume)()
@@ -164,6 +170,7 @@ documentation: |-
     Memory: the averaging time of the spectrum. An abrupt change is relearnt in any case.
     Frozen: True holds the present taps. A check box may drive it.
     Actuator: the response from a drive to the primary, delay included. The output is then that drive, and the primary must be measured without it.
+    Start From Design: a file from gr-wiener design, used until the stream has been measured.
     Segment: the length of a Welch segment. Longer ones resolve narrower peaks, but need more data.
     Crossfade: the time over which new taps are mixed in. None chooses up to 2048, so that no swap clicks. 0 swaps at once.
     Buffer: the size of the stream buffers, by default about 0.1 s. Larger ones are faster, but delay the controls.

@@ -18,6 +18,7 @@
     crossfade=$(crossfade),
     buffer=$(buffer_items) or None,
     frozen=$(frozen),
+    initial=$(initial) or None,
 )</make>
   <callback>(self.$(id).freeze if $(frozen) else self.$(id).resume)()</callback>
   <callback>set_track($track)</callback>
@@ -101,6 +102,13 @@
     <tab>Advanced</tab>
   </param>
   <param>
+    <name>Start From Design</name>
+    <key>initial</key>
+    <type>file_open</type>
+    <hide>part</hide>
+    <tab>Advanced</tab>
+  </param>
+  <param>
     <name>Segment (samples, 0 = automatic)</name>
     <key>segment_length</key>
     <value>0</value>
@@ -164,6 +172,7 @@ Track: follow a coupling that moves between solves.
 Memory: the averaging time of the spectrum. An abrupt change is relearnt in any case.
 Frozen: True holds the present taps. A check box may drive it.
 Actuator: the response from a drive to the primary, delay included. The output is then that drive, and the primary must be measured without it.
+Start From Design: a file from gr-wiener design, used until the stream has been measured.
 Segment: the length of a Welch segment. Longer ones resolve narrower peaks, but need more data.
 Crossfade: the time over which new taps are mixed in. None chooses up to 2048, so that no swap clicks. 0 swaps at once.
 Buffer: the size of the stream buffers, by default about 0.1 s. Larger ones are faster, but delay the controls.

@@ -139,6 +139,12 @@ parameters:
     dtype: raw
     default: None
     hide: ${ ('part' if min_duration is None else 'none') }
+-   id: response
+    label: Sensor Response
+    category: Advanced
+    dtype: raw
+    default: None
+    hide: ${ ('part' if response is None else 'none') }
 -   id: horizon
     label: Horizon (samples)
     category: Advanced
@@ -306,6 +312,7 @@ templates:
             remove=${removed},
             notch=${notch},
             min_duration=${min_duration},
+            response=${response},
             max_reduction=0 if ${bypass} else ${max_reduction},
             track=${track},
             ntaps=${ntaps} or None,
@@ -344,6 +351,7 @@ templates:
         \ in ('signal', 'noise')} else self.${id}.set_keep(${kept})"
     - set_notch(${notch})
     - set_min_duration(${min_duration})
+    - set_response(${response})
     - set_max_reduction(0 if ${bypass} else ${max_reduction})
     - set_track(${track})
     - set_horizon((${horizon}) - round((${delay_ms}) * (${samp_rate}) / 1000))
@@ -355,7 +363,7 @@ documentation: |-
 
     Input:
     in: signal plus noise
-    command: a dictionary or pair with remove, keep, band, signal, noise, notch, min_duration, max_reduction, horizon, track, memory, frozen, reset, learn_noise or ack
+    command: a dictionary or pair with remove, keep, band, signal, noise, response, notch, min_duration, max_reduction, horizon, track, memory, frozen, reset, learn_noise or ack
 
     Output:
     out: the estimate of the signal
@@ -384,6 +392,7 @@ documentation: |-
     Advanced:
     Notch: tones to remove from the first sample, such as [1000, 2400]. Each is followed if it drifts.
     Min Tone Duration: a tone that is not listed in Notch must last this long before it is removed. None removes it once it is found, and 2 spares preambles and data symbols.
+    Sensor Response: an impulse response or a function of Hz. The output then estimates the signal before the sensor.
     Horizon: output t estimates the signal at t + horizon. A positive one predicts, and a negative one is a delay. Use either this or Delay.
     Track: follow bursts, such as speech or packets, and tones that move.
     Memory: the averaging time of the spectrum. An abrupt change is relearnt in any case.

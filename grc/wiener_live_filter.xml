@@ -37,6 +37,7 @@ else:
     remove=$(removed),
     notch=$(notch),
     min_duration=$(min_duration),
+    response=$(response),
     max_reduction=0 if $(bypass) else $(max_reduction),
     track=$(track),
     ntaps=$(ntaps) or None,
@@ -61,6 +62,7 @@ else:
   <callback>&choose;self.$(id).set_remove($(removed)) if ($(removed)) is not None or $(mode in ('signal', 'noise')) else self.$(id).set_keep($(kept))</callback>
   <callback>set_notch($notch)</callback>
   <callback>set_min_duration($min_duration)</callback>
+  <callback>set_response($response)</callback>
   <callback>set_max_reduction(0 if $(bypass) else $(max_reduction))</callback>
   <callback>set_track($track)</callback>
   <callback>set_horizon(($(horizon)) - round(($(delay_ms)) * ($(samp_rate)) / 1000))</callback>
@@ -220,6 +222,14 @@ else:
     <value>None</value>
     <type>raw</type>
     <hide>('part' if $min_duration is None else 'none')</hide>
+    <tab>Advanced</tab>
+  </param>
+  <param>
+    <name>Sensor Response</name>
+    <key>response</key>
+    <value>None</value>
+    <type>raw</type>
+    <hide>('part' if $response is None else 'none')</hide>
     <tab>Advanced</tab>
   </param>
   <param>
@@ -392,7 +402,7 @@ Noise reduction by an adaptive Wiener filter, which learns the stream's spectrum
 
 Input:
 in: signal plus noise
-command: a dictionary or pair with remove, keep, band, signal, noise, notch, min_duration, max_reduction, horizon, track, memory, frozen, reset, learn_noise or ack
+command: a dictionary or pair with remove, keep, band, signal, noise, response, notch, min_duration, max_reduction, horizon, track, memory, frozen, reset, learn_noise or ack
 
 Output:
 out: the estimate of the signal
@@ -421,6 +431,7 @@ Replay: Yes for a file or a simulation with no Throttle. The stream waits for ea
 Advanced:
 Notch: tones to remove from the first sample, such as [1000, 2400]. Each is followed if it drifts.
 Min Tone Duration: a tone that is not listed in Notch must last this long before it is removed. None removes it once it is found, and 2 spares preambles and data symbols.
+Sensor Response: an impulse response or a function of Hz. The output then estimates the signal before the sensor.
 Horizon: output t estimates the signal at t + horizon. A positive one predicts, and a negative one is a delay. Use either this or Delay.
 Track: follow bursts, such as speech or packets, and tones that move.
 Memory: the averaging time of the spectrum. An abrupt change is relearnt in any case.

@@ -52,3 +52,8 @@ def test_exact_zeros_do_not_stretch_an_axis():
     assert captions.gain_range(captions.gain_db(np.zeros(8)))[0] > -100
     bottom, top = captions.shaded_spectra(np.append(np.zeros(8), 1), np.zeros(9))[2]
     assert top - bottom <= 150
+
+
+def test_the_notchs_tones_are_listed_beside_a_model():
+    status = {"job": "filter", "has_model": True, "tone_frequencies": [440.0, 900.0]}
+    assert captions.findings(status) == ["removes 2 tones"]

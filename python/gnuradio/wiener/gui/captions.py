@@ -133,7 +133,8 @@ def shaded_spectra(measured: Array, kept: Array) -> tuple[Array, Array, tuple[fl
 
 def removed_tones(status: Status) -> list[float]:
     """In Hz: the tones that the notch subtracts, or that were measured to fall."""
-    if status.get("job") == "notch":
+    # Where the spectrum is split into parts, the notch's tones are among them.
+    if "part_kinds" not in status and not is_bypassed(status):
         return list(status.get("tone_frequencies", []))
     return [float(status["part_centers"][i]) for i in _removed_parts(status) if status["part_kinds"][i] == "lines"]
 
