@@ -70,9 +70,10 @@ def test_the_notch_takes_little_of_the_band_and_adds_nothing(kind):
     stream = drawn(kind)
     out = wiener.process(wiener.auto_notch(RATE), stream)
     assert not out[30_008:32_000].any()
-    given, made, taken = (
-        scipy.signal.welch(each[8000:30_000], window="blackmanharris", nperseg=2048, average="median")[1]
-        for each in (stream, out, out - stream)
-    )
-    assert np.mean(taken > 0.1 * given) < 0.2
-    assert (made < 4 * given).all()
+
+    def spectrum(samples, average):
+        return scipy.signal.welch(samples[8000:30_000], window="blackmanharris", nperseg=2048, average=average)[1]
+
+    # The median leaves out the splatter of a tone's own start and end.
+    assert np.mean(spectrum(out - stream, "median") > 0.1 * spectrum(stream, "median")) < 0.2
+    assert (spectrum(out, "mean") < 4 * spectrum(stream, "mean")).all()

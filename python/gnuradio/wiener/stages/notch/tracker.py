@@ -344,7 +344,8 @@ def _is_biased(harmonics: _Harmonics, k: int, measured: complex, memory: float) 
 @inlined
 def _learn_amplitude(harmonics: _Harmonics, k: int, measured: complex, state: _State) -> None:
     """The Kalman filter of a random walk."""
-    noise, memory = _noise(harmonics, k), state.amplitude_memory
+    # Whatever a signal leaves in the innovations counts in full here, or a held vowel would pass for a harmonic.
+    noise, memory = max(_noise(harmonics, k), harmonics.powers[k]), state.amplitude_memory
     variance = harmonics.variances[k] + min(noise, harmonics.variances[k] * memory) / memory**2
     gain = variance / (variance + noise)
     harmonics.amplitudes[k] += gain * (measured - harmonics.amplitudes[k])
@@ -391,7 +392,8 @@ def _learn(harmonics: _Harmonics, block: _Block, phase: Loop, gain: Loop, state:
         _learn_noise(harmonics, k, measured, state)
         evidence += _evidence_of_an_end(harmonics, k, measured)
         if _is_biased(harmonics, k, measured, _EAGER if state.is_named and state.idle_blocks else _PATIENT):
-            harmonics.variances[k], harmonics.powers[k] = _UNKNOWN, harmonics.scatters[k]
+            harmonics.variances[k] = _UNKNOWN
+            harmonics.powers[k] = harmonics.scatters[k] if state.is_named else harmonics.powers[k]
             harmonics.weights[k] = harmonics.biases[k] = 0
         amplitude, order = harmonics.amplitudes[k], k + 1
         precision = 2 * harmonics.weights[k] / (_noise(harmonics, k) + harmonics.variances[k])
