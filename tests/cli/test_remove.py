@@ -1,5 +1,8 @@
+import re
+
 import numpy as np
 import pytest
+import scipy.signal
 
 from benchmarks.nuisances import PAIRS, clicks, hum, mixture
 from benchmarks.streams import Draw, power, snr_db
@@ -62,10 +65,30 @@ def test_a_span_of_the_file_shows_the_noise(cli):
     assert snr_db(filtered(cli, stream, 1000, "--noise-span", 1, 19)[0], truth) > snr_db(stream, truth) + 15
 
 
+def test_a_named_tone_goes_from_the_start_and_another_stays(cli):
+    draw = Draw(2**13)
+    wanted = draw.tone(0.3) + 0.01 * draw.white()
+    output, said = filtered(cli, wanted + draw.tone(0.1), 8000, "--notch", "0.8k", "--remove", "hum")
+    assert power((output - wanted)[200:600]) < 0.01
+    assert "removed: a line at 800 Hz" in said.replace("799.99", "800").replace("800.01", "800")
+    assert "--band" not in said
+
+
+@pytest.mark.parametrize("mode", [["--offline"], ["--delay", 8]], ids=["offline", "live"])
+def test_a_table_of_the_response_undoes_a_lagging_probe(cli, mode):
+    draw, lag = Draw(2**14), ([0.05], [1, -0.95])
+    truth, freqs = draw.resonance(0.02, 0.005), np.geomspace(0.1, 500, 80)
+    gains = scipy.signal.freqz(*lag, freqs, fs=1000)[1]
+    np.savetxt("probe.csv", np.transpose([freqs, gains.real, gains.imag]), delimiter=",", header="f,re,im")
+    read = scipy.signal.lfilter(*lag, truth) + 0.01 * draw.white()
+    output = filtered(cli, read, 1000, "--response", "probe.csv", *mode)[0]
+    assert snr_db(output, np.roll(truth, 8 * ("--delay" in mode))) > snr_db(read, truth) + 12
+
+
 def test_the_summary_names_the_switch_and_the_offset(cli):
     draw = Draw(2**16)
     said = filtered(cli, draw.resonance(0.02, 0.004) + hum(draw, 2000, 60, 12) + 0.1 * draw.white() + 7, 2000)[1]
-    assert "hum at 60 Hz, 12 harmonics: add hum to --remove" in said
+    assert re.search(r"hum at 60 Hz is kept \(12 harmonics\).* --remove floor,(drift,)?hum\n", said)
     assert "removed: an offset of 7" in said.replace("6.99", "7.0")
     assert "--keep humps,lines,drift would keep it" in said
 

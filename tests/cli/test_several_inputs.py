@@ -1,4 +1,4 @@
-"""combine, design --target, designs with several inputs, and biquads."""
+"""combine, design --target, saved couplings, designs with several inputs, and biquads."""
 
 import os
 from pathlib import Path
@@ -89,6 +89,33 @@ def test_biquads_come_from_design_and_from_a_saved_design(cli):
     assert np.load("two.npy").shape == (2, 6)
     for sos in (np.loadtxt("fit.csv", delimiter=",", ndmin=2), np.load("two.npy")):
         assert snr_db(scipy.signal.sosfilt(sos, given), truth) > 35
+
+
+def test_a_saved_coupling_cancels_another_record_from_its_start_in_any_units(cli):
+    for seed, name in enumerate(("first", "second")):
+        noise = white(2**13, seed=seed)
+        np.save(name, [7 + 0.5 * np.roll(noise, -2) + 0.01 * white(2**13, seed=9), 1e-30 * (1e5 + noise)])
+    assert (
+        cli(
+            *[
+                "cancel",
+                "first.npy",
+                "out.npy",
+                "--rate",
+                "1k",
+                "--delay",
+                "4ms",
+                "--ntaps",
+                "16",
+                "--save-design",
+                "saved.json",
+            ]
+        )[0]
+        == 0
+    )
+    for option in ("--initial", "--taps"):
+        assert cli("cancel", "second.npy", "out.npy", "--ntaps", 16, option, "saved.json")[0] == 0
+        assert np.load("out.npy")[20:300] == pytest.approx(7, abs=0.08)
 
 
 @pytest.mark.parametrize(

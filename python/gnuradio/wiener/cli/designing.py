@@ -64,7 +64,7 @@ def _from_target(args: argparse.Namespace, outputs: list[str]) -> Design:
     # Loaded here, since scipy.signal is slow to import.
     from . import design_target
 
-    refuse(args, ["remove", "keep", "memory"], "--target, which itself shows what the signal is")
+    refuse(args, ["remove", "keep", "response", "memory"], "--target, which itself shows what the signal is")
     check_delay(args)
     with open_inputs(args) as recording:
         guard(args, recording, args.other_files, outputs)

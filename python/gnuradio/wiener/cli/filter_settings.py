@@ -7,11 +7,13 @@ from typing import Any
 from ..blocks.chain import USUAL_SEGMENT
 from ..blocks.live_filter import BareFilter, live_filter
 from ..files.recording import Recording
+from ..files.responses import read_response
 from ..files.spectrum_tables import read_spectrum
 from ..models.parse import parse_model
 from ..models.spectra import Spectrum
 from ..stages.removal import DEFAULT_KEEP, NOTCHED, Removal
 from . import noise
+from .inputs import response_for
 from .options import refuse
 from .runner import Run
 
@@ -24,7 +26,8 @@ class FilterSettings:
             refuse(args, ["remove"], "--keep; give one of the two")
         check_delay(args)
         # The files that the settings come from, which no output may replace.
-        self.files: list[str] = [args.noise_file] if args.noise_file else []
+        self.files: list[str] = [path for path in (args.noise_file, args.response) if path]
+        self._response = read_response(args.response, args.decimal) if args.response else None
         keep = DEFAULT_KEEP if args.keep is None else args.keep
         removed = Removal.of(keep, args.remove).names
         if args.min_duration is not None and not (removed & NOTCHED and track):
@@ -55,6 +58,8 @@ class FilterSettings:
     def make_filter(self, args: argparse.Namespace, run: Run, recording: Recording, index: int) -> live_filter:
         arguments = self._arguments | run.options
         arguments.update(band=args.band, notch=args.notch or (), horizon=horizon_of(args, run.samp_rate))
+        if self._response:
+            arguments["response"] = response_for(self._response, run.samp_rate)
         if args.noise_file:
             arguments["noise"] = noise.measure_file(args, recording, index)
         elif args.noise_span:

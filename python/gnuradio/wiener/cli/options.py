@@ -20,7 +20,6 @@ _ABSENT = {
     "ntaps": None,
     "notch": None,
     "min_duration": None,
-    "response": None,
     "report": None,
     "slot": None,
 }
@@ -110,6 +109,11 @@ def _cancel(commands: argparse._SubParsersAction) -> None:
     tuning = _add_tuning(parser)
     tuning.add_argument("--no-track", action="store_true", help=_NO_TRACK_HELP)
     tuning.add_argument("--actuator", metavar="FILE", help="its response, as a table or taps; OUT is then the drive")
+    saved = parser.add_argument_group("saved couplings")
+    saved.add_argument("--save-design", metavar="FILE", help="save the coupling that was learnt, as .json")
+    one_of = saved.add_mutually_exclusive_group()
+    one_of.add_argument("--initial", metavar="FILE", help="start from a saved coupling, and go on learning")
+    one_of.add_argument("--taps", metavar="FILE", help="apply a saved coupling, and learn nothing")
     _add_reading(parser)
     _add_writing(parser)
 
@@ -300,6 +304,7 @@ def _add_models(parser: argparse.ArgumentParser) -> argparse._MutuallyExclusiveG
         metavar="MODEL",
         help="""its spectrum, such as "PowerLaw(level=1, alpha=2)" or "read_spectrum('FILE', one_sided=True)\"""",
     )
+    group.add_argument("--response", metavar="FILE", help=f"undo a sensor's response: {_RESPONSE_HELP}")
     group.add_argument(
         "--keep",
         metavar="PARTS",

@@ -14,7 +14,7 @@ from tqdm import tqdm
 from .._types import Array
 from ..batch.feeding import Feed, Prepare, Take
 from ..batch.pairing import Pairing
-from ..blocks.chain import Chain, parts_of
+from ..blocks.chain import Chain, Outcome, parts_of
 from ..estimation.screen import FRAME
 from ..files.recording import Recording
 from ..runtime.buffers import LARGEST
@@ -60,6 +60,7 @@ class Run:
         self._recording = recording
         self.samp_rate = recording.samp_rate or 0.0
         self._feed = Feed(recording.blocks, len(recording.channels), recording.is_complex)
+        self.levels = self._feed.levels
         self.dtype = complex if recording.is_complex else float
         self.options: dict[str, Any] = {
             "samp_rate": recording.samp_rate,
@@ -99,7 +100,7 @@ class Run:
         to_cut = run_up + extension
 
         def prepare(chunks: Iterator[Array]) -> Iterator[Array]:
-            return _extended(pairing.watch(chunks, self._feed.levels) if pairing else chunks, run_up, extension)
+            return _extended(pairing.watch(chunks, self.levels) if pairing else chunks, run_up, extension)
 
         def take(rows: Array) -> None:
             nonlocal to_cut
@@ -116,7 +117,7 @@ class Run:
                 self._add_removed_offset()
                 self._check_learnt(parts_of(blocks[0]).why_idle())
 
-    def write_offline(self, like: Any) -> None:
+    def write_offline(self, like: Any) -> Outcome:
         """To OUT, in two passes, with the settings of that block."""
         from ..batch.offline_jobs import offline_job
 
@@ -126,7 +127,9 @@ class Run:
             self._status = job.status()
             self._check_learnt(reason)
             job.apply(self._feed, self._pass, put)
-            self._status, self.count = job.status(), job.samples
+            self._status = job.status()
+            self.count = job.samples
+        return job
 
     @contextlib.contextmanager
     def _outputs(self, channels: int) -> Iterator[Callable[[Array, Array], None]]:

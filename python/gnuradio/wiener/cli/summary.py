@@ -115,7 +115,7 @@ def _to_keep(status: Status, kind: str) -> str:
     if causes & set(named):
         others = ",".join(name for name in REMOVABLE if name in named and name not in causes)
         return f"; --remove {others} would keep it" if others else ""
-    if kind == "impulses":
+    if kind == "impulses" or (kind == "lines" and kind in status.get("keep", []) and status.get("tone_frequencies")):
         return ""
     if "keep" not in status:
         return "; it is not part of the model's signal"

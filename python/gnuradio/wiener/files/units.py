@@ -71,6 +71,7 @@ def in_units(report: Mapping[str, Any], scale: float) -> dict[str, Any]:
         "truncation_bound",
         "peak_heights",
         "part_powers",
+        "tone_powers",
     }
     powers |= {"s_yy", "s_xy", "error_spectrum", "measured", "input_spectrum", "output_spectrum"}
     factors = dict.fromkeys(powers, scale**2) | {"removed_offset": scale}
