@@ -57,3 +57,7 @@ def test_exact_zeros_do_not_stretch_an_axis():
 def test_the_notchs_tones_are_listed_beside_a_model():
     status = {"job": "filter", "has_model": True, "tone_frequencies": [440.0, 900.0]}
     assert captions.findings(status) == ["removes 2 tones"]
+
+
+def test_the_axis_reaches_an_output_floor_far_below_the_inputs():
+    assert captions.shaded_spectra(np.ones(8), np.full(8, 1e-3))[1] == pytest.approx([-30] * 8)

@@ -23,10 +23,12 @@ SEPARATOR = "  ·  "
 
 # In dB. A part of the spectrum that fell by less is still there, whatever the filter meant to do.
 LEAST_REDUCTION_DB = 0.5
-# A plot of spectra takes this quantile of the input as its noise floor, so that a null does not stretch the axis.
+# A plot of spectra takes this quantile of each as its noise floor, so that a null does not stretch the axis.
 _FLOOR_QUANTILE = 0.05
-# In dB: the room below that floor, and above the highest peak, where a marker may stand.
-_ROOM_BELOW_DB = 15.0
+# In dB: how far below the input's floor the axis follows the output's. Further would squeeze the rest.
+_DEEPEST_FLOOR_DB = 25.0
+# In dB: the room below the lower floor, and above the highest peak, where a marker may stand.
+_ROOM_BELOW_DB = 10.0
 _ROOM_ABOVE_DB = 8.0
 # In dB: the dynamic range of single precision. Anything deeper is rounding, or exact zeros.
 _SPECTRUM_RANGE_DB = 150.0
@@ -125,10 +127,12 @@ def _expected_spectrum(status: Status) -> Array:
 
 def shaded_spectra(measured: Array, kept: Array) -> tuple[Array, Array, tuple[float, float]]:
     """Both in dB, and the range that shows them."""
-    whole = decibels(measured)
+    whole, kept = decibels(measured), decibels(kept)
     top = float(whole.max()) + _ROOM_ABOVE_DB
-    bottom = max(float(np.quantile(whole, _FLOOR_QUANTILE)) - _ROOM_BELOW_DB, top - _SPECTRUM_RANGE_DB)
-    return whole.clip(bottom), decibels(kept).clip(bottom, top), (bottom, top)
+    input_floor, output_floor = (float(np.quantile(each, _FLOOR_QUANTILE)) for each in (whole, kept))
+    lowest_floor = min(input_floor, max(output_floor, input_floor - _DEEPEST_FLOOR_DB))
+    bottom = max(lowest_floor - _ROOM_BELOW_DB, top - _SPECTRUM_RANGE_DB)
+    return whole.clip(bottom), kept.clip(bottom, top), (bottom, top)
 
 
 def removed_tones(status: Status) -> list[float]:
