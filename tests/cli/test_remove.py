@@ -81,7 +81,8 @@ def test_a_table_of_the_response_undoes_a_lagging_probe(cli, mode):
     gains = scipy.signal.freqz(*lag, freqs, fs=1000)[1]
     np.savetxt("probe.csv", np.transpose([freqs, gains.real, gains.imag]), delimiter=",", header="f,re,im")
     read = scipy.signal.lfilter(*lag, truth) + 0.01 * draw.white()
-    output = filtered(cli, read, 1000, "--response", "probe.csv", *mode)[0]
+    output, said = filtered(cli, read, 1000, "--response", "probe.csv", *mode)
+    assert "removed" not in said
     assert snr_db(output, np.roll(truth, 8 * ("--delay" in mode))) > snr_db(read, truth) + 12
 
 

@@ -35,6 +35,7 @@ def test_a_table_gives_the_gain_between_its_rows_and_at_negative_frequencies(tmp
     response = read_response(written(tmp_path, header, *columns))
     freqs = np.array([-130, -3.3, 7.7, 410])
     assert response.values(freqs) == pytest.approx(lag(freqs), rel=0.005)
+    assert response.values(np.array([-1e-6, 1e-6])) == pytest.approx([2, 2], rel=0.005)
     assert len(response.notes_at(1000)) == notes
     assert "it ends at 500 Hz" in response.notes_at(48000)[-1]
 

@@ -10,6 +10,8 @@ _SETTING = re.compile(rf"(?<![-\w])`?({_ANY_OPTION})=({_VALUE})`?")
 _NAME = re.compile(rf"`({_ANY_OPTION})`|(?<![-\w])(ntaps|min_duration|max_reduction)\b")
 _PHRASES = {
     "track=False": "--no-track",
+    # The command sets the segments by the taps.
+    "raise segment_length": "give a large --ntaps",
     "offline=True": "--offline",
     "learn_noise": "--noise-span START END",
     "the combiner": "gr-wiener combine",

@@ -19,6 +19,7 @@ _ABSENT = {
     "preserve": False,
     "ntaps": None,
     "notch": None,
+    "response": None,
     "min_duration": None,
     "report": None,
     "slot": None,

@@ -191,6 +191,9 @@ class Run:
             done = "they were bridged" if is_bridged else "the last good value was held"
             say(f"warning: {self._feed.nonfinite} samples were NaN, infinite or missing; {done}")
         status = measured_only(self._status)
+        if self._args.response:
+            # The inverse of the response scales every part, so what fell was not thereby removed.
+            status = {key: value for key, value in status.items() if not key.startswith(("part_", "removed_"))}
         self._print_summary(status)
         if self._args.slot or len(self._whole.channels) > 1:
             title += f", channel {self._recording.channels[0]}"
@@ -203,7 +206,7 @@ class Run:
         if self._args.quiet:
             return
         say(summary(status, self.count, self._recording.channels))
-        if status.get("rejected"):
+        if status.get("rejected") and status["state"] != "frozen":
             say(f"note: {status['rejected']} samples with spikes, clipping or dropouts were not learnt from")
         if self._delay:
             say(f"the output lags the input by {self._delay} samples")

@@ -125,7 +125,7 @@ def _to_keep(status: Status, kind: str) -> str:
 
 
 def _names(status: Status, indices: list[int]) -> str:
-    return _first_few([_name(status, i) for i in indices], "weaker part")
+    return _first_few(list(dict.fromkeys(_name(status, i) for i in indices)), "weaker part")
 
 
 def _first_few(names: list[str], other: str) -> str:

@@ -32,6 +32,8 @@ _DECIBELS = re.compile(r"(?i)\bdb|db\b")
 _HEADER_HINT = "'frequency (Hz),gain (dB),phase (deg)' or 'frequency (Hz),real,imag'"
 # A table that ends above this fraction of the Nyquist frequency covers the stream's band.
 _COVERED = 0.9
+# A gain that falls by this factor over its lowest octave is nearer to 1/f than to a constant.
+_INTEGRATING = math.sqrt(2)
 
 
 @dataclass(frozen=True)
@@ -160,7 +162,19 @@ def _from_table(path: str, names: list[str], columns: Array) -> Response:
     if not gains.any():
         raise ValueError("it is empty, or all zeros")
     freqs = freqs * (1 / (2 * math.pi) if _RADIANS.search(freq_name) else _hertz_per_unit(freq_name))
-    return Response(path, Table(freqs=freqs, values=gains), tuple(notes), highest=float(np.abs(freqs).max()))
+    return Response(path, _continued_to_dc(freqs, gains), tuple(notes), highest=float(np.abs(freqs).max()))
+
+
+def _continued_to_dc(freqs: Array, gains: Array) -> Table:
+    """A real system's gain at 0 Hz is real. Were the lowest row's phase held, it would jump there, as no filter can."""
+    table = Table(freqs=freqs, values=gains)
+    if (lowest := freqs.min()) <= 0:
+        return table
+    gain, octave_up = table(np.array([lowest, 2 * lowest]))
+    # An integrator has no gain at 0 Hz, and `Table` continues its rise.
+    if abs(gain) > _INTEGRATING * abs(octave_up):
+        return table
+    return Table(freqs=np.append(0, freqs), values=np.append(gain.real, gains))
 
 
 def _hertz_per_unit(name: str) -> float:
