@@ -1,151 +1,184 @@
-"""The repair stage: it learns how the stream's samples follow from each other, and has `bridging.py` use that.
+"""The blanker's engine: the gate for pulse trains, then the click detector, with a model of the repaired past.
 
-The model is autoregressive, and is fitted to the repaired past at samples that only their count decides.
+The model is refitted at samples that only the stream decides, so the output does not depend on the chunks.
 """
 
 import math
 
 import numpy as np
-import scipy.fft
-import scipy.linalg
 
 from ..._types import Array
 from ...estimation.screen import LARGEST_SAMPLE
 from ...fir.direct import DirectForm
 from ..past import PIECE, Past
-from .bridging import LONGEST_CRASH, MOST_UNKNOWNS, TAPS, State, bridge
+from . import model
+from .clicks import END, SILENCE, Detector, mend
+from .interpolation import ORDER, Unknowns
+from .runs import TINY, Levels, Run
+from .trains import STEPS_PER_SECOND, Train, gate
 
-# The model is fitted to so many samples: first when there are this few, and later after as many as have come, up to the
-# third number or those seconds.
-_RECORD, _FIRST_FIT, _REFIT, _REFIT_SECONDS = 4096, 256, 2048, 0.01
-# Earlier fits are forgotten over so many samples.
-_MODEL_MEMORY = 2**14
-# Its spectrum is judged in so many bands. One is empty below this share of the power that a tenth of them exceed.
-_BANDS, _EMPTY = 64, 1e-4
-# A click is no smaller than the first share of the stream's swing, which is the power that the second share of it lies
-# under. That is forgotten over so many samples.
-_OF_THE_SWING, _SWING, _SWING_MEMORY = 0.7, 0.97, 2**17
-# A beat comes in most spans of so many samples, alike within the second number, with the third times the mean power.
-_BEAT_SPAN, _ALIKE, _SPIKY = 512, 2.0, 12.0
-_BEYOND_A_BEAT = 1.5
-# Clipping shows as so many samples at the extreme, some of them in a row. Beyond this share it is the signal's shape.
-_FEWEST_CLIPPED, _MOST_CLIPPED = 4, 0.25
+# In samples: the record that the model is fitted to, and the shortest that will do.
+_RECORD = 4096
+_SHORTEST_RECORD = 256
+# The time between fits doubles up to the longer of these.
+_REFIT_SAMPLES = 2048
+_REFIT_SECONDS = 0.1
+# Declipping needs the model of this very syllable: from this many samples, and this many times as often.
+_CLIPPED_RECORD = 512
+_CLIPPED_HASTE = 8
+# Earlier records, the loudest levels and the recent counts are forgotten over this many of those times.
+_MEMORY = 16
+# None of that is kept at more than this many times the present level, so that one huge event soon passes.
+_DYNAMIC_RANGE = 1e5
+# In samples: the longest click, unless the delay is longer. The shortest ADS-B packet has 128.
+_LONGEST_CLICK = 100
+# RMS bandwidths, each the lesser of so many Hz and so many cycles per sample: too slow for a click, and the most for a
+# voice's pulse. A click behind a voice filter has 1650 Hz.
+_SLOW = (800.0, 0.07)
+_VOICE = (1400.0, 0.15)
+# A click's energy over its peak power is at most the longer of these.
+_SPREAD_SAMPLES = 4.0
+_SPREAD_SECONDS = 2.5e-4
+# In samples. A heartbeat that is sampled coarsely enough to look like a click comes at least this often.
+_BEAT_SPAN = 400
+# In Hz. Up to this rate, a stream is taken to come from a sensor.
+_SENSOR_RATE = 7000.0
+# In seconds: the longest period of a pulse train, which is less than any heartbeat's, and the longest pulse of note.
+_LONGEST_PERIOD = 0.15
+_LONGEST_PULSE = 0.005
+# A train must keep time for this many samples, within these seconds: a run of equal bits, and a vowel on one pitch.
+_LOCK_SAMPLES = 2**14
+_LOCK_SECONDS = (0.08, 0.4)
+_NEVER = 2**62
+
+
+def _correlation(bandwidth: tuple[float, float], samp_rate: float) -> float:
+    """From one sample to the next."""
+    hertz, cycles = bandwidth
+    return math.cos(2 * math.pi * min(hertz / samp_rate, cycles))
 
 
 class Repair:
-    """Its output lags by `lag` samples, of which it can use `MOST_UNKNOWNS`."""
+    def __init__(self, samp_rate: float, dtype: type, delay: int, *, declips: bool) -> None:
+        self._delay, self._declips, self._wide = delay, declips, np.result_type(dtype, float)
+        longest_click = max(_LONGEST_CLICK, delay)
+        self._reach = longest_click + END + ORDER
+        self._raw, self._mended = (Past(max(_RECORD, self._reach), dtype) for _ in range(2))
+        self._whitened: Array = np.empty(PIECE, dtype)
+        self._covariance = np.zeros((ORDER + 1, ORDER + 1), self._wide)
+        self._interval = max(_REFIT_SAMPLES, int(_REFIT_SECONDS * samp_rate))
+        self._seen = self._last_fit = 0
+        self._due = _SHORTEST_RECORD
+        self._recently_seen = 0.0
+        self._lags = np.zeros(ORDER + 1, self._wide)
+        # Until there is a model, nothing is an outlier, and a gap is bridged by the last value.
+        self._use(np.pad([1.0, -1.0], (0, ORDER - 1)), 0)
+        self.detector = Detector(
+            delay=delay,
+            longest_click=longest_click,
+            low_rail=np.nan,
+            high_rail=np.nan,
+            settling=_NEVER,
+            since_change=END,
+        )
+        self._levels, self._unknowns = Levels(), Unknowns()
+        voiced = _correlation(_VOICE, samp_rate) if samp_rate > _SENSOR_RATE else 1.0
+        spread = max(_SPREAD_SAMPLES, _SPREAD_SECONDS * samp_rate)
+        self._run = Run(slow=_correlation(_SLOW, samp_rate), voiced=voiced, spread=spread)
+        self._is_sensor = samp_rate <= _SENSOR_RATE
+        self.train = Train(
+            stride=math.ceil(samp_rate / STEPS_PER_SECOND),
+            longest_period=_LONGEST_PERIOD * samp_rate,
+            lock_time=np.clip(_LOCK_SAMPLES / samp_rate, *_LOCK_SECONDS) * samp_rate,
+            noted_from=longest_click,
+            noted_to=_LONGEST_PULSE * samp_rate,
+            period=1,
+        )
 
-    def __init__(self, samp_rate: float, dtype: type, lag: int, *, mends_clipping: bool = True) -> None:
-        self._mends_clipping = mends_clipping
-        self._refit, self._wide = max(_REFIT, int(_REFIT_SECONDS * samp_rate)), np.result_type(dtype, float)
-        self._raw, self._errors, self._mended = (Past(_RECORD, dtype) for _ in range(3))
-        self._ages = np.zeros(MOST_UNKNOWNS + 1, np.int64)
-        self._covariance = np.zeros((MOST_UNKNOWNS + 2, MOST_UNKNOWNS + 1), self._wide)
-        self.state = State(lag=lag, spacing=1, low_rail=np.nan, high_rail=np.nan, since_unknown=TAPS)
-        self.restart()
-
-    def restart(self) -> None:
-        """Until there is a model, nothing is an outlier, and a gap is bridged by the last value."""
-        self._seen, self._due, self._swing, self.state.loudest = 0, _FIRST_FIT, 0.0, 1e300
-        self._lags = np.zeros(TAPS, complex)
-        self.state.unknowns = self.state.run = 0
-        mended = self._mended.latest(TAPS + self.state.lag)
-        mended[~(np.abs(mended) < LARGEST_SAMPLE)] = 0
-        self._use(np.pad([1.0, -1.0], (0, TAPS - 2)), 0)
+    def fill(self, samples: Array) -> None:
+        """Put samples into the delay line, from which nothing is learnt."""
+        for first in range(0, len(samples), PIECE):
+            piece = samples[first : first + PIECE]
+            for past in (self._raw, self._mended):
+                past.extend(len(piece))[:] = np.where(np.abs(piece) < LARGEST_SAMPLE, piece, 0)
 
     def prime(self, samples: Array) -> None:
-        """Learn from the first samples before they come, and from a past that leads up to them."""
-        samples = np.nan_to_num(samples[:_RECORD], posinf=0, neginf=0)
-        if len(samples) < _FIRST_FIT:
-            return
-        for past in (self._raw, self._mended):
-            past.extend(len(samples))[:] = samples
-        self._fit(len(samples))
-        known = samples[:TAPS] - self._level
-        for _ in range(TAPS):
-            known = np.append(-self._taps[1:].conj() @ known[: TAPS - 1], known)
-        for past in (self._raw, self._mended):
-            past.extend(TAPS)[:] = known[:TAPS] + self._level
-        self._due = len(samples)
-
-    def _use(self, taps: Array, level: complex) -> None:
-        self._taps, self._level, self._whitener = taps.astype(self._wide), self._wide.type(level), DirectForm(taps)
-
-    def delay(self, samples: Array, out: Array) -> None:
-        """Pass the samples on as they are, and keep only what the delay needs."""
-        lag = min(self.state.lag, len(out))
-        out[:lag], out[lag:] = self._mended.latest(self.state.lag)[:lag], samples[: len(out) - lag]
-        for past in (self._raw, self._mended) if lag else ():
-            past.extend(lag)[:] = samples[len(out) - lag :]
+        """Learn from the first samples, and predict backwards from them a past that later stages see no step in."""
+        self.run(samples, np.empty_like(samples))
+        known = np.resize(np.where(np.abs(samples) < LARGEST_SAMPLE, samples, self._mean), ORDER) - self._mean
+        for _ in range(self._delay + ORDER):
+            known = np.append(-self._taps[1:].conj() @ known[:ORDER], known)
+        self.fill(known[:-ORDER] + self._mean)
+        self._run.age = self._unknowns.count = self.train.regular = 0
+        self.detector.error = self.detector.repairs = self.detector.repaired = 0
 
     def run(self, samples: Array, out: Array) -> None:
         done = 0
         while done < len(out):
             count = min(len(out) - done, PIECE, self._due - self._seen)
-            self._raw.extend(count)[:] = samples[done : done + count]
-            errors, _ = self._errors.extend(count), self._mended.extend(count)
-            with np.errstate(all="ignore"):
-                self._whitener.run(self._raw.latest(count + TAPS - 1) - errors.dtype.type(self._level), errors)
-            streams = (each.latest(count + 2 * LONGEST_CRASH) for each in (self._raw, self._errors, self._mended))
-            bridge(
-                *streams, self._taps, self._level, self._ages, self._covariance, self.state, out[done : done + count]
-            )
-            done, self._seen = done + count, self._seen + count
+            self._run_piece(samples[done : done + count], out[done : done + count])
+            done += count
+            self._seen += count
             if self._seen == self._due:
-                self._fit(min(self._seen, _RECORD))
-                self._due += min(self._seen, self._refit)
+                self._update()
 
-    def _fit(self, count: int) -> None:
-        samples, state = self._mended.latest(count).astype(self._wide), self.state
-        if self._mends_clipping:
-            state.low_rail, state.high_rail = _rails(self._raw.latest(count))
-        self._swing = max(self._swing * math.exp(-self._refit / _SWING_MEMORY), _swing(samples))
-        state.own = max(_OF_THE_SWING * self._swing, _BEYOND_A_BEAT * _beat(self._raw.latest(count)))
-        level = samples.mean()
-        powers = np.abs(scipy.fft.fft((samples - level) * np.hanning(count))) ** 2
-        bands = powers[: count // _BANDS * _BANDS].reshape(_BANDS, -1).mean(axis=1)
-        if not (filled := bands[bands > _EMPTY * np.quantile(bands, 0.9)]).size:
-            return
-        # An empty band would rule the model. So it is filled up to the floor.
-        powers += np.resize(np.repeat(np.maximum(np.median(filled) - bands, 0), count // _BANDS), count)
-        # The past counts too, or a pause would unlearn the signal. But the first fits saw clicks that are now repaired.
-        past = self._lags * math.exp(-self._refit / _MODEL_MEMORY) * (self._seen > 2 * _RECORD)
-        self._lags = lags = past + scipy.fft.ifft(powers + 1e-10 * powers.mean())[:TAPS]
-        taps = scipy.linalg.solve_toeplitz(lags if np.iscomplexobj(samples) else lags.real, np.eye(1, TAPS)[0])
-        self._use(taps / taps[0], level)
-        state.spacing = min(round(_BANDS / len(filled)), TAPS)
-        if state.loudest > LARGEST_SAMPLE**2:
-            # The median, since no click has been taken out yet. That of a squared Gaussian is about half its mean.
-            errors = np.convolve(samples - level, self._taps, "valid")
-            state.power = state.loudest = 2 * np.median(np.abs(errors) ** 2)
+    def counted(self) -> float:
+        """The samples that the recent counts span."""
+        return self._recently_seen + self._seen - self._last_fit
 
+    def _run_piece(self, samples: Array, out: Array) -> None:
+        count = len(out)
+        new, whitened = self._raw.extend(count), self._whitened[:count]
+        new[:] = samples
+        if not self._run.beat_height:
+            gate(new, self._mean, self.train)
+        self._mended.extend(count)[:] = new
+        raw, mended = self._raw.latest(count + self._reach), self._mended.latest(count + self._reach)
+        self._whitener.run(raw[-count - ORDER :], whitened)
+        out[:] = raw[self._reach - self._delay :][:count]
+        state = self.detector, self._levels, self._run, self._unknowns
+        mend(raw, mended, whitened, self._taps, self._mean, self._covariance, *state, out)
 
-def _about_means(samples: Array, length: int) -> Array:
-    """Powers, in rows of about that length."""
-    rows = samples[len(samples) % min(length, len(samples)) :].reshape(-1, min(length, len(samples)))
-    return np.abs(rows - rows.mean(axis=1, keepdims=True)) ** 2
+    def _use(self, taps: Array, mean: complex) -> None:
+        self._taps, self._mean, self._whitener = taps.astype(self._wide), self._wide.type(mean), DirectForm(taps)
 
+    def _update(self) -> None:
+        count, elapsed = min(self._seen, _RECORD), self._seen - self._last_fit
+        decay = math.exp(-elapsed / (_MEMORY * self._interval))
+        self._recently_seen = decay * self.counted()
+        self.detector.recently_repaired *= decay
+        self.detector.recently_missed *= decay
+        self.train.recently_passed *= decay
+        is_clipping = self._declips and self._find_rails(self._raw.latest(count))
+        if self._is_sensor:
+            self._run.beat_height = model.beat_height(self._raw.latest(count), _BEAT_SPAN)
+        self._last_fit = self._seen
+        self._due += min(self._seen, self._interval // _CLIPPED_HASTE if is_clipping else self._interval)
+        count = min(count, _CLIPPED_RECORD) if is_clipping else count
+        frames = self._mended.latest(count - count % SILENCE).reshape(-1, SILENCE)
+        record = frames[frames.any(axis=1)].astype(self._wide).ravel()
+        if len(record) >= _SHORTEST_RECORD and (record != record[0]).any():
+            # The past counts too, or a pause would unlearn the signal. But the first records hold clicks.
+            self._fit(record, decay, keeps_past=self._seen > 2 * _RECORD and not is_clipping)
 
-def _swing(samples: Array) -> float:
-    powers = _about_means(samples, _FIRST_FIT).ravel()
-    return float(np.partition(powers, rank := int(_SWING * len(powers)))[rank])
+    def _find_rails(self, samples: Array) -> bool:
+        """Returns whether any of the samples is clipped."""
+        values, detector = samples.view(np.float32), self.detector
+        detector.low_rail = -model.rail(-values, -detector.low_rail)
+        detector.high_rail = model.rail(values, detector.high_rail)
+        return bool((values == detector.low_rail).any() or (values == detector.high_rail).any())
 
-
-def _beat(samples: Array) -> float:
-    """The power of a peak that comes again and again at much the same height, as a heartbeat's does, or 0."""
-    with np.errstate(all="ignore"):
-        powers = _about_means(samples.astype(np.result_type(samples, float)), _BEAT_SPAN)
-        peaks = np.sort(powers.max(axis=1))
-    low, high = peaks[len(peaks) // 4], peaks[3 * len(peaks) // 4]
-    is_beat = len(peaks) >= 4 and high < _ALIKE * low and low > _SPIKY * np.median(powers.mean(axis=1))
-    return float(high) if is_beat else 0.0
-
-
-def _rails(samples: Array) -> tuple[float, float]:
-    values, parts = samples.view(np.float32), samples.itemsize // 4
-    rails = []
-    for sign in (-1, 1):
-        is_extreme = sign * values == (rail := np.fmax.reduce(sign * values))
-        is_rail = _FEWEST_CLIPPED <= np.count_nonzero(is_extreme) <= _MOST_CLIPPED * len(values) and rail > 0
-        rails.append(sign * (rail if is_rail and (is_extreme[parts:] & is_extreme[:-parts]).any() else np.nan))
-    return rails[0], rails[1]
+    def _fit(self, record: Array, decay: float, *, keeps_past: bool) -> None:
+        levels, mean, past_power = self._levels, record.mean(), self._lags[0].real
+        lags = model.autocorrelation(record - mean)
+        if keeps_past and past_power:
+            lags += self._lags * min(decay, _DYNAMIC_RANGE * lags[0].real / past_power)
+        self._lags = lags
+        self._use(model.whitening_taps(lags), mean)
+        if not past_power:
+            # Medians, since no click has been taken out yet. That of a squared Gaussian is about half its mean.
+            levels.variance = 2 * np.median(np.abs(np.convolve(record - mean, self._taps, "valid")) ** 2) + TINY
+            levels.power = self.train.median = np.median(np.abs(record - mean) ** 2) + TINY
+            self.detector.settling = ORDER * (self.detector.zeros > 0)
+        levels.loudest_variance = min(max(decay * levels.loudest_variance, TINY), _DYNAMIC_RANGE * levels.variance)
+        levels.loudest_power = min(decay * levels.loudest_power, _DYNAMIC_RANGE * levels.power)
