@@ -27,6 +27,15 @@ def test_the_future_of_a_monthly_table_has_its_dates_and_holds_the_truth(cli):
     assert Path("fan.png").stat().st_size > 10_000
 
 
+def test_blank_rows_are_the_future_and_counts_stay_above_zero(cli):
+    counts = np.random.default_rng(0).poisson(np.linspace(12, 0.2, 60))
+    Path("in.csv").write_text("\n".join(["time,cases", *(f"{n},{each}" for n, each in enumerate([*counts, "", ""]))]))
+    assert cli("forecast", "in.csv", "out.csv", "--future", 4)[0] == 0
+    times, value, low, high = np.loadtxt("out.csv", delimiter=",", skiprows=1).T
+    assert times.tolist() == [60, 61, 62, 63]
+    assert ((low == 0) & (value >= 0) & (high > 1)).all()
+
+
 def test_a_short_array_needs_no_rate(cli):
     np.save("in.npy", 3.0 * np.arange(40))
     assert cli("forecast", "in.npy", "out.npy", "--horizon", 2)[0] == 0

@@ -90,7 +90,7 @@ class forecaster(Chain):
             controls=controls,
             estimator=estimator,
             designer=designer,
-            fir=ForecastTracker(fir, samp_rate),
+            fir=ForecastTracker(fir, samp_rate, is_replay=replay),
             is_multirate=fir.has_pyramid,
             has_spread=_checks.flag("spread", spread),
         )

@@ -65,7 +65,9 @@ def _after_the_end(args: argparse.Namespace, whole: Recording, indices: list[int
     for note in whole.notes:
         say(f"note: {note}")
     recording, latest, seen = up_to_last_value(select(whole, indices)), np.zeros((len(indices), 0)), 0
+    was_negative = np.full(len(indices), recording.is_complex)
     for block in recording.blocks():
+        was_negative |= (block.real < 0).any(axis=1)
         latest, seen = np.concatenate([latest, block], axis=1)[:, -_LATEST:], seen + block.shape[1]
     if np.isfinite(latest).sum(axis=1).min() < _FEWEST:
         raise ValueError(f"a forecast takes at least {_FEWEST} values, but {args.input} has fewer")
@@ -83,6 +85,7 @@ def _after_the_end(args: argparse.Namespace, whole: Recording, indices: list[int
         reach = statistics.NormalDist().inv_cdf((1 + level) / 2) * spreads
         reach = reach * (1 + 1j) / math.sqrt(2) if recording.is_complex else reach
         fans = np.stack([values, values - reach, values + reach], axis=1)
+        fans[~was_negative] = fans[~was_negative].real.clip(0)
         write(fans.reshape(-1, count))
     for note in like.notes:
         say(f"warning: {note}")

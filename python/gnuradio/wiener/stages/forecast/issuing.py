@@ -20,13 +20,15 @@ from ..._types import Array
 from ..combination import ALARMING, HANDICAP, settle, weigh
 from .regression import Fits, Table, fill_row, foresee, learn, mix_taps
 
-LAST, SOLVER, SEASONS, FITS = range(4)
+LAST, SOLVER, SEASONS, LONG_SEASON, FITS = range(5)
 # In nats: the fits start so far behind, so that together they count for no more than one of the others.
 _UNLIKELY = 4.0
 # While the fits sleep, one forecast in so many is scored.
 _SPARSELY = 64
 # They are needed while they have this share of the mix, and wake when the error's power has risen by this factor.
 _NEEDED, _STIRRING = 0.2, 2.0
+# The fits get so many independent errors to prove themselves.
+_PATIENCE = 512
 # Each sleep is twice as long as the last, unless they were needed. These bound it, in units of their patience.
 NAPS = (2.0, 1024.0)
 # The memories of the recent and of the usual power, in independent errors.
@@ -48,9 +50,11 @@ class State(Struct):
     adapts: bool
     # The samples from one round to the next while the fits are awake, and the sample of the next.
     stride: int
+    # The stride grows by one for each `stride_growth` samples, up to the longest.
+    stride_growth: float
+    longest_stride: int
     next_round: int
-    # They stay awake for `patience` samples after they were last needed, until `asleep`, and wake again at `awake`.
-    patience: int
+    # They sleep from the sample `asleep`, and wake again at `awake`.
     asleep: int
     awake: int
     nap: float
@@ -105,8 +109,9 @@ def _outcome(samples: Array, at: int, part: int, reading: Array) -> float:
 def _wake(state: State) -> None:
     if state.seen >= state.asleep:
         state.next_round = state.seen
-    state.asleep = state.seen + state.patience
-    state.awake = state.asleep + int(state.nap * state.patience)
+    patience = int(_PATIENCE * max(state.span, state.stride)) + state.due
+    state.asleep = state.seen + patience
+    state.awake = state.asleep + int(state.nap * patience)
 
 
 @kernel("void(Streams, i8, Entries, Fits, State)")
@@ -149,6 +154,7 @@ def _score(streams: Streams, at: int, entries: Entries, fits: Fits, state: State
 
 @kernel("void(Streams, i8, f8[:, :, ::1], i8, Entries, Fits, State)")
 def _hold_round(streams: Streams, at: int, given: Array, n: int, entries: Entries, fits: Fits, state: State) -> None:
+    state.stride = int(min(1 + (state.seen + 1) / state.stride_growth, state.longest_stride))
     if state.seen >= state.awake:
         state.nap = min(2 * state.nap, NAPS[1])
         _wake(state)
@@ -171,7 +177,7 @@ def _hold_round(streams: Streams, at: int, given: Array, n: int, entries: Entrie
         state.fitted += weight[c]
     if state.fitted > 0:
         mix_taps(fits, weight[FITS:], entries.taps)
-    if state.fitted + weight[SEASONS] > _NEEDED:
+    if state.fitted + weight[SEASONS] + weight[LONG_SEASON] > _NEEDED:
         state.nap = NAPS[0]
         _wake(state)
     state.next_round = state.seen + (state.stride if state.seen < state.asleep else _SPARSELY * state.stride)
@@ -228,8 +234,9 @@ def issue(streams: Streams, given: Array, entries: Entries, fits: Fits, state: S
             last, value = streams.mended[at, part], given[0, n, part]
             if state.is_on:
                 value = last + weight[SOLVER] * (value - last)
-                if weight[SEASONS] > 0 and abs(given[1, n, part]) < np.inf:
-                    value += weight[SEASONS] * (given[1, n, part] - last)
+                for c in range(SEASONS, FITS):
+                    if weight[c] > 0 and abs(given[c - SOLVER, n, part]) < np.inf:
+                        value += weight[c] * (given[c - SOLVER, n, part] - last)
                 if state.fitted > 0:
                     fill_row(streams.mended, at, part, row)
                     for k in range(len(row)):

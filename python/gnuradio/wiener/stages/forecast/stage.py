@@ -12,20 +12,25 @@ from ..._types import Array
 from ...estimation.screen import LARGEST_SAMPLE
 from ...fir.engine import Fir
 from ..blanker.stage import Blanker
+from ..combination import FAR_BEHIND
 from ..past import PIECE, Past
 from ..removal import Removal
 from ..report import Report
 from ..settings import Settings
 from ..stage import NewTaps, Stage
-from .issuing import FITS, NAPS, SEASONS, SOLVER, Entries, State, Streams, issue
+from .issuing import FITS, LONG_SEASON, NAPS, SEASONS, SOLVER, Entries, State, Streams, issue
+from .long_season import LongSeason
 from .regression import MOST_COLUMNS, make_fits
 from .seasons import YOUNG, Seasons
 from .spread import Spread
 
 # The most rounds in a second, so that the fits take well under a core.
 _ROUNDS = 2**15
-# The fits get so many independent errors to prove themselves.
-_PATIENCE = 512
+# A replay need not keep up, so its stride grows to that only by one for this many samples. The rate then has no say
+# in a short record.
+_REPLAY_STRIDE_GROWTH = 2**16
+# A new seasonal fit with this fraction of the recent error goes straight into the lead.
+_CLEARLY_BETTER = 0.7
 # An outcome between two samples is read from so many on either side.
 _REACH = 8
 _LARGEST_OUTPUT = float(np.finfo(np.float32).max)
@@ -43,18 +48,23 @@ def _reading(horizon: float) -> Array:
 class _Record:
     """All that is learnt for one horizon. It counts from the parts of the stream's `first` sample."""
 
-    def __init__(self, horizon: float, samp_rate: float, first: Array) -> None:
+    def __init__(self, horizon: float, samp_rate: float, first: Array, is_replay: bool) -> None:
         reading, self._first, self._parts = _reading(horizon), first, len(first)
         due, span, stride = int(horizon) + len(reading) // 2, (1 + max(horizon, 1)) / 2, math.ceil(samp_rate / _ROUNDS)
-        patience = int(_PATIENCE * max(span, stride)) + due
-        self.state = State(horizon=horizon, due=due, span=span, stride=stride, patience=patience, nap=NAPS[0])
+        growth = _REPLAY_STRIDE_GROWTH if is_replay else 0
+        self.state = State(
+            horizon=horizon, due=due, span=span, longest_stride=stride, stride_growth=growth, nap=NAPS[0]
+        )
         self._fits, self._kept = make_fits(self._parts), due + MOST_COLUMNS + len(reading)
         count = FITS + len(self._fits.memory)
         rounds = np.full(due, -1, np.int64), np.zeros((due, count, self._parts)), np.zeros(due, np.int64)
         scratch = np.zeros(MOST_COLUMNS), reading, np.zeros(self._parts)
         self.entries = Entries(np.zeros(count), np.eye(count)[SOLVER].copy(), np.zeros(count), *rounds, *scratch)
         self._pasts = [Past(self._kept, complex if self._parts == 2 else float) for _ in Streams._fields]
-        self._seasons = Seasons(horizon, first[0]) if self._parts == 1 and stride == 1 else None
+        has_seasons = self._parts == 1 and (is_replay or stride == 1)
+        self._seasons = Seasons(horizon, first[0]) if has_seasons else None
+        self._long_season = LongSeason(horizon, samp_rate) if has_seasons else None
+        self._was_never_negative = self._parts == 1
         self.spread = Spread(self._parts, due, span)
 
     def _rows(self, samples: Array) -> Array:
@@ -62,15 +72,40 @@ class _Record:
 
     def run(self, raw: Array, mended: Array, out: Array) -> Array:
         """`out` holds the solver's forecasts, and gets ours. Returns their variances."""
-        count, given = len(out), np.full((2, len(out), self._parts), np.nan)
+        variances, done, season = np.empty(len(out)), 0, self._long_season
+        while done < len(out):
+            piece = slice(done, done + season.samples_to_next_fit if season else len(out))
+            variances[piece] = self._run_piece(raw[piece], mended[piece], out[piece])
+            done = piece.stop
+            if season and not season.samples_to_next_fit:
+                self._refit(season)
+        if self._was_never_negative:
+            so_far = np.minimum.accumulate(raw) >= 0
+            np.maximum(out, 0, out=out, where=so_far & self.state.is_on)
+            self._was_never_negative = bool(so_far[-1])
+        return variances
+
+    def _refit(self, season: LongSeason) -> None:
+        if not self.state.adapts:
+            season.skip_fit()
+        elif season.refit() < _CLEARLY_BETTER:
+            # Forecasts far ahead overlap, so their scores would take many cycles to show it.
+            self.entries.score[:], self.entries.score[LONG_SEASON] = FAR_BEHIND, 0
+
+    def _run_piece(self, raw: Array, mended: Array, out: Array) -> Array:
+        count, given = len(out), np.full((FITS - SOLVER, len(out), self._parts), np.nan)
         for past in self._pasts:
             past.extend(count)
         streams = Streams(*(self._rows(past.latest(self._kept + count)) for past in self._pasts))
         for rows, samples in ((streams.raw, raw), (streams.mended, mended), (given[0], out)):
             np.subtract(self._rows(samples), self._first, out=rows[-count:])
+        if self._long_season:
+            given[2, :, 0] = self._long_season.run(streams.raw[-count:, 0], streams.mended[-count:, 0])
         if self._seasons and (young := min(YOUNG - self.state.seen, count)) > 0:
             given[1, :young, 0] = self._seasons.run(streams.mended[-count:, 0][:young])
         issue(streams, given, self.entries, self._fits, self.state, errors := np.empty(count))
+        if self._long_season:
+            self._long_season.record(streams.mixed[-count:, 0])
         if self.state.is_on:
             np.clip(streams.made[-count:] + self._first, -_LARGEST_OUTPUT, _LARGEST_OUTPUT, out=self._rows(out))
         return self.spread.run(errors)
@@ -79,8 +114,9 @@ class _Record:
 class ForecastTracker(Stage):
     """A second output, if there is one, gets the standard deviation of each forecast's error."""
 
-    def __init__(self, fir: Fir, samp_rate: float) -> None:
+    def __init__(self, fir: Fir, samp_rate: float, *, is_replay: bool) -> None:
         self._fir, self._rate, self._settings, self._serial = fir, samp_rate, Settings(), 0
+        self._is_replay = is_replay
         self._record: _Record | None = None
         # The future of a stream that clips is clipped too.
         self._blanker = Blanker(samp_rate, fir.dtype, 0, declips=False)
@@ -119,7 +155,7 @@ class ForecastTracker(Stage):
         if not np.abs(raw.view(np.float32)).max() < LARGEST_SAMPLE:
             raw = np.where(np.abs(raw) < LARGEST_SAMPLE, raw, mended)
         if not self._record or self._record.state.horizon != horizon:
-            self._record = _Record(horizon, self._rate, mended[:1].view(np.float32).astype(float))
+            self._record = _Record(horizon, self._rate, mended[:1].view(np.float32).astype(float), self._is_replay)
         self._record.state.is_on, self._record.state.adapts = is_on, self._settings.adapts
         return self._record.run(raw, mended, out)
 
