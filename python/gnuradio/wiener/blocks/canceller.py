@@ -9,14 +9,15 @@ from .. import _checks
 from ..estimation.coupling import CouplingEstimator
 from ..files.designs import load_design
 from ..fir.engine import Fir, Taps, padded
-from ..jobs.cancel_designer import CancelDesigner
-from ..jobs.cancelling import Cancel
+from ..jobs.cancelling.designer import CancelDesigner
+from ..jobs.cancelling.job import Cancel
 from ..jobs.response import ResponseLike, as_response
 from ..solver import whittle  # noqa: F401 - compiled now, so that no solve waits for it
 from ..solver.design import Design
 from ..stages.convolution import Convolution
 from ..stages.coupling.band_guard import BandGuard
-from ..stages.coupling.stage import CouplingParameters, CouplingTracker
+from ..stages.coupling.parameters import CouplingParameters
+from ..stages.coupling.stage import CouplingTracker
 from ..stages.meter import Meter
 from ..stages.pipeline import Pipeline
 from ..stages.stage import Stage

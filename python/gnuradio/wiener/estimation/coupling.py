@@ -27,28 +27,32 @@ from .first_fit import fit_coupling
 from .measurement import Measurement
 from .screen import FRAME
 
-# Samples that are kept for that, and the frames in which they are let go.
-_RECORD, _FRAMES_A_PIECE = 2**17, 16
-# A witness that is out of step is looked for in so many seconds, or in this many samples if they are fewer.
-_HEARD_SECONDS, _MOST_HEARD = 10.0, 2**19
-# A frame holds a thump if its mean lies this many median deviations from that of so many frames.
-_THUMP, _LEVEL_FRAMES = 10.0, 256
+# The samples that are kept to be measured again. They are let go a piece at a time.
+_RECORD = 2**17
+_FRAMES_A_PIECE = 16
+# The stretch in which a witness that is out of step is looked for: this long, but no more than those samples.
+_HEARD_SECONDS = 10.0
+_MOST_HEARD = 2**19
+# A frame holds a thump if its mean is this many median absolute deviations from the median of the latest frames.
+_THUMP_DEVIATIONS = 10.0
+_LEVEL_FRAMES = 256
 # Up to this many samples, the reference is fitted to the samples themselves.
 _YOUNG = 4096
 # Frames up to this many times the usual power count in full. Steady noise then passes unmodulated.
 _ORDINARY = 3.0
-# For each frame: the share of the way that the usual power falls towards a quieter one, and the most that it rises.
-_FALL, _RISE = 0.25, 1.02
+# A usual level follows the quiet frames: level *= min((frame / level) ** _FALL_EXPONENT, _MAX_RISE).
+_FALL_EXPONENT = 0.25
+_MAX_RISE = 1.02
 # A frame with less weight than this is counted as rejected.
 _NEGLIGIBLE = 0.1
 # What is left of the coupling varies with the sound that the witnesses hear, by up to this factor.
 _LEAK_SPREAD = 10.0
-# Single precision leaves this share of the primary at the least.
+# The least fraction of the primary's power that single precision leaves.
 _ROUNDING = 1e-12
 
 
 class _Levels(Struct):
-    """The power of the noise, the share of the primary that is left, and the last frame's gain."""
+    """The power of the noise, the fraction of the primary that is left, and the last frame's gain."""
 
     noise: float
     leak: float
@@ -157,7 +161,7 @@ class CouplingEstimator(Estimator):
         self._sums = np.concatenate([self._sums[:, -_LEVEL_FRAMES:], sums], axis=1)
         usual = np.median(self._sums, axis=1, keepdims=True)
         scatter = np.median(np.abs(self._sums - usual), axis=1, keepdims=True)
-        return np.where((np.abs(sums - usual) > _THUMP * scatter).any(axis=0), usual, sums)
+        return np.where((np.abs(sums - usual) > _THUMP_DEVIATIONS * scatter).any(axis=0), usual, sums)
 
     def _take(self, piece: _Piece) -> Array:
         """Add the spectra of the residual and the witnesses to the cascade, and return the weight of each frame."""
@@ -190,11 +194,11 @@ class CouplingEstimator(Estimator):
             self._fit_reference()
         if (measured := super().measure()) is None or not self._weight:
             return None
-        share = self._weight / self._frames
+        mean_weight = self._weight / self._frames
         return replace(
             measured,
-            density=measured.density / share,
-            averages=measured.averages * share,
+            density=measured.density / mean_weight,
+            averages=measured.averages * mean_weight,
             reference=self._reference,
             recent=self._recent_if_doubled(),
         )
@@ -227,7 +231,7 @@ def _frame_powers(planes: Array) -> Array:
 
 @kernel("void(f8[::1], f8[::1], f8[:, ::1], b1[::1], _Levels, f8[::1])", allocates=True)
 def _weigh(left: Array, primary: Array, heard: Array, usable: Array, levels: _Levels, weights: Array) -> None:
-    """A frame is expected to leave the usual noise, and the usual share of what the witnesses cause. More is talk."""
+    """A frame is expected to leave the usual noise, and the usual fraction of the witnesses' part. More is talk."""
     ratios = levels.ratios
     for frame in np.flatnonzero(usable):
         caused = 0.0
@@ -235,13 +239,13 @@ def _weigh(left: Array, primary: Array, heard: Array, usable: Array, levels: _Le
             ratio = min(primary[frame] / heard[witness, frame], 1e200)
             usual = ratios[witness] if ratios[witness] > 0 else ratio
             caused = max(caused, _LEAK_SPREAD * usual * heard[witness, frame])
-            ratios[witness] = usual * min((ratio / usual) ** (_FALL / 4), _RISE)
+            ratios[witness] = usual * min((ratio / usual) ** (_FALL_EXPONENT / 4), _MAX_RISE)
         noise = levels.noise if levels.noise > 0 else left[frame]
         leaked = min(_LEAK_SPREAD * levels.leak, _NEGLIGIBLE) * min(primary[frame], caused)
         weights[frame] = min(max(_ORDINARY * noise, leaked) / left[frame], 1.0)
-        levels.noise = noise * min((left[frame] / noise) ** _FALL, _RISE)
+        levels.noise = noise * min((left[frame] / noise) ** _FALL_EXPONENT, _MAX_RISE)
         if primary[frame] > _LEAK_SPREAD * noise:
-            levels.leak *= min((left[frame] / primary[frame] / levels.leak) ** _FALL, _RISE)
+            levels.leak *= min((left[frame] / primary[frame] / levels.leak) ** _FALL_EXPONENT, _MAX_RISE)
 
 
 @kernel("void(f4[:, :], f8[::1], _Levels)")

@@ -16,14 +16,14 @@ from ..._fields import Doubles, Struct
 from ..._jit import inlined, kernel
 from ..._types import Array
 from ...fir.tiles import TILE
-from ..combination import FAR_BEHIND, HANDICAP, settle, surprise, weigh
+from ..combination import ADAPTATION_PENALTY, MAX_SCORE, normalise_scores, scores_to_weights, student_loss
 
-# In radians a tile.
+# In radians a tile. Each gain is an integrated random walk, whose process noise is bandwidth⁴ / the witness's power.
 _BANDWIDTHS = (0.002, 0.008, 0.03, 0.1, 0.4)
-# Powers are averaged over so many tiles.
+# In tiles, of the averages of power.
 _MEMORY = 256
-# At the start a gain or the offset may explain this many times the noise's power.
-_IGNORANCE = 1e8
+# The initial variance of the offset and of each gain's effect, over the measurement noise's.
+_INITIAL_VARIANCE = 1e8
 _Values = Annotated[Array, numba.c16[::1]]
 _Table = Annotated[Array, numba.c16[:, ::1]]
 
@@ -48,14 +48,14 @@ class _State(Struct):
     parts: int
     seen: int
     adapts: bool
-    # Of the filters' errors, and of the steps in what they leave.
+    # The power of the innovations, and that of the differences from tile to tile in what the filters leave.
     noise: float
     step_noise: float
-    # How much likelier those steps are with the filters' gains than with the solver's, in nats.
+    # The log-likelihood ratio of those differences, with the filters' gains against the solver's.
     evidence: float
 
 
-class DriftFollower:
+class DcGainTracker:
     def __init__(self, witnesses: int, parts: int) -> None:
         count, size = len(_BANDWIDTHS), 1 + 2 * witnesses
         self._bank = _Bank._make(
@@ -69,7 +69,7 @@ class DriftFollower:
                 np.zeros(size, complex),
             ]
         )
-        self._state = _State(parts=parts, evidence=-FAR_BEHIND / 2)
+        self._state = _State(parts=parts, evidence=-MAX_SCORE / 2)
 
     @property
     def is_used(self) -> bool:
@@ -86,7 +86,7 @@ class DriftFollower:
 
 
 @inlined
-def _advance(state: Array, covariance: Array, powers: Array, bandwidth: float) -> None:
+def _predict(state: Array, covariance: Array, powers: Array, bandwidth: float) -> None:
     count = len(powers)
     for i in range(1, 1 + count):
         state[i] += state[i + count]
@@ -98,61 +98,64 @@ def _advance(state: Array, covariance: Array, powers: Array, bandwidth: float) -
 
 
 @inlined
-def _correct(state: Array, covariance: Array, means: Array, whole: complex, spread: Array) -> float:
-    """By the mean of the `whole` primary. Returns the power of the error."""
-    error, variance = whole - state[0], 1.0
+def _update(state: Array, covariance: Array, means: Array, whole: complex, cross_covariance: Array) -> float:
+    """The Kalman update for one mean of the `whole` primary. Returns the power of the innovation."""
+    innovation, variance = whole - state[0], 1.0
     for i in range(len(state)):
-        spread[i] = covariance[i, 0]
+        cross_covariance[i] = covariance[i, 0]
         for j in range(1, len(means)):
-            spread[i] += covariance[i, j] * np.conj(means[j])
-    variance += spread[0].real
+            cross_covariance[i] += covariance[i, j] * np.conj(means[j])
+    variance += cross_covariance[0].real
     for j in range(1, len(means)):
-        error, variance = error - state[j] * means[j], variance + (means[j] * spread[j]).real
+        innovation, variance = innovation - state[j] * means[j], variance + (means[j] * cross_covariance[j]).real
     for i in range(len(state)):
-        state[i] += spread[i] * (error / variance)
+        state[i] += cross_covariance[i] * (innovation / variance)
         for j in range(len(state)):
-            covariance[i, j] -= spread[i] * np.conj(spread[j]) * (1 / variance)
-    return abs(error) ** 2
+            covariance[i, j] -= cross_covariance[i] * np.conj(cross_covariance[j]) * (1 / variance)
+    return abs(innovation) ** 2
 
 
 @inlined
-def _weigh_steps(bank: _Bank, state: _State, share: float) -> None:
+def _test_on_differences(bank: _Bank, state: _State, averaging_gain: float) -> None:
     step = left = bank.sums[0] / TILE - bank.means[0]
     for i in range(len(bank.extra)):
         left -= bank.extra[i] * (bank.sums[1 + i] / TILE - bank.means[1 + i])
     without, within = abs(step) ** 2, abs(left) ** 2
-    state.step_noise += (min(without, within) - state.step_noise) * share
+    state.step_noise += (min(without, within) - state.step_noise) * averaging_gain
     unit = 1 / (state.step_noise + 1e-300)
-    gain = surprise(without * unit, state.parts) - surprise(within * unit, state.parts) - HANDICAP
-    state.evidence = min(max(state.evidence + gain, -FAR_BEHIND), FAR_BEHIND)
+    gain = student_loss(without * unit, state.parts) - student_loss(within * unit, state.parts) - ADAPTATION_PENALTY
+    state.evidence = min(max(state.evidence + gain, -MAX_SCORE), MAX_SCORE)
 
 
 @inlined
 def _end_tile(bank: _Bank, state: _State) -> None:
     tiles, count = state.seen // TILE, len(bank.extra)
-    share, whole, least = 1 / min(tiles, _MEMORY), bank.sums[0] / TILE, np.inf
+    averaging_gain, whole, least = 1 / min(tiles, _MEMORY), bank.sums[0] / TILE, np.inf
     if tiles > 1:
-        _weigh_steps(bank, state, share)
+        _test_on_differences(bank, state, averaging_gain)
     for i in range(1 + count):
         bank.means[i] = bank.sums[i] / TILE
     for i in range(count):
         whole += bank.solved[i] * bank.means[1 + i]
-        bank.powers[i] += (abs(bank.means[1 + i]) ** 2 + 1e-100 - bank.powers[i]) * share
+        bank.powers[i] += (abs(bank.means[1 + i]) ** 2 + 1e-100 - bank.powers[i]) * averaging_gain
         bank.extra[i] = 0
     for f in range(len(_BANDWIDTHS)):
         if tiles == 1:
-            bank.covariances[f, 0, 0] = _IGNORANCE
+            bank.covariances[f, 0, 0] = _INITIAL_VARIANCE
             for i in range(count):
-                bank.states[f, 1 + i], bank.covariances[f, 1 + i, 1 + i] = bank.solved[i], _IGNORANCE / bank.powers[i]
-        power = _correct(bank.states[f], bank.covariances[f], bank.means, whole, bank.scratch)
-        _advance(bank.states[f], bank.covariances[f], bank.powers, _BANDWIDTHS[f])
-        bank.score[f] += surprise(power / (state.noise + 1e-300), state.parts)
+                bank.states[f, 1 + i], bank.covariances[f, 1 + i, 1 + i] = (
+                    bank.solved[i],
+                    _INITIAL_VARIANCE / bank.powers[i],
+                )
+        power = _update(bank.states[f], bank.covariances[f], bank.means, whole, bank.scratch)
+        _predict(bank.states[f], bank.covariances[f], bank.powers, _BANDWIDTHS[f])
+        bank.score[f] += student_loss(power / (state.noise + 1e-300), state.parts)
         least = min(least, power)
-    state.noise += (least - state.noise) * share
-    settle(bank.score)
+    state.noise += (least - state.noise) * averaging_gain
+    normalise_scores(bank.score)
     for f in range(len(_BANDWIDTHS)):
         bank.weight[f] = bank.score[f]
-    weigh(bank.weight)
+    scores_to_weights(bank.weight)
     for i in range(count):
         for f in range(len(_BANDWIDTHS)):
             bank.extra[i] += bank.weight[f] * (bank.states[f, 1 + i] - bank.solved[i])
@@ -170,7 +173,7 @@ def _run(bank: _Bank, state: _State, witnesses: Array, left: Array) -> None:
         # It fades in with the evidence, since a switch would leave a step.
         if state.evidence > 0 and abs(heard.real) + abs(heard.imag) < 1e37:
             for part in range(parts):
-                left[parts * n + part] -= min(2 * state.evidence / FAR_BEHIND, 1) * (heard.imag if part else heard.real)
+                left[parts * n + part] -= min(2 * state.evidence / MAX_SCORE, 1) * (heard.imag if part else heard.real)
         state.seen += 1
         if state.seen % TILE == 0:
             if state.adapts:

@@ -1,1 +1,1 @@
-"""The forecaster's tracker: quick regressions, trend and season, and the spread of the errors."""
+"""The forecaster's tracker: RLS fits, trend and season, and the spread of the errors."""

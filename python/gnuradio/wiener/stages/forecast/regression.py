@@ -1,7 +1,7 @@
-"""Recursive least squares from the latest samples to the coming change, at several memories and every order at once.
+"""QR-decomposition RLS from the latest samples to the coming change, at several memories and every order at once.
 
-Each memory keeps the triangular factor of its regressors' covariance (Gentleman's rotations, which need no roots). The
-leading rows of a factor are the fit of a lower order, so one substitution gives the forecasts of all.
+Each memory keeps the triangular factor of its regressors' covariance (Gentleman's square-root-free Givens rotations).
+The leading rows of a factor are the fit of a lower order, so one substitution gives the forecasts of all.
 
 The regressors are the latest step, the level, a constant, and then the earlier steps. On a complex stream each takes
 two columns, and each sample gives two rows, which together are the complex fit.
@@ -20,9 +20,10 @@ from ..._types import Array
 _MEMORIES = {5: 4, 12: 6, 32: 16, 200: 16, 100: 64, 600: 32, 4000: 45}
 _ORDERS = (1, 2, 3, 4, 6, 8, 11, 16, 22, 32, 45, 64)
 MOST_COLUMNS = 64
-# What the earlier regressors leave of one counts as at least a share of its power: the first number when it first
-# moves, while the rows are too few, and later the second, below which there is only rounding.
-_RIDGES = (0.3, 1e-13)
+# A pivot is kept above a fraction of its regressor's power: a large one when the regressor first moves, while the rows
+# are too few, and later one below which there is only rounding.
+_FIRST_RIDGE = 0.3
+_RIDGE = 1e-13
 Table = Annotated[Array, numba.f8[:, ::1]]
 _Counts = Annotated[Array, numba.i8[::1]]
 
@@ -64,7 +65,7 @@ def fill_row(samples: Array, at: int, part: int, row: Array) -> None:
 
 
 @kernel("void(Fits, f8[:, ::1], i8, i8, f8[::1])")
-def learn(fits: Fits, samples: Array, at: int, age: int, change: Array) -> None:
+def update(fits: Fits, samples: Array, at: int, age: int, change: Array) -> None:
     """From the `change` that followed that sample, before which the stream had `age` others."""
     for m in range(len(fits.sizes)):
         if age < fits.sizes[m] // len(change) - 2:
@@ -74,7 +75,8 @@ def learn(fits: Fits, samples: Array, at: int, age: int, change: Array) -> None:
             fill_row(samples, at, part, row)
             weight, left, kept = 1.0, change[part], 1.0 if part else fits.forgetting[m]
             for k in range(len(row)):
-                ridge, powers[k] = _RIDGES[1 if powers[k] else 0], kept * powers[k] + row[k] ** 2
+                ridge = _RIDGE if powers[k] else _FIRST_RIDGE
+                powers[k] = kept * powers[k] + row[k] ** 2
                 own, pivots[k] = kept * pivots[k], max(kept * pivots[k], ridge * powers[k], 1e-200)
                 if own < pivots[k]:
                     gains[k] *= own / pivots[k]
@@ -91,7 +93,7 @@ def learn(fits: Fits, samples: Array, at: int, age: int, change: Array) -> None:
 
 
 @kernel("void(Fits, f8[:, ::1], i8, f8[:, ::1], f8[::1])")
-def foresee(fits: Fits, samples: Array, at: int, changes: Array, leverages: Array) -> None:
+def predict(fits: Fits, samples: Array, at: int, changes: Array, leverages: Array) -> None:
     """Each candidate's forecast of the change, and the variance of that over the power of its residual."""
     for part in range(samples.shape[1]):
         k, total, leverage, row = 0, 0.0, 0.0, fits.row

@@ -13,22 +13,24 @@ import numpy as np
 from ..._fields import Doubles, Struct
 from ..._jit import inlined, kernel
 from ..._types import Array
-from ..combination import ALARMING, FAR_BEHIND, surprise, weigh
+from ..combination import MAX_SCORE, OUTLIER_RATIO, scores_to_weights, student_loss
 
-# By then the solver resolves any of the periods.
+# In samples. After these, the solver and `long_season.py` take over.
 YOUNG = 2048
 # With none there is no trend either. The last are a day in quarters of an hour, a week in hours and a year in days.
 _PERIODS = (0, *range(1, 65), 96, 168, 365)
-# The shares of an error that the level takes up, and of a step that its phase does. At first both take more.
-_LEVEL_GAINS, _STEP_GAINS = (1.0, 0.6, 0.3, 0.1, 0.02), (0.0, 0.3)
-# A trend renews its one step at every sample, and so by this much less.
-_OF_A_TREND = 0.2
-# In nats: how much less likely a season is than none, and how far behind a smoother may fall.
-_UNLIKELY, _FARTHEST = 4.0, 3 * FAR_BEHIND
-# Logarithms are no longer tried once a step has been larger than so many e-folds. They would forecast wildly.
-_STEEPEST = 1.0
-# The errors' power is averaged over so many samples.
-_RECENT = 12
+# The smoothing constants, α for the level and γ for the step at each phase. At first both are 1/n, if that is more.
+_LEVEL_GAINS = (1.0, 0.6, 0.3, 0.1, 0.02)
+_STEP_GAINS = (0.0, 0.3)
+# A trend renews its one step at every sample, so its constant is γ times this.
+_TREND_GAIN = 0.2
+# In nats: how much less likely a season is than none.
+_SEASON_PENALTY = 4.0
+_MAX_SCORE = 3 * MAX_SCORE
+# In e-folds. After a larger step the logarithms are no longer tried, since they would forecast wildly.
+_STEEPEST_LOG_STEP = 1.0
+# In samples, of the average of the error's power.
+_POWER_MEMORY = 12
 
 
 class _Bank(NamedTuple):
@@ -55,13 +57,13 @@ class _State(Struct):
     was_outlier: bool
 
 
-class Seasons:
+class Smoothers:
     def __init__(self, horizon: float, origin: float) -> None:
         settings = np.array(list(itertools.product(_PERIODS, _LEVEL_GAINS, _STEP_GAINS, (0, 1))), float).T.copy()
         periods, zeros = settings[0], np.zeros(settings.shape[1])
-        settings[2] *= np.where(periods > 1, 1, _OF_A_TREND)
+        settings[2] *= np.where(periods > 1, 1, _TREND_GAIN)
         steps = np.zeros(int(np.maximum(periods, 1).sum()))
-        self._bank = _Bank._make([*settings, zeros, _UNLIKELY * (periods > 1), zeros + 1 / len(zeros), steps])
+        self._bank = _Bank._make([*settings, zeros, _SEASON_PENALTY * (periods > 1), zeros + 1 / len(zeros), steps])
         self._state = _State(horizon=horizon, origin=origin)
 
     def run(self, samples: Array) -> Array:
@@ -93,13 +95,13 @@ def _mixed(bank: _Bank, seen: int, horizon: float) -> float:
 
 
 @inlined
-def _tamed(value: float, bank: _Bank, state: _State) -> float:
+def _without_outlier(value: float, bank: _Bank, state: _State) -> float:
     """A lone outlier is taken for its forecast, or it would come back in every season."""
     expected = _mixed(bank, state.seen, 1)
     power = (value - expected) ** 2
-    is_outlier = power > ALARMING * state.power > 0 and state.seen > 2 * _RECENT
+    is_outlier = power > OUTLIER_RATIO * state.power > 0 and state.seen > 2 * _POWER_MEMORY
     is_lone, state.was_outlier = is_outlier and not state.was_outlier, is_outlier
-    state.power += ((ALARMING * state.power if is_lone else power) - state.power) / min(state.seen, _RECENT)
+    state.power += ((OUTLIER_RATIO * state.power if is_lone else power) - state.power) / min(state.seen, _POWER_MEMORY)
     return expected if is_lone else value
 
 
@@ -114,8 +116,8 @@ def _smooth(value: float, learnt: float, bank: _Bank, state: _State) -> None:
         expected = bank.level[c] + bank.steps[phase]
         if seen:
             error = value - (np.exp(min(expected, 200)) if form else expected)
-            bank.score[c] += surprise(error**2 / (state.power + 1e-300), 1)
-        if form and (learnt <= 0 or (seen and abs(now[1] - last[1]) > _STEEPEST)):
+            bank.score[c] += student_loss(error**2 / (state.power + 1e-300), 1)
+        if form and (learnt <= 0 or (seen and abs(now[1] - last[1]) > _STEEPEST_LOG_STEP)):
             bank.score[c] = np.inf
         best = min(best, bank.score[c])
         bank.level[c] = expected + (now[form] - expected) * max(bank.level_gain[c], 1 / max(seen - period + 1, 1))
@@ -123,15 +125,15 @@ def _smooth(value: float, learnt: float, bank: _Bank, state: _State) -> None:
             gain = max(bank.step_gain[c], 1 / ((seen - 1) // period + 1))
             bank.steps[phase] += gain * (now[form] - last[form] - bank.steps[phase])
     for c in range(len(bank.period)):
-        bank.score[c] = bank.weight[c] = min(bank.score[c] - best, _FARTHEST) if bank.score[c] < np.inf else np.inf
-    weigh(bank.weight)
+        bank.score[c] = bank.weight[c] = min(bank.score[c] - best, _MAX_SCORE) if bank.score[c] < np.inf else np.inf
+    scores_to_weights(bank.weight)
 
 
 @kernel("void(_Bank, _State, f8[::1], f8[::1])")
 def _run(bank: _Bank, state: _State, samples: Array, forecasts: Array) -> None:
     for n in range(len(samples)):
         value = samples[n] + state.origin
-        learnt = _tamed(value, bank, state) if state.seen else value
+        learnt = _without_outlier(value, bank, state) if state.seen else value
         _smooth(value, learnt, bank, state)
         state.seen, state.last = state.seen + 1, learnt
         forecasts[n] = _mixed(bank, state.seen, state.horizon) - state.origin

@@ -6,12 +6,13 @@ import numpy as np
 import scipy.fft
 import scipy.ndimage
 
-from .._types import Array
-from ..estimation.measurement import Measurement
-from ..solver.problem import quadratic
-from ..solver.toeplitz import solve_toeplitz
-from ..stages.reading import FRAME_LENGTH, Reading
-from .cancelling import RIDGE, quiet_band_weights
+from ..._types import Array
+from ...estimation.measurement import Measurement
+from ...solver.problem import quadratic
+from ...solver.toeplitz import solve_toeplitz
+from ...stages.reading import FRAME_LENGTH, Reading
+from .spectra import RIDGE
+from .weighting import quiet_band_weights
 
 # Peaks are sought in up to this many equal bands, each with enough independent values to be good to 0.3 dB.
 _MAX_BANDS = 256
@@ -61,7 +62,7 @@ def removed_peak(measurement: Measurement, reading: Reading) -> float | None:
 
 
 class DelayOffer(NamedTuple):
-    """The mean squared `error` that is predicted with so many more `samples` of delay."""
+    """The mean squared `error` that is predicted with that many more `samples` of delay."""
 
     samples: int
     error: float

@@ -4,19 +4,19 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._types import Array
-from ..estimation.measurement import Measurement
-from ..solver.design import Design
-from ..solver.search import Choices
-from ..stages.reading import FRAME_LENGTH, Reading, decibels
-from ..stages.report import Report
-from ..stages.settings import Settings
+from ..._types import Array
+from ...estimation.measurement import Measurement
+from ...solver.design import Design
+from ...solver.search import Choices
+from ...stages.reading import FRAME_LENGTH, Reading, decibels
+from ...stages.report import Report
+from ...stages.settings import Settings
+from ..designer import Designer, Solved
+from ..job import Job, JobSolution
 from .alignment import lateness
-from .cancel_notes import DelayOffer, delay_offer, removed_peak
-from .cancelling import DRIFTING_BINS, Cancel, too_late, unrelated
-from .designer import Designer, Solved
 from .diagnosis import ClockWatch
-from .job import Job, JobSolution
+from .job import DRIFTING_BINS, Cancel, too_late, unrelated
+from .notes import DelayOffer, delay_offer, removed_peak
 
 # In dB. Chance does not give such a reduction.
 _AUDIBLE_DB = 1.0

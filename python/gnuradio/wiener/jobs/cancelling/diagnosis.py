@@ -10,21 +10,25 @@ from collections import deque
 
 import numpy as np
 
-from .._types import Array
-from ..estimation.measurement import Measurement
-from ..solver.design import fir_response
+from ..._types import Array
+from ...estimation.measurement import Measurement
+from ...solver.design import fir_response
 
 # A lag stands out of a correlation at this many times its variance. Chance does not reach that in a million lags.
 _SIGNIFICANT = 30.0
-# A witness is late if it could remove this share of what is left, given the future.
+# A witness is late if its future is coherent with this fraction of what is left.
 _WORTH_A_DELAY = 0.3
-# The delay that is suggested covers this share of that, and this many samples more.
-_COVERED, _MARGIN = 0.995, 4
-# A shift in time must explain all but this share of how the coupling changed, so many times in a row.
-_UNEXPLAINED, _SHIFTS = 0.3, 4
-# Streams are related if one bin's surprise is this far beyond the largest by chance, or a band's is so many deviations
-# above that bias for each of its bins.
-_BIN_SURPRISE, _BAND_SIGMAS, _BIAS = 8.0, 9.0, 0.2
+# The delay that is suggested covers this fraction of that coherence, plus a margin in samples.
+_COVERED = 0.995
+_MARGIN = 4
+# Clocks differ if a time shift explains all but this fraction of the coupling's change, several times in a row.
+_UNEXPLAINED = 0.3
+_SHIFTS = 4
+# Streams are related if one bin's statistic exceeds 2·log(bins) + _BIN_MARGIN, or the sum over a band of n bins exceeds
+# _BAND_SIGMAS·√n + _BIAS·n.
+_BIN_MARGIN = 8.0
+_BAND_SIGMAS = 9.0
+_BIAS = 0.2
 
 
 def explained_shares(measurement: Measurement) -> list[float]:
@@ -35,11 +39,11 @@ def explained_shares(measurement: Measurement) -> list[float]:
     coherence = np.abs(density[:, 0, 1:]) ** 2 / np.where(products > 0, products, np.inf)
     # Unrelated streams give a coherence near 1/segments, and there are about two segments for each average.
     segments = np.maximum(measurement.averages * 1.3 * measurement.bandwidth, 1)[:, None]
-    surprise = -(segments - 1) * np.log1p(-np.minimum(coherence, 1 - 1e-12)) - 1
-    # Unrelated, each bin's surprise has a mean of 0 and a variance of 1. It is tested bin by bin, and in bands.
-    related = surprise.max(axis=0) > 2 * np.log(len(widths)) + _BIN_SURPRISE
+    statistic = -(segments - 1) * np.log1p(-np.minimum(coherence, 1 - 1e-12)) - 1
+    # Unrelated, each bin's statistic has a mean of 0 and a variance of 1. It is tested bin by bin, and in bands.
+    related = statistic.max(axis=0) > 2 * np.log(len(widths)) + _BIN_MARGIN
     for width in (2**k for k in range(4, len(widths).bit_length())):
-        sums = np.add.reduceat(surprise, np.arange(0, len(widths), width))
+        sums = np.add.reduceat(statistic, np.arange(0, len(widths), width))
         related |= sums.max(axis=0) > _BAND_SIGMAS * np.sqrt(width) + _BIAS * width
     weights = (powers[:, 0] * widths)[:, None]
     shares = (weights * (segments * coherence - 1) / np.maximum(segments - 1, 1)).sum(axis=0) / weights.sum()

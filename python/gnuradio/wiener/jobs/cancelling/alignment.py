@@ -6,13 +6,15 @@ The last seconds of both are correlated with every frequency weighted alike (the
 import numpy as np
 import scipy.fft
 
-from .._types import Array
+from ..._types import Array
 
 # A lag stands out at this many times the correlation's median power. Chance stays under a third of that.
 _SIGNIFICANT = 200.0
-# The coupling is taken to start at the first lag that has this share of the strongest one's power, and lies so near it.
-_ONSET, _NEAR = 0.03, 256
-# Below this share of their mean, products hold only rounding.
+# The coupling starts at the first lag that has this fraction of the strongest one's power ...
+_ONSET = 0.03
+# ... and lies within this many samples of it.
+_NEAR = 256
+# Below this fraction of their mean, products hold only rounding.
 _EMPTY = 1e-6
 
 

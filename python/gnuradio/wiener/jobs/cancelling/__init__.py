@@ -1,0 +1,1 @@
+"""The canceller's job: from cross-spectra to taps, and what to tell the user."""
