@@ -14,6 +14,7 @@ from ..._jit import inlined, kernel
 from ..._sums import weighted_sum
 from ..._types import Array
 from ..past import Past
+from . import smoothers
 from .periods import find_periods
 
 # In samples.
@@ -21,7 +22,8 @@ _LONGEST_PERIOD = 2**15
 _HISTORY = 4 * _LONGEST_PERIOD
 # The rest of the history is for the samples that are being fitted or forecast.
 _LONGEST_LAG = 3 * _LONGEST_PERIOD - 2
-_FIRST_FIT = 128
+# Before this the glitches are not yet repaired.
+_FIRST_FIT = 256
 # The fit is renewed each time that the stream has grown by this fraction.
 _GROWTH = 1 / 8
 # The usual shape is the trimmed mean of up to this many cycles, so that a glitch does not come back.
@@ -92,10 +94,13 @@ class LongSeason:
         self._fit, values, due = None, self._known(self._repaired), math.ceil(self._horizon)
         if not (periods := np.array(find_periods(values, _LONGEST_PERIOD))).size:
             return math.inf
+        # On so few cycles the smoothers do better, where they reach.
+        if self._seen < smoothers.YOUNG and periods[-1] <= smoothers.LONGEST_PERIOD:
+            return math.inf
         # Each row needs a whole cycle before it, and more where the horizon reaches beyond one.
         reach = math.ceil((np.ceil(self._horizon / periods) * periods).max()) + 1
         count = min(len(values) - reach - due, int(np.clip(2 * periods[-1], _FEWEST_ROWS, _MOST_ROWS)))
-        if count < max(min(periods[-1], _MOST_ROWS), _FIRST_FIT) / 2:
+        if count < max(min(periods[-1], _MOST_ROWS), _FIRST_FIT / 2) / 2:
             return math.inf
         averages = np.full((1 + len(periods), len(_MEMORIES)), np.nan)
         rows, origins = self._regressors(count + due, periods, averages)[:, :count], slice(-count - due, -due)

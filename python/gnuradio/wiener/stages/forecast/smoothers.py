@@ -17,8 +17,10 @@ from ..combination import MAX_SCORE, OUTLIER_RATIO, scores_to_weights, student_l
 
 # In samples. After these, the solver and `long_season.py` take over.
 YOUNG = 2048
-# With none there is no trend either. The last are a day in quarters of an hour, a week in hours and a year in days.
-_PERIODS = (0, *range(1, 65), 96, 168, 365)
+# In samples. Longer periods are left to `long_season.py` from the start.
+LONGEST_PERIOD = 64
+# With a period of 0 there is no trend either.
+_PERIODS = range(LONGEST_PERIOD + 1)
 # The smoothing constants, α for the level and γ for the step at each phase. At first both are 1/n, if that is more.
 _LEVEL_GAINS = (1.0, 0.6, 0.3, 0.1, 0.02)
 _STEP_GAINS = (0.0, 0.3)
