@@ -20,31 +20,33 @@ from .floor import Floor, find_floor
 from .humps import Hump, find_humps
 from .lines import lift_lines
 from .part import Part, on_bins
-from .passband import Passband, empty_bins, find_passband
-from .smoothing import Smooth, smooth, with_honest_averages
+from .passband import Passband, empty_bins, find_passband, least_density
+from .smoothing import Smooth, smooth, with_effective_averages
 
 _MOST_RESONANCES = 8
-# A hump this many times the background is seen well enough to rule out a resonance by its sides alone.
-_PLAIN_TO_SEE = 20.0
-# The least slope of a rise that is too slow to be resolved. It is enough for a zero at DC.
+# A hump with this contrast is measured well enough for steep sides alone to rule out a resonance.
+_CLEAR_CONTRAST = 20.0
+# The exponent given to a rise at DC that is too narrow to be resolved. 1/f is enough to earn the filter a zero there.
 _SPIKE_SLOPE = 1.0
-# A resonance whose centre is within this share of its half width from DC has no top of its own.
-_CENTRED = 0.3
-# A part in an empty band is negligible below this share of the power.
-_NEGLIGIBLE = 1e-4
+# A resonance with centre < this · half width has no peak of its own, and is a low-pass shape.
+_LOW_PASS_CENTER = 0.3
+# A part in an empty band is negligible below this fraction of the broadband power.
+_NEGLIGIBLE_POWER = 1e-4
 
 
 @dataclass(frozen=True)
 class Decomposition:
     parts: list[Part]
-    # The drift goes as 1/f to this power.
+    # The drift's density is proportional to 1/f^slope.
     slope: float
-    # The power that was left with the humps, since it may be their tails, although it may as well be floor.
+    # Power that may be either floor or the tails of the humps. It is counted with the humps.
     doubtful_power: float
-    # The height of the floor, the doubtful part included.
+    # The density of the floor, the ambiguous part included.
     floor_level: float
     # If some of the band is empty, the power of the floor and the humps, and otherwise 0.
     filled_power: float
+    # The density to assume in an empty band, so that the filter does not amplify it. 0 if there is none.
+    least_density: float
 
 
 @dataclass(frozen=True)
@@ -62,8 +64,8 @@ class _Split:
 def decompose(
     measurement: Measurement, known: Array | None = None, *, may_drift: bool = True, is_repaired: bool = False
 ) -> Decomposition:
-    """With a `known` spectrum on the measurement's bins, only what stands above that. It takes the floor's place."""
-    lines, rest = lift_lines(with_honest_averages(measurement), known)
+    """A `known` spectrum on the measurement's bins takes the floor's place, and only what exceeds it is split."""
+    lines, rest = lift_lines(with_effective_averages(measurement), known)
     rise = find_drift(rest)
     law = rise.drift if may_drift else NO_DRIFT
     drift = law(rest.freqs)
@@ -79,14 +81,15 @@ def decompose(
     background = _background(rest, split.floor * (known is None), split.drift + spike, slope)
     broad = sum(hump.power for hump in split.humps) + rest.integrate(split.floor)
     parts = [
-        replace(part, is_negligible=bool(part.power < _NEGLIGIBLE * broad and _is_in(empty, part, rest)))
+        replace(part, is_negligible=bool(part.power < _NEGLIGIBLE_POWER * broad and _is_in(empty, part, rest)))
         for part in background + split.humps + lines
     ]
-    return Decomposition(parts, slope, split.doubtful_power, split.floor_level, broad * bool(empty.any()))
+    least = least_density(rest, empty, broad)
+    return Decomposition(parts, slope, split.doubtful_power, split.floor_level, broad * bool(empty.any()), least)
 
 
 def _beneath(drift: Array, level: Array, freqs: Array) -> Array:
-    """Where drift rules, its own scatter hides what it stands on, which is taken to go on as it is beside it."""
+    """level − drift. Where the drift dominates, its variance swamps that difference, so it is interpolated."""
     shows = drift <= level / 2
     return np.minimum(np.interp(freqs, freqs[shows], (level - drift)[shows]), level) if shows.any() else 0 * level
 
@@ -100,10 +103,11 @@ def _is_in(bins: Array, part: Part, measurement: Measurement) -> bool:
 def _split(rest: Measurement, smoothed: Smooth, law: PowerLaw, known: Array | None, *, beside_lines: bool) -> _Split:
     drift = law(rest.freqs)
     floor = find_floor(rest, smoothed, drift) if known is None else Floor(0, 0)
-    if known is None and law.level and not (plain := find_floor(rest, smoothed, 0 * drift)).doubt:
-        # The drift is fitted near DC. A flat valley further up shows how little of it is left there.
-        floor = max(floor, plain, key=lambda each: each.level / (2 if each is plain else 1))
-        drift = np.minimum(drift, np.maximum(smoothed.level - plain.level, 0)) if floor is plain else drift
+    if known is None and law.level:
+        # The drift is fitted near DC, and may overshoot further up. A flat valley there bounds what is left of it.
+        valley = find_floor(rest, smoothed, 0 * drift)
+        if not valley.tail_fraction and valley.level > 2 * floor.level:
+            floor, drift = valley, np.minimum(drift, np.maximum(smoothed.level - valley.level, 0))
     beneath = np.full(len(drift), floor.level) if known is None else known
     humps = find_humps(rest, smoothed, beneath + drift, beside_lines=beside_lines)
     if _may_be_resonances(humps):
@@ -116,18 +120,13 @@ def _split(rest: Measurement, smoothed: Smooth, law: PowerLaw, known: Array | No
 def _split_within(
     passband: Passband, rest: Measurement, smoothed: Smooth, law: PowerLaw, lines: list[Part]
 ) -> _Split | None:
-    """None if the plateau may as well be a channel. All that lies beyond it counts as floor."""
-    # The edge itself would pass for the lowest level.
+    """None if the plateau could be a channel rather than a floor. All that lies outside it counts as floor."""
     bins = passband.bins
     inner = rest.within(bins)
-    split = _split(
-        inner,
-        Smooth(np.maximum(smoothed.level[bins], passband.level), smoothed.error[bins]),
-        law,
-        None,
-        beside_lines=True,
-    )
-    if split.doubtful_power > inner.integrate(split.floor) or not passband.is_borne_out(split.humps, lines, rest):
+    # Without this clipping, the roll-off at the edges would be taken for the lowest level.
+    clipped = Smooth(np.maximum(smoothed.level[bins], passband.level), smoothed.error[bins])
+    split = _split(inner, clipped, law, None, beside_lines=True)
+    if split.doubtful_power > inner.integrate(split.floor) or not passband.is_a_floor(split.humps, lines, rest):
         return None
     floor, drift = smoothed.level.copy(), np.zeros(len(bins))
     floor[bins], drift[bins] = split.floor, split.drift
@@ -141,12 +140,12 @@ def _cut_off(density: Callable[[Array], Array], low: float, high: float) -> Call
 
 
 def _may_be_resonances(humps: list[Hump]) -> bool:
-    return len(humps) <= _MOST_RESONANCES and all(hump.is_gentle or hump.contrast < _PLAIN_TO_SEE for hump in humps)
+    return len(humps) <= _MOST_RESONANCES and all(hump.is_gentle or hump.contrast < _CLEAR_CONTRAST for hump in humps)
 
 
 def _span(hump: Hump, measurement: Measurement) -> tuple[float, float]:
     """The centre and the width. On a real stream, a hump at DC goes on into the negative frequencies."""
-    if hump.tops_out_at_dc and not measurement.is_complex:
+    if hump.peaks_at_dc and not measurement.is_complex:
         return 0.0, 2 * hump.high
     return (hump.low + hump.high) / 2, hump.high - hump.low
 
@@ -157,12 +156,12 @@ def _as_resonance(hump: Hump, measurement: Measurement) -> Lorentzian:
 
 
 def _from_fit(measurement: Measurement, fit: Fit) -> _Split:
-    # A sampled resonance has its tails folded back into the band, where they look like a floor of this level.
+    # Sampling aliases a Lorentzian's tails into the band, as a floor of about 4·peak·(half width / rate)² a side.
     folded = [4 * measurement.sides * peak.peak * (peak.half_width / measurement.samp_rate) ** 2 for peak in fit.peaks]
-    doubtful = min(sum(folded), fit.floor.level)
+    ambiguous = min(sum(folded), fit.floor.level)
     parts = []
     for peak, tails in zip(fit.peaks, folded, strict=True):
-        density = peak + White(level=doubtful * tails / sum(folded))
+        density = peak + White(level=ambiguous * tails / sum(folded))
         parts.append(
             Part(
                 kind="humps",
@@ -173,17 +172,17 @@ def _from_fit(measurement: Measurement, fit: Fit) -> _Split:
                 density=density,
                 nodes=peak.center + peak.half_width * np.sinh(np.linspace(-3, 3, 61)),
                 is_indivisible=True,
-                is_slow=not measurement.is_complex and peak.center < _CENTRED * peak.half_width,
+                is_slow=not measurement.is_complex and peak.center < _LOW_PASS_CENTER * peak.half_width,
             )
         )
-    floor = np.full(len(measurement.freqs), fit.floor.level - doubtful)
+    floor = np.full(len(measurement.freqs), fit.floor.level - ambiguous)
     drift = fit.power_law(measurement.freqs)
     return _Split(
         floor,
         drift,
         fit.power_law.alpha,
         parts,
-        doubtful * measurement.steps.sum() * measurement.sides,
+        ambiguous * measurement.steps.sum() * measurement.sides,
         fit.floor.level,
     )
 
@@ -204,7 +203,7 @@ def _as_measured(
         correction[hump.bins] = 1
     floor, drift = beneath * correction, drift * correction
     excess = np.maximum(smoothed.level - floor - drift, 0)
-    tails = found.doubt * floor * bool(humps)
+    tails = found.tail_fraction * floor * bool(humps)
     total = sum(measurement.integrate(excess, hump.bins) for hump in humps)
     parts = []
     for hump in humps:
@@ -219,7 +218,7 @@ def _as_measured(
                 height=hump.height,
                 power=measurement.integrate(density),
                 density=on_bins(freqs, density),
-                is_slow=not measurement.is_complex and hump.tops_out_at_dc and hump.is_gentle,
+                is_slow=not measurement.is_complex and hump.peaks_at_dc and hump.is_gentle,
             )
         )
     return _Split(floor - tails, drift, slope, parts, measurement.integrate(tails), found.level)

@@ -16,30 +16,32 @@ from ..estimation.measurement import Measurement
 from ..models.spectra import PowerLaw
 
 NO_DRIFT = PowerLaw(level=0, alpha=0)
+# Exponents α of a density 1/f^α: the largest, the one assumed where a hump hides the drift, and all that are tried.
 STEEPEST = 4.9
-# The slope that is assumed for drift which a hump hides.
 _RANDOM_WALK = 2.0
 _SLOPES = np.arange(0.4, STEEPEST + 0.01, 0.05)
 _BANDS_PER_OCTAVE = 2
-# The weights of a fit have settled after so many rounds.
+# Rounds of iteratively reweighted least squares.
 _ROUNDS = 6
-# A shorter rise may be the side of a narrow channel.
+# A rise over fewer bands may be the side of a narrow channel.
 _FEWEST_BANDS = 6
-# Real drift is a power law only to some 5%, however well it is measured.
+# Caps a band's weight, since real drift follows a power law only to about 1/√400 = 5%.
 _MOST_AVERAGES = 400.0
-# The fall in deviance that earns a power law its place.
+# The fall in deviance that a power law needs over a constant.
 _EVIDENCE = 20.0
-# The fall that shows a rise to level off, on a real stream and on IQ, where signals live at DC and a hint is enough.
-_LEVELLING_EVIDENCE = (12.0, 5.0)
-# Drift may steepen further up, so a power law can overshoot the spectrum there by this factor.
-_OVERSHOOT = 3.0
-# From the first bin to the third, 1/f falls by this factor. The top of a narrow channel falls by less.
-_SPIKE_FALL = 3.0
-# The slopes beyond a corner: those of a resonance, a second-order filter and a channel's edge.
+# The fall in deviance that a low-pass shape needs over a power law. It is less on IQ, where signals often sit at DC.
+_LOW_PASS_EVIDENCE_REAL = 12.0
+_LOW_PASS_EVIDENCE_IQ = 5.0
+# The exponents n of the low-pass shapes 1 / (1 + (f / corner)^n): a resonance, a second-order filter, a channel's edge.
 _ROLL_OFFS = np.array([2, 4, 12])
-# In bins from DC: a spike lies within the first number, the window spreads it to the second, and the level beside it is
-# taken up to the third.
-_SPIKE_BINS, _SPREAD_BINS, _BESIDE_BINS = 1.5, 2.5, 8.5
+# Drift may steepen above the fitted range, so the power law may exceed the spectrum there by this factor.
+_OVERSHOOT = 3.0
+# S(first bin) / S(third bin) for 1/f. The top of a narrow channel falls by less.
+_SPIKE_FALL = 3.0
+# In bins from DC: the extent of a spike, of its leakage through the window, and of the reference level beside it.
+_SPIKE_BINS = 1.5
+_SPREAD_BINS = 2.5
+_BESIDE_BINS = 8.5
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,7 @@ class Rise:
 
 @dataclass(frozen=True)
 class _Octaves:
-    """Both signs of frequency together, with levels near 1. `weaker` is the level on the side that has less."""
+    """The spectrum in logarithmic bands, divided by `unit`. `power` pools ±f, and `weaker` is the lower of the two."""
 
     freqs: Array
     power: Array
@@ -78,6 +80,7 @@ def find_drift(measurement: Measurement) -> Rise:
     laws = (freqs / freqs[0]) ** -_SLOPES[:, None]
 
     def fails(count: int) -> bool:
+        """The deviance of a true model is χ², with mean `count` and variance 2·`count`."""
         return _fit(laws, bands, count).deviance > count + 3 * np.sqrt(2 * count)
 
     count = _FEWEST_BANDS - 1 + bisect.bisect(range(_FEWEST_BANDS, len(freqs) + 1), False, key=fails)
@@ -88,7 +91,8 @@ def find_drift(measurement: Measurement) -> Rise:
         corners = np.repeat(freqs[1:count], len(_ROLL_OFFS))
         roll_offs = np.resize(_ROLL_OFFS, len(corners))
         levelled = _fit(1 / (1 + (freqs / corners[:, None]) ** roll_offs[:, None]), bands, count)
-        if levelled.deviance > sloped.deviance - _LEVELLING_EVIDENCE[measurement.is_complex]:
+        needed = _LOW_PASS_EVIDENCE_IQ if measurement.is_complex else _LOW_PASS_EVIDENCE_REAL
+        if levelled.deviance > sloped.deviance - needed:
             alpha = float(_SLOPES[sloped.row])
             lowest = sloped.scale * bands.unit * (freqs[0] / measurement.band[0]) ** alpha
             # A slope that is gentler than 1/f and ends in a fall is the top of a hump, such as a heartbeat's. Only its
@@ -155,7 +159,8 @@ def _fit(shapes: Array, bands: _Octaves, count: int, overshoot: float = _OVERSHO
 
 
 @inlined
-def _misfit(ratio: float) -> float:
+def _deviance(ratio: float) -> float:
+    """The Whittle deviance of one average, where `ratio` = measured / model."""
     return 2 * (ratio - 1 - np.log(ratio))
 
 
@@ -172,24 +177,28 @@ def _fit_each(
     bases: Array,
     deviances: Array,
 ) -> None:
-    """By least squares, weighted with the last round's model."""
+    """Iteratively reweighted least squares, with weights averages / model², which maximises the Whittle likelihood."""
     for row in range(len(shapes)):
         shape, scale, base = shapes[row], 0.0, 0.0
         for rounds in range(_ROUNDS):
-            ones = plain = mixed = shaped = squares = 1e-150
+            # The normal equations' sums of w, w·x, w·x², w·y and w·x·y, for the shape x and the power y.
+            sum_w = sum_x = sum_xx = sum_y = sum_xy = 1e-150
             for i in range(count):
                 height, level = shape[i], power[i]
                 weight = averages[i] / (scale * height + base if rounds else level) ** 2
-                ones, mixed, squares = ones + weight, mixed + weight * height, squares + weight * height * height
-                plain, shaped = plain + weight * level, shaped + weight * height * level
-            base = (squares * plain - mixed * shaped) / (ones * squares * (1 + 1e-12) - mixed * mixed)
-            base = min(max(base, 0.0), plain / ones)
-            scale = max(shaped - mixed * base, 0.0) / squares
-        # The first two bands hold the second and third bins, and the step from the first bin is 1.7 times as long.
+                sum_w += weight
+                sum_x += weight * height
+                sum_xx += weight * height * height
+                sum_y += weight * level
+                sum_xy += weight * height * level
+            base = (sum_xx * sum_y - sum_x * sum_xy) / (sum_w * sum_xx * (1 + 1e-12) - sum_x * sum_x)
+            base = min(max(base, 0.0), sum_y / sum_w)
+            scale = max(sum_xy - sum_x * base, 0.0) / sum_xx
+        # Extrapolate to bin 1 from the first two bands, which are bins 2 and 3: log(2/1) / log(3/2) = 1.7.
         continued = scale * shape[0] * (shape[0] / (shape[1] + 1e-300)) ** 1.7 + base
-        deviance = first_averages * _misfit(min(first_power / continued, 1.0))
+        deviance = first_averages * _deviance(min(first_power / continued, 1.0))
         for i in range(len(shape)):
             model = scale * shape[i]
             ratio = power[i] / (model + base) if i < count else min(most[i] / (model + 1e-100), 1.0)
-            deviance += averages[i] * _misfit(ratio)
+            deviance += averages[i] * _deviance(ratio)
         scales[row], bases[row], deviances[row] = scale, base, deviance if deviance < np.inf else np.inf

@@ -1,7 +1,7 @@
 """Likelihood fits to a measured spectrum: a power law, a floor, and peaks above them.
 
 The bins are pooled into a few hundred bands, and the model is fitted by Whittle's likelihood, with a robust loss so
-that a stray line cannot pull it. Each term must lower the deviance by a set amount to earn its place.
+that a stray line cannot pull it. A term is included only if it lowers the deviance by a set amount.
 """
 
 from __future__ import annotations
@@ -16,27 +16,34 @@ from .._types import Array
 from ..estimation.measurement import Measurement
 from ..models.spectra import Lorentzian, PowerLaw, Spectrum, White
 
+# The largest exponent α of a density 1/f^α.
 _MAX_SLOPE = 6.0
-# The falls in deviance that earn a power law its place, and a peak its place or a higher level.
+# The fall in deviance that a power law needs.
 _POWER_LAW_EVIDENCE = 12.0
+# The fall in deviance that a peak needs, or a gain above 1 on the known part.
 _PEAK_EVIDENCE = 40.0
-# A higher level is tried if the stream holds this many times what was expected, and taken if it is this many times.
-_SURPLUS, _LEAST_RAISE = 1.3, 2.0
-# A model that is within about 3% explains a band, however well that is measured.
+# A gain above 1 is tried if measured / expected exceeds this ...
+_SURPLUS = 1.3
+# ... and accepted only if it is at least this.
+_LEAST_GAIN = 2.0
+# Caps a band's weight in the test of fit, so that a model within 1/√1000 = 3% always passes.
 _MOST_AVERAGES = 1000.0
-# The logarithm that stands for an absent term.
+# The log level that stands for an absent term.
 _ABSENT = -120.0
-# A peak with this share of the sample rate as its half width can stand in for the floor.
+# Half width / sample rate of a peak that is wide enough to stand in for the floor.
 _AS_WIDE_AS_A_FLOOR = 0.1
-# A misfit beyond this many standard deviations counts for less and less.
-_OUTLIER = 3.0
-# A model explains the data if its summed misfit is within so many standard deviations of what chance gives.
-_BY_CHANCE = 5.0
-# A band spans at most the first step in log frequency, and the second in log level. Bends add at most so many bands.
-_FREQUENCY_STEP, _LEVEL_STEP, _MOST_BENDS = 0.08, 0.2, 400
-# Below this many bins from DC, the spectrum holds the leakage of slower drift.
+# In standard deviations: where the loss turns from quadratic to linear (soft L1).
+_OUTLIER_SIGMAS = 3.0
+# In standard deviations: how far the deviance of a model that fits may exceed its χ² mean.
+_FIT_SIGMAS = 5.0
+# In nepers: the most that a band may span in frequency, and in level.
+_FREQUENCY_STEP = 0.08
+_LEVEL_STEP = 0.2
+# The most bands that changes of level may add.
+_MOST_BENDS = 400
+# In bins from DC. Below this, the spectrum holds the leakage of slower drift.
 _LEAKY_BINS = 1.5
-# Below this relative misfit, its derivative is taken at the limit, to avoid 0/0.
+# Where |measured / model − 1| is less, the residual's derivative is taken at its limit, to avoid 0/0.
 _EXACT = 1e-4
 
 
@@ -84,7 +91,10 @@ class _Bands:
         self.steps = average(np.gradient(freqs))
 
     def model(self, params: Array) -> tuple[Array, Array]:
-        """The spectrum and its derivatives by log level, slope, log floor, log gain and each peak's three numbers."""
+        """The spectrum and its Jacobian.
+
+        `params` holds log level, slope, log floor and log gain, and then each peak's centre, log width and log height.
+        """
         level, slope, floor, gain = params[:4]
         sloped, scaled = np.exp(level - slope * self.log_freqs), np.exp(gain) * self.known
         columns = [sloped, -self.log_freqs * sloped, np.full(len(sloped), np.exp(floor)), scaled]
@@ -97,15 +107,15 @@ class _Bands:
             total = total + peak
         return total, np.array(columns).T
 
-    def misfit(self, model: Array) -> Array:
-        """The signed root of each band's Whittle deviance."""
+    def residuals(self, model: Array) -> Array:
+        """Deviance residuals: ±√(2n·(r − 1 − ln r)), for a band of n averages with r = measured / model."""
         ratio = self.power / model
         return np.sign(ratio - 1) * np.sqrt(2 * self.averages * np.maximum(ratio - 1 - np.log(ratio), 0))
 
     def explains(self, model: Array, where: Array) -> bool:
-        squares = (self.misfit(model) ** 2 / (1 + self.averages / _MOST_AVERAGES))[where]
+        squares = (self.residuals(model) ** 2 / (1 + self.averages / _MOST_AVERAGES))[where]
         # Narrow bands share data with their neighbours, which widens the scatter of the sum.
-        return bool(squares.sum() < len(squares) + _BY_CHANCE * np.sqrt(2 * len(squares)))
+        return bool(squares.sum() < len(squares) + _FIT_SIGMAS * np.sqrt(2 * len(squares)))
 
     def optimise(self, params: Array, free: Array, *, most_gain: float = 0) -> tuple[Array, float]:
         """Fit the `free` parameters, and return all of them with the robust deviance."""
@@ -119,18 +129,18 @@ class _Bands:
             high[first + 1] = np.log(self.freqs[-1])
         params = np.where(free, params.clip(low, high), params)
 
-        # The derivatives are asked for where the misfit just was.
+        # The optimiser asks for the residuals and the Jacobian at the same point.
         @lru_cache(maxsize=1)
         def tried(*values: float) -> tuple[Array, Array, Array]:
             params[free] = values
             model, derivatives = self.model(params)
-            return self.misfit(model), model, derivatives
+            return self.residuals(model), model, derivatives
 
         def jacobian(values: Array) -> Array:
-            misfit, model, derivatives = tried(*values)
+            residuals, model, derivatives = tried(*values)
             excess = self.power / model - 1
             near = np.abs(excess) < _EXACT
-            slope = np.where(near, np.sqrt(self.averages), self.averages * excess / np.where(near, 1, misfit))
+            slope = np.where(near, np.sqrt(self.averages), self.averages * excess / np.where(near, 1, residuals))
             return -derivatives[:, free] * (slope / model)[:, None]
 
         if free.any():
@@ -140,14 +150,14 @@ class _Bands:
                 jacobian,
                 bounds=(low[free], high[free]),
                 loss="soft_l1",
-                f_scale=_OUTLIER,
+                f_scale=_OUTLIER_SIGMAS,
                 x_scale="jac",
                 ftol=1e-4,
                 max_nfev=40,
             )
             params[free] = result.x
-        squares = self.misfit(self.model(params)[0]) ** 2
-        return params, float(2 * _OUTLIER**2 * (np.sqrt(1 + squares / _OUTLIER**2) - 1).sum())
+        squares = self.residuals(self.model(params)[0]) ** 2
+        return params, float(2 * _OUTLIER_SIGMAS**2 * (np.sqrt(1 + squares / _OUTLIER_SIGMAS**2) - 1).sum())
 
     def fit_background(self, *, free_gain: bool) -> tuple[Array, float]:
         rest = np.log(np.maximum(self.power - self.known, 0.1 * self.power))
@@ -197,7 +207,7 @@ def fit_raised(measurement: Measurement, known: Array, fit: Fit) -> Fit | None:
     params, raised_deviance = bands.optimise(start + np.array([0, 0, 0, 1]), np.append(free[:3], True), most_gain=60)
     model, derivatives = bands.model(params)
     dominated = derivatives[:, 3] > model / 3
-    is_better = raised_deviance < deviance - _PEAK_EVIDENCE and params[3] > np.log(_LEAST_RAISE)
+    is_better = raised_deviance < deviance - _PEAK_EVIDENCE and params[3] > np.log(_LEAST_GAIN)
     return bands.to_fit(params) if is_better and dominated.any() and bands.explains(model, dominated) else None
 
 
@@ -216,7 +226,7 @@ def fit_resonances(measurement: Measurement, smooth: Array, start: Fit, known: A
         return replace(better, power_law=better.power_law if drifts else fit.power_law), deviance
 
     fit, deviance = improved(start)
-    # A low or wide peak may stand for a misfit of the background, and drift for a peak at DC. Each must earn its place.
+    # A low or wide peak may only patch the background, and drift may only mimic a peak at DC. So try without each.
     for index in reversed(range(len(fit.peaks))):
         peak = fit.peaks[index]
         beneath = fit.background(peak.center) + (0 if known is None else np.interp(peak.center, bands.bins, known))

@@ -14,21 +14,24 @@ from .._types import Array
 from ..estimation.measurement import Measurement
 from .smoothing import Smooth
 
-# A hump ends where it has come down to this many times the background.
+# A hump ends where level / background has fallen to this.
 _FOOT = 1.02
-# The fall in deviance that earns a hump its place.
+# The fall in deviance that a hump needs.
 _EVIDENCE = 40.0
-# A valley parts two humps if both are this many times as high.
+# A valley separates two humps if both exceed it by this factor.
 _VALLEY = 2.5
-# Beside a taller hump or a line, one below this share of the background is ripple in the background.
+# Beside a taller hump or a line, a hump with less contrast than this is ripple in the background.
 _RIPPLE = 0.3
-# From half its height to a tenth, a resonance widens three times, and a second-order filter 1.7 times.
-_GENTLE = 2.0
-# Those widths are taken at these shares of the height.
-_SHOULDER, _SKIRT = 0.5, 0.1
-# A hump reaches DC if its lower edge is below the first share of its upper one. It has its top there if its lowest
-# third keeps the second share of its height.
-_NEAR_DC, _LEVEL_TOP = 1 / 8, 0.7
+# The fractions of its height at which a hump's two widths are taken.
+_SHOULDER = 0.5
+_SKIRT = 0.1
+# The shape factor, skirt width / shoulder width, from which a hump may be a resonance. A Lorentzian has 3, and a
+# second-order low-pass 1.7.
+_GENTLE_SHAPE_FACTOR = 2.0
+# A hump reaches DC if lower edge / upper edge is less than this.
+_NEAR_DC = 1 / 8
+# It peaks at DC if its lowest third has this fraction of its height.
+_LEVEL_TOP = 0.7
 
 
 @dataclass(frozen=True)
@@ -39,15 +42,16 @@ class Hump:
     low: float
     high: float
     height: float
-    # The most that it stands above the background, in units of that.
+    # The largest (level − background) / background.
     contrast: float
     # False if its sides are plainly steeper than those of a resonance.
     is_gentle: bool
-    tops_out_at_dc: bool
+    peaks_at_dc: bool
 
 
 def find_humps(measurement: Measurement, smooth: Smooth, background: Array, *, beside_lines: bool) -> list[Hump]:
     ratio = smooth.level / background
+    # Each bin's fall in Whittle deviance, if the smoothed level replaces the background.
     gains = 2 * measurement.averages * (measurement.power / background * (1 - 1 / ratio) - np.log(ratio))
     lower, upper = smooth.bound(-2) - background, smooth.bound(2) - background
     humps = []
@@ -63,7 +67,7 @@ def find_humps(measurement: Measurement, smooth: Smooth, background: Array, *, b
 
 @kernel("void(f8[::1], f8[::1], b1[::1])")
 def _mark_valleys(lower: Array, upper: Array, found: Array) -> None:
-    """Given bounds on the excess, the bins that lie surely far below a top on either side."""
+    """Given confidence bounds on the excess, mark the minima that lie well below a maximum on either side."""
     top = bottom = 0
     for i in range(len(lower)):
         if lower[top] > _VALLEY * upper[bottom] and lower[i] > _VALLEY * upper[bottom]:
@@ -78,7 +82,7 @@ def _mark_valleys(lower: Array, upper: Array, found: Array) -> None:
 def _describe(measurement: Measurement, smooth: Smooth, background: Array, lower: Array, bins: slice) -> Hump:
     freqs, steps, excess = measurement.freqs[bins], measurement.steps[bins], (smooth.level - background)[bins]
     contrast = float((excess / background[bins]).max())
-    # Where drift is strong, its own scatter would pass for the top of the hump.
+    # Where drift is strong, its variance would pass for the top of the hump.
     is_sure = excess / background[bins] >= min(contrast / 4, 1)
     top = int(np.where(is_sure, lower[bins], -np.inf).argmax())
 
@@ -92,6 +96,6 @@ def _describe(measurement: Measurement, smooth: Smooth, background: Array, lower
     lowest_third = np.abs(freqs) < max(abs(low), abs(high)) / 3
     starts_at_dc = low < _NEAR_DC * high and high > 0 and bool(lowest_third.any())
     is_level_at_dc = starts_at_dc and np.median(excess[lowest_third]) > _LEVEL_TOP * excess[top]
-    tops_out_at_dc = is_level_at_dc and freqs[top] < high / 3
-    is_steep = far_high - far_low < _GENTLE * (high - low) and (tops_out_at_dc or not is_cut_off)
-    return Hump(bins, low, high, float(excess[top]), contrast, not is_steep, bool(tops_out_at_dc))
+    peaks_at_dc = is_level_at_dc and freqs[top] < high / 3
+    is_steep = far_high - far_low < _GENTLE_SHAPE_FACTOR * (high - low) and (peaks_at_dc or not is_cut_off)
+    return Hump(bins, low, high, float(excess[top]), contrast, not is_steep, bool(peaks_at_dc))

@@ -16,30 +16,34 @@ from ..estimation.measurement import Measurement
 from ..estimation.windows import skirts
 from .part import Part
 
-# More than this is a comb, which is better seen as a whole.
+# More lines than this are a comb, which is better treated as a hump.
 _MOST_LINES = 100
-# The deviance that a line needs. Chance does not reach it in a million bins.
+# The deviance that a line needs: 6σ, which chance does not reach in a million bins.
 _EVIDENCE = 36.0
-# How many bins beyond the window's main lobe a line may wander to either side, and what share of its frequency.
-_WANDERS, _MOST_WANDER = (0, 1, 2, 4, 6), 0.01
-# Bins that are averaged to find the level beside a line.
-_BESIDE = 4
-# A resonance keeps falling beyond its top. A line's flanks fall by less than this share of its height.
+# In bins beyond the window's main lobe: the widenings that are tried for a line that wanders.
+_WANDERS = (0, 1, 2, 4, 6)
+# The most that a line may wander, as a fraction of its frequency.
+_MOST_WANDER = 0.01
+# The bins that are averaged for the level beside a line.
+_BESIDE_BINS = 4
+# A resonance keeps falling beyond its peak. A line's flanks fall by less than this fraction of its height.
 _FLANK = 0.004
-# Only a peak this many times its surroundings can be told from a narrow hump when it is wider than the window.
+# Height / surroundings, from which a peak that is wider than the window can still be told from a narrow hump.
 _TALL = 30.0
-# Nearer to DC than this many bins, a peak can be told from drift only by having no mirror image.
+# In bins. Nearer to DC, a peak can be told from drift only by having no mirror image.
 _BINS_FROM_DC = 3.5
-# A bin is hidden where the window's skirts could make this share of it.
+# A bin is hidden where the window's leakage could account for this fraction of it.
 _HIDDEN = 0.2
-# No frequency is trusted more closely than this share of a bin, nor of what taps as long as a segment resolve.
+# In bins: the least standard deviation of a line's frequency.
 _LEAST_SPREAD = 0.04
-# A line is drawn as a Gaussian, at these standard deviations.
+# In standard deviations: the points at which a line's Gaussian shape is tabulated.
 _NODES = np.linspace(-5, 5, 21)
-# With less deviance than this between two levels beside a peak, the spectrum has stopped falling.
-_STOPPED = 6.0
-# A peak is the highest of the first number of bins, and is compared with the median of the second to either side.
-_TOP_BINS, _AROUND = 5, 20
+# With less deviance than this between a near and a far level beside a peak, the spectrum has stopped falling.
+_LEVEL_DEVIANCE = 6.0
+# A candidate is the maximum of this many bins ...
+_TOP_BINS = 5
+# ... and is compared with the median of this many to either side.
+_MEDIAN_BINS = 20
 
 
 @dataclass(frozen=True)
@@ -79,7 +83,7 @@ def lift_lines(measurement: Measurement, known: Array | None = None) -> tuple[li
 
 
 def _deviance(ratio: Array | float, count: Array | float) -> Array:
-    """Of a level that is `ratio` times what was expected, and 0 if it is less."""
+    """The one-sided Whittle deviance of `count` averages, where `ratio` = measured / expected."""
     ratio = np.maximum(ratio, 1)
     return 2 * count * (ratio - 1 - np.log(ratio))
 
@@ -91,7 +95,7 @@ def _candidates(measurement: Measurement) -> Array:
     freqs = measurement.freqs[tops]
     is_one_sided = measurement.is_complex & (power[tops] > _TALL * np.interp(-freqs, measurement.freqs, power))
     tops = tops[is_one_sided | (np.abs(freqs) > _BINS_FROM_DC * measurement.band[0])]
-    around = np.pad(power, _AROUND, "reflect")[tops[:, None] + np.arange(0, 2 * _AROUND + 1, 2)]
+    around = np.pad(power, _MEDIAN_BINS, "reflect")[tops[:, None] + np.arange(0, 2 * _MEDIAN_BINS + 1, 2)]
     ratio = power[tops] / (np.median(around, axis=1) + 1e-300)
     tops = tops[_deviance(ratio, 2 * measurement.averages[tops]) > _EVIDENCE]
     return tops[np.argsort(-power[tops])]
@@ -102,7 +106,10 @@ def _as_peak(measurement: Measurement, top: int) -> _Peak | None:
     power, count = measurement.power, 2 * measurement.averages[top]
 
     def level_beyond(distance: int) -> float:
-        sides = power[max(top - distance - _BESIDE, 0) : max(top - distance, 0)], power[top + distance + 1 :][:_BESIDE]
+        sides = (
+            power[max(top - distance - _BESIDE_BINS, 0) : max(top - distance, 0)],
+            power[top + distance + 1 :][:_BESIDE_BINS],
+        )
         return max((float(side.mean()) for side in sides if len(side)), default=math.inf)
 
     main_lobe = math.ceil(1.3 * measurement.bandwidth)
@@ -111,8 +118,8 @@ def _as_peak(measurement: Measurement, top: int) -> _Peak | None:
             break
         reach = main_lobe + wander
         beside, further = level_beyond(reach) + 1e-300, level_beyond(2 * reach + 2) + 1e-300
-        stands_out = _deviance(power[top] / beside, count) > _EVIDENCE * (1 + 2 / _BESIDE)
-        is_level = _deviance(beside / further, count) < _STOPPED and (wander < 1 or power[top] > _TALL * beside)
+        stands_out = _deviance(power[top] / beside, count) > _EVIDENCE * (1 + 2 / _BESIDE_BINS)
+        is_level = _deviance(beside / further, count) < _LEVEL_DEVIANCE and (wander < 1 or power[top] > _TALL * beside)
         bins = slice(max(top - reach, 0), top + reach + 1)
         if stands_out and (is_level or beside - further < _FLANK * power[top]) and power[bins].mean() > beside:
             return _Peak(top, bins, beside)
@@ -154,7 +161,7 @@ def _difference_gain(measurement: Measurement, freqs: Array | float) -> Array:
 
 
 def _leakage(measurement: Measurement, line: Part) -> Array:
-    """The most that the window spreads of `line` into each bin."""
+    """An upper bound on the spectral leakage of `line` into each bin."""
     rate, steps = measurement.samp_rate, measurement.steps
     distance = np.abs(measurement.freqs - line.center)
     distance = np.maximum(np.minimum(distance, rate - distance) - line.width / 2, 0)

@@ -1,4 +1,4 @@
-"""One thing that a spectrum holds."""
+"""One component of a spectrum: the floor, the drift, a line or a hump."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -12,7 +12,7 @@ KINDS = ("floor", "drift", "lines", "humps")
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Part:
-    """`width` is in Hz, between the points of half the `height`. `power` counts both signs of frequency."""
+    """`width` is the full width at half `height`, in Hz. `power` counts both signs of frequency."""
 
     kind: str
     center: float
@@ -20,11 +20,11 @@ class Part:
     height: float
     power: float
     density: Callable[[Array], Array]
-    # Frequencies that it takes, beyond the measured ones, to draw the density.
+    # Frequencies, besides the measured ones, that are needed to resolve the density.
     nodes: Array = field(default_factory=lambda: np.zeros(0))
     # A line or a resonance is one thing, which a band takes or leaves whole.
     is_indivisible: bool = False
-    # A gentle rise towards DC that levels off, which may as well be called drift.
+    # A low-pass hump at DC, which could equally be drift.
     is_slow: bool = False
     # It lies in an empty band, and is far too faint to be what the stream is for.
     is_negligible: bool = False

@@ -11,16 +11,17 @@ from .._types import Array
 from ..estimation.measurement import Measurement
 
 _SWEEPS = 4
-# A line is this many times as high as the bins three away from it.
-_LINE = 12.0
-# Its height times its averages must reach this, which chance does not in a million bins.
+# A line exceeds the bins three away from it by this factor ...
+_LINE_CONTRAST = 12.0
+# ... and contrast · averages must reach this, which chance does not in a million bins.
 _LINE_EVIDENCE = 40.0
-# Within so many bins of DC, the two flanks of a power law meet on a complex stream, and are no line.
+# In bins. Nearer to DC on an IQ stream, the two flanks of a power law meet, and are no line.
 _BINS_FROM_DC = 3.5
-# The window's skirts go on for as long as each bin is this many times the next.
+# The window's leakage extends for as long as each bin exceeds the next by this factor.
 _SKIRT_FALL = 1.5
-# In a wide band, a bin counts for less once it is the first number times the model, and the second in deviations.
-_OUTLYING, _OUTLYING_SIGMAS = 2.0, 4.0
+# In a wide band, measured / model is compressed logarithmically beyond max(_OUTLYING, 1 + _OUTLYING_SIGMAS·σ).
+_OUTLYING = 2.0
+_OUTLYING_SIGMAS = 4.0
 
 
 def refine(
@@ -34,8 +35,8 @@ def refine(
     """Correct `guess` until ``known + guess`` explains the measurement.
 
     Bands from the whole spectrum down to single bins are tested in turn. A band is rescaled only if its misfit is
-    significant, so noise in the estimate is dropped while real lines and slopes are kept. `evidence` is the deviance
-    that a band needs beyond what the largest of so many would reach by chance.
+    significant, so noise in the estimate is dropped while real lines and slopes are kept. A band needs a deviance of
+    2·ln(number of bands) + `evidence`.
     """
     power = measurement.power
     scale = np.median(power) or power.max()
@@ -55,7 +56,7 @@ def find_lines(measurement: Measurement, smooth: Array) -> list[slice]:
     """The bins of each peak that is too narrow to be resolved, down to where the window's skirts end."""
     inner, power = smooth[3:-3], measurement.power
     beside = np.maximum(smooth[:-6], smooth[6:])
-    stands_out = (inner > _LINE * beside) & (power[3:-3] >= np.maximum(power[2:-4], power[4:-2]))
+    stands_out = (inner > _LINE_CONTRAST * beside) & (power[3:-3] >= np.maximum(power[2:-4], power[4:-2]))
     stands_out &= power[3:-3] * measurement.averages[3:-3] > _LINE_EVIDENCE * beside
     stands_out &= np.abs(measurement.freqs[3:-3]) > _BINS_FROM_DC * measurement.band[0]
     lines = []

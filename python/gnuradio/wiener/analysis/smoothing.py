@@ -12,14 +12,16 @@ import numpy as np
 from .._types import Array
 from ..estimation.measurement import Measurement
 
-# A change of this many standard deviations begins to count as real, and of this many counts in full.
-_DOUBTFUL, _CERTAIN = 3.5, 5.0
-# Neighbouring bins share data, so one bin alone is worth this many more than its share of a wide band.
+# In standard deviations: a soft threshold on the change. The widening starts to stop at the lower one.
+_LOWER_SIGMAS = 3.5
+_UPPER_SIGMAS = 5.0
+# Neighbouring bins are correlated, so a band of n bins holds (n + this) times a bin's independent values.
 _SHARED_BINS = 0.9
-# Bins this far apart are independent under any of the usual windows.
-_APART = 4
-# The median of a standard normal's magnitude.
+# In bins: a distance at which bins are independent under any of the usual windows.
+_INDEPENDENT_BINS = 4
+# The median of |x| for a standard normal x.
 _MEDIAN_DEVIATION = 0.6745
+# The fewest bins from which their variance is estimated.
 _BINS_TO_JUDGE_SCATTER = 64
 
 
@@ -47,8 +49,8 @@ def smooth(measurement: Measurement, guess: Array) -> Smooth:
         change = 2 * np.sqrt(count) * np.abs(level / wider - 1)
         change = np.maximum(change, np.maximum(*_neighbours(change, step)))
         # At most widths, few bins stop.
-        bins = np.flatnonzero((change > _DOUBTFUL) & (kept < 1))
-        more = np.maximum(np.minimum((change[bins] - _DOUBTFUL) / (_CERTAIN - _DOUBTFUL), 1), kept[bins])
+        bins = np.flatnonzero((change > _LOWER_SIGMAS) & (kept < 1))
+        more = np.maximum(np.minimum((change[bins] - _LOWER_SIGMAS) / (_UPPER_SIGMAS - _LOWER_SIGMAS), 1), kept[bins])
         log_level[bins] += (more - kept[bins]) * np.log(level[bins])
         variance[bins] += (more - kept[bins]) / count[bins]
         level, averages, kept[bins], step = wider, wider_averages, more, 2 * step
@@ -57,7 +59,7 @@ def smooth(measurement: Measurement, guess: Array) -> Smooth:
     return Smooth(guess * np.exp(log_level), np.sqrt(variance))
 
 
-def with_honest_averages(measurement: Measurement) -> Measurement:
+def with_effective_averages(measurement: Measurement) -> Measurement:
     """A file on repeat, or a stream of bursts, holds fewer independent values than its length says.
 
     The scatter between nearby bins shows how many. Each stage of the estimator is judged by itself.
@@ -65,15 +67,15 @@ def with_honest_averages(measurement: Measurement) -> Measurement:
     power, averages = measurement.power, measurement.averages.copy()
     for bins in measurement.stages():
         if len(bins) >= _BINS_TO_JUDGE_SCATTER:
-            left, right = power[bins[:-_APART]], power[bins[_APART:]]
+            left, right = power[bins[:-_INDEPENDENT_BINS]], power[bins[_INDEPENDENT_BINS:]]
             contrast = np.abs(left - right) / (left + right + 1e-300)
-            scatter = np.median(contrast * np.sqrt(2 * (1 + _SHARED_BINS) * averages[bins[_APART:]]))
+            scatter = np.median(contrast * np.sqrt(2 * (1 + _SHARED_BINS) * averages[bins[_INDEPENDENT_BINS:]]))
             averages[bins] /= max(scatter / _MEDIAN_DEVIATION, 1) ** 2
     return replace(measurement, averages=averages)
 
 
 def _effective_bins(step: int) -> float:
-    """Of the triangle that reaches `step` bins to either side."""
+    """(Σw)² / Σw², for triangular weights w that reach `step` bins to either side."""
     return 3 * step**3 / (2 * step**2 + 1)
 
 

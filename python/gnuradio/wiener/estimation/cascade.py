@@ -10,16 +10,17 @@ import numpy as np
 
 from .._types import Array
 from ..transforms.decimation import RATIO, TAPS, Decimator
-from .change import SPAN_IN_SEGMENTS, is_plainly_upset, review
+from .change import SPAN_IN_SEGMENTS, has_gross_change, review
 from .welch import Stage
 from .windows import Window
 
+# In samples: the shortest segment, for the first estimate.
 _SHORTEST = 128
-# The share of a decimated stage's rate that is free of aliases and droop.
+# The fraction of a decimated stage's rate that is free of aliases and droop.
 _CLEAN_BAND = 0.25
 _TAP_TIMES = np.arange(TAPS) - (TAPS - 1) / 2
 _PHASES = (np.sinc(_TAP_TIMES / RATIO) * np.kaiser(TAPS, 12.3)).reshape(-1, RATIO)
-# With phases of equal sum nothing folds onto DC, where the differences are faint and the slowest stages look.
+# With equal DC gain in each polyphase branch nothing aliases to DC, where the differences are faintest.
 _LOW_PASS = (_PHASES / _PHASES.sum(axis=0) / RATIO).ravel().astype(np.float32)
 # These take nearly all of the time, so they are the ones to rest when there is too little.
 _FAST_STAGES = 2
@@ -73,22 +74,22 @@ class Cascade:
             stage.fade(factor)
 
     def settle(self) -> None:
-        """Take all that has come so far as the past."""
+        """Merge all segments into the settled average, with no test for a change."""
         top, self._unreviewed = self._stages[0], 0
         top.settled.absorb(top.suspect)
         top.settled.absorb(top.recent)
 
     def forget_changes(self) -> float:
-        """Once a span of fresh segments is in, drop the past where it differs. Returns the share of bins changed."""
+        """Once a span of fresh segments is in, drop the past where it differs. Returns the fraction of bins changed."""
         top = self._stages[0]
         if not top.recent.count.any():
             return 0.0
         is_span_over = self._unreviewed >= SPAN_IN_SEGMENTS * top.window.length
-        if not (is_span_over or (self._channels == 1 and is_plainly_upset(top))):
+        if not (is_span_over or (self._channels == 1 and has_gross_change(top))):
             return 0.0
         self._unreviewed = 0
-        changed, upset = review(top)
-        lowest = np.abs(top.cycles[changed | upset]).min(initial=1.0)
+        changed, transient = review(top)
+        lowest = np.abs(top.cycles[changed | transient]).min(initial=1.0)
         for level, stage in enumerate(self._stages):
             if level and lowest <= _CLEAN_BAND / RATIO**level:
                 stage.fade(0.0)

@@ -2,7 +2,7 @@
 
 The latest span of segments is compared with the settled average, by a likelihood ratio in bands of doubling width. A
 band that differs is only suspect. If it still differs after the next span, its past is dropped; if not, the suspect
-span joins the average, unless it was gross.
+span joins the average, unless it would dominate that.
 """
 
 import numpy as np
@@ -11,52 +11,53 @@ from .._jit import kernel
 from .._types import Array
 from .welch import Stage, Sum
 
-# The spectrum is checked for changes after each span of this many segment lengths, or sooner if it is plainly upset.
+# In segment lengths: the span after which the spectrum is tested for a change.
 SPAN_IN_SEGMENTS = 8
 # A change takes two whole spans to confirm, after the one in which it began.
 SEGMENTS_TO_RELEARN = 3 * SPAN_IN_SEGMENTS
-# A band has changed if its power moved by this factor, and by this many standard deviations.
+# A band differs if its power has moved by this factor, and by this many standard deviations.
 _FACTOR = 2.0
 _SIGMAS = 6.5
-# An upset this much larger still would never be averaged away.
-_GROSS = 4.0
-# One that is this much larger ends its span early, since no mood of a stream explains it.
-_PLAIN = 16.0
-# A change in most of the band is one in all of it. But what lies below this share of the rate takes longest to learn,
-# and is spared if it shows none.
+# A transient of this times _FACTOR would never be averaged away, and is dropped.
+_TRANSIENT_MARGIN = 4.0
+# A difference of this times _FACTOR ends its span early, since no ordinary fluctuation explains it.
+_GROSS_MARGIN = 16.0
+# In cycles per sample. A change in most of the band resets all of it, except that what lies below this takes longest
+# to learn, and is spared if it shows no change.
 _LOW_END = 1 / 16
-# What happens in an empty band is no news. That is below the first share of the level that the second share lies under.
-_EMPTY, _FILLED = 0.03, 0.6
+# Both spectra are padded by _PADDING times their _FILLED_QUANTILE, so that a change in an empty band is ignored.
+_PADDING = 0.03
+_FILLED_QUANTILE = 0.6
 
 
-def is_plainly_upset(stage: Stage) -> bool:
-    return bool(stage.settled.count.any() and _changed(stage, stage.recent, _PLAIN).any())
+def has_gross_change(stage: Stage) -> bool:
+    return bool(stage.settled.count.any() and _changed(stage, stage.recent, _GROSS_MARGIN).any())
 
 
 def review(stage: Stage) -> tuple[Array, Array]:
-    """Settle the stage's recent segments. Returns the bins that changed for good, and those that had a passing upset.
+    """Settle the stage's recent segments. Returns the bins that changed for good, and those with a transient.
 
-    Real streams have their moods, so it takes two differing spans in a row to count as a change.
+    Real streams fluctuate, so it takes two differing spans in a row to count as a change.
     """
     suspected = stage.suspect.count > 0
-    differs, upset = np.zeros((2, len(suspected)), bool)
+    differs, transient = np.zeros((2, len(suspected)), bool)
     if stage.settled.count.any():
         differs = _changed(stage, stage.recent, 1.0)
     if not (suspected.any() or differs.any()):
         stage.settled.absorb(stage.recent)
-        return differs, upset
+        return differs, transient
     if suspected.any():
-        upset = suspected & ~differs & _changed(stage, stage.suspect, _GROSS)
+        transient = suspected & ~differs & _changed(stage, stage.suspect, _TRANSIENT_MARGIN)
     changed = differs & suspected
     if changed.mean() > 0.5:
         is_low = np.abs(stage.cycles) <= _LOW_END
         changed = ~is_low | _has_changed_within(stage, is_low)
     stage.settled.scale(~changed)
-    stage.suspect.scale(~(changed | upset))
+    stage.suspect.scale(~(changed | transient))
     stage.settled.absorb(stage.suspect)
     stage.settled.absorb(stage.recent, where=changed | ~differs)
     stage.suspect.absorb(stage.recent)
-    return changed, upset
+    return changed, transient
 
 
 def _has_changed_within(stage: Stage, bins: Array) -> bool:
@@ -76,19 +77,19 @@ def _changed(stage: Stage, recent: Sum, margin: float) -> Array:
     witnesses = before.shape[1] - 1
     if not witnesses:
         gain = stage.difference_gain[:, None]
-        empty = _EMPTY * np.partition(before / gain, rank := int(_FILLED * len(gain)), axis=0)[rank] * gain
-        return _differ(before + empty, after + empty, *averages, margin * _FACTOR)
-    # Does the past coupling leave far more of the recent primary than the recent coupling does? Couplings fitted to
-    # few segments flatter those segments, and fit others that much worse.
-    past_trust, recent_trust = (np.maximum(1 - witnesses / np.maximum(each.count, 1), 0.1) for each in (past, recent))
-    stale = _residual(recent, past) * past_trust
-    fresh = np.minimum(_residual(recent, recent) / recent_trust, stale)
-    # A change of level alone is no news: it is the coupling that is learnt.
+        padding = _PADDING * np.partition(before / gain, rank := int(_FILLED_QUANTILE * len(gain)), axis=0)[rank] * gain
+        return _differ(before + padding, after + padding, *averages, margin * _FACTOR)
+    # Does the past coupling leave far more of the recent primary than the recent coupling does? A fit of k witnesses
+    # to n segments understates its own residual by 1 − k/n, and overstates that of other segments by as much.
+    past_bias, recent_bias = (np.maximum(1 - witnesses / np.maximum(each.count, 1), 0.1) for each in (past, recent))
+    stale = _residual(recent, past) * past_bias
+    fresh = np.minimum(_residual(recent, recent) / recent_bias, stale)
+    # A change of level alone does not matter: it is the coupling that is learnt.
     return _differ(fresh[:, None], stale[:, None], *averages, margin * _FACTOR * (1 + witnesses / 4))
 
 
 def _differ(before: Array, after: Array, averages_before: Array, averages_after: Array, factor: float) -> Array:
-    """Compare the columns in bands of doubling width, given the averages behind each bin."""
+    """The bins in which any column differs, by a likelihood ratio test in bands of doubling width."""
     # The bins beside DC follow drift, which never settles. They go with their neighbours.
     found, first, end = np.zeros(len(before), bool), 3, len(before) - 2
     if end <= first:
@@ -124,7 +125,7 @@ def _mark_differences(old: Array, new: Array, n_old: Array, n_new: Array, factor
 
 
 def _residual(spectra: Sum, fitted_to: Sum) -> Array:
-    """What is left of the first channel of `spectra` by the coupling that is best for `fitted_to`."""
+    """The residual spectrum of the first channel of `spectra`, under the coupling that is best for `fitted_to`."""
     identity = np.eye(fitted_to.total.shape[1] - 1)
     witnesses = fitted_to.total[:, 1:, 1:] * (1 + 1e-9 * identity) + 1e-300 * identity
     coupling = np.linalg.solve(witnesses, fitted_to.total[:, 1:, :1])[..., 0]

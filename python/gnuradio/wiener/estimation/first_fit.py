@@ -14,15 +14,20 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from .._types import Array
 
-# Over all witnesses. A record must also hold this many samples for each tap.
-_MOST_TAPS, _SAMPLES_PER_TAP = 96, 6
+# Over all witnesses.
+_MOST_TAPS = 96
+# The record must hold this many samples for each tap.
+_SAMPLES_PER_TAP = 6
+# Of Cochrane-Orcutt iteration.
 _ROUNDS = 2
 # Relative to the power of each witness's first differences. Without it, duplicates would get huge, opposite taps.
 _RIDGE = 1e-4
-# Of the primary's power: what double precision can resolve.
+# The fraction of the primary's power that double precision can resolve.
 _LEAST_ERROR = 1e-12
-# In units of its own noise: what a tap costs on fresh samples, and what the whole fit must gain to be more than chance.
-_TAP_COST, _EVIDENCE = 3.0, 30.0
+# The order minimises n·ln(error / power) + _TAP_COST·taps, as in Akaike's criterion ...
+_TAP_COST = 3.0
+# ... and that minimum must be below −_EVIDENCE, or the fit is chance.
+_EVIDENCE = 30.0
 
 
 def fit_coupling(primary: Array, witnesses: Array) -> Array | None:
@@ -43,7 +48,7 @@ def fit_coupling(primary: Array, witnesses: Array) -> Array | None:
 
 
 def _least_squares(streams: Array, length: int) -> Array | None:
-    """With as many of `length` taps as earn their place. One factorisation gives the error for every number."""
+    """With the best order up to `length`. One Cholesky factorisation gives the error of every order."""
     count = len(streams) - 1
     # A column for each lag of each witness, the latest first.
     columns = sliding_window_view(streams[1:], length, axis=1)[..., ::-1].transpose(1, 2, 0).reshape(-1, length * count)

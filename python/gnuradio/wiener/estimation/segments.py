@@ -77,7 +77,7 @@ def _whole(floats: Array, real_at: int, imag_at: int, setup: Setup, spectrum: Ar
 
 @inlined
 def transform(floats: Array, real_at: int, imag_at: int, setup: Setup, spectrum: Array) -> None:
-    """Of the segment whose parts begin at those places in `floats`. With `imag_at` negative, it is real."""
+    """Transform the segment whose parts begin at these indices of `floats`. A negative `imag_at` means it is real."""
     if setup[2]:
         _in_pieces(floats, real_at, imag_at, setup, spectrum)
     else:

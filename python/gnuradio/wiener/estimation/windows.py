@@ -58,7 +58,7 @@ class Window:
 
     @cached_property
     def independence(self) -> float:
-        """The independent values that one bin of one segment adds to a wide band, given that neighbours share data."""
+        """The independent values that one bin of one segment adds to a wide band, allowing for window and overlap."""
         squares = self.samples**2
         shared = sum(2 * (squares[shift:] * squares[:-shift]).sum() for shift in range(self.hop, self.length, self.hop))
         return self.power**2 / (self.length * float((squares**2).sum() + shared))
@@ -66,20 +66,20 @@ class Window:
 
 @dataclass(frozen=True)
 class Skirts:
-    """How a window spreads a tone. `spread` is the variance of its main lobe, in bins²."""
+    """A window's spectral leakage. `spread` is the variance of its main lobe, in bins²."""
 
     distances: Array
     log_levels: Array
     spread: float
 
     def envelope(self, distances: Array) -> Array:
-        """The most that falls in a bin so many bins from the tone, as a share of the tone's power."""
+        """An upper bound on the fraction of a tone's power that leaks into a bin at these `distances`, in bins."""
         return np.exp(np.interp(distances, self.distances, self.log_levels, right=-np.inf))
 
 
 @cache
 def skirts(name: str) -> Skirts:
-    """Counted in bins, they hardly depend on the length."""
+    """In bins, the leakage hardly depends on the window's length."""
     window, finer = Window(name, 2048, 0), 8
     levels = np.abs(np.fft.rfft(window.samples, finer * window.length)) ** 2 / (window.power * window.length)
     distances = np.arange(len(levels)) / finer

@@ -14,12 +14,14 @@ from ..solver.problem import Problem
 from ..solver.taps import solve_in_delays
 from .job import WORTHWHILE, JobProblem
 
-# The taps reach so far to either side: at first, and at most. The last solve takes about a second.
-_SHORTEST, LONGEST_REACH = 16, 2**14
-# Longer taps are not tried once the error is within this share of the limit.
+# In samples: the one-sided length of the taps at first, and at most. The longest solve takes about a second.
+_SHORTEST = 16
+LONGEST_REACH = 2**14
+# Longer taps are not tried once the error is within this fraction of the non-causal limit.
 _TOLERANCE = 0.005
-# The grid has so many points for each tap, as strong lines need, but no fewer than the second number.
-_GRID_PER_TAP, _LEAST_GRID = 16, 2**15
+# Points of the frequency grid, for each tap and in all. Strong lines need that many.
+_GRID_PER_TAP = 16
+_LEAST_GRID = 2**15
 _MOST_PREDICTOR_TAPS = 2048
 
 
@@ -33,7 +35,7 @@ class Smoother:
     predictor: Array
 
     def continued(self, samples: Array, count: int, *, backwards: bool) -> Array:
-        """What comes after these samples, or before them."""
+        """Extrapolate by linear prediction, for `count` samples after these, or before them."""
         known = np.nan_to_num(samples[::-1] if backwards else samples, nan=0, posinf=0, neginf=0)
         oldest_first = (self.predictor.conj() if backwards else self.predictor)[::-1]
         order = len(oldest_first)
@@ -44,7 +46,7 @@ class Smoother:
 
 
 def design_smoother(posed: JobProblem, samples: int, ntaps: int | None) -> Smoother:
-    """For a recording of so many samples."""
+    """`samples` is the length of the recording."""
     problem = posed.problem
     longest = min(max(samples // 2, _SHORTEST), LONGEST_REACH) if ntaps is None else ntaps // 2
     reach = longest if ntaps else _SHORTEST
@@ -58,9 +60,8 @@ def design_smoother(posed: JobProblem, samples: int, ntaps: int | None) -> Smoot
     if error > WORTHWHILE * (posed.noise_power or 0):
         taps, reach, error = np.ones(1), 0, posed.noise_power or 0
     forecast = replace(problem, s_xy=problem.power[:, None], s_xx=problem.power, horizon=1)
-    return Smoother(
-        taps, reach, error, _solve(forecast, min(max(2 * reach, _SHORTEST), samples // 2, _MOST_PREDICTOR_TAPS))
-    )
+    order = min(max(2 * reach, _SHORTEST), samples // 2, _MOST_PREDICTOR_TAPS)
+    return Smoother(taps, reach, error, _solve(forecast, order))
 
 
 def _solve(problem: Problem, ntaps: int) -> Array:
