@@ -1,7 +1,7 @@
 """The streaming spectrum estimator: screen, cascade and memory.
 
-Samples wait in a buffer until a block is full or a measurement is wanted. Only the watch for a jump in level sees them
-as they come. At a jump the record is set aside and a new one begins, and if the old level returns, so does its record.
+Samples wait in a buffer until a block is full or a measurement is wanted. Only the detector of jumps in level sees
+them as they come. At a jump the record is set aside and a new one begins. If the old level returns, so does its record.
 """
 
 import itertools
@@ -15,7 +15,7 @@ from .. import _checks
 from .._types import Array
 from ..transforms.planes import separate
 from . import level
-from .bursts import BurstWatch
+from .bursts import BurstDetector
 from .carrier import CarrierDetector
 from .cascade import Cascade
 from .change import SPAN_IN_SEGMENTS
@@ -23,16 +23,20 @@ from .measurement import Bursts, Measurement
 from .screen import FRAME, Screen
 from .windows import Window
 
+# In samples: the most that wait in the buffer.
 _BLOCK = 2**18
 # Each begins only once the record is long enough for it. The last resolves a ten-billionth of the sample rate.
 MAX_STAGES = 12
-# Of the second differences' power.
+# The white floor that is added to every spectrum, as a fraction of the second differences' power.
 _FLOOR = 1e-10
-# The screen has nothing to judge the first frames by. They held a glitch if they are so much louder than the last one.
-_OPENING_FRAMES, _FALSE_START = 3, 1e4
-# After a calm of so many seconds, or samples if they take longer, a jump in level always starts a new record.
-_CALM_SECONDS, _CALM_SAMPLES = 30.0, 2**18
-# A level that comes and goes within so many samples need not have been a signal.
+# The screen has no baseline for this many first frames ...
+_OPENING_FRAMES = 3
+# ... so they are dropped as a glitch if one has this multiple of the last one's energy.
+_FALSE_START = 1e4
+# The longest hold-off between two jumps in level is the longer of these.
+_HOLD_OFF_SECONDS = 30.0
+_HOLD_OFF_SAMPLES = 2**18
+# In samples. A level that returns within this time need not have been a signal.
 _LONGEST_GLITCH = 1024
 # A mean that grows by this factor at a jump in level has come with a new signal.
 _NEW_MEAN = 3.0
@@ -88,8 +92,8 @@ class Estimator:
 
     def _start(self) -> None:
         self._record = self._set_aside = self._new_record()
-        self._levels = level.LevelWatch(max(_CALM_SECONDS * self.samp_rate, _CALM_SAMPLES))
-        self._bursts, self._carrier = BurstWatch(self.samp_rate, self._parts), CarrierDetector()
+        self._jumps = level.JumpDetector(max(_HOLD_OFF_SECONDS * self.samp_rate, _HOLD_OFF_SAMPLES))
+        self._bursts, self._carrier = BurstDetector(self.samp_rate, self._parts), CarrierDetector()
         self._filled, self.has_jumped = 0, False
 
     def _new_record(self) -> _Record:
@@ -145,9 +149,9 @@ class Estimator:
 
     def _look_for_jump(self, since: int) -> tuple[int, int]:
         # Bursts are no change, but part of the average.
-        if self.channels > 1 or not self.follows_changes or self._bursts.was_restless:
+        if self.channels > 1 or not self.follows_changes or self._bursts.was_nonstationary:
             return self._filled, level.NOTHING
-        return self._levels.scan(self._pending, since // FRAME * FRAME, self._filled // FRAME * FRAME)
+        return self._jumps.scan(self._pending, since // FRAME * FRAME, self._filled // FRAME * FRAME)
 
     def _change_record(self, end: int, found: int) -> None:
         """The frames that confirmed the jump end at `end`. The first of them may hold both levels, and is left out."""
@@ -235,12 +239,12 @@ class Estimator:
             record.sums = sums * (record.samples / max(used, 1))
 
     def _for_the_mean(self, sums: Array) -> Array:
-        """From the sums of the usable frames, of planes by frames."""
+        """The frame sums that count towards the mean, given those of the usable frames, with a row for each plane."""
         return sums
 
     def _forget_changes(self) -> float:
-        """Returns the share of the band that has changed. Bursts are no change, but part of the average."""
-        if not self.follows_changes or self.is_restless:
+        """Returns the fraction of the band that has changed. Bursts are no change, but part of the average."""
+        if not self.follows_changes or self.is_nonstationary:
             self._record.cascade.settle()
             return 0.0
         if changed := self._record.cascade.forget_changes():
@@ -265,16 +269,16 @@ class Estimator:
         """Runs when the past has been forgotten in some band."""
 
     @property
-    def is_restless(self) -> bool:
+    def is_nonstationary(self) -> bool:
         """Whether the stream's power comes and goes."""
-        return self.expects_bursts and self._bursts.is_restless
+        return self.expects_bursts and self._bursts.is_nonstationary
 
     def restless_bursts(self) -> Bursts | None:
-        """The same object for as long as the verdict stands, or None on a steady stream."""
-        return self._bursts.judge() if self.is_restless else None
+        """The same object for as long as the verdict stands, or None on a stationary stream."""
+        return self._bursts.judge() if self.is_nonstationary else None
 
     def review(self) -> None:
-        """Bring the counters and `is_restless` up to date."""
+        """Bring the counters and `is_nonstationary` up to date."""
         self._digest()
 
     def _has_new_mean(self) -> bool:

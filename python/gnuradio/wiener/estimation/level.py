@@ -5,95 +5,115 @@ is plain much sooner. It must be abrupt and go far beyond the recent extremes, w
 it must last, which a glitch does not.
 """
 
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
+from .._fields import Struct
 from .._jit import inlined, kernel
 from .._types import Array
 from .screen import FRAME
 
 NOTHING, JUMP, RETURN = range(3)
-# A jump is this factor in power, for so many frames in a row.
-_FACTOR, FRAMES_TO_CONFIRM = 8.0, 3
-# The extremes need this many frames before they mean anything, and then close in by this factor a frame.
-_FRAMES_TO_SETTLE, _CLOSING = 4, 1.01
-# A level within this factor of the former extremes is a return to them.
-_ALIKE = 3.0
-# After a jump, the next counts only after this many times as long a calm. A stream of bursts is then left alone.
+# A jump goes beyond the recent extremes of power by this factor ...
+_JUMP_FACTOR = 8.0
+# ... for this many frames in a row.
+FRAMES_TO_CONFIRM = 3
+# The extremes need this many frames before they mean anything ...
+_FRAMES_TO_SETTLE = 4
+# ... and close in by this factor with each frame.
+_DECAY = 1.01
+# A level within this factor of the extremes before the last jump is a return to them.
+_RETURN_FACTOR = 3.0
+# The hold-off after a jump is this multiple of the calm before it, so that a stream of bursts is soon left alone.
 _BACK_OFF = 4
-# The rows of the levels. The last frame is kept out of the extremes, since it may hold the start of the jump.
-_LOW, _HIGH, _LAST, _FORMER_LOW, _FORMER_HIGH = range(5)
-_CALM, _RUN, _NEEDED, _MAY_RETURN, _LONGEST = range(5)
+
+# For a frame's variance and for the power of its differences. Each is deaf at one end of the band.
+_Powers = Annotated[Array, (2,)]
 
 
-class LevelWatch:
-    """Watches the variance of each frame and the power of its differences: each is deaf at one end of the band."""
+class _State(Struct):
+    # The recent extremes, and those before the last jump.
+    low: _Powers
+    high: _Powers
+    former_low: _Powers
+    former_high: _Powers
+    # The last frame is kept out of the extremes, since it may hold the start of a jump.
+    last: _Powers
+    may_return: bool
+    # In frames: those within the extremes since the last jump, and those beyond them in a row.
+    calm: int
+    beyond: int
+    hold_off: int
+    longest_hold_off: int
 
-    def __init__(self, longest_back_off: float) -> None:
-        self._levels, self._counts = np.zeros((5, 2)), np.zeros(5, np.int64)
-        self._counts[_LONGEST] = min(longest_back_off, 2**40) / FRAME
+
+class JumpDetector:
+    def __init__(self, longest_hold_off: float) -> None:
+        """In samples."""
+        self._state = _State(longest_hold_off=min(longest_hold_off, 2**40) // FRAME)
 
     def scan(self, planes: Array, first: int, end: int) -> tuple[int, int]:
         """Of the whole frames from `first` to `end`. Returns where it stopped, and what it found there."""
-        return _scan(planes, first, end, self._levels, self._counts)
+        return _scan(planes, first, end, self._state)
 
 
 @inlined
 def _powers(planes: Array, first: int) -> tuple[Any, Any]:
-    variance = roughness = np.float64(0)
+    variance = differences = np.float64(0)
     for part in range(len(planes)):
         earlier, later, origin = planes[part, first:], planes[part, first + 1 :], planes[part, first]
         total = squares = np.float64(0)
         for i in range(FRAME - 1):
             value, step = np.float64(later[i] - origin), np.float64(later[i] - earlier[i])
-            total, squares, roughness = total + value, squares + value * value, roughness + step * step
+            total += value
+            squares += value * value
+            differences += step * step
         variance += squares - total * total / FRAME
-    return variance, roughness
+    return variance, differences
 
 
 @inlined
-def _is_within(powers: tuple[float, float], levels: Array, low: int, factor: float) -> bool:
-    has_risen = powers[0] > factor * levels[low + 1, 0] or powers[1] > factor * levels[low + 1, 1]
-    return not (has_risen or factor * powers[0] < levels[low, 0] or factor * powers[1] < levels[low, 1])
+def _is_within(powers: tuple[float, float], low: Array, high: Array, factor: float) -> bool:
+    has_risen = powers[0] > factor * high[0] or powers[1] > factor * high[1]
+    return not (has_risen or factor * powers[0] < low[0] or factor * powers[1] < low[1])
 
 
 @inlined
-def _settle(powers: tuple[float, float], levels: Array, is_first: bool) -> None:
+def _update_extremes(powers: tuple[float, float], state: _State, is_first: bool) -> None:
     for kind in range(2):
-        last = powers[kind] if is_first else levels[_LAST, kind]
-        levels[_LOW, kind] = last if is_first else min(levels[_LOW, kind] * _CLOSING, last)
-        levels[_HIGH, kind] = last if is_first else max(levels[_HIGH, kind] / _CLOSING, last)
-        levels[_LAST, kind] = powers[kind]
+        state.low[kind] = powers[kind] if is_first else min(state.low[kind] * _DECAY, state.last[kind])
+        state.high[kind] = powers[kind] if is_first else max(state.high[kind] / _DECAY, state.last[kind])
+        state.last[kind] = powers[kind]
 
 
 @inlined
-def _name_jump(powers: tuple[float, float], levels: Array, counts: Array) -> int:
-    has_returned = counts[_MAY_RETURN] > 0 and _is_within(powers, levels, _FORMER_LOW, _ALIKE)
-    counts[_MAY_RETURN] = not has_returned and counts[_CALM] >= counts[_NEEDED]
-    if counts[_MAY_RETURN] == 0:
+def _classify(powers: tuple[float, float], state: _State) -> int:
+    has_returned = state.may_return and _is_within(powers, state.former_low, state.former_high, _RETURN_FACTOR)
+    state.may_return = not has_returned and state.calm >= state.hold_off
+    if not state.may_return:
         return RETURN if has_returned else NOTHING
-    counts[_NEEDED] = min(_BACK_OFF * counts[_CALM], counts[_LONGEST])
+    state.hold_off = min(_BACK_OFF * state.calm, state.longest_hold_off)
     for kind in range(2):
-        levels[_FORMER_LOW, kind], levels[_FORMER_HIGH, kind] = levels[_LOW, kind], levels[_HIGH, kind]
+        state.former_low[kind], state.former_high[kind] = state.low[kind], state.high[kind]
     return JUMP
 
 
-@kernel("UniTuple(i8, 2)(f4[:, ::1], i8, i8, f8[:, ::1], i8[::1])", reorder=True)
-def _scan(planes: Array, first: int, end: int, levels: Array, counts: Array) -> tuple[int, int]:
+@kernel("UniTuple(i8, 2)(f4[:, ::1], i8, i8, _State)", reorder=True)
+def _scan(planes: Array, first: int, end: int, state: _State) -> tuple[int, int]:
     for at in range(first, end, FRAME):
         powers = _powers(planes, at)
         if not 0 < powers[1] < np.inf:
-            counts[_RUN] = 0
-        elif counts[_CALM] < _FRAMES_TO_SETTLE or _is_within(powers, levels, _LOW, _FACTOR):
-            _settle(powers, levels, counts[_CALM] == 0)
-            counts[_CALM], counts[_RUN] = counts[_CALM] + 1, 0
-        elif counts[_RUN] + 1 < FRAMES_TO_CONFIRM:
-            counts[_RUN] += 1
+            state.beyond = 0
+        elif state.calm < _FRAMES_TO_SETTLE or _is_within(powers, state.low, state.high, _JUMP_FACTOR):
+            _update_extremes(powers, state, state.calm == 0)
+            state.calm, state.beyond = state.calm + 1, 0
+        elif state.beyond + 1 < FRAMES_TO_CONFIRM:
+            state.beyond += 1
         else:
-            found = _name_jump(powers, levels, counts)
-            _settle(powers, levels, True)
-            counts[_CALM], counts[_RUN] = _FRAMES_TO_SETTLE, 0
+            found = _classify(powers, state)
+            _update_extremes(powers, state, True)
+            state.calm, state.beyond = _FRAMES_TO_SETTLE, 0
             if found != NOTHING:
                 return at + FRAME, found
     return end, NOTHING

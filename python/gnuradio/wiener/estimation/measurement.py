@@ -17,13 +17,13 @@ class Bursts:
     moving: Array
     # The power of clicks, which are in neither.
     clicks: float = 0.0
-    # Whether what is quiet looks like noise.
+    # Whether the gaps recur, and hold Gaussian noise.
     has_gaps: bool = False
     # The window length that resolves the bursts best, or 0 if that is not known.
     scale: int = 0
     # From 0 to 1, how nearly all the bursts have one shape.
     sameness: float = 0.0
-    # The most that the gain in power has lately been, over what it is now.
+    # The receiver's highest recent power gain, over the present one.
     past_gain: float = 1.0
 
     @property

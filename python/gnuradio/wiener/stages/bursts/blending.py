@@ -1,85 +1,114 @@
-"""Whether the short-term filter does better than the solver's taps, judged on the stream itself.
+"""The convex combination of the FIR's output and the short-term filter's that has the least error.
 
-The true signal is not there to compare with. But an output's error equals the power that it has taken from its input,
-plus twice the noise that it has let through, less all of the noise (Stein's unbiased estimate of the risk). So the two
-errors can be compared as the samples go by, and the blend of the outputs that has the least follows from that.
+The true signal is not there to compare with. But for an output z of the input y = x + n, Stein's unbiased risk estimate
+(SURE) is E|z − x|² = E|z − y|² + 2·cov(z, n) − var(n), which needs only the noise's power. With D = E|z₁ − z₀|², the
+best weight for z₁ is (1 + (risk₀ − risk₁) / D) / 2.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from ..._fields import Struct
-from ..._jit import inlined, kernel
+from ..._fields import Row, Rows, Struct
+from ..._jit import inlined, reordered
 from ..._types import Array
 from ...fir.tiles import TILE
 
-# The evidence is averaged over so many tiles.
+# In tiles: the time constant of the sums.
 _MEMORY = 512
-# A best blend within this share of either output is not worth the other. The estimate is no more exact than that.
-_MARGIN = 0.2
-# When a doubt ends, the short-term filter fades out over so many tiles.
+# At the end of a hangover, the short-term filter fades out over this many tiles.
 FADE_OUT_TILES = 8
 # A step over one tile, with side lobes 60 dB down.
-FADE = np.cumsum(np.kaiser(TILE, 8)) / np.kaiser(TILE, 8).sum()
+SMOOTH_STEP = (np.cumsum(np.kaiser(TILE, 8)) / np.kaiser(TILE, 8).sum()).astype(np.float32)
+# In units of the noise's power. A sample with more has overflowed, and is left out of the sums.
+_LARGEST_POWER = np.float32(1e30)
 
 
 class Blend(Struct):
-    # Whether the outputs can be compared with the input. A forecast cannot.
+    # Whether the outputs estimate a sample that the input has. A forecast does not, so SURE cannot judge it.
     is_judged: bool
-    # The share of the noise that the solver's taps let through.
-    passed: float
-    # Summed of late: how much lower the short-term filter's error is, and the power of the outputs' difference.
-    lead: float
+    # cov(z, n) / var(n) for the FIR.
+    fixed_noise_gain: float
+    # Leaky sums of risk₀ − risk₁ and of D.
+    advantage: float
     difference: float
-    # The short-term filter's share at the start of the present tile, and at its end.
-    last_share: float
-    share: float
-    # Summed for ever, while that share is above 0: the samples, the noise that got through, and the estimated error.
+    # The short-term filter's weight at the start of the present tile, and at its end.
+    last_weight: float
+    weight: float
+    # Sums over the samples with a weight above 0, until the stage takes them: their number, cov(z, n), and the risk.
     samples: int
     noise: float
     risk: float
 
 
+class Mix(NamedTuple):
+    """One tile. The samples have a row for each part."""
+
+    # The FIR's output, the short-term filter's correction to the delayed input, and the result.
+    fixed: Rows
+    correction: Rows
+    blended: Rows
+    # cov(z, n) / var(n) for the short-term filter.
+    noise_gain: Row
+    # As the CUSUM gives them, and 0 before the tracker started.
+    hangovers: Row
+
+
 @inlined
-def _begin_tile(state: Blend, doubt: int) -> None:
-    is_judged = state.is_judged and state.difference > 0 and doubt > 0
-    best = (1 + state.lead / state.difference) / 2 if is_judged else 1.0
-    share = min(max((best - _MARGIN) / (1 - 2 * _MARGIN), 0.0), 1.0) * min((abs(doubt) - 1) / FADE_OUT_TILES, 1.0)
-    state.last_share, state.share = state.share, share
-    state.lead, state.difference = state.lead * (1 - 1 / _MEMORY), state.difference * (1 - 1 / _MEMORY)
+def begin_tile(state: Blend, hangover: float) -> None:
+    is_judged = state.is_judged and state.difference > 0 and hangover > 0
+    best = min(max((1 + state.advantage / state.difference) / 2, 0.0), 1.0) if is_judged else 1.0
+    state.last_weight, state.weight = state.weight, best * min((abs(hangover) - 1) / FADE_OUT_TILES, 1.0)
+    state.advantage *= 1 - 1 / _MEMORY
+    state.difference *= 1 - 1 / _MEMORY
 
 
-@kernel("void(f4[:, ::1], f4[:, ::1], f8[::1], f8[::1], i2[::1], i8, Blend, f4[::1])")
-def blend(
-    given: Array, corrections: Array, noises: Array, passed: Array, doubts: Array, phase: int, state: Blend, out: Array
-) -> None:
-    """Mix the `given` planes, with their `corrections`, into `out`, which holds what the solver's taps made.
+@inlined
+def _weight(start: np.float32, end: np.float32, i: int) -> np.float32:
+    return start + (end - start) * SMOOTH_STEP[i]
 
-    For each sample there is the power of the noise, and the share of it that the short-term filter has `passed`.
-    """
-    done, parts, last = 0, np.uintp(len(given)), np.uintp(len(given) - 1)
-    # A real sample is given twice. A loop over its parts would take several times as long.
-    given_re, given_im, quick_re, quick_im, weight = given[0], given[last], corrections[0], corrections[last], parts / 2
-    while done < len(noises):
-        along = (phase + done) % TILE
-        if along == 0:
-            _begin_tile(state, doubts[done])
-        end, usual, start, rise = min(done + TILE - along, len(noises)), state.passed, state.last_share, state.share
-        leads, differences, samples, noise, risk = state.lead, state.difference, state.samples, state.noise, state.risk
-        rise -= start
-        for n in range(np.uintp(done), np.uintp(end)):
-            share, at = start + rise * FADE[n + np.uintp(along - done)], parts * n
-            real, imag = np.float64(out[at]), np.float64(out[at + last])
-            a, b = real - given_re[n], imag - given_im[n]
-            # With the noise gone, nothing shows what is noise.
-            c, d = (np.float64(quick_re[n]), np.float64(quick_im[n])) if doubts[n] > 0 else (0.0, 0.0)
-            difference, more = ((c - a) ** 2 + (d - b) ** 2) * weight, noises[n] * (passed[n] - usual)
-            if difference < np.inf:
-                leads += (a * a + b * b - c * c - d * d) * weight - 2 * more
-                differences += difference
-            if share > 0:
-                c, d, through = share * (c - a), share * (d - b), noises[n] * usual + share * more
-                out[at], out[at + last] = real + c, imag + d
-                samples, noise = samples + 1, noise + through
-                risk += ((a + c) ** 2 + (b + d) ** 2) * weight + 2 * through - noises[n]
-        state.lead, state.difference, state.samples, state.noise, state.risk = leads, differences, samples, noise, risk
-        done = end
+
+@inlined
+def blend_tile(planes: Array, at: int, mix: Mix, state: Blend) -> None:
+    """The delayed input begins `at` that index of the `planes`."""
+    start, end = np.float32(state.last_weight), np.float32(state.weight)
+    for part in range(len(planes)):
+        given, fixed, correction, blended = planes[part, at:], mix.fixed[part], mix.correction[part], mix.blended[part]
+        for i in range(TILE):
+            # With the noise gone, nothing shows what is noise, and the input passes as it is.
+            change = given[i] - fixed[i] + (correction[i] if mix.hangovers[i] > 0 else np.float32(0))
+            weight = _weight(start, end, i)
+            blended[i] = fixed[i] + weight * change if weight > 0 else fixed[i]
+
+
+@reordered
+def add_risks(planes: Array, at: int, mix: Mix, unit: float, level: float, state: Blend) -> None:
+    """For a finished tile. Samples times `unit` have noise of the power `level`."""
+    start, end, fixed_gain = np.float32(state.last_weight), np.float32(state.weight), np.float32(state.fixed_noise_gain)
+    scale, variance, zero = np.float32(unit), np.float32(level), np.float32(0)
+    # A real sample is given as both parts.
+    per_part = np.float32(len(planes) / 2)
+    given_re, given_im, fixed_re, fixed_im = planes[0, at:], planes[-1, at:], mix.fixed[0], mix.fixed[-1]
+    correction_re, correction_im = mix.correction[0], mix.correction[-1]
+    advantage = difference = samples = noise = risk = zero
+    for i in range(TILE):
+        # z₀ − y = a + ib, z₁ − y = c + id, and z₁ − z₀ = u + iv.
+        a, b = (fixed_re[i] - given_re[i]) * scale, (fixed_im[i] - given_im[i]) * scale
+        used = scale if mix.hangovers[i] > 0 else zero
+        c, d = correction_re[i] * used, correction_im[i] * used
+        u, v, weight = c - a, d - b, _weight(start, end, i)
+        more_noise = variance * (mix.noise_gain[i] - fixed_gain)
+        counts = (mix.hangovers[i] != 0) & (a * a + b * b + c * c + d * d < _LARGEST_POWER)
+        advantage += -(u * (a + c) + v * (b + d)) * per_part - (more_noise + more_noise) if counts else zero
+        difference += (u * u + v * v) * per_part if counts else zero
+        counts &= weight > 0
+        p, q, passed = a + weight * u, b + weight * v, variance * fixed_gain + weight * more_noise
+        samples += np.float32(1) if counts else zero
+        noise += passed if counts else zero
+        risk += (p * p + q * q) * per_part + (passed + passed) - variance if counts else zero
+    to_power = 1 / (unit * unit)
+    state.advantage += float(advantage) * to_power
+    state.difference += float(difference) * to_power
+    state.samples += int(samples)
+    state.noise += float(noise) * to_power
+    state.risk += float(risk) * to_power

@@ -1,10 +1,10 @@
-"""The signal's short-term spectrum, from one periodogram of the latest samples.
+"""The short-term SNR in each bin, from one periodogram of the latest samples.
 
-The window's short side faces the present. The signal in each bin follows by the decision-directed rule of Ephraim and
-Malah, in the two-step form of Plapous.
+The window is asymmetric, with its short side towards the present. The a priori SNR follows from the a posteriori SNR by
+the decision-directed rule of Ephraim and Malah, in the two-step form of Plapous.
 
-Packets and Morse have one shape, of which only the level changes. There the shape that the solver has seen takes the
-place of the periodogram's, so that the filter's phase holds still inside a burst.
+Packets and Morse have one spectral shape, of which only the level changes. There the mean shape takes the place of the
+periodogram's, so that the filter's phase holds still inside a burst.
 """
 
 from typing import NamedTuple
@@ -16,119 +16,132 @@ from ..._jit import inlined
 from ..._types import Array
 from ...transforms.fftw import execute
 
-# The level of the typical shape counts from this many standard deviations of noise.
-_LEVEL_ONSET = 2.5
-# A bin is something new if it holds the first number times what that shape predicts, plus the second.
-_NEW_FACTOR, _NEW_LEAST = 10.0, 2.0
-# The share of a bin's last estimate that is carried into the next.
-_INERTIA = 0.85
-# A bin starts to count as signal at this many times the noise. Lower, and chance peaks would warble.
-_ONSET = 2.5
-# Each bin takes this share from either neighbour, which steadies the phase inside a wide burst.
+# The decision-directed rule's weight for the last estimate.
+_DECISION_WEIGHT = 0.85
+# Subtracted from the a posteriori SNR in place of 1. With less, chance peaks would be heard as musical noise.
+_OVERSUBTRACTION = 2.5
+# The a posteriori SNR takes this fraction from either neighbour, which steadies the phase inside a wide burst.
 _SMOOTHING = 0.15
-# Beside a peak, what is below this share of it is mostly the window's leakage. Peaks are sought in groups of bins.
-_LEAKAGE, _GROUP = 0.05, 16
-# No bin is taken to hold less signal than this, so that what is left of the noise is even.
-FLOOR = 0.02
-# The taps stay while the signal's squared relative change is below this share of the noise that they let through.
-# That costs about a quarter as much in error, and saves most solves in a gap or on a held note.
-_UNCHANGED = 0.05
-LARGEST_RATIO = 1e12
-# In noise, the mean of the ratios, cut off at 1, is 0.63. Well below that, the noise itself has fallen.
-_USUAL_CUT_RATIO, _QUIETEST = 0.5, 1e-6
+# Beside a peak, what is below this fraction of it is mostly the window's leakage, and is suppressed.
+_LEAKAGE = 0.05
+# A bin is beside the peaks of its own group of this many bins, and of the two next to it.
+_GROUP = 16
+# The least a priori SNR, which keeps the residual noise even.
+SNR_FLOOR = 0.02
+LARGEST_SNR = 1e12
+# In standard deviations under noise alone: subtracted from the level of the typical burst.
+_LEVEL_SIGMAS = 2.5
+# A bin holds a new signal if its SNR exceeds _NEW_FACTOR · (the typical burst's) + _NEW_SNR.
+_NEW_FACTOR = 10.0
+_NEW_SNR = 2.0
+# The taps stay while Σ (new − old)² / ((1 + new)(1 + old)) < this · Σ new / (1 + new), for the SNRs of all bins. That
+# adds about a quarter of this to the error, and saves most solves in a gap or on a held note.
+_TOLERANCE = 0.05
+# Where the bursts are all alike, only their level changes, which hardly moves the filter. So this is added to it.
+_LEVEL_TOLERANCE = 0.25
+# The mean of min(a posteriori SNR, 1) is 1 − 1/e = 0.63 in noise. Below this, the noise itself has fallen ...
+_CLIPPED_MEAN = 0.5
+# ... to no less than this fraction of its expected power.
+_LEAST_NOISE_LEVEL = 1e-6
 
 
 class Spectra(NamedTuple):
-    """In FFT order. `noise` has a mean of 1, and the next five are in units of it."""
+    """In FFT order. `noise` has a mean of 1, and the five after it are relative to it."""
 
     window: Row
     noise: Row
     steady: Row
     typical: Row
-    # The latest periodogram, and then the signal that the filter is made for.
-    ratio: Row
-    # The running estimate of the signal, and the one that the present taps were made for.
-    signal: Row
-    solved_for: Row
+    # The a posteriori SNR, which `choose_snr` replaces by the SNR that the filter is designed for.
+    snr: Row
+    # The a priori SNR, and the `snr` that the present taps were designed for.
+    prior: Row
+    designed: Row
     wanted: Row
-    # The phases that the signal and the noise enter the correction with, as real and imaginary rows.
-    signal_turn: Rows
-    noise_turn: Rows
+    # What the correction should do to the signal and to the noise, as real and imaginary rows.
+    signal_response: Rows
+    noise_response: Rows
 
 
 @inlined
 def measure(planes: Array, end: int, unit: float, spectra: Spectra, scratch: Array, plan: int, level: float) -> float:
-    """Put in each bin its power over the noise's, at that `level`. Returns the level, lower if the noise has fallen."""
-    window, noise, ratio, pairs, bins = spectra.window, spectra.noise, spectra.ratio, scratch[0], scratch[1]
+    """Take the a posteriori SNR of the samples before `end`, for noise at `level` times its expected power.
+
+    Returns the next level, which is below 1 if the noise has fallen.
+    """
+    window, noise, snr = spectra.window, spectra.noise, spectra.snr
+    pairs, bins = scratch[0], scratch[1]
     real, imag = planes[0, end - len(window) :], planes[-1, end - len(window) :]
-    real_unit, imag_unit = np.float32(unit), np.float32(unit * (len(planes) - 1))
+    real_unit, imag_unit = np.float32(unit), np.float32(unit if len(planes) == 2 else 0)
     for i in range(len(window)):
         pairs[2 * i], pairs[2 * i + 1] = real[i] * real_unit * window[i], imag[i] * imag_unit * window[i]
     execute(plan, pairs.ctypes.data, bins.ctypes.data)
-    quieter, cut = np.float32(level), np.float32(0)
+    clipped = np.float32(0)
     for i in range(len(window)):
-        found = (bins[2 * i] * bins[2 * i] + bins[2 * i + 1] * bins[2 * i + 1]) / (noise[i] * quieter)
-        ratio[i] = found if found < np.float32(LARGEST_RATIO) else np.float32(LARGEST_RATIO)
-        cut += min(ratio[i], np.float32(1))
-    return min(max(quieter * np.sqrt(cut / len(window) / _USUAL_CUT_RATIO), _QUIETEST), 1)
-
-
-@inlined
-def follow_signal(spectra: Spectra, around: Array) -> None:
-    ratio, signal, one = spectra.ratio, spectra.signal, np.float32(1)
-    centred, above = around[1:], around[2:]
-    for i in range(len(ratio)):
-        centred[i] = ratio[i]
-    around[0], around[len(ratio) + 1] = ratio[-1], ratio[0]
-    for i in range(len(ratio)):
-        found = centred[i] + np.float32(_SMOOTHING) * (around[i] + above[i] - centred[i] - centred[i])
-        fresh = max(found - np.float32(_ONSET), np.float32(0))
-        guess = np.float32(_INERTIA) * signal[i] + np.float32(1 - _INERTIA) * fresh
-        gain = guess / (one + guess)
-        # The constant keeps a fading estimate out of the slow subnormal range.
-        signal[i] = gain * gain * found + np.float32(1e-8)
+        found = (bins[2 * i] * bins[2 * i] + bins[2 * i + 1] * bins[2 * i + 1]) / (noise[i] * np.float32(level))
+        snr[i] = found if found < np.float32(LARGEST_SNR) else np.float32(LARGEST_SNR)
+        clipped += min(snr[i], np.float32(1))
+    return min(max(level * np.sqrt(clipped / len(window) / _CLIPPED_MEAN), _LEAST_NOISE_LEVEL), 1)
 
 
 @inlined
 def burst_level(spectra: Spectra) -> np.float32:
-    """Of the typical burst, in the latest periodogram."""
-    ratio, typical, one = spectra.ratio, spectra.typical, np.float32(1)
+    """The level of the typical burst in the a posteriori SNR: Σ w·(snr − 1) / Σ w·typical, with w its Wiener gain."""
+    snr, typical, one = spectra.snr, spectra.typical, np.float32(1)
     found = expected = squares = np.float32(0)
-    for i in range(len(ratio)):
+    for i in range(len(snr)):
         weight = typical[i] / (typical[i] + one)
-        found, expected, squares = (
-            found + weight * (ratio[i] - one),
-            expected + weight * typical[i],
-            squares + weight**2,
-        )
+        found += weight * (snr[i] - one)
+        expected += weight * typical[i]
+        squares += weight * weight
     # The window leaves about every other bin independent.
-    return np.float32(max(found - _LEVEL_ONSET * np.sqrt(2 * squares), 0) / (expected + 1e-30))
+    return np.float32(max(found - _LEVEL_SIGMAS * np.sqrt(2 * squares), 0) / (expected + 1e-30))
 
 
 @inlined
-def settle_signal(spectra: Spectra, peaks: Array, level: np.float32, sameness: np.float32) -> None:
-    """Replace the ratios by the signal that the filter is made for."""
-    signal, groups = spectra.signal, len(spectra.noise) // _GROUP
+def _bound_leakage(snr: Array, peaks: Array, leakage: Array) -> None:
+    groups = len(snr) // _GROUP
     for group in range(groups):
-        peaks[group] = signal[group * _GROUP]
-        for i in range(group * _GROUP, (group + 1) * _GROUP):
-            peaks[group] = max(peaks[group], signal[np.uintp(i)])
-    for group in range(groups):
-        nearby = max(peaks[(group + groups - 1) % groups], peaks[group], peaks[(group + 1) % groups])
-        leakage, first = np.float32(_LEAKAGE) * nearby, group * _GROUP
-        found, result = signal[first:], spectra.ratio[first:]
-        steady, typical = spectra.steady[first:], spectra.typical[first:]
+        bins, peak = snr[group * _GROUP :].view(np.int32), np.int32(0)
+        # Positive floats are ordered as their bits are, and a maximum of integers vectorises.
         for i in range(_GROUP):
-            own, alike = found[i] * (found[i] / (found[i] + leakage)), level * typical[i]
-            is_new = own > np.float32(_NEW_FACTOR) * alike + np.float32(_NEW_LEAST)
-            result[i] = max(own if is_new else own + sameness * (alike - own), steady[i]) + np.float32(FLOOR)
+            peak = max(peak, bins[i])
+        peaks[group] = np.int32(peak).view(np.float32)
+    for group in range(groups):
+        nearby = max(peaks[group - 1 if group else groups - 1], peaks[group], peaks[(group + 1) % groups])
+        bounds = leakage[group * _GROUP :]
+        for i in range(_GROUP):
+            bounds[i] = np.float32(_LEAKAGE) * nearby
 
 
 @inlined
-def has_moved_on(spectra: Spectra) -> bool:
-    new, old, one = spectra.ratio, spectra.solved_for, np.float32(1)
+def choose_snr(spectra: Spectra, scratch: Array, level: np.float32, similarity: np.float32) -> None:
+    """Update the a priori SNR. Then move it towards the typical burst at that `level`, by their `similarity`."""
+    snr, prior, steady, typical = spectra.snr, spectra.prior, spectra.steady, spectra.typical
+    below, centre, above = scratch, scratch[1:], scratch[2:]
+    for i in range(len(snr)):
+        centre[i] = snr[i]
+    below[0], above[len(snr) - 1] = snr[-1], snr[0]
+    for i in range(len(snr)):
+        posterior = centre[i] + np.float32(_SMOOTHING) * (below[i] + above[i] - centre[i] - centre[i])
+        excess = max(posterior - np.float32(_OVERSUBTRACTION), np.float32(0))
+        first_step = np.float32(_DECISION_WEIGHT) * prior[i] + np.float32(1 - _DECISION_WEIGHT) * excess
+        gain = first_step / (np.float32(1) + first_step)
+        # The constant keeps a fading estimate out of the slow subnormal range.
+        prior[i] = gain * gain * posterior + np.float32(1e-8)
+    leakage = scratch[len(snr) :]
+    _bound_leakage(prior, scratch, leakage)
+    for i in range(len(snr)):
+        own, burst = prior[i] * (prior[i] / (prior[i] + leakage[i])), level * typical[i]
+        is_new = own > np.float32(_NEW_FACTOR) * burst + np.float32(_NEW_SNR)
+        snr[i] = max(own if is_new else own + similarity * (burst - own), steady[i]) + np.float32(SNR_FLOOR)
+
+
+@inlined
+def needs_new_taps(spectra: Spectra, similarity: float) -> bool:
+    new, old, one = spectra.snr, spectra.designed, np.float32(1)
     change = passed = np.float32(0)
     for i in range(len(new)):
         change += (new[i] - old[i]) / (one + new[i]) * ((new[i] - old[i]) / (one + old[i]))
         passed += new[i] / (one + new[i])
-    return not change < _UNCHANGED * passed
+    return not change < (_TOLERANCE + _LEVEL_TOLERANCE * similarity) * passed

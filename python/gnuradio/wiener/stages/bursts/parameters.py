@@ -6,52 +6,55 @@ from dataclasses import dataclass
 from ..._types import Array
 from ..._units import delay_of
 
-SHORTEST_WINDOW, LONGEST_WINDOW = 256, 2048
+# In samples: the range of the short-term filter's analysis window.
+SHORTEST_WINDOW = 256
+LONGEST_WINDOW = 2048
 
 
 @dataclass(frozen=True)
 class Thresholds:
-    """The power that the taps should remove from a tile, about its trend, and its bounds under chance."""
+    """Powers of a detrended tile, if the stationary model holds. The residual is the FIR's input less its output."""
 
-    expected: float
-    # The power that they should leave.
-    left: float
-    loud: float
-    faint: float
-    # The bound for one sample, about the mean of the tile before.
-    sudden: float
+    residual: float
+    output: float
+    # The bounds within which chance keeps the residual.
+    upper: float
+    lower: float
+    # The bound for one sample of the residual, about the mean of the tile before.
+    onset: float
 
 
-NEVER = Thresholds(1.0, 1.0, math.inf, 0.0, math.inf)
+NEVER = Thresholds(residual=1.0, output=1.0, upper=math.inf, lower=0.0, onset=math.inf)
 
 
 @dataclass(frozen=True)
 class BurstParameters:
-    """The spectra are of what the `prefilter` leaves, in FFT order, and their means are powers."""
+    """The spectra are of the `prefilter`'s output, in FFT order, and their means are powers."""
 
-    # Whether the stream's power comes and goes.
+    # If so, the tracker runs all the time, and not only when the `thresholds` are crossed.
     is_nonstationary: bool
-    # Whether to step in at once. That would pass clicks, and splash into an empty band.
+    # Whether to take over within a few samples. That would pass clicks, and splatter into an empty band.
     is_prompt: bool
     thresholds: Thresholds
     prefilter: Array
     noise: Array
-    # The share of that noise which the solver's taps let through.
-    passed: float
+    # The covariance of that noise with what the FIR makes of it, over its variance.
+    fixed_noise_gain: float
     # Signal that is always there.
     steady: Array
-    # The mean of the bursts, and how far to rely on its shape.
+    # The mean spectrum of the bursts, and from 0 to 1, how far each one has that shape.
     typical: Array
-    sameness: float
-    # 1 where a burst is signal.
+    similarity: float
+    # 1 where a burst is signal, and 0 where it is not.
     wanted: Array
     # A filter that changes abruptly would splatter into it.
     has_empty_band: bool
+    # In samples: the analysis window, and the step between two spectra.
     window: int
     hop: int
     # What the prefilter leaves of the block's horizon.
     horizon: float
 
     @property
-    def lag(self) -> int:
+    def delay(self) -> int:
         return delay_of(self.horizon)

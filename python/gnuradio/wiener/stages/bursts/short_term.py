@@ -1,10 +1,8 @@
-"""The short-term filter: a small causal Wiener filter, solved again every few dozen samples.
+"""The short-term filter: a small causal Wiener filter, designed again every few dozen samples.
 
-A filter made from the past cannot know of a burst that is just starting. But it then takes away far more than the noise
-that there is. So sample by sample it gives way to a *standby* filter, made for a typical burst, and if that too takes
-away too much, to its own input.
-
-Samples come as planes: one row, or two if they are complex.
+Samples come as planes: one row, or two if they are complex. The kernel always computes a whole tile, from the state at
+its start, and updates that state only once the tile is complete. So every sample meets the same instructions however
+the stream is cut into chunks.
 """
 
 from typing import NamedTuple
@@ -14,309 +12,365 @@ import numpy as np
 from ..._fields import Rows, Struct
 from ..._jit import inlined, kernel, reordered
 from ..._types import Array
-from ...estimation.bursts import resampled
-from ...fir.tiles import TILE, clear_tile, correlate, correlate_planes
+from ...estimation.periodic import resampled
+from ...fir.tiles import TAP_GROUP, TILE, clear_tile, copy_tile, correlate, correlate_planes
 from ...solver.search import grid_size
 from ...transforms import fftw
-from .blending import FADE
+from ...transforms.planes import separate
+from .blending import SMOOTH_STEP, Blend, Mix, add_risks, begin_tile, blend_tile
 from .design import System, design
-from .estimate import FLOOR, LARGEST_RATIO, Spectra, burst_level, follow_signal, has_moved_on, measure, settle_signal
+from .estimate import LARGEST_SNR, SNR_FLOOR, Spectra, burst_level, choose_snr, measure, needs_new_taps
+from .limiter import LIMIT, Envelopes, Weights, detect_onset, limit
 from .parameters import LONGEST_WINDOW, BurstParameters
 
-# Between two pieces the thread must queue for the interpreter, which costs more than missing the cache does.
+# In samples: the most for one call. Between calls the thread queues for the GIL, which costs more than cache misses do.
 PIECE = 2**16
-# The taps span a part of the window, since more would fit its noise, but also some times the delay. Real samples cost
-# less, so in the longest window they get twice the most.
-_WINDOW_PER_TAP, _TAPS_PER_DELAY, _MOST_TAPS = 4, 4, 128
-# The window falls to zero over the last so many samples, or over the delay if that is longer.
+# The taps span a quarter of the window, since more would fit the periodogram's noise ...
+_WINDOW_PER_TAP = 4
+# ... or four times the delay, if that is more ...
+_TAPS_PER_DELAY = 4
+# ... up to this many. Real samples cost less, so in the longest window they get twice as many.
+_MOST_TAPS = 128
+# Groups of taps at either end are skipped if none is larger than this. In a gap, the correction is a single tap.
+_NEGLIGIBLE_TAP = 1e-5
+# In samples: the side of the window that faces the present, unless the delay is longer.
 _SHORT_SIDE = 16
-# A burst is awaited below this share of the mean level. It has come when the standby passes so many times its noise.
-# A real stream is mostly for the ear, which minds a false start more than a late one. IQ is for a demodulator.
-_ABSENT, _ARRIVED = 0.5, (8.0, 2.0)
-# Where bursts are all alike, the standby may take away this many times more again. It then stays linear at their start.
-_TRUST = 5.0
-# The standby's output is averaged over so many real values.
-_STEP_VALUES = 4
-# The correction may have this many times the noise's power, averaged over so many samples.
-_GUARD, _GUARD_SAMPLES = 2.5, 8.0
-# One real value counts at once, with its power divided by this. A receiver's timing rests on a burst's first samples.
-_SUDDEN = 5.0
-# New taps fade in over so many samples. Beside an empty band, they and the guards follow a smooth step instead.
-_FADE, _BELL = 16, np.diff(FADE, prepend=0).astype(np.float32)
-_LASTING = 1 - np.array([np.minimum(np.arange(1, TILE + 1) / _FADE, 1), FADE], np.float32)
+# An onset is awaited while the bursts' level is below this fraction of its mean, times their similarity.
+_ABSENT_LEVEL = 0.5
+# The standby's output power at an onset, over that under noise alone. A real stream is mostly for the ear, which minds
+# a false start more than a late one. IQ is for a demodulator.
+_ONSET_REAL = 8.0
+_ONSET_IQ = 2.0
+# The standby's limit is 1 + this · similarity times the other's. It then stays linear at the start of a typical burst,
+# which about doubles the weak packets that a decoder gets.
+_STANDBY_HEADROOM = 5.0
+# In a gap between bursts that are all alike, this many hops pass with no periodogram ...
+_IDLE_HOPS = 3
+# ... unless the limiter acts, or the standby's output power rises to this multiple of that under noise alone.
+_WAKING_SNR = 6.0
+# The weight of the old taps over the tile after a change: a ramp of 16 samples, or beside an empty band a smooth step.
+_OLD_WEIGHTS = 1 - np.array([np.minimum(np.arange(1, TILE + 1) / 16, 1), SMOOTH_STEP], np.float32)
+# The impulse response that has that step.
+_SMOOTHING_TAPS = np.diff(SMOOTH_STEP, prepend=np.float32(0))
 
 
-class _Three(NamedTuple):
-    """For the latest filter, the one before it, and the standby."""
+class _Filters(NamedTuple):
+    """The taps, or a tile of the correction, for the latest filter, the one before it, and the standby."""
 
-    new: Rows
+    latest: Rows
     old: Rows
     standby: Rows
 
 
+class _Memory(NamedTuple):
+    taps: _Filters
+    tiles: _Filters
+    weights: Weights
+    # The weights of the latest filter and of the standby before smoothing, for the last tile and the present one.
+    raw_weights: Rows
+    mix: Mix
+    # The covariance of the noise under each tap with the noise in the delayed input, over its variance.
+    noise_lags: Rows
+
+
 class _State(Struct):
+    # In samples. The input is delayed by `delay`, of which the correction spans all but `lag`.
     hop: int
-    # The input is delayed by `delay`, of which the correction spans all but `lag`.
     delay: int
     lag: int
-    # Brings the expected noise to unit power.
+    # Scales the noise to an expected power of 1.
     unit: float
-    sameness: float
-    is_gentle: bool
-    # Samples since the last solve.
+    similarity: float
+    has_empty_band: bool
+    # The samples into the present hop, and the hops that may still pass with no periodogram.
     phase: int
-    # The solves that are still to be made on the past: two a tile before the start, and one for a tile that has begun.
-    owed: int
-    # Whether the last one changed the taps.
+    idle_hops: int
+    # Whether no taps have been designed since the start, and whether the present hop began with new ones.
+    is_fresh: bool
     has_changed: bool
-    # The noise's power, as a share of the expected.
-    level: float
-    # The most that a correction may take away, and how much the filter's and the standby's have of late.
-    allowed: float
-    removed: float
-    standby_removed: float
-    # The shares of the noise that those two corrections take, and the share of its power that the standby passes.
-    taken: float
-    standby_taken: float
+    # The range of the latest taps that are not negligible.
+    first_tap: int
+    end_tap: int
+    # The noise's power, over the expected.
+    noise_level: float
+    # −cov(correction, noise) / var(noise), for the latest filter and for the standby.
+    noise_removed: float
+    standby_noise_removed: float
+    # The standby's output power under noise alone.
     standby_noise: float
-    # The most that the standby may pass while a burst is awaited, or 0 if none is; and how much it has of late.
-    awaiting: float
-    passed: float
+    awaits_onset: bool
 
 
 class ShortTerm:
-    """For one window length and one horizon. It keeps `past` samples."""
+    """For one window, hop and horizon. It keeps `past` samples."""
 
-    def __init__(self, guide: BurstParameters, parts: int) -> None:
-        self._shape, length, delay = (guide.window, guide.hop, guide.horizon), guide.window, guide.lag
+    def __init__(self, parameters: BurstParameters, parts: int) -> None:
+        length, delay = parameters.window, parameters.delay
         order = min(max(length // _WINDOW_PER_TAP, grid_size(_TAPS_PER_DELAY * delay, 1)), _MOST_TAPS)
         order *= 2 if length == LONGEST_WINDOW and parts == 1 else 1
         lag = max(delay - order // 2, 0)
-        self.past, self._state = length + delay + 2 * TILE, _State(hop=guide.hop, delay=delay, lag=lag)
+        self.past = length + delay + 2 * TILE
+        self._shape = length, parameters.hop, parameters.horizon
+        self._state, self._envelopes = _State(hop=parameters.hop, delay=delay, lag=lag), Envelopes()
+        # The correction must turn the delayed input into the target for the signal, and into nothing for the noise.
         angles = 2 * np.pi * np.fft.fftfreq(length, 1)
-        self._given, wanted = np.exp(-1j * angles * (delay - lag)), np.exp(1j * angles * (guide.horizon + lag))
-        turns = (np.array([each.real, each.imag], np.float32) for each in (wanted - self._given, -self._given))
-        self._spectra = Spectra(*np.zeros((len(Spectra._fields) - 2, length), np.float32), *turns)
+        self._delayed, target = np.exp(-1j * angles * (delay - lag)), np.exp(1j * angles * (parameters.horizon + lag))
+        responses = (np.array([each.real, each.imag], np.float32) for each in (target - self._delayed, -self._delayed))
+        self._spectra = Spectra(*np.zeros((len(Spectra._fields) - 2, length), np.float32), *responses)
         self._spectra.window[:] = _window(length, min(max(delay, _SHORT_SIDE), length // 2))
-        rows = np.zeros((len(System._fields) - 2, order + TILE))
+        rows = np.zeros((len(System._fields) - 2, parts * order))
         self._system = System._make([*rows, fftw.aligned(2, length).view(np.float32), fftw.plan(length)])
-        self._taps, self._tiles = (_Three(*np.zeros((3, parts, size), np.float32)) for size in (order, TILE))
-        # The shares of the latest filter and of the standby; then both again, as they were before smoothing.
-        self._shares = np.empty((4, 2 * TILE), np.float32)
-        self._noise_lags = np.zeros((parts, order), np.float32)
+        self._memory = _Memory(
+            taps=_Filters(*np.zeros((3, parts, order), np.float32)),
+            tiles=_Filters(*np.zeros((3, parts, TILE), np.float32)),
+            weights=Weights(*np.zeros((3, TILE), np.float32)),
+            raw_weights=np.zeros((2, 2 * TILE), np.float32),
+            mix=Mix(*np.zeros((3, parts, TILE), np.float32), *np.zeros((2, TILE), np.float32)),
+            noise_lags=np.zeros((parts, order), np.float32),
+        )
         self._planes = np.zeros((parts, self.past + PIECE + TILE), np.float32)
-        self.steer(guide)
+        self.update(parameters)
 
-    def suits(self, guide: BurstParameters) -> bool:
-        return self._shape == (guide.window, guide.hop, guide.horizon)
+    def suits(self, parameters: BurstParameters) -> bool:
+        return self._shape == (parameters.window, parameters.hop, parameters.horizon)
 
-    def steer(self, guide: BurstParameters) -> None:
-        spectra, state, parts = self._spectra, self._state, len(self._planes)
-        noise, steady, typical = (resampled(each, guide.window) for each in (guide.noise, guide.steady, guide.typical))
-        power = noise.mean()
-        lags = np.fft.ifft(noise / power * self._given)[self._noise_lags.shape[1] - 1 :: -1]
-        self._noise_lags[:] = [lags.real, lags.imag][:parts]
-        # The window spreads the noise as it does the signal, and what it spreads must not pass for a burst.
-        blur = np.abs(np.fft.fft(spectra.window.astype(float))) ** 2 / guide.window
-        noise = np.maximum(np.fft.ifft(np.fft.fft(noise / power) * np.fft.fft(blur)).real, noise / power)
-        state.unit, state.sameness = np.clip(power**-0.5, 1e-35, 1e35), guide.sameness
-        state.is_gentle = guide.has_empty_band
-        spectra.noise[:], spectra.wanted[:] = np.maximum(noise, 1 / LARGEST_RATIO), resampled(guide.wanted, len(noise))
-        spectra.steady[:], spectra.typical[:] = np.minimum(np.array([steady, typical]) / power / noise, LARGEST_RATIO)
-        spectra.solved_for[:], self._taps.standby[:] = np.nan, 0
-        if typical.any():
-            spectra.ratio[:] = spectra.steady + spectra.typical + FLOOR
-            design(spectra, self._system, self._taps.standby)
-        standby = self._taps.standby[:, ::-1].T @ np.array([1, 1j])[:parts]
-        state.standby_noise = (np.abs(np.fft.fft(standby, guide.window) + self._given) ** 2 * noise).mean()
-        state.standby_taken = -(self._taps.standby * self._noise_lags).sum()
+    def update(self, parameters: BurstParameters) -> None:
+        """Take new spectra, and design the standby for them."""
+        spectra, state, length = self._spectra, self._state, parameters.window
+        standby, noise_lags = self._memory.taps.standby, self._memory.noise_lags
+        parts, order = standby.shape
+        noise = resampled(parameters.noise, length)
+        state.unit = np.clip(noise.mean() ** -0.5, 1e-35, 1e35)
+        state.similarity, state.has_empty_band = parameters.similarity, parameters.has_empty_band
+        spectra.noise[:] = np.maximum(noise / noise.mean(), 1 / LARGEST_SNR)
+        spectra.wanted[:] = resampled(parameters.wanted, length)
+        for snr, signal in ((spectra.steady, parameters.steady), (spectra.typical, parameters.typical)):
+            snr[:] = np.minimum(resampled(signal, length) / noise, LARGEST_SNR)
+        lags = np.fft.ifft(spectra.noise * self._delayed)[order - 1 :: -1]
+        noise_lags[:] = [lags.real, lags.imag][:parts]
+        spectra.designed[:], state.idle_hops = np.nan, 0
+        standby[:] = 0
+        if parameters.typical.any():
+            spectra.snr[:] = spectra.steady + spectra.typical + SNR_FLOOR
+            design(spectra, self._system, standby)
+        response = np.fft.fft(standby[:, ::-1].T @ np.array([1, 1j])[:parts], length) + self._delayed
+        state.standby_noise = (np.abs(response) ** 2 * spectra.noise).mean()
+        state.standby_noise_removed = -(standby * noise_lags).sum()
 
     def start(self, past: Array, phase: int) -> None:
         """Afresh after these samples, the last `phase` of which belong to the present tile."""
         self._store(past, 0)
-        state, spectra = self._state, self._spectra
-        state.phase, state.level, state.removed, state.standby_removed, state.passed = phase, 1, 0, 0, 0
-        spectra.signal[:], spectra.solved_for[:], self._shares[::2], self._shares[1::2] = 0, np.nan, 1, 0
-        state.owed = 2 + bool(phase)
+        state, memory = self._state, self._memory
+        state.phase, state.is_fresh, state.noise_level = phase, True, 1
+        self._envelopes = Envelopes()
+        self._spectra.prior[:], self._spectra.designed[:] = 0, np.nan
+        memory.raw_weights[0], memory.raw_weights[1] = 1, 0
+        memory.mix.hangovers[:] = 0
 
-    def run(self, samples: Array) -> tuple[Array, Array, Array, Array]:
-        """The delayed input and its corrections. Then for each sample the noise's power, and the share passed."""
+    def run(self, samples: Array, hangovers: Array, blend: Blend, out: Array) -> None:
+        """Filter the `samples`, and blend the result into `out`, which holds the FIR's output."""
         self._store(samples, self.past)
-        count, design = len(samples), (self._spectra, self._system, self._taps, self._noise_lags)
-        corrections, facts = np.empty((len(self._planes), count), np.float32), np.empty((2, count))
-        work = self._tiles, self._shares, self._state, np.empty((2, TILE))
-        _track(self._planes, self.past, *design, *work, corrections, facts)
-        given = self._planes[:, self.past - self._state.delay :][:, :count].copy()
-        self._planes[:, : self.past] = self._planes[:, count : count + self.past]
-        return given, corrections, facts[0], facts[1]
+        work = self._spectra, self._system, self._memory, self._state, self._envelopes
+        _track(self._planes, self.past, *work, hangovers[: len(out)], blend, out.view(np.float32))
+        self._planes[:, : self.past] = self._planes[:, len(out) : len(out) + self.past]
 
     def _store(self, samples: Array, at: int) -> None:
-        for plane, part in zip(self._planes, (samples.real, samples.imag), strict=False):
-            plane[at : at + len(samples)] = part
+        if len(self._planes) == 2:
+            separate(samples.view(np.float32), *self._planes[:, at : at + len(samples)])
+        else:
+            self._planes[0, at : at + len(samples)] = samples
 
 
 def _window(length: int, short_side: int) -> Array:
+    """Two halves of Hann windows, with an energy of 1."""
     rise, fall = np.hanning(2 * (length - short_side))[: length - short_side], np.hanning(2 * short_side)[short_side:]
     return np.append(rise, fall) / np.linalg.norm(np.append(rise, fall))
 
 
 @inlined
-def _weigh(tile: Array, powers: Array) -> None:
-    """The power of each sample. One that has overflowed is set to 0, and keeps a power that is not finite."""
-    real, imag, weight = tile[0], tile[-1], len(tile) / 2
-    # A real sample is given twice.
-    for i in range(TILE):
-        powers[i] = (np.float64(real[i]) * real[i] + np.float64(imag[i]) * imag[i]) * weight
-    for part in range(len(tile)):
-        row = tile[part]
-        for i in range(TILE):
-            row[i] = row[i] if powers[i] < np.inf else np.float32(0)
+def _note_taps(taps: Array, noise_lags: Array, state: _State) -> None:
+    parts, order = taps.shape
+    removed = np.float32(0)
+    state.first_tap, state.end_tap = order, 0
+    for first in range(0, order, TAP_GROUP):
+        significant = 0
+        for part in range(parts):
+            for k in range(np.uintp(first), np.uintp(first + TAP_GROUP)):
+                removed -= taps[part, k] * noise_lags[part, k]
+                significant += abs(taps[part, k]) > np.float32(_NEGLIGIBLE_TAP)
+        if significant:
+            state.first_tap, state.end_tap = min(state.first_tap, first), first + TAP_GROUP
+    state.noise_removed = float(removed) if abs(removed) < LARGEST_SNR else 0
 
 
 @inlined
-def _guard(power: float, removed: float, allowed: float, parts: int) -> tuple[float, float]:
-    """The share of a correction of that `power` that may be used, and how much it has now `removed` of late."""
-    if not power < np.inf:
-        return 0.0, removed
-    removed = max(removed * (1 - 1 / _GUARD_SAMPLES) + power / _GUARD_SAMPLES, power * (parts / _SUDDEN))
-    return (allowed / removed) ** 2 if removed > allowed else 1.0, removed
-
-
-@inlined
-def _listen(tiles: _Three, planes: Array, at: int, heard: Array) -> None:
-    """The standby, as a matched filter, hears a typical burst much sooner. This is the power that it alone passes."""
-    real, imag, new_re, new_im = planes[0, at:], planes[-1, at:], tiles.new[0], tiles.new[-1]
-    standby_re, standby_im, weight = tiles.standby[0], tiles.standby[-1], len(planes) / 2
-    for i in range(TILE):
-        through = np.float64(real[i] + standby_re[i]) ** 2 + np.float64(imag[i] + standby_im[i]) ** 2
-        more = np.float64(standby_re[i] - new_re[i]) ** 2 + np.float64(standby_im[i] - new_im[i]) ** 2
-        heard[i] = min(through, more) * weight if through + more < np.inf else np.inf
-
-
-@inlined
-def _hold(powers: Array, heard: Array, filled: int, end: int, parts: int, state: _State, held: Array) -> bool:
-    """Fill in the latest filter's shares, and return whether it has given way."""
-    removed, passed, allowed, awaiting, gives_way = state.removed, state.passed, state.allowed, state.awaiting, False
-    step = parts / _STEP_VALUES
-    for i in range(np.uintp(filled), np.uintp(end)):
-        share, removed = _guard(powers[i], removed, allowed, parts)
-        if awaiting > 0:
-            if heard[i] < np.inf:
-                passed = passed * (1 - step) + heard[i] * step
-            if passed > awaiting:
-                share = min(share, (awaiting / passed) ** 4)
-        held[i], gives_way = share, gives_way | (share < 1)
-    state.removed, state.passed = removed, passed
-    return gives_way
-
-
-@inlined
-def _smooth(shares: Array, latest: Array, filled: int, end: int) -> None:
-    """`latest` holds each of the last tile's worth twice, so as never to wrap."""
-    for i in range(np.uintp(filled), np.uintp(end)):
-        latest[i] = latest[i + np.uintp(TILE)] = shares[i]
-        window, total = latest[i + np.uintp(1) :], np.float32(0)
-        for k in range(TILE):
-            total += _BELL[k] * window[k]
-        shares[i] = total
-
-
-@kernel("void(f4[:, ::1], f4[:, ::1], i8, f4[:, ::1])")
-def _correct_tile(taps: Array, planes: Array, first: int, tile: Array) -> None:
-    if len(planes) == 2:
-        correlate_planes(taps, planes, first - taps.shape[1] + 1, tile)
-    else:
-        clear_tile(tile[0], 0)
-        correlate(taps[0], np.float32(1), planes[0], first - taps.shape[1] + 1, tile[0], 0)
+def _copy(source: Array, target: Array) -> None:
+    for row in range(len(source)):
+        for k in range(source.shape[1]):
+            target[row, k] = source[row, k]
 
 
 @reordered
-def _redesign(
-    planes: Array, end: int, spectra: Spectra, system: System, taps: _Three, noise_lags: Array, state: _State
-) -> None:
-    """From the samples before `end`, make new taps if the signal has moved on. The last ones become the old."""
-    state.level = measure(planes, end, state.unit, spectra, system.scratch, system.plan, state.level)
-    follow_signal(spectra, system.scratch[0])
+def _adapt(planes: Array, end: int, spectra: Spectra, system: System, memory: _Memory, state: _State) -> None:
+    """Take a periodogram of the samples before `end`, and design new taps if the signal has changed."""
+    state.noise_level = measure(planes, end, state.unit, spectra, system.scratch, system.plan, state.noise_level)
     level = burst_level(spectra)
-    settle_signal(spectra, system.scratch[0], level, np.float32(state.sameness))
-    state.has_changed = has_moved_on(spectra)
-    if state.has_changed:
-        for part in range(len(planes)):
-            for k in range(noise_lags.shape[1]):
-                taps.old[part, k] = taps.new[part, k]
-        design(spectra, system, taps.new)
-        for i in range(len(spectra.ratio)):
-            spectra.solved_for[i] = spectra.ratio[i]
-        taken = np.float32(0)
-        for part in range(len(planes)):
-            for k in range(noise_lags.shape[1]):
-                taken -= taps.new[part, k] * noise_lags[part, k]
-        state.taken = float(taken) if abs(taken) < LARGEST_RATIO else 0
-    noise = state.level / (state.unit * state.unit)
-    state.allowed = _GUARD * noise
-    is_awaited = level < _ABSENT * state.sameness
-    state.awaiting = is_awaited * _ARRIVED[len(planes) - 1] * state.standby_noise * noise
+    choose_snr(spectra, system.scratch[0], level, np.float32(state.similarity))
+    state.awaits_onset = level < _ABSENT_LEVEL * state.similarity
+    has_changed = needs_new_taps(spectra, state.similarity)
+    if has_changed:
+        _copy(memory.taps.latest, memory.taps.old)
+        design(spectra, system, memory.taps.latest)
+        for i in range(len(spectra.snr)):
+            spectra.designed[i] = spectra.snr[i]
+        _note_taps(memory.taps.latest, memory.noise_lags, state)
+    state.idle_hops = _IDLE_HOPS if state.similarity == 1 and level == 0 and not has_changed else 0
+    state.has_changed, state.is_fresh = has_changed and not state.is_fresh, False
 
 
-@kernel(
-    "void(f4[:, ::1], i8, Spectra, System, _Three, f4[:, ::1], _Three, f4[:, ::1], _State, "
-    "f8[:, ::1], f4[:, ::1], f8[:, ::1])"
-)
+@kernel("void(f4[:, ::1], i8, i8, f4[:, ::1], i8, f4[:, ::1])")
+def _correct(taps: Array, first_tap: int, end_tap: int, planes: Array, at: int, tile: Array) -> None:
+    """A tile of the correction, from that range of the taps. The last tap of all begins `at` that sample."""
+    oldest = at - taps.shape[1] + 1 + first_tap
+    if len(planes) == 2:
+        correlate_planes(taps[:, first_tap:end_tap], planes, oldest, tile)
+    else:
+        clear_tile(tile[0], 0)
+        correlate(taps[0, first_tap:end_tap], np.float32(1), planes[0], oldest, tile[0], 0)
+
+
+@inlined
+def _latest_correction(planes: Array, at: int, memory: _Memory, state: _State) -> None:
+    taps, tiles = memory.taps, memory.tiles
+    _correct(taps.latest, state.first_tap, state.end_tap, planes, at - state.lag, tiles.latest)
+    if state.has_changed and state.phase < TILE:
+        _correct(taps.old, 0, taps.old.shape[1], planes, at - state.lag, tiles.old)
+        weights = _OLD_WEIGHTS[int(state.has_empty_band)]
+        for part in range(len(planes)):
+            latest, old = tiles.latest[part], tiles.old[part]
+            for i in range(TILE):
+                latest[i] += weights[i] * (old[i] - latest[i])
+
+
+@inlined
+def _count_below_1(weights: Array) -> int:
+    count = np.int32(0)
+    for i in range(TILE):
+        count += np.int32(weights[i] < 1)
+    return int(count)
+
+
+@inlined
+def _weigh(planes: Array, at: int, memory: _Memory, state: _State, envelopes: Envelopes, is_whole: bool) -> None:
+    """Run the limiter, and the standby if that is needed."""
+    tiles, weights, standby = memory.tiles, memory.weights, memory.taps.standby
+    most, standby_noise = LIMIT * state.noise_level, state.standby_noise * state.noise_level
+    own = limit(tiles.latest, state.unit, most, envelopes.correction, weights.powers, weights.latest)
+    is_limited = _count_below_1(weights.latest) > 0
+    if is_whole:
+        envelopes.correction = own
+        state.idle_hops = 0 if is_limited else state.idle_hops
+    if not (is_limited or state.awaits_onset or state.has_empty_band):
+        clear_tile(weights.standby, 0)
+        return
+    _correct(standby, 0, standby.shape[1], planes, at - state.lag, tiles.standby)
+    most *= 1 + _STANDBY_HEADROOM * state.similarity
+    other = limit(tiles.standby, state.unit, most, envelopes.standby_correction, weights.powers, weights.standby)
+    heard = envelopes.standby_output
+    if state.awaits_onset:
+        onset = (_ONSET_IQ if len(planes) == 2 else _ONSET_REAL) * standby_noise
+        heard = detect_onset(planes, at - state.delay, tiles.latest, tiles.standby, state.unit, onset, heard, weights)
+    for i in range(TILE):
+        weights.standby[i] *= np.float32(1) - weights.latest[i]
+    if is_whole:
+        envelopes.standby_correction, envelopes.standby_output = other, heard
+        state.idle_hops = 0 if heard > _WAKING_SNR * standby_noise else state.idle_hops
+
+
+@inlined
+def _smooth(weights: Array, raw: Array, is_whole: bool) -> None:
+    copy_tile(weights, 0, raw, TILE)
+    clear_tile(weights, 0)
+    correlate(_SMOOTHING_TAPS, np.float32(1), raw, 1, weights, 0)
+    if is_whole:
+        copy_tile(raw, TILE, raw, 0)
+
+
+@inlined
+def _combine(memory: _Memory, state: _State) -> None:
+    own, other, mix = memory.weights.latest, memory.weights.standby, memory.mix
+    own_removes, other_removes = np.float32(state.noise_removed), np.float32(state.standby_noise_removed)
+    for i in range(TILE):
+        mix.noise_gain[i] = np.float32(1) - own[i] * own_removes - other[i] * other_removes
+    for part in range(len(mix.correction)):
+        latest, standby, correction = memory.tiles.latest[part], memory.tiles.standby[part], mix.correction[part]
+        for i in range(TILE):
+            correction[i] = own[i] * latest[i] + other[i] * standby[i]
+
+
+@inlined
+def _unpack(floats: Array, tile: Array, first: int, count: int) -> None:
+    real, imag = tile[0, first:], tile[-1, first:]
+    if len(tile) == 2:
+        for i in range(count):
+            real[i], imag[i] = floats[2 * i], floats[2 * i + 1]
+    else:
+        for i in range(count):
+            real[i] = floats[i]
+
+
+@inlined
+def _pack(tile: Array, first: int, count: int, floats: Array) -> None:
+    real, imag = tile[0, first:], tile[-1, first:]
+    if len(tile) == 2:
+        for i in range(count):
+            floats[2 * i], floats[2 * i + 1] = real[i], imag[i]
+    else:
+        for i in range(count):
+            floats[i] = real[i]
+
+
+@kernel("void(f4[:, ::1], i8, Spectra, System, _Memory, _State, Envelopes, i2[::1], Blend, f4[::1])")
 def _track(
     planes: Array,
     past: int,
     spectra: Spectra,
     system: System,
-    taps: _Three,
-    noise_lags: Array,
-    tiles: _Three,
-    shares: Array,
+    memory: _Memory,
     state: _State,
-    powers: Array,
-    corrections: Array,
-    facts: Array,
+    envelopes: Envelopes,
+    hangovers: Array,
+    blend: Blend,
+    out: Array,
 ) -> None:
     """`planes` hold `past` samples before the new ones, and room for a tile after."""
-    parts, done, delay, lag, held, spare = len(planes), 0, state.delay, state.lag, shares[0], shares[1]
-    while done < facts.shape[1]:
+    done, mix = 0, memory.mix
+    # The window may look ahead of the taps by as much as they lag, but not lose sight of them.
+    window_lag = max(state.lag - memory.noise_lags.shape[1], 0)
+    while done < len(hangovers):
         filled = state.phase % TILE
-        first, end = past + done - filled, min(TILE, filled + facts.shape[1] - done)
-        for _ in range(state.owed + (state.phase == 0)):
-            # The window may look ahead of the taps by as much as they lag, but not lose sight of them.
-            back = TILE * (state.owed > (filled > 0)) if state.owed else max(lag - noise_lags.shape[1], 0)
-            _redesign(planes, first - back, spectra, system, taps, noise_lags, state)
-            state.owed = max(state.owed - 1, 0)
-        _correct_tile(taps.new, planes, first - lag, tiles.new)
-        if state.phase < TILE and state.has_changed:
-            _correct_tile(taps.old, planes, first - lag, tiles.old)
-            for part in range(parts):
-                new, old, lasting = tiles.new[part], tiles.old[part], _LASTING[int(state.is_gentle)]
-                for i in range(TILE):
-                    new[i] += lasting[i] * (old[i] - new[i])
-        has_standby, trusted = state.awaiting > 0 or state.is_gentle, state.allowed * (1 + _TRUST * state.sameness)
-        if has_standby:
-            _correct_tile(taps.standby, planes, first - lag, tiles.standby)
-        clear_tile(spare, 0)
-        _weigh(tiles.new, powers[0])
-        if state.awaiting > 0:
-            _listen(tiles, planes, first - delay, powers[1])
-        if _hold(powers[0], powers[1], filled, end, parts, state, held):
-            if not has_standby:
-                _correct_tile(taps.standby, planes, first - lag, tiles.standby)
-            _weigh(tiles.standby, powers[0])
-            for i in range(np.uintp(filled), np.uintp(end)):
-                if held[i] < 1:
-                    share, state.standby_removed = _guard(powers[0, i], state.standby_removed, trusted, parts)
-                    spare[i] = share * (1 - held[i])
-        for row in range(2 * state.is_gentle):
-            _smooth(shares[row], shares[2 + row], filled, end)
-        count, own, other = end - filled, held[filled:], spare[filled:]
-        noise, taken, standby_taken = state.allowed / _GUARD, state.taken, state.standby_taken
-        noises, passed = facts[0, done:], facts[1, done:]
+        at, count = past + done - filled, min(TILE - filled, len(hangovers) - done)
+        is_whole = filled + count == TILE
+        if state.is_fresh or (state.phase == 0 and not state.idle_hops):
+            _adapt(planes, at - window_lag, spectra, system, memory, state)
+        elif state.phase == 0:
+            state.idle_hops -= 1
+        _latest_correction(planes, at, memory, state)
+        _weigh(planes, at, memory, state, envelopes, is_whole)
+        if state.has_empty_band:
+            _smooth(memory.weights.latest, memory.raw_weights[0], is_whole)
+            _smooth(memory.weights.standby, memory.raw_weights[1], is_whole)
+        _combine(memory, state)
+
+        if not filled:
+            begin_tile(blend, hangovers[done])
+        floats, given, kept = out[len(planes) * done :], hangovers[done:], mix.hangovers[filled:]
         for i in range(count):
-            noises[i], passed[i] = noise, 1 - own[i] * taken - other[i] * standby_taken
-        for part in range(parts):
-            new, standby, target = tiles.new[part, filled:], tiles.standby[part, filled:], corrections[part, done:]
-            for i in range(count):
-                target[i] = own[i] * new[i] + other[i] * (standby[i] if other[i] else np.float32(0))
-        state.phase, done = (state.phase + count) % state.hop, done + count
+            kept[i] = given[i]
+        _unpack(floats, mix.fixed, filled, count)
+        blend_tile(planes, at - state.delay, mix, blend)
+        _pack(mix.blended, filled, count, floats)
+        if is_whole:
+            add_risks(planes, at - state.delay, mix, state.unit, state.noise_level, blend)
+        state.phase = (state.phase + count) % state.hop
+        done += count

@@ -21,7 +21,7 @@ from ..meter import metered_span
 from ..report import Report
 from ..settings import Settings
 from ..stage import NewTaps, Stage
-from .blending import FADE_OUT_TILES, Blend, blend
+from .blending import FADE_OUT_TILES, Blend
 from .cusum import ResidualCusum
 from .parameters import NEVER, BurstParameters
 from .short_term import PIECE, ShortTerm
@@ -67,9 +67,10 @@ class BurstTracker(Stage):
         else:
             self._prefilter = Crossfade(prefilter)
         self._cusum.set_thresholds(parameters.thresholds, parameters.is_prompt)
-        self._blend.is_judged, self._blend.passed = parameters.horizon == -parameters.lag, parameters.passed
+        self._blend.is_judged = parameters.horizon == -parameters.delay
+        self._blend.fixed_noise_gain = parameters.fixed_noise_gain
         if self._running and self._running.suits(parameters):
-            self._running.steer(parameters)
+            self._running.update(parameters)
         elif self._running:
             self._start(0)
 
@@ -82,9 +83,9 @@ class BurstTracker(Stage):
         if self._parameters and self._settings.adapts:
             given = self._fir.past(0, len(out) + self.delay, len(out))
             phase = (self._fir.position - len(out)) % TILE
-            self._step_in(self._cusum.hangovers(given, out, phase, self._parameters.is_nonstationary), out)
+            self._take_over(self._cusum.hangovers(given, out, phase, self._parameters.is_nonstationary), out)
         else:
-            self._cusum.reset()
+            self._cusum.end_hangover_within(0)
             self._running = None
         self._tally(len(out))
 
@@ -95,7 +96,7 @@ class BurstTracker(Stage):
         self._tracked += int(state.samples)
         state.samples = state.noise = state.risk = 0
 
-    def _step_in(self, hangovers: Array, out: Array) -> None:
+    def _take_over(self, hangovers: Array, out: Array) -> None:
         # np.diff with both ends added takes three times as long.
         is_on = np.concatenate([[False], hangovers != 0, [False]])
         for first, end in np.flatnonzero(is_on[1:] != is_on[:-1]).reshape(-1, 2):
@@ -108,10 +109,10 @@ class BurstTracker(Stage):
 
     def _track(self, behind: int, hangovers: Array, out: Array) -> None:
         if self._running is None:
-            self._blend.lead = self._blend.difference = 0
-            self._blend.last_share = self._blend.share = bool(self._parameters and self._parameters.is_prompt)
-        made = (self._running or self._start(behind)).run(self._prefiltered(behind, len(out)))
-        blend(*made, hangovers, (self._fir.position - behind) % TILE, self._blend, out.view(np.float32))
+            self._blend.advantage = self._blend.difference = 0
+            self._blend.last_weight = self._blend.weight = 1 if self._parameters and self._parameters.is_prompt else 0
+        running = self._running or self._start(behind)
+        running.run(self._prefiltered(behind, len(out)), hangovers, self._blend, out)
 
     def _start(self, behind: int) -> ShortTerm:
         assert self._parameters is not None
@@ -128,8 +129,8 @@ class BurstTracker(Stage):
         settings, is_running = self._settings, self._running is not None
         total, tracked, noise, risk = self._recent
         return Report(
-            {"tracking": bool(settings.adapts and is_running and self._blend.share > 0), "tracked": self._tracked},
-            sheddable=("the tracker",) * (is_running or settings.is_overloaded),
+            {"tracking": bool(settings.adapts and is_running and self._blend.weight > 0), "tracked": self._tracked},
+            sheddable=("the tracker",) if is_running or settings.is_overloaded else (),
             nonfinite=self._fir.nonfinite,
             serial=self._serial,
             tracked_fraction=tracked / max(total, 1),
