@@ -1,6 +1,6 @@
 """Deciding which parts of a spectrum are signal, when there is no model to say so.
 
-To keep some noise costs a little, and to drop the signal costs everything. So whatever is in doubt is kept, and a note
+To keep some noise costs a little, and to drop the signal costs everything. So whatever is ambiguous is kept, and a note
 says so.
 """
 
@@ -11,11 +11,11 @@ import numpy as np
 from .._types import Array
 from ..analysis.mains import harmonics
 from ..analysis.part import Part
-from ..estimation.bursts import resampled_at
 from ..estimation.measurement import Measurement
+from ..estimation.periodic import resampled_at
 from ..stages.removal import DEFAULT, DEFAULT_KEEP, Removal
 from ..stages.settings import Band
-from .slow_end import APART, has_offset, has_signal_apart, is_slight_on_a_clean_stream, is_too_early
+from . import slow_end
 
 # The slow end lies below this fraction of the rate.
 _SLOW_END = 0.01
@@ -42,43 +42,56 @@ class Verdict:
     within: Band | None = None
 
     def share(self, freqs: Array) -> Array | float:
+        """The fraction of the part that is signal, at each frequency."""
         if self.within is None:
             return float(self.is_kept)
-        return self.is_kept * 1.0 * ((freqs >= self.within[0]) & (freqs <= self.within[1]))
+        return np.where((freqs >= self.within[0]) & (freqs <= self.within[1]), float(self.is_kept), 0.0)
 
 
 @dataclass(frozen=True)
 class Choice:
-    """`warnings` are keyed by their cause. `notes` tell of doubts that are part of normal work."""
+    """`warnings` are keyed by their cause. `notes` tell of ambiguities that are part of normal work."""
 
     verdicts: list[Verdict]
     keeps_offset: bool
     warnings: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    # For the next choice.
+    history: slow_end.History | None = None
 
 
 def choose(
-    parts: list[Part], removal: Removal, band: Band | None, measurement: Measurement, *, was_removed: bool
+    parts: list[Part],
+    removal: Removal,
+    band: Band | None,
+    measurement: Measurement,
+    history: slow_end.History | None = None,
+    *,
+    was_removed: bool = False,
 ) -> Choice:
-    """If the slow end `was_removed` by the last choice, a fresh record need not earn that again."""
-    keep, has_dc = removal.keep, band is None or band[0] <= 0 <= band[1]
+    history = history or slow_end.History(was_removed)
+    choice = _choose(parts, removal, band, measurement, history)
+    return replace(choice, history=history.after(parts, measurement, is_removed=not choice.keeps_offset))
+
+
+def _choose(
+    parts: list[Part], removal: Removal, band: Band | None, measurement: Measurement, history: slow_end.History
+) -> Choice:
+    keep = removal.keep
+    has_dc = band is None or band[0] <= 0 <= band[1]
     if removal.is_named and "drift" in removal.names:
-        parts = [replace(part, is_slow=_sits_apart(part, parts, measurement.samp_rate)) for part in parts]
-    elif not (removal.is_named or measurement.is_complex):
-        parts = [replace(part, is_slow=part.is_slow or _is_swell(part, measurement.samp_rate)) for part in parts]
+        parts = [replace(part, is_slow=_is_baseline_wander(part, parts, measurement.samp_rate)) for part in parts]
     hum = harmonics(parts)[1] if removal.names & {"hum", "lines"} else []
-    verdicts = [_judge(part, keep, band, removal, measurement, is_hum=part in hum) for part in parts]
+    verdicts = [_verdict(part, keep, band, removal, measurement, is_hum=part in hum) for part in parts]
     found = [verdict.part for verdict in verdicts if verdict.is_kept and not verdict.part.is_negligible]
     keeps_offset = has_dc and "drift" in keep
     if has_dc and not removal.is_named and "drift" not in keep and ("humps" in keep or measurement.has_carrier):
-        is_spared = not was_removed and is_too_early(parts, measurement)
-        is_spared |= removal == DEFAULT and is_slight_on_a_clean_stream(parts, measurement)
-        is_noise = has_signal_apart(found, parts, measurement) and not is_spared
+        is_noise = slow_end.is_noise(found, parts, measurement, history, is_default=removal == DEFAULT)
         if not is_noise and (found or any(each.part.kind == "drift" for each in verdicts)):
             return _keeping_the_slow_end(verdicts, found, measurement)
     if found:
-        warnings = _thin(verdicts) if removal == DEFAULT and band is None else {}
-        notes = [] if removal.is_named else _doubts(verdicts, keep, measurement)
+        warnings = _warn_if_little_is_kept(verdicts) if removal == DEFAULT and band is None else {}
+        notes = [] if removal.is_named else _notes(verdicts, keep, measurement)
         return Choice(verdicts, keeps_offset, warnings, notes)
     if removal.is_named:
         # All else that was named still goes.
@@ -87,10 +100,9 @@ def choose(
         return Choice(verdicts, keeps_offset, {"empty": warning})
     # What the user asked to remove by name stays out, even when nothing that they asked for is found.
     unwanted = set(DEFAULT_KEEP) - keep if keep & set(DEFAULT_KEEP) == {"humps"} else set()
-    where = "" if band is None else " from {:g} to {:g} Hz".format(*band)
+    where, there = ("", "") if band is None else (" from {:g} to {:g} Hz".format(*band), " there")
     wanted = "peak" if keep == set(DEFAULT_KEEP) else " or ".join(sorted(keep))
-    warning = f"found no {wanted} above the noise{where}, so nothing is removed{' there' * bool(band)}; "
-    warning += _CURE
+    warning = f"found no {wanted} above the noise{where}, so nothing is removed{there}; {_CURE}"
     verdicts = [Verdict(part, part.kind not in unwanted, band) for part in parts]
     return Choice(verdicts, has_dc, warnings={"empty": warning})
 
@@ -101,41 +113,42 @@ def _keeping_the_slow_end(verdicts: list[Verdict], found: list[Part], measuremen
     verdicts = [each for each in verdicts if each.part.kind != "drift"] + spared
     if not (found or measurement.has_carrier or any(part.is_slow for part in slow)):
         return Choice(verdicts, keeps_offset=True, warnings={"empty": _ONLY_DRIFT})
-    is_notable = bool(slow) or has_offset(measurement)
+    is_notable = bool(slow) or slow_end.has_offset(measurement)
     notes = [_SLOW_END_KEPT] if is_notable and not measurement.has_carrier else []
     return Choice(verdicts, keeps_offset=True, notes=notes)
 
 
-def _reach(part: Part) -> float:
+def _upper_edge(part: Part) -> float:
     return abs(part.center) + part.width / 2
 
 
-def _is_swell(part: Part, samp_rate: float) -> bool:
-    """A hump at the slow end that starts within half its width of DC."""
-    return part.kind == "humps" and abs(part.center) < part.width and _reach(part) < _SLOW_END * samp_rate
+def _is_baseline_wander(part: Part, parts: list[Part], samp_rate: float) -> bool:
+    """Whether a peak at the slow end goes with the drift, when the user has named that."""
+    if part.kind not in DEFAULT_KEEP or _upper_edge(part) >= _SLOW_END * samp_rate:
+        return False
+    if part.kind == "humps" and abs(part.center) < part.width:
+        return True
+    lower_edges = (abs(each.center) - each.width / 2 for each in parts if each.kind in DEFAULT_KEEP)
+    return _upper_edge(part) < _BREATHING and max(lower_edges) > slow_end.APART * _upper_edge(part)
 
 
-def _sits_apart(part: Part, parts: list[Part], samp_rate: float) -> bool:
-    peaks = [each for each in parts if each.kind in DEFAULT_KEEP]
-    has_rest = any(abs(each.center) - each.width / 2 > APART * _reach(part) for each in peaks)
-    is_breath = part in peaks and has_rest and _reach(part) < min(_BREATHING, _SLOW_END * samp_rate)
-    return is_breath or _is_swell(part, samp_rate)
-
-
-def _comes_and_goes(line: Part, measurement: Measurement) -> bool:
-    """As a voice's harmonic does, which the gaps lack."""
+def _is_intermittent(line: Part, measurement: Measurement) -> bool:
+    """Whether a line is absent from the gaps between bursts, as a voice's harmonic is."""
     if not (bursts := measurement.bursts) or not bursts.is_restless:
         return False
     in_gaps = resampled_at(bursts.quiet, np.array([line.center / measurement.samp_rate]))[0] / len(bursts.quiet)
     return bool(in_gaps * measurement.sides < _IN_GAPS * line.power)
 
 
-def _judge(
+def _verdict(
     part: Part, keep: frozenset[str], band: Band | None, removal: Removal, measurement: Measurement, *, is_hum: bool
 ) -> Verdict:
-    part = replace(part, kind="drift") if part.is_slow else replace(part, kind="lines") if is_hum else part
+    if part.is_slow:
+        part = replace(part, kind="drift")
+    elif is_hum:
+        part = replace(part, kind="lines")
     is_kept = ("humps" if part.is_negligible else part.kind) in keep and not is_hum
-    if part.kind == "lines" and removal.is_named and _comes_and_goes(part, measurement):
+    if part.kind == "lines" and removal.is_named and _is_intermittent(part, measurement):
         is_kept = True
     if not is_kept or band is None:
         return Verdict(part, is_kept)
@@ -150,7 +163,7 @@ def _judge(
     return Verdict(part, band[0] < high and low < band[1], band)
 
 
-def _thin(verdicts: list[Verdict]) -> dict[str, str]:
+def _warn_if_little_is_kept(verdicts: list[Verdict]) -> dict[str, str]:
     kept = sum(verdict.part.power for verdict in verdicts if verdict.is_kept)
     floor = sum(verdict.part.power for verdict in verdicts if verdict.part.kind == "floor")
     if kept > _FAINT * floor:
@@ -161,14 +174,16 @@ def _thin(verdicts: list[Verdict]) -> dict[str, str]:
     }
 
 
-def _doubts(verdicts: list[Verdict], keep: frozenset[str], measurement: Measurement) -> list[str]:
+def _notes(verdicts: list[Verdict], keep: frozenset[str], measurement: Measurement) -> list[str]:
     kept = [verdict.part for verdict in verdicts if verdict.is_kept]
     lines, humps = ([part for part in kept if part.kind == kind] for kind in ("lines", "humps"))
-    lines, notes = [line for line in lines if not _comes_and_goes(line, measurement)], []
+    lines = [line for line in lines if not _is_intermittent(line, measurement)]
+    notes = []
     if keep == set(DEFAULT_KEEP) and any(
         np.abs(line.center - hump.center) < hump.width / 2 for line in lines for hump in humps
     ):
         notes.append("a line stands on a hump and both are kept; keep=humps removes the line, and keep=lines the hump")
     if any(verdict.part.is_slow and not verdict.is_kept for verdict in verdicts) and "floor" not in keep:
-        notes.append("a slow rise towards DC is removed as drift; add drift to keep if it is the signal")
+        with_drift = ",".join([*sorted(keep), "drift"])
+        notes.append(f"a slow rise towards DC is removed as drift; keep={with_drift} keeps it if it is the signal")
     return notes

@@ -4,6 +4,8 @@ An EEG and the paper's example have the same spectrum and opposite answers, so n
 little and dropping the signal costs everything. So the slow end goes only if a signal stands apart from it.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from ..analysis.mains import harmonics
@@ -35,20 +37,55 @@ _CONSTANT = 0.003
 _OFFSET_SIGMAS = 5.0
 # On IQ, a hump at 0 Hz that is narrower than this fraction of the rate is the modulation of a carrier there.
 _NARROWEST_CHANNEL = 1 / 256
+# One step makes a low-pass signal look like drift. So it counts as a signal for this many times the length of the
+# record in which it last levelled off.
+_HANGOVER_RECORDS = 2
 
 
-def has_signal_apart(kept: list[Part], parts: list[Part], measurement: Measurement) -> bool:
-    """Whether any of the `kept` parts stands apart from the slow end. `parts` is all that the spectrum holds."""
-    if measurement.has_carrier:
+@dataclass(frozen=True)
+class History:
+    """What the choices so far have found of the slow end."""
+
+    # By the last choice. A fresh record then need not mature before it is removed again.
+    was_removed: bool = False
+    # The estimator's epoch in which the slow end was a low-pass signal, and the position until which that stands.
+    epoch: int = -1
+    signal_until: float = 0.0
+
+    def vouches_for(self, measurement: Measurement) -> bool:
+        return self.epoch == measurement.epoch and measurement.position < self.signal_until
+
+    def after(self, parts: list[Part], measurement: Measurement, *, is_removed: bool) -> "History":
+        if is_removed:
+            return History(was_removed=True)
+        if not _low_pass(parts):
+            return History(False, self.epoch, self.signal_until)
+        return History(False, measurement.epoch, measurement.position + _HANGOVER_RECORDS * measurement.samples)
+
+
+def is_noise(
+    kept: list[Part], parts: list[Part], measurement: Measurement, history: History, *, is_default: bool
+) -> bool:
+    """`parts` is all that the spectrum holds, of which those `kept` count as signal whatever the answer."""
+    if measurement.has_carrier or (is_default and _is_slight_on_a_clean_stream(parts, measurement)):
         return False
-    drift, clicks = [part for part in parts if part.kind == "drift"], _density_of_clicks(measurement)
-    slow = [part for part in parts if part.is_slow and not part.is_negligible]
+    if not history.was_removed and measurement.samples < _cycle(measurement) and _is_bulk(parts, measurement):
+        return False
+    if history.vouches_for(measurement) and not _low_pass(parts):
+        return False
+    return _has_signal_apart(kept, parts, measurement)
+
+
+def _has_signal_apart(kept: list[Part], parts: list[Part], measurement: Measurement) -> bool:
+    drift = [part for part in parts if part.kind == "drift"]
+    slow = _low_pass(parts)
+    clicks = _density_of_clicks(measurement)
     # Mains is a nuisance beside anything that moves.
     hum = harmonics(kept)[1] if drift or slow else []
     at_dc = [part for part in kept if part.kind == "humps" and abs(part.center) < part.width / 2]
     peaks = [part for part in kept if part not in hum + at_dc and not _is_colouration(part, parts, clicks, measurement)]
     if slow:
-        # A rise that levels off looks like a signal itself. Only a clear hump outweighs it, since a tone may as well be
+        # A rise that levels off looks like a signal itself. Only a clear hump outweighs it, since a tone could be
         # a nuisance, and a hump on its flank may be a part of it.
         humps = [part for part in peaks if part.kind == "humps" and part.width > _TONE_LIKE_WIDTH * part.center]
         strongest = max(humps, key=lambda part: part.power, default=None)
@@ -63,12 +100,11 @@ def has_signal_apart(kept: list[Part], parts: list[Part], measurement: Measureme
     return sum(part.power for part in peaks) > _FAINT * _swing(drift + at_dc, measurement)
 
 
-def is_too_early(parts: list[Part], measurement: Measurement) -> bool:
-    """Whether the slow end is the bulk, and the record too short to show that it is no signal."""
-    return measurement.samples < _cycle(measurement) and _is_bulk(parts, measurement)
+def _low_pass(parts: list[Part]) -> list[Part]:
+    return [part for part in parts if part.is_slow and not part.is_negligible]
 
 
-def is_slight_on_a_clean_stream(parts: list[Part], measurement: Measurement) -> bool:
+def _is_slight_on_a_clean_stream(parts: list[Part], measurement: Measurement) -> bool:
     """As in data behind a demodulator, whose offset and slow end are the signal's own."""
     peaks, drift, floor = (
         sum(part.power for part in parts if part.kind in kinds)
@@ -89,8 +125,8 @@ def _cycle(measurement: Measurement) -> float:
 
 def _swing(parts: list[Part], measurement: Measurement) -> float:
     """Their power, without what is slower than a cycle. That of drift would grow without bound."""
-    is_quick = np.abs(measurement.freqs) * _cycle(measurement) > measurement.samp_rate
-    return sum(measurement.integrate(part.density(measurement.freqs) * is_quick) for part in parts)
+    is_fast = np.abs(measurement.freqs) * _cycle(measurement) > measurement.samp_rate
+    return sum(measurement.integrate(part.density(measurement.freqs) * is_fast) for part in parts)
 
 
 def _is_bulk(parts: list[Part], measurement: Measurement) -> bool:
