@@ -125,8 +125,8 @@ def test_a_click_neither_wakes_it_nor_is_learnt():
     assert status["rejected"] == 256
 
 
-def test_replay_of_an_upsampled_voice_is_the_same_to_the_bit_and_causal():
-    options, _, measured = draw_case("a voice at 48 kS/s", 30_000)
+def test_replay_of_upsampled_packets_is_the_same_to_the_bit_and_causal():
+    options, _, measured = draw_case("FSK packets", 40_000)
     measured = scipy.signal.resample_poly(measured, 2, 1, window=("kaiser", 9))
     first, other = (filtered(measured, chunk=chunk, **options) for chunk in (10**6, 301))
     assert first[1]["tracked"] > 5000

@@ -41,6 +41,10 @@ _EXCESS_SCATTER = 4.5
 _HYSTERESIS = 0.6
 # Such bins must hold this fraction of all that exceeds the floor. The skirts of an FM signal hold less.
 _LEAST_BURST_POWER = 0.15
+# With less than this fraction, they count only if the total power rises with theirs ...
+_MINOR = 0.5
+# ... with at least this regression slope.
+_LEAST_SLOPE = 0.5
 # A product of this many probes stays within double precision.
 _FACTORS = 64
 # A probe holds a click if a block of _CLICK_BLOCK samples has _CREST times the energy of its _RANK-th loudest block.
@@ -183,7 +187,8 @@ class BurstDetector:
         typical = np.where(is_varying, np.maximum(mean / gain - quiet, 0), 0)
         above_floor = typical + np.maximum(gaps.without_lines(quiet) - np.median(quiet), 0)
         # The bins beside DC hold drift.
-        if typical[2:-1].sum() <= _LEAST_BURST_POWER * above_floor[2:-1].sum():
+        fraction = typical[2:-1].sum() / (above_floor[2:-1].sum() + 1e-300)
+        if fraction <= _LEAST_BURST_POWER or (fraction < _MINOR and _is_fm(probes / gain, typical > 0)):
             return Bursts(quiet, 0 * typical, clicks)
         if self._latest.shape[1] == _LATEST:
             self._costs = _SCALE_FORGETTING * self._costs + _sparsity_costs(_joined(self._latest), quiet * gain)
@@ -196,6 +201,13 @@ class BurstDetector:
 def _are_alike(new: Bursts, old: Bursts) -> bool:
     is_level = abs(np.log((new.quiet + 1e-300) / (old.quiet + 1e-300)).mean()) < math.log(_ALIKE)
     return bool(is_level and new.is_restless and old.is_restless and new.scale == old.scale)
+
+
+def _is_fm(probes: Array, is_varying: Array) -> bool:
+    """Whether what those bins gain is only what the others lose, as when a carrier swings out."""
+    own, total = probes[:, is_varying].sum(axis=1), probes.sum(axis=1)
+    own = (own - own.mean()) / total.mean()
+    return bool(own @ (total / total.mean()) < _LEAST_SLOPE * own @ own)
 
 
 def _similarity(probes: Array, quiet: Array, typical: Array) -> float:
