@@ -13,9 +13,11 @@ import yaml
 from gnuradio import wiener
 
 ROOT = Path(__file__).resolve().parents[1]
-MARKER = "<!-- tools/generate_reference.py writes the rest of this page. -->"
+MARKER = "<!-- tools/generate_reference.py writes the rest. -->"
 # Companion's ids for the arguments that its templates set indirectly.
 _FIELD_IDS = {"signal": "signal_model", "noise": "noise_model", "remove": "removal"}
+# An entry of more words than this is not repeated from the live filter's page.
+_LONGEST_REPEAT = 8
 # The methods that only GNU Radio calls.
 _HOOKS = re.compile(r"_|handle_|start$|stop$|work$|general_work$|to_basic_block$")
 
@@ -46,19 +48,26 @@ def _default(parameter: inspect.Parameter) -> str:
     return f"`{getattr(parameter.default, '__name__', repr(parameter.default))}`".replace("'", '"')
 
 
-def _arguments(block: type, definition: dict[str, Any]) -> str:
-    """A row for each entry of the docstring, which may describe several arguments."""
-    parameters = inspect.signature(block).parameters
+def _entries(block: type) -> dict[str, str]:
+    """The docstring's parameters and their meanings. One entry may name several arguments."""
     entries = re.findall(r"^(\w.*)\n((?: +.*\n?)+)", str(inspect.getdoc(block)).partition("-\n")[2], re.MULTILINE)
-    if missing := parameters.keys() - {name for names, _ in entries for name in names.split(", ")}:
+    return {names: " ".join(meaning.split()) for names, meaning in entries}
+
+
+def _arguments(block: type, definition: dict[str, Any]) -> str:
+    parameters, entries = inspect.signature(block).parameters, _entries(block)
+    shared = {} if block is wiener.live_filter else _entries(wiener.live_filter)
+    if missing := parameters.keys() - {name for names in entries for name in names.split(", ")}:
         raise ValueError(f"the docstring of {block.__name__} lacks {', '.join(sorted(missing))}")
     rows, shown = [], []
-    for heading, meaning in entries:
+    for heading, meaning in entries.items():
+        if shared.get(heading) == meaning and len(meaning.split()) > _LONGEST_REPEAT:
+            meaning = "As in [`live_filter`](live_filter.md#reference)."
         names = heading.split(", ")
         labels = [label for name in names for label in _labels(name, definition)]
         defaults = dict.fromkeys(_default(parameters[name]) for name in names)
         arguments = ", ".join(f"`{name}`" for name in names)
-        rows.append([arguments, ", ".join(defaults), "; ".join(labels), " ".join(meaning.split())])
+        rows.append([arguments, ", ".join(defaults), "; ".join(labels), meaning])
         shown += labels
     table = _table(["Argument", "Default", "In Companion", "Meaning"], rows)
     others = [field["label"] for field in definition["parameters"] if field["label"] not in shown]
@@ -75,8 +84,11 @@ def _methods(block: type) -> str:
 
 
 def _ports(definition: dict[str, Any]) -> str:
-    rows = [[f"`{name}`", side, text] for side in ("Input", "Output") for name, text in _help(definition, side)]
-    return _table(["Port", "Side", "Carries"], rows)
+    lines = []
+    for side in ("Input", "Output"):
+        if ports := [f"`{name}` ({text})" for name, text in _help(definition, side)]:
+            lines.append(f"- {side}s: {'; '.join(ports)}.")
+    return "\n".join(lines)
 
 
 def reference(name: str, definition: dict[str, Any]) -> str:
@@ -85,7 +97,7 @@ def reference(name: str, definition: dict[str, Any]) -> str:
         parts = [f"**{definition['label']}** is a variable in Companion.", fields]
     else:
         block = getattr(wiener, name)
-        called = f"`wiener.{name}` in Python, and **{definition['label']}** in Companion."
+        called = f"`wiener.{name}`, or **{definition['label']}** in Companion."
         parts = [called, _arguments(block, definition), _methods(block), _ports(definition)]
     return "\n\n".join(["## Reference", *filter(None, parts)])
 
