@@ -61,9 +61,8 @@ def many() -> None:
 
 def _iq(count: int) -> Any:
     draw = Draw(count, complex)
-    return (draw.qpsk(0.05, 0.125) + 0.3 * draw.white() + draw.tone(0.31) + clicks(draw, 1e-4, ringing=False)).astype(
-        "c8"
-    )
+    nuisances = draw.tone(0.31) + clicks(draw, 1e-4, ringing=False)
+    return (draw.qpsk(0.05, 0.125) + 0.3 * draw.white() + nuisances).astype("c8")
 
 
 def remedies() -> None:

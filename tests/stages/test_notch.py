@@ -170,5 +170,32 @@ def test_tones_that_fill_the_band_are_the_signal(make):
     assert "left as the signal" in report.notes[0]
 
 
+def test_data_symbols_are_soon_left_alone_and_a_carrier_among_them_is_not():
+    draw = Draw(2**18)
+    symbols = np.repeat(draw.rng.integers(8, size=2**7), 2**11)
+    data = np.cos(2 * np.pi * np.cumsum(0.1 + symbols / 1000)) + 0.01 * draw.white()
+    out, report = notched(data + draw.tone(0.3) * (draw.times > 2**17))
+    assert power((out - data)[2**16 : 2**17]) < 1e-6
+    assert power((out - data)[-(2**16) :]) < 1e-4
+    assert "left as the signal" in report.notes[0]
+
+
+@pytest.mark.parametrize(("dtype", "freq"), [(complex, 0), (complex, -1), (float, 3), (float, 3999)])
+def test_a_named_tone_at_an_edge_of_the_band(dtype, freq):
+    draw = Draw(2**17, dtype)
+    noise = draw.white()
+    assert power((notched(noise + 2 * draw.tone(freq / RATE), remove=(), notch=(freq,))[0] - noise)[2**16 :]) < 0.02
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_no_state_stays_non_finite_whatever_the_levels_do(seed):
+    draw = Draw(COUNT, complex if seed % 2 else float, seed)
+    tone, noise, offset = (np.repeat(10.0 ** draw.rng.choice([-40, -8, 0, 0, 6], 8), COUNT // 8) for _ in range(3))
+    stream = tone * (draw.tone(0.11) + draw.tone(0.05)) + 0.1 * noise * draw.white() + offset
+    out, report = notched(stream * 10.0 ** draw.rng.choice([-20, 0, 20]), 1000, notch=(110.0,))
+    assert np.isfinite([*report.status["tone_frequencies"], *report.status["tone_powers"], report.error]).all()
+    assert np.isfinite(out).all()
+
+
 def test_an_absurd_rate_takes_no_more_memory():
     assert not notched(Draw(1000).white(), 1e12)[1].tones

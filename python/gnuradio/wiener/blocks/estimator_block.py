@@ -19,9 +19,6 @@ from .controls import Controls
 from .schedule import Schedule
 
 _SPECTRA = pmt.intern("spectra")
-# By default `learn_noise` listens for the longer of these.
-_NOISE_SECONDS = 1.0
-_NOISE_SAMPLES = 8192
 # In samples. A longer record gains too little from the next solve for a file to wait for it.
 _YOUNG = 2**20
 # In seconds. A solve that takes longer may be stuck, and is not waited for.
@@ -115,8 +112,7 @@ class EstimatorBlock(Block):
         if new.signal is not None and new.signal != old.signal and estimator.age:
             self._relearn()
         if new.noise_requests != old.noise_requests:
-            seconds = new.noise_seconds or max(_NOISE_SECONDS, _NOISE_SAMPLES / estimator.samp_rate)
-            self._listen_to_noise(max(round(seconds * estimator.samp_rate / FRAME), 1) * FRAME)
+            self._listen_to_noise(max(round(new.noise_samples(estimator.samp_rate) / FRAME), 1) * FRAME)
         estimator.memory, estimator.expects_bursts = new.memory, self._finds_bursts and new.signal is None
         self._schedule.want_news()
 

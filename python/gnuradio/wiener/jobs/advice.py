@@ -4,7 +4,7 @@ from ..analysis.mains import harmonics
 from ..analysis.part import Part
 from ..estimation.measurement import Measurement
 from ..stages.removal import REMOVABLE, Removal
-from .keeping import Verdict
+from .keeping import Choice
 
 # A nuisance is worth a word from this fraction of the power.
 _NOTABLE = 0.01
@@ -12,7 +12,8 @@ _NOTABLE = 0.01
 _FEW_LINES = 2
 
 
-def advice(verdicts: list[Verdict], removal: Removal, measurement: Measurement) -> list[str]:
+def advice(choice: Choice, removal: Removal, measurement: Measurement) -> list[str]:
+    verdicts = choice.verdicts
     kept = [verdict.part for verdict in verdicts if verdict.is_kept and not verdict.part.is_negligible]
     least, found = _NOTABLE * sum(part.power for part in kept), {}
     mains, hum = harmonics(kept)
@@ -23,8 +24,7 @@ def advice(verdicts: list[Verdict], removal: Removal, measurement: Measurement) 
     if measurement.bursts and measurement.bursts.clicks > least:
         found["impulses"] = "clicks are kept"
     # Once it is named, drift goes whatever it may be. So it is only named if it goes already.
-    is_drift_removed = any(verdict.part.kind == "drift" and not verdict.is_kept for verdict in verdicts)
-    names = removal.names if removal.is_named or is_drift_removed else removal.names - {"drift"}
+    names = removal.names - {"drift"} if choice.keeps_offset and not removal.is_named else removal.names
     return [
         f'{what}; if that is noise, set remove="{",".join(each for each in REMOVABLE if each in {*names, name})}"'
         for name, what in found.items()

@@ -57,12 +57,12 @@ def measured_effect(
         "output_spectrum": spectra[1] / rate,
         "predicted_error": design.report["predicted_error"] + report.error,
     }
+    if settings.response:
+        # The output is in other units than the input, so their difference is not what was removed.
+        return Report(status | {"removed_offset": 0.0})
     if "part_kinds" in posed.findings:
         measured_gains = reading.gain_at(problem.freqs / rate, gains)
         status["part_reductions_db"] = [_reduction(part, problem, measured_gains) for part in posed.parts]
-    if settings.response:
-        # The output is in other units than the input, so their difference is not what was removed.
-        return Report(status)
     if _removes_too_much(reading, posed, report):
         warning = (
             f"{status['reduction_db']:.0f} dB of the stream is removed, which is more than the noise that was "

@@ -69,7 +69,7 @@ class NoModel(Job):
         noise = np.maximum(noise, _LEAST_NOISE * signal)
         posed = in_noise(measurement, freqs, signal, noise, horizon, ntaps, keeps_offset=choice.keeps_offset)
         doubtful = found.doubtful_power * ("humps" in self._keep and "floor" not in self._keep)
-        told = choice.notes + advice(choice.verdicts, self._asked, measurement)
+        told = choice.notes + advice(choice, self._asked, measurement)
         notes = told + [_HIDDEN_FLOOR] * bool(doubtful > (posed.noise_power or 0))
         findings = {"slope": found.slope, "notes": notes, **_describe(choice.verdicts)}
         is_all_kept = choice.keeps_offset and all(each.is_kept and not each.within for each in choice.verdicts)

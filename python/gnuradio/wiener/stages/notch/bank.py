@@ -12,6 +12,7 @@ from ..delay_line import DelayLine
 from ..past import PIECE, Past
 from ..report import Tone
 from .finding import Stretch
+from .probation import FLEETING_DWELLS
 from .scales import SHORTEST_STRETCH, Scales, whole_bands
 from .schedule import POWER_SAMPLES, Schedule
 from .search import Finding, Search
@@ -20,6 +21,8 @@ from .tracker import Start, Tracker
 
 # In samples: the most that an offline run looks ahead for `min_duration`.
 _LONGEST_LOOK_AHEAD = 2**24
+# In bins of the short dwell: a young tone whose frequency has moved further has hopped.
+_HOP = 1.5
 # New trackers make the measured spectrum out of date if they take this fraction of the power.
 _NOTABLE = 0.25
 
@@ -38,6 +41,7 @@ class ToneBank:
         self._named: dict[float, Tracker] = {}
         self._hum: list[Tracker] = []
         self._lines: list[Tracker] = []
+        self._fading: list[Tracker] = []
         self._sought: frozenset[str] = frozenset()
         self._is_frozen = False
         # In Hz: tones that are known to be noise. And the samples between which the stream holds only noise.
@@ -105,18 +109,28 @@ class ToneBank:
         restore_missing(given.view(np.float32), residual.view(np.float32), out.view(np.float32))
 
     def _trackers(self) -> list[Tracker]:
-        return [*self._named.values(), *self._hum, *self._lines]
+        return [*self._named.values(), *self._hum, *self._lines, *self._fading]
 
     def _drop_the_lost(self) -> None:
         scales = self._scales
-        self._lines = [tracker for tracker in self._lines if tracker.idle_samples < scales.short_dwell]
+        self._fading = []
+        for tracker in self._lines:
+            has_ended = tracker.idle_samples >= scales.short_dwell or not tracker.is_finite
+            is_young = tracker.age - tracker.idle_samples < FLEETING_DWELLS * scales.dwell
+            is_fleeting = is_young and (has_ended or tracker.drift * scales.short_dwell > _HOP)
+            if is_fleeting:
+                self._search.probation.met_fleeting(self._position)
+            if has_ended or is_fleeting:
+                self._lines = [each for each in self._lines if each is not tracker]
+                self._fading = [*self._fading, tracker]
+                tracker.fade(is_out=True)
         self._hum = [
             tracker
             for tracker in self._hum
-            if tracker.idle_samples < scales.hum_dwell and is_mains(tracker.cycles * self._rate)
+            if tracker.is_finite and tracker.idle_samples < scales.hum_dwell and is_mains(tracker.cycles * self._rate)
         ]
         self._named = {
-            freq: tracker if self._search.is_near(freq, tracker.cycles) else self._awaiting(freq)
+            freq: tracker if tracker.is_finite and self._search.is_near(freq, tracker.cycles) else self._awaiting(freq)
             for freq, tracker in self._named.items()
         }
 
@@ -174,6 +188,8 @@ class ToneBank:
         tracker = self._tracker(start, found.block, is_named=is_named)
         _whiten(tracker, stretch)
         tracker.subtract_from(self._residual.latest(age))
+        if not self.lag:
+            tracker.fade(is_out=False)
         self._schedule.alert(self._position)
         return tracker
 

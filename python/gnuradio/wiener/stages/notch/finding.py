@@ -108,7 +108,9 @@ class Stretch:
         floor = np.maximum(np.maximum(medians[:-2], medians[2:]), self._medians)
         bins = np.flatnonzero(powers.reshape(-1, BAND) > _PEAK * floor[:, None])
         is_top = powers[bins] >= np.maximum(powers[bins - 1], powers.take(bins + 1, mode="wrap"))
-        bins = bins[is_top & (np.minimum(bins, self.span - bins) > RESOLUTION)]
+        # A real tone is no more to be told from its image at the Nyquist frequency than at DC.
+        end = self.span if self._is_complex else self.span // 2
+        bins = bins[is_top & (np.minimum(bins, end - bins) > RESOLUTION)]
         return bins[np.argsort(floor[bins // BAND] / powers[bins])]
 
     def tones(self, *, is_short: bool = False) -> list[Sighting]:

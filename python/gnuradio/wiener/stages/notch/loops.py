@@ -91,6 +91,10 @@ def _predict(state: Array, covariance: Array) -> None:
     for i in range(3):
         a, b, c = covariance[i, 0], covariance[i, 1], covariance[i, 2]
         covariance[i, 0], covariance[i, 1] = a + b + c / 2, b + c
+    # Rounding must not make P asymmetric or indefinite, as it can when the noise falls by many orders.
+    covariance[1, 0], covariance[2, 0], covariance[2, 1] = covariance[0, 1], covariance[0, 2], covariance[1, 2]
+    if min(covariance[0, 0], covariance[1, 1], covariance[2, 2]) < 0:
+        covariance[:] = 0
 
 
 @inlined

@@ -45,20 +45,20 @@ class Search:
 
     def __init__(self, scales: Scales) -> None:
         self._scales, self._rate = scales, scales.samp_rate
-        self._probation = Probation(scales.min_duration, scales.step)
+        self.probation = Probation(scales)
         # In samples: how long before it is found a tone may have begun.
-        self.reach = self._probation.longest_wait + scales.longest
+        self.reach = self.probation.longest_wait + scales.longest
         # When the latest looks met a crowd.
         self._crowds: list[int] = []
 
     def is_watching(self, now: int) -> bool:
-        """Whether a tone is waiting out `min_duration`."""
-        self._probation.expire(now)
-        return bool(self._probation.candidates)
+        """Whether a tone is on probation."""
+        self.probation.expire(now)
+        return bool(self.probation.candidates)
 
     def has_crowd(self, now: int) -> bool:
         crowds, lately = self._crowds, (_LOOKS_TO_TELL + 1) * QUIET_DWELLS * self._scales.longest
-        return len(crowds) == _LOOKS_TO_TELL and now - crowds[0] < lately
+        return self.probation.is_wary(now) or (len(crowds) == _LOOKS_TO_TELL and now - crowds[0] < lately)
 
     def for_hum(self, stretch: Stretch, now: int, followed: list[Tracker]) -> Finding | None:
         """On IQ the harmonics of each sign have a tracker of their own."""
@@ -139,7 +139,7 @@ class Search:
         return self._scales.block_of_line(tone.cycles, stretch.clearance(tone.cycles))
 
     def _admit(self, tone: Sighting, start: Start, block: int, now: int) -> Finding | None:
-        candidate = self._probation.admit(tone, start, now)
+        candidate = self.probation.admit(tone, start, now)
         return Finding(candidate.start, now - candidate.since, start, block) if candidate else None
 
 

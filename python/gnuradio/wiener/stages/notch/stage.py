@@ -14,8 +14,8 @@ if TYPE_CHECKING:
     from .bank import ToneBank
 
 _CROWD = (
-    "tones fill much of the band, as a steady heartbeat or a crowd of stations does, so they are left as the signal; "
-    "name any that should go with `notch`"
+    "tones fill much of the band or keep coming and going, as those of a heartbeat, a crowd of stations or data do, "
+    "so they are left as the signal; name any that should go with `notch`"
 )
 
 

@@ -27,6 +27,8 @@ WHITENER_TAPS = 64
 # In blocks: the memory of the noise estimates, which is shorter than a syllable, and that of the expected error.
 _NOISE_MEMORY = 6
 _ERROR_MEMORY = 32
+# In blocks: the memory of the mean frequency, over which a slip of the phase counts for little.
+_TURN_MEMORY = 32
 # The noise is taken from successive differences of the innovations, which a step in the tone does not raise. This
 # fraction of their whole power is added, so that a signal on the same frequency never counts as overwhelming evidence.
 _POWER_AS_NOISE = 0.1
@@ -45,10 +47,13 @@ _PATIENT = 32
 _EAGER = 4
 # A correction is ramped in over this fraction of a block. A step would splatter into the quiet parts of the spectrum.
 _RAMP = 0.25
+_FADE_BLOCKS = 4
 # A block with more than this fraction of missing samples teaches nothing.
 _MOST_MISSING = 0.25
 # The stream's offset is followed this many times more slowly than the fundamental turns.
 _OFFSET_SLOWNESS = 8.0
+# A block in which the tone has less than this SNR does not steer the loops.
+_LEAST_INFORMATION = 1e-4
 # The gain falls by at most this factor in a block, since it could never recover from 0.
 _LEAST_GROWTH = 0.3
 # A variance that stands for "unknown".
@@ -109,8 +114,10 @@ class _Block(NamedTuple):
 class _State(Struct):
     # Samples of the present block so far.
     filled: int
-    # Of the fundamental, in the middle of the block.
+    # Of the fundamental, in the middle of the block, and the recent mean of how far it has turned in one.
     phase: float
+    turn: float
+    blocks: int
     offset: Pair
     # In blocks.
     amplitude_memory: float
@@ -122,12 +129,16 @@ class _State(Struct):
     error: float
     # In nats: the evidence that the tone has ended.
     end_cusum: float
+    # How much of the wave is held back, from 0 to 1, and how that changes with each sample of a fade.
+    withheld: float
+    fade_step: float
 
 
 class Tracker:
     """`block` and the amplitudes' `memory` are in samples. A tone that `is_named` is taken up sooner when it comes."""
 
     def __init__(self, start: Start, block: int, is_complex: bool, *, memory: float, is_named: bool) -> None:
+        self._start = start
         self.block, self._parts, count = block, 1 + is_complex, len(start.amplitudes)
         self._harmonics = harmonics = _Harmonics._make(
             np.zeros(count, float if hint is Doubles else complex) for hint in _Harmonics.__annotations__.values()
@@ -148,12 +159,22 @@ class Tracker:
         deviations = per_block * [0, start.rate_deviation, start.sweep_deviation]
         self._phase = loops.start(loops.PHASE_MODELS, per_block * [0, start.rate, start.sweep], deviations, 2)
         self._gain = loops.start(loops.GAIN_MODELS, np.zeros(3), deviations * [0, 0.1, 0], 1)
-        self._state = _State(phase=start.rate * (block - 1) / 2, amplitude_memory=memory / block, is_named=is_named)
+        self._state = _State(
+            phase=start.rate * (block - 1) / 2,
+            turn=start.rate * block,
+            amplitude_memory=memory / block,
+            is_named=is_named,
+        )
         _synthesise(harmonics, self._block, self._phase, self._state)
 
     def subtract_from(self, samples: Array) -> None:
         """In place. A missing sample is NaN, and stays so."""
         _subtract(samples.view(np.float32), self._harmonics, self._block, self._phase, self._gain, self._state)
+
+    def fade(self, *, is_out: bool) -> None:
+        """Bring the subtraction in, or end it, without a click."""
+        self._state.withheld = self._state.withheld if is_out else 1
+        self._state.fade_step = (1 if is_out else -1) / (_FADE_BLOCKS * self.block)
 
     def whiten_with(self, taps: Array) -> None:
         self._block.whitener[:] = taps.real, taps.imag
@@ -178,6 +199,22 @@ class Tracker:
     @property
     def error(self) -> float:
         return self._state.error * self._parts / 2
+
+    @property
+    def is_finite(self) -> bool:
+        return math.isfinite(self.cycles + self.error + np.abs(self._harmonics.lasts).sum())
+
+    @property
+    def age(self) -> int:
+        """In samples."""
+        return self._state.blocks * self.block
+
+    @property
+    def drift(self) -> float:
+        """In cycles per sample: how far the frequency is from its start, and from where its sweep would have led."""
+        moved = self._state.turn / self.block - self._start.rate
+        swept = self._start.sweep * max(self.age - _TURN_MEMORY * self.block, 0)
+        return min(abs(moved), abs(moved - swept)) / (2 * math.pi)
 
     @property
     def idle_samples(self) -> int:
@@ -258,7 +295,9 @@ def _fill_in(block: _Block, phase: Loop, state: _State) -> bool:
                 missing += np.isnan(values[i])
                 values[i] = held = held if np.isnan(values[i]) else values[i]
                 total += held
-        smoothing = min(abs(phase.rate) / _OFFSET_SLOWNESS, 0.5) if state.offset[part] else 1.0
+        # A tone within a radian a block of DC cannot be told from the offset, so none is taken out at first.
+        is_first = not state.offset[part] and abs(phase.rate) > 1
+        smoothing = 1.0 if is_first else min(abs(phase.rate) / _OFFSET_SLOWNESS, 0.5)
         state.offset[part] += smoothing * (total / length - state.offset[part])
     return missing <= _MOST_MISSING * length
 
@@ -300,7 +339,8 @@ def _white_noise(block: _Block) -> float:
     """The variance that `_correlate` would have if the whitened residual were all white noise."""
     energy = 0.0
     for value in block.whitened.flat:
-        energy += float(value) * float(value)
+        # In double precision, since the square of a sample may be beyond single.
+        energy += float(np.float64(value) ** 2)
     return energy * (2 / len(block.residual) / len(block.ramp)) ** 2
 
 
@@ -316,6 +356,7 @@ def _learn_noise(harmonics: _Harmonics, k: int, measured: complex, state: _State
     most = 2 * _squared(measured)
     if state.heard_blocks:
         scatter = min(_squared(measured - harmonics.measured[k]) / 2, most)
+        scatter += _ROUNDING * (state.offset[0] ** 2 + state.offset[1] ** 2)
         power = min(_squared(measured - harmonics.amplitudes[k]), most)
         harmonics.scatters[k] += (scatter - harmonics.scatters[k]) / _NOISE_MEMORY
         harmonics.powers[k] += (power - harmonics.powers[k]) / _NOISE_MEMORY
@@ -356,7 +397,8 @@ def _learn_amplitude(harmonics: _Harmonics, k: int, measured: complex, state: _S
 @inlined
 def _advance(harmonics: _Harmonics, phase: Loop, state: _State, turn: float, growth: float, slip: float) -> None:
     """On to the next block. At their common edge, the old block's phase is ahead of the new one's by `slip`."""
-    state.phase = (state.phase + turn) % (2 * np.pi)
+    state.phase, state.blocks = (state.phase + turn) % (2 * np.pi), state.blocks + 1
+    state.turn += (turn - state.turn) / _TURN_MEMORY
     rotation, step, power = 1 + 0j, np.exp(1j * slip), 0.0
     is_on = state.end_cusum < _ENDED
     for k in range(len(harmonics.amplitudes)):
@@ -407,7 +449,7 @@ def _learn(harmonics: _Harmonics, block: _Block, phase: Loop, gain: Loop, state:
     # Capped, so that a tone which comes back is soon taken up again.
     state.end_cusum = min(max(state.end_cusum + evidence, 0), 1.5 * _ENDED) if evidence else 0.0
     turn, growth = old_rate, 1.0
-    if gain_information:
+    if gain_information > _LEAST_INFORMATION:
         # The measured amplitude over the expected one. A tone that has gone has no phase to follow.
         ratio = complex(1 + along / gain_information, across / phase_information)
         turn = loops.step(phase, np.angle(ratio), phase_information * min(abs(ratio) ** 2 + 1e-6, 1))
@@ -432,6 +474,11 @@ def _subtract(samples: Array, harmonics: _Harmonics, block: _Block, phase: Loop,
             for i in range(count):
                 own[2 * i] = real[i] = own[2 * i] - wave_real[i]
                 own[2 * i + 1] = imag[i] = own[2 * i + 1] - wave_imag[i]
+        for i in range(count if state.withheld or state.fade_step > 0 else 0):
+            state.withheld = min(max(state.withheld + state.fade_step, 0), 1)
+            taper = np.float32(np.sin(np.pi / 2 * state.withheld) ** 2)
+            for part in range(parts):
+                own[parts * i + part] += taper * block.wave[part, state.filled + i]
         done, state.filled = done + count, (state.filled + count) % length
         if not state.filled:
             _learn(harmonics, block, phase, gain, state)
