@@ -180,6 +180,20 @@ def test_it_fades_out_when_its_parameters_are_withdrawn():
     assert not envelope[12 * TILE :].any()
 
 
+@pytest.mark.parametrize("chunks", [(10**6,), (5,)])
+def test_a_change_of_window_does_not_splatter_into_an_empty_band(chunks):
+    stream = np.sqrt(0.05) * Draw(6000, complex).flat(0, 0.05)
+    given = parameters(noise=np.where(np.abs(CYCLES) < 0.03, 1, 1e-6), has_empty_band=True)
+    stream = stream + 0.3 * Draw(6000, complex).tone(0.01)
+    stage = tracker(given, complex)
+    before = run(stage, stream[:4096])
+    stage.swap(NewTaps(Taps(np.zeros((1, 1), complex)), parameters=replace(given, window=1024)))
+    output = np.append(before, run(stage, stream[4096:], chunks))
+    high_pass = scipy.signal.firwin(65, 0.5, pass_zero=False, window=("kaiser", 12))
+    splatter = np.abs(np.convolve(output, high_pass, "valid"))
+    assert splatter[4000:4200].max() < 3 * splatter[1000:4000].max()
+
+
 def hangovers(residual, *, is_prompt, output=0):
     cusum = ResidualCusum(1)
     cusum.set_thresholds(WHITE, is_prompt)

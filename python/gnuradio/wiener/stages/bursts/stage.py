@@ -7,9 +7,10 @@ behind the prefilter, so when it passes its own input, none of that comes back.
 It runs while the CUSUM of `cusum.py` rejects the stationary model, and `blending.py` mixes it in where it is better.
 """
 
+import copy
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,10 +22,19 @@ from ..meter import metered_span
 from ..report import Report
 from ..settings import Settings
 from ..stage import NewTaps, Stage
-from .blending import FADE_OUT_TILES, Blend
+from .blending import FADE_OUT_TILES, SMOOTH_STEP, Blend
 from .cusum import ResidualCusum
 from .parameters import NEVER, BurstParameters
 from .short_term import PIECE, ShortTerm
+
+
+@dataclass(frozen=True)
+class _Outgoing:
+    """A short-term filter that runs for one more tile's length from `position`, while the next one fades in."""
+
+    short_term: ShortTerm
+    blend: Blend
+    position: int
 
 
 class BurstTracker(Stage):
@@ -39,6 +49,7 @@ class BurstTracker(Stage):
         self._running: ShortTerm | None = None
         # The last one for these parameters. To build another for each false alarm would cost more than to run it.
         self._built: ShortTerm | None = None
+        self._outgoing: _Outgoing | None = None
         # Leaky sums over the recent stream: all samples, the tracked ones, the noise passed, and the estimated error.
         self._recent = np.zeros(4)
 
@@ -69,10 +80,15 @@ class BurstTracker(Stage):
         self._cusum.set_thresholds(parameters.thresholds, parameters.is_prompt)
         self._blend.is_judged = parameters.horizon == -parameters.delay
         self._blend.fixed_noise_gain = parameters.fixed_noise_gain
-        if self._running and self._running.suits(parameters):
+        if not self._running:
+            return
+        # An update in place changes the standby's taps at once, which would splatter into an empty band.
+        if self._running.suits(parameters) and not parameters.has_empty_band:
             self._running.update(parameters)
-        elif self._running:
-            self._start(0)
+            return
+        is_aligned = old is not None and old.horizon == parameters.horizon
+        self._outgoing = _Outgoing(self._running, copy.copy(self._blend), self._fir.position) if is_aligned else None
+        self._start(0)
 
     def process(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> None:
         for first in range(0, len(outputs[0]), MAX_CHUNK):
@@ -109,10 +125,19 @@ class BurstTracker(Stage):
 
     def _track(self, behind: int, hangovers: Array, out: Array) -> None:
         if self._running is None:
+            self._outgoing = None
             self._blend.advantage = self._blend.difference = 0
             self._blend.last_weight = self._blend.weight = 1 if self._parameters and self._parameters.is_prompt else 0
         running = self._running or self._start(behind)
-        running.run(self._prefiltered(behind, len(out)), hangovers, self._blend, out)
+        samples, fixed = self._prefiltered(behind, len(out)), out[:TILE].copy()
+        running.run(samples, hangovers, self._blend, out)
+        if outgoing := self._outgoing:
+            weights = SMOOTH_STEP[self._fir.position - behind - outgoing.position :][: len(out)]
+            if not (count := len(weights)):
+                self._outgoing = None
+                return
+            outgoing.short_term.run(samples[:count], hangovers, outgoing.blend, old := fixed[:count])
+            out[:count] = old + weights * (out[:count] - old)
 
     def _start(self, behind: int) -> ShortTerm:
         assert self._parameters is not None
