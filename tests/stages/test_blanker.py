@@ -134,6 +134,20 @@ def test_a_radars_sweep_is_blanked(dtype):
     assert late_error(blanked(stream, 48_000)[0], truth) < 1.1 * plain_error(stream, truth)
 
 
+def test_arcs_of_uneven_strength_are_still_a_train():
+    draw = Draw(2**17, complex)
+    truth, arcs = draw.white(), np.repeat(draw.rng.lognormal(3.4, 0.8, 99), 2500)[: draw.count]
+    stream = truth + arcs * draw.white() * (draw.times % 2500 < 375)
+    assert late_error(blanked(stream, 250_000)[0], truth) < 1.05 * plain_error(stream, truth)
+
+
+def test_static_crashes_in_audio_are_blanked_although_they_outlast_the_delay():
+    draw = Draw(COUNT, complex)
+    truth, is_start = draw.white(), np.isin(draw.times, np.cumsum(draw.rng.integers(999, 9999, 30)))
+    stream = truth + 30 * draw.white() * np.convolve(is_start, np.exp(-np.arange(200) / 48))[:COUNT]
+    assert late_error(blanked(stream, 48_000)[0], truth) < 0.02 * late_error(stream, truth)
+
+
 @pytest.mark.parametrize("width", [1, 8, 25])
 def test_dense_pulses_at_random_do_not_raise_the_threshold(width):
     draw = Draw(COUNT, complex)

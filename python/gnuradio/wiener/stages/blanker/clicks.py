@@ -110,7 +110,7 @@ def _judge(raw: Array, mended: Array, n: int, state: State) -> None:
     if is_long and detector.votes > 0:
         # Dense clicks run into each other.
         run.age = 0
-    elif is_long or runs.is_narrowband(run, levels):
+    elif is_long or runs.is_narrowband(run):
         runs.learn_from_run(run, levels, is_long)
         _put_back(raw, mended, n, state)
     elif run.since_outlier < END:
@@ -141,7 +141,9 @@ def _examine(
         advance(taps, covariance, unknowns)
     surprise = squared(innovation) / unknowns.variance
     threshold = _RINGING / parts * levels.variance if run.age else _threshold(parts, runs.load(levels))
-    is_outlier = surprise > threshold and not is_clipped and not detector.settling
+    # After a click the forecast may have lost its way, while the stream itself is quiet again.
+    is_lost = runs.has_died(run) and whitened_power < _threshold(parts, runs.load(levels))
+    is_outlier = surprise > threshold and not (is_clipped or is_lost or detector.settling)
     if is_outlier or run.age:
         runs.extend(run, innovation, whitened_power, is_outlier)
     is_noisy = run.age > 0 and run.since_outlier <= min(run.outliers // _OUTLIERS_PER_HANGOVER, _LONGEST_HANGOVER)

@@ -32,6 +32,8 @@ _MEMORY = 16
 _DYNAMIC_RANGE = 1e5
 # In samples: the longest click, unless the delay is longer. The shortest ADS-B packet has 128.
 _LONGEST_CLICK = 100
+# In Hz. Up to this rate no packet is as short as a static crash.
+_AUDIO_RATE = 96_000.0
 # RMS bandwidths, each the lesser of so many Hz and so many cycles per sample: too slow for a click, and the most for a
 # voice's pulse. A click behind a voice filter has 1650 Hz.
 _SLOW = (800.0, 0.07)
@@ -43,12 +45,13 @@ _SPREAD_SECONDS = 2.5e-4
 _BEAT_SPAN = 400
 # In Hz. Up to this rate, a stream is taken to come from a sensor.
 _SENSOR_RATE = 7000.0
-# In seconds: the longest period of a pulse train, which is less than any heartbeat's, and the longest pulse of note.
+# In seconds: the longest period of a pulse train, which is less than any heartbeat's, and the longest static crash.
 _LONGEST_PERIOD = 0.15
-_LONGEST_PULSE = 0.005
+_LONGEST_CRASH = 0.005
 # A train must keep time for this many samples, within these seconds: a run of equal bits, and a vowel on one pitch.
 _LOCK_SAMPLES = 2**14
 _LOCK_SECONDS = (0.08, 0.4)
+# In samples.
 _NEVER = 2**62
 
 
@@ -61,7 +64,8 @@ def _correlation(bandwidth: tuple[float, float], samp_rate: float) -> float:
 class Repair:
     def __init__(self, samp_rate: float, dtype: type, delay: int, *, declips: bool) -> None:
         self._delay, self._declips, self._wide = delay, declips, np.result_type(dtype, float)
-        longest_click = max(_LONGEST_CLICK, delay)
+        longest_crash = int(_LONGEST_CRASH * samp_rate) if samp_rate <= _AUDIO_RATE else 0
+        longest_click = max(_LONGEST_CLICK, longest_crash, delay)
         self._reach = longest_click + END + ORDER
         self._raw, self._mended = (Past(max(_RECORD, self._reach), dtype) for _ in range(2))
         self._whitened: Array = np.empty(PIECE, dtype)
@@ -91,7 +95,7 @@ class Repair:
             longest_period=_LONGEST_PERIOD * samp_rate,
             lock_time=np.clip(_LOCK_SAMPLES / samp_rate, *_LOCK_SECONDS) * samp_rate,
             noted_from=longest_click,
-            noted_to=_LONGEST_PULSE * samp_rate,
+            noted_to=_LONGEST_CRASH * samp_rate,
             period=1,
         )
 

@@ -21,6 +21,8 @@ _POWER_LIMIT = 8.0
 TINY = 1e-90
 # A click's peak over the loudest level. A voice's pulses stay under it.
 _CLICK = 40.0
+# The same for a run that must leave when it has hardly begun, if it may be a voice.
+_UNSEEN = 160.0
 # The same for a lone spike, with this fraction of its run's energy in one sample. Little is lost if that was signal.
 _SPIKE = 7.0
 _SPIKE_FRACTION = 0.67
@@ -29,12 +31,11 @@ _OVER_THE_CREST = 3.5
 _CREST_DECAY = 0.997
 # In samples. A run this short has no bandwidth to speak of.
 BRIEF = 4
-# A run within this factor of the loudest power, and with this correlation from sample to sample, is an edge.
+# A run within this factor of the loudest power, and with this many times its height in energy, is an edge.
 _SWING = 16.0
-_SMOOTH = 0.7
-# A voice's pulse rings for this many samples, and the first of them may be this far over the loudest power.
+_BROAD = 3.5
+# A voice's pulse rings for this many samples.
 _SHORTEST_VOICED = 16
-_ONSET = 400.0
 # A keyed carrier has this correlation, lasts this many samples, and peaks within this factor of its mean power.
 _COHERENT = 0.8
 _SHORTEST_KEYED = 24
@@ -175,10 +176,9 @@ def _rings(run: Run) -> bool:
 
 
 @inlined
-def is_narrowband(run: Run, levels: Levels) -> bool:
+def is_narrowband(run: Run) -> bool:
     """A heartbeat, a vowel, a step or a keyed carrier."""
-    may_be_voice = length(run) > _SHORTEST_VOICED and run.height < _ONSET * levels.loudest_power
-    if may_be_voice and _rings(run) and _is_correlated(run, run.voiced):
+    if length(run) > _SHORTEST_VOICED and _rings(run) and _is_correlated(run, run.voiced):
         return True
     is_flat = length(run) > _SHORTEST_KEYED and run.height * length(run) < _FLAT * run.energy
     return _is_correlated(run, _COHERENT if is_flat else run.slow)
@@ -190,9 +190,15 @@ def is_dying(run: Run) -> bool:
 
 
 @inlined
+def has_died(run: Run) -> bool:
+    """Whether the run was a click, and goes on only because the forecast is off."""
+    return run.age > _SHORTEST_VOICED and is_dying(run) and not _is_correlated(run, run.voiced)
+
+
+@inlined
 def stands_out(run: Run, levels: Levels) -> bool:
     is_tall = run.height > _CLICK * levels.loudest_power
-    is_edge = run.height < _SWING * levels.loudest_power and _is_correlated(run, _SMOOTH)
+    is_edge = run.height < _SWING * levels.loudest_power and run.energy > _BROAD * run.height
     is_resonance = not is_tall and _rings(run)
     if is_edge or is_resonance or run.height < run.beat_height:
         return False
@@ -200,5 +206,8 @@ def stands_out(run: Run, levels: Levels) -> bool:
     # At a sensor's rates a heartbeat is tall too. So may the first few samples of a voice's pulse be.
     if is_tall and run.voiced < 1 and (is_sudden or run.age > BRIEF):
         return True
-    is_spike = run.since_outlier > 1 and run.height > _SPIKE_FRACTION * run.energy
-    return is_sudden and run.peak > (_SPIKE if is_spike else _CLICK) * levels.loudest_variance
+    if run.since_outlier > 1 and run.height > _SPIKE_FRACTION * run.energy:
+        factor = _SPIKE
+    else:
+        factor = _UNSEEN if run.voiced < 1 and run.age <= BRIEF else _CLICK
+    return is_sudden and run.peak > factor * levels.loudest_variance

@@ -106,7 +106,7 @@ def _is_in_pulse(power: float, threshold: float, now: int, train: Train) -> bool
     periods = np.rint((now - train.centre) / train.period)
     # How far this sample lies outside the pulse that is due.
     outside = abs(now - train.centre - periods * train.period) - train.width / 2
-    is_due = _is_locked(train) and periods <= _COAST and outside <= _JITTER * train.period
+    is_due = train.regular > 0 and periods <= _COAST and outside <= _JITTER * train.period
     if power > (_THRESHOLD_DUE * train.median if is_due and outside <= _EDGE else threshold):
         train.last_loud = now
     if threshold < power < np.inf:
@@ -120,7 +120,8 @@ def _is_in_pulse(power: float, threshold: float, now: int, train: Train) -> bool
             _end_pulse(train)
         train.marks = 0
     # The middle of a pulse is blanked whole, and its edges only where they are loud.
-    return is_due and (now - train.last_loud < _HANGOVER or (train.marks > 0 and outside <= 0))
+    is_noisy = now - train.last_loud < _HANGOVER or (train.marks > 0 and outside <= 0)
+    return is_due and is_noisy and _is_locked(train)
 
 
 @kernel("void(f4[::1], f8, Train)", "void(c8[::1], c16, Train)")
@@ -135,7 +136,7 @@ def gate(samples: Array, mean: Any, train: Train) -> None:
             train.median = step * train.median if train.median else power
             train.peak *= _PEAK_DECAY
         group, threshold = samples[done : done + train.stride - phase], factor * train.median
-        lowest = _THRESHOLD_DUE * train.median if _is_locked(train) else threshold
+        lowest = _THRESHOLD_DUE * train.median
         for i in range(len(group)):
             power = squared(group[i] - mean)
             is_active = power > lowest or train.marks or train.now + i - train.last_loud < _HANGOVER
