@@ -50,6 +50,12 @@ _LONGEST_SEGMENT = 2048
 _SEGMENT_PER_TAP = 4
 # Each update adds two segments' worth, and the spectra are the mean of the latest updates.
 _UPDATES = 16
+# While no band rises, updates are this many times as far apart, which saves most of the stage's cost.
+_IDLE_SLOWDOWN = 4
+# The power gain in a single update that ends that. Chance often gives less.
+_SUDDEN_RISE = 3.0
+# When no band has risen over this many updates, the earlier ones are forgotten.
+_RELEASE_UPDATES = 2
 # An update is scaled down if it has this many times the mean level of the latest few. Notes of music differ less.
 _FAR_LOUDER = 60.0
 _LATEST_UPDATES = 4
@@ -134,20 +140,25 @@ class BandGuard(Stage):
 
     def _update(self) -> None:
         segment = min(2 ** int(math.log2(self._position / 2)), _LONGEST_SEGMENT)
-        interval = max(segment, int(metered_span(self._position, self._rate)) // (2 * _UPDATES))
         if segment != len(self._weights):
             self._weights = np.repeat(self._weights, segment // len(self._weights))
             self._periodograms.clear()
         self._periodograms.append(_cross_periodograms(self._recent[:2, -2 * segment :]))
         self._measure(self._recent[:, -2 * segment :])
+        bins = max(_VALUES_PER_BAND // (2 * len(self._periodograms)), _NARROWEST_BAND)
+        bands = bands_of(segment, min(bins, segment // 8))
+        if self._is_active:
+            self._forget_if_over(bands)
         if not self._is_frozen:
-            bins = max(_VALUES_PER_BAND // (2 * len(self._periodograms)), _NARROWEST_BAND)
-            bands = bands_of(segment, min(bins, segment // 8))
             spectra = self._averaged(bands)
             primary = spectra.output(1).clip(0)
             primary += _ROUNDING * primary.mean()
             self._swap(self._design(spectra, primary, bands), crossfade=segment)
             self._tune_gate(bands.envelope(primary))
+        interval = max(segment, int(metered_span(self._position, self._rate)) // (2 * _UPDATES))
+        is_rising = _rises(_Spectra(*self._periodograms[-1]), bands, _SUDDEN_RISE)
+        if not (is_rising or self._is_active or self._gate.is_correcting):
+            interval = max(interval, min(_IDLE_SLOWDOWN * interval, self._position // _IDLE_SLOWDOWN))
         self._recent = np.roll(self._recent, -interval, axis=1)
         self._next_update += interval
 
@@ -155,6 +166,12 @@ class BandGuard(Stage):
         error, estimate, output = streams.astype(np.result_type(streams, float))
         self._variances.append(np.var([error + estimate, error, output], axis=1))
         self._report = _report_of(*np.mean(list(self._variances), axis=0) + 1e-300)
+
+    def _forget_if_over(self, bands: Bands) -> None:
+        """Adaptive filters raise quiet bands while they converge. That must not cost depth for long afterwards."""
+        latest = list(self._periodograms)[-_RELEASE_UPDATES:]
+        if not _rises(_Spectra(*np.sum(latest, axis=0)), bands, _TARGET_RISE):
+            self._periodograms = deque(latest, _UPDATES)
 
     def _averaged(self, bands: Bands) -> _Spectra:
         """In each band, updates that were far louder than the latest are scaled down, or they would hide a rise."""
@@ -213,6 +230,10 @@ class BandGuard(Stage):
         count = len(weights) // _SEGMENT_PER_TAP
         lags, rhs = self._lags(weights * spectra.estimate, count), self._lags((1 - weights) * spectra.cross, count)
         return solve_toeplitz(lags[None, None], rhs[None])[0][0]
+
+
+def _rises(spectra: _Spectra, bands: Bands, limit: float) -> bool:
+    return bool((bands.means(spectra.error.real) > limit * bands.means(spectra.output(1))).any())
 
 
 def _reweighted(weights: Array, rises: Array) -> Array:

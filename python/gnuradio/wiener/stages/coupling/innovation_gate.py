@@ -26,6 +26,8 @@ _HYSTERESIS = 0.7
 # and 1/A no longer undo, and the correction is set to y itself.
 _RUNAWAY = 4.0
 _PEAK_SAMPLES = 4096
+# In samples: what is whitened at once, and stays in the cache.
+_BLOCK = 512
 # Of the innovation's power. A correction that has decayed below this is dropped.
 _NEGLIGIBLE = 1e-12
 
@@ -50,6 +52,7 @@ class InnovationGate:
         self._whitener: Array = np.zeros(ORDER, self._past.dtype)
         # Of A·output and A·primary. Drift and offsets are not whitened, and must not count.
         self._means: Array = np.zeros(2, self._past.dtype)
+        self._whitened: Array = np.zeros((2, _BLOCK), self._past.dtype)
         self._state = _State(quiet=ORDER)
 
     @property
@@ -70,7 +73,14 @@ class InnovationGate:
         streams = np.zeros((3, ORDER - 1 + len(out)), self._past.dtype)
         streams[:, : ORDER - 1] = self._past
         streams[:2, ORDER - 1 :] = out, estimate
-        _gate(self._whitener, streams, self._means, self._state, given_back := np.zeros(len(out), streams.dtype))
+        _gate(
+            self._whitener,
+            streams,
+            self._whitened,
+            self._means,
+            self._state,
+            given_back := np.zeros(len(out), streams.dtype),
+        )
         out += given_back
         self._past = streams[:, len(out) :].copy()
 
@@ -80,19 +90,29 @@ def _power(value: complex) -> float:
     return value.real**2 + value.imag**2
 
 
+@inlined
+def _whiten(whitener: Array, samples: Array, out: Array) -> None:
+    """The loop over the samples is the inner one, so that it is vectorised with no change in the order of the sum."""
+    out[:] = 0
+    for k in range(ORDER):
+        tap, delayed = whitener[k], samples[k:]
+        for i in range(len(out)):
+            out[i] += tap * delayed[i]
+
+
 @kernel(
-    "void(f8[::1], f8[:, ::1], f8[::1], _State, f8[::1])",
-    "void(c16[::1], c16[:, ::1], c16[::1], _State, c16[::1])",
-    reorder=True,
+    "void(f8[::1], f8[:, ::1], f8[:, ::1], f8[::1], _State, f8[::1])",
+    "void(c16[::1], c16[:, ::1], c16[:, ::1], c16[::1], _State, c16[::1])",
 )
-def _gate(whitener: Array, streams: Array, means: Array, state: _State, given_back: Array) -> None:
+def _gate(whitener: Array, streams: Array, whitened: Array, means: Array, state: _State, given_back: Array) -> None:
     """The `whitener` is stored oldest first. The last row of the `streams` is the state of 1/A."""
     for n in range(len(given_back)):
         output, estimate, correction = streams[0, n:], streams[1, n:], streams[2, n:]
-        innovation = subtracted = 0 * whitener[0]
-        for k in range(ORDER):
-            innovation += whitener[k] * output[k]
-            subtracted += whitener[k] * estimate[k]
+        if n % _BLOCK == 0:
+            count = min(_BLOCK, len(given_back) - n)
+            _whiten(whitener, output, whitened[0, :count])
+            _whiten(whitener, estimate, whitened[1, :count])
+        innovation, subtracted = whitened[0, n % _BLOCK], whitened[1, n % _BLOCK]
         output_part, primary_part = innovation - means[0], innovation + subtracted - means[1]
         means[0] += output_part / _MEMORY_SAMPLES
         means[1] += primary_part / _MEMORY_SAMPLES
