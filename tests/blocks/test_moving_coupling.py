@@ -128,7 +128,7 @@ def test_the_primarys_own_drift_is_not_taken_for_a_moving_gain():
     signal, witness = draw.white() + 0.1 * np.cumsum(draw.white()), np.cumsum(draw.white())
     primary = signal + path(draw, witness, 8)
     tracked, plain = (late_error(cancel(primary, witness, track=each)[0], signal) for each in (True, False))
-    assert tracked < 1.5 * plain
+    assert tracked < 1.3 * plain
 
 
 def test_a_thump_that_both_hear_leaves_no_offset():

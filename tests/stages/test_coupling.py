@@ -49,11 +49,9 @@ def test_true_taps_leave_the_signal_and_the_reduction_is_the_couplings_gain(dtyp
     assert (report.serial, report.status["tracking"]) == (1, False)
 
 
-def test_taps_that_fail_their_trial_never_run():
+def test_harmful_taps_get_no_weight():
     signal, witness = streams()
-    out, report = track(signal, witness, track=False)
-    assert out == pytest.approx(signal, abs=1e-6)
-    assert report.serial == 0
+    assert track(signal, witness, track=False)[0][64:] == pytest.approx(signal[64:], abs=1e-6)
 
 
 def test_taps_that_stop_helping_are_dropped_within_a_tile():

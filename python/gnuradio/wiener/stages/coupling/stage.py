@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..._types import Array
-from ...fir.engine import Crossfade, Fir, padded
+from ...fir.engine import Fir, padded
 from ...fir.history import MAX_CHUNK
 from ...fir.tiles import RUN_UP, TILE, aligned_zeros
 from ..combination import MAX_SCORE
@@ -25,15 +25,9 @@ from .planes import from_planes, to_planes
 # In samples. Short enough for the planes to stay in the cache.
 _PIECE = 2**14
 _NO_OFFSET = np.zeros(2, np.float32)
-# New taps are validated on fresh samples, in a few attempts, and pass if they leave at most 5% more than the old.
-_TRIAL_SAMPLES = 64
-_TRIAL_ATTEMPTS = 4
-_TRIAL_TOLERANCE = 1.05
-# An output with this many times the primary's power is plainly worse than none.
-_HARMFUL = 4.0
 # In samples. An alarm lasts longer if the fast filter needs that to converge.
 _SHORTEST_ALARM = 256
-# With this lead the coupling is moving: the slow filter sets its own length, and the fast one is tried at each solve.
+# With this lead the coupling is moving, and the slow filter sets its own length.
 _MOVING_LEAD = 0.3
 # That length leaves out a tail whose power is at most this fraction of the output's.
 _TAIL = 0.1
@@ -67,8 +61,6 @@ class CouplingTracker(Stage):
         self._whitener = np.zeros((self._parts, WHITENER_LENGTH), np.float32)
         self._offsets, self._units = np.zeros(1 + self._witnesses, fir.dtype), np.ones(1 + self._witnesses)
         self._filters = Filters(*np.zeros((len(Filters._fields), self._witnesses * self._parts, 0), np.float32))
-        self._pending: NewTaps | None = None
-        self._trial = np.zeros((3, _TRIAL_SAMPLES), fir.dtype)
         self._streams, self._past = loop.Streams(*np.zeros((4, self._parts, TILE), np.float32)), TILE
         self._resize(TILE)
         # With the lag of each witness at its largest tap, and its own offset.
@@ -77,7 +69,6 @@ class CouplingTracker(Stage):
     def configure(self, settings: Settings) -> None:
         self._settings = settings
         if settings.frozen:
-            self._pending = None
             self._fir.end_crossfade()
 
     def report(self) -> Report:
@@ -100,39 +91,14 @@ class CouplingTracker(Stage):
         return int(self._state.seen), rows / self._units[1:, None]
 
     def swap(self, new: NewTaps) -> None:
-        """The taps go on trial, and take over once they have done as well as the present ones on fresh samples."""
-        self._pending = new
-        self._tried = 0
-        self._attempts_left = _TRIAL_ATTEMPTS
-
-    def _validate_pending(self, behind: int, left: Array) -> None:
-        """Given what the present taps have `left` of the latest samples."""
-        assert self._pending is not None
-        pending = self._pending
-        span = slice(self._tried, self._tried + len(left))
-        self._trial[0, span] = left
-        self._fir.convolve(Crossfade(pending.taps), behind, self._trial[1, span])
-        self._trial[2, span] = self._fir.past(0, behind + self.delay, len(left))
-        self._tried = span.stop % _TRIAL_SAMPLES
-        if self._tried:
-            return
-        trial = self._trial.astype(complex)
-        powers = (np.abs(trial) ** 2).mean(axis=1)
-        # An offset counts only if it is harmful, or taps that happen to cancel the primary's own would never go.
-        old, new, _ = trial.var(axis=1) + np.maximum(powers - _HARMFUL * powers[2], 0)
-        self._attempts_left -= 1
-        if new <= _TRIAL_TOLERANCE * old:
-            self._attempts_left = 0
-            self._fir.swap(pending.taps, pending.crossfade)
-            self._serial = pending.serial
-        if not self._attempts_left:
-            self._pending = None
-            self._apply_parameters(pending.parameters)
+        self._fir.swap(new.taps, new.crossfade)
+        self._serial = new.serial
+        self._apply_parameters(new.parameters)
 
     def _apply_parameters(self, parameters: CouplingParameters) -> None:
         """Fit the adaptive filters to what the solver has found, and give them a chance against its taps."""
         prior = parameters.prior.reshape(self._witnesses, -1)
-        if is_moving := self._state.awake and self._state.lead > _MOVING_LEAD:
+        if self._state.awake and self._state.lead > _MOVING_LEAD:
             prior = self._slow_prior(prior)
         self._resize(-(-prior.shape[1] // TILE) * TILE)
         self._set_priors(parameters.whitener, prior)
@@ -147,8 +113,6 @@ class CouplingTracker(Stage):
         self._state.alarm_length = max(_SHORTEST_ALARM, 2 * prior.shape[1])
         if self._settings.adapts:
             supervision.wake(self._filters, self._slow, self._candidates, self._state)
-            if is_moving and self._slow.is_single_talk:
-                supervision.raise_alarm(self._filters, self._candidates, self._state)
 
     def _slow_prior(self, prior: Array) -> Array:
         """A coupling that moves is averaged away in the solver's record, but the slow filter knows where it lies."""
@@ -179,7 +143,7 @@ class CouplingTracker(Stage):
 
         Otherwise a small error in the slow filter's gain at DC would put a step in the output whenever it takes over.
         """
-        span = min(int(self._state.seen), _LEVEL_SPAN)
+        span = int(np.clip(self._state.seen, 1, _LEVEL_SPAN))
         levels = np.array([self._fir.past(1 + n, 0, 0, span).mean(dtype=complex) for n in range(self._witnesses)])
         levels = (levels if self._parts == 2 else levels.real) * (offsets != 0)
         self._offsets[1:] = levels
@@ -206,17 +170,12 @@ class CouplingTracker(Stage):
         self._streams = loop.Streams(*inputs, *outputs)
 
     def process(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> None:
-        out = outputs[0]
-        self._state.adapts, done = self._settings.adapts, 0
-        while done < len(out):
-            end = min(done + (_TRIAL_SAMPLES - self._tried if self._pending else MAX_CHUNK), len(out))
-            self._fir.filter([each[done:end] for each in inputs], out[done:end])
-            left = out[done:end].copy() if self._pending else None
-            for first in range(done, end, _PIECE):
+        out, self._state.adapts = outputs[0], self._settings.adapts
+        for start in range(0, len(out), MAX_CHUNK):
+            end = min(start + MAX_CHUNK, len(out))
+            self._fir.filter([each[start:end] for each in inputs], out[start:end])
+            for first in range(start, end, _PIECE):
                 self._combine(end - first, out[first : min(first + _PIECE, end)])
-            if left is not None:
-                self._validate_pending(len(left), left)
-            done = end
 
     def _combine(self, behind: int, piece: Array) -> None:
         for channel in range(1 + self._witnesses):
