@@ -38,9 +38,8 @@ serve(int(sys.argv[1]))
 """
 
 
-def in_workers(job: Callable[[Any], Any], tasks: Sequence[Any] | int) -> Generator[Any, None, None]:
+def in_workers(job: Callable[[Any], Any], tasks: Sequence[Any]) -> Generator[Any, None, None]:
     """``map(job, tasks)``, on all the usable cores of Linux. Elsewhere, or if the job does not pickle, on one."""
-    tasks = range(tasks) if isinstance(tasks, int) else tasks
     processes = min(usable_processors(), len(tasks)) if _may_start_workers() else 1
     if processes < 2 or (pickled_job := _pickled(job)) is None:
         yield from map(job, tasks)
