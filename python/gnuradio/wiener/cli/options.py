@@ -68,7 +68,7 @@ def _command(
 
 def _filter(commands: argparse._SubParsersAction) -> None:
     examples = """
-        gr-wiener filter voice.wav clean.wav --remove hiss,hum --offline --channel all
+        gr-wiener filter voice.wav clean.wav --remove hiss,hum,clicks --offline --channel all
         gr-wiener filter capture.cu8 clean.cf32 --rate 2.4M --remove clicks,tones --delay 32
         gr-wiener filter scope.csv clean.csv --channel CH1 --noise-span 0 2 --report run.png
     """
