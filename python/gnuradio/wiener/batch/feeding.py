@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from gnuradio import blocks as stock
+from gnuradio import blocks as in_tree
 from gnuradio import gr
 
 from .._types import Array
@@ -20,7 +20,8 @@ from ..runtime.base import Block
 from ..runtime.buffers import LARGEST
 
 # Items in the buffers of all channels together, and the fewest in one.
-_BUFFERS, _LEAST_BUFFER = LARGEST, 2**17
+_BUFFERS = LARGEST
+_LEAST_BUFFER = 2**17
 Chunks = Iterator[Array]
 # Gets a row for each output, and must copy what it keeps.
 Take = Callable[[Array], None]
@@ -148,7 +149,7 @@ def _stream(chunks: Chunks, blocks: Sequence[Any], take: Take, channels: int, is
         for port in range(block.input_signature().min_streams()):
             graph.connect((source, next(ports)), (block, port))
         for port in range(outputs_of(block)):
-            graph.connect((block, port), *[stock.float_to_complex()] * (port and is_complex), (sink, next(rows)))
+            graph.connect((block, port), *[in_tree.float_to_complex()] * (port and is_complex), (sink, next(rows)))
     graph.handle_sigint = False
     graph.start()
     try:

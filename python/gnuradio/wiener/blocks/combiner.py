@@ -30,7 +30,7 @@ _SEGMENT = 256
 _AUDIO_SEGMENT = 1024
 # In Hz. A real stream from this rate on may be audio. A slower one would wait too long for such segments.
 _AUDIO_RATE = 8000
-# A block of spectra lasts this long, which follows fading of up to about 1 Hz, and holds at least so many segments.
+# A block of spectra lasts this long, which follows fading of up to about 1 Hz, and holds at least this many segments.
 _BLOCK_SECONDS = 0.05
 _BLOCK_SEGMENTS = 8
 # In samples, for two sensors with known responses. The solve grows as length² · inputs³, so more get shorter ones.

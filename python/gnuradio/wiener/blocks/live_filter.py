@@ -35,9 +35,9 @@ from .tap_solver import Model, first_model, horizon_rule
 _WARM_UP_LENGTHS = 32
 # The stage that measures a peak has at most this many times its frequency as its rate.
 _RATE_PER_PEAK = 64
-# With so many bins across it, a peak rings for about a third of a segment.
+# With this many bins across it, a peak rings for about a third of a segment.
 _BINS_PER_PEAK = 8
-# A model that is narrower than this share of the rate is a power law, which has no width to resolve.
+# A model that is narrower than this fraction of the rate is a power law, which has no width to resolve.
 _NO_WIDTH = 1e-7
 _SHORTEST_SEGMENT = 1024
 
@@ -74,7 +74,7 @@ class live_filter(Chain):
     min_duration
         In seconds: how long a tone that was not named must last before "lines" or "hum" removes it.
     max_reduction
-        Turn noise down by at most so many dB. 0 is a bypass with the same delay.
+        The maximum attenuation of the noise, in dB. 0 is a bypass with the same delay.
     track
         Follow a signal that comes and goes, such as speech or packets, and tones that move. False leaves only the
         solver's taps, and the repair if it is named. With a `signal` model no bursts are followed.

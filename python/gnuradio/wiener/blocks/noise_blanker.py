@@ -20,7 +20,7 @@ class noise_blanker(Remedy):
     dtype
         `float` or `complex`.
     delay
-        The samples by which the output, and its tags, lag the input. The blanker looks so far ahead.
+        The samples by which the output, and its tags, lag the input. That is how far the blanker looks ahead.
     """
 
     def __init__(self, samp_rate: float, dtype: type = float, delay: int = 32) -> None:

@@ -14,7 +14,9 @@ from ..estimation.measurement import Bursts
 from ..estimation.screen import FRAME
 from ..jobs.warm_solver import GROWTH_PER_SOLVE
 
-_MOST_SEGMENTS_PER_LOOK, _GROWTH_PER_LOOK = 128, 0.125
+# The record is looked at once a second, or after this many segments, or when it has grown by this fraction.
+_MOST_SEGMENTS_PER_LOOK = 128
+_GROWTH_PER_LOOK = 0.125
 # In samples: between these lengths a record is young. Otherwise it must double for a solve to be worth its time.
 _FIRST = 1024
 _YOUNG = 2**17
@@ -22,7 +24,7 @@ _YOUNG = 2**17
 _EAGER_GROWTH = 0.25
 # The record of a fast stream must triple, since its samples pass sooner than the solves would.
 _FAST_RATE = 2**15
-# With a memory, so many solves come within it.
+# With a `memory`, this many solves come within it.
 _SOLVES_PER_MEMORY = 4
 
 
@@ -53,13 +55,13 @@ class Schedule:
         has_changed, self._relearned = estimator.relearned != self._relearned, estimator.relearned
         if has_changed:
             self._origin = max(position - SPAN_IN_SEGMENTS * estimator.window.length, self._origin)
-        # While the stream is restless, the tracker needs each new verdict on its gaps.
+        # While the stream is non-stationary, the burst tracker needs each new spectrum of its gaps.
         bursts = estimator.restless_bursts()
-        needs_guide, self._bursts = bursts is not self._bursts, bursts
+        has_new_bursts, self._bursts = bursts is not self._bursts, bursts
         is_grown = has_changed or position >= self._solve_due or self.is_eager
         if is_grown:
             self._solve_due = position + _in_frames(self._growth(min(estimator.age, position - self._origin)))
-        is_news, self._is_wanted = is_grown or needs_guide or self._is_wanted, False
+        is_news, self._is_wanted = is_grown or has_new_bursts or self._is_wanted, False
         self.due = position + _in_frames(self._step(position))
         return is_news
 

@@ -18,7 +18,7 @@ _LABELLED_ROW = re.compile(r'(?:^|[\r\n])"?taps"?([,;\t])([^\r\n]*)')
 
 
 def write_taps(path: str, taps: Array, samp_rate: float) -> None:
-    """Text is in the form of GNU Radio's filter design tool, which the stock File Taps Loader reads."""
+    """Text is in the form of GNU Radio's filter design tool, which the in-tree File Taps Loader reads."""
     if taps.ndim > 1:
         raise ValueError(f"plain taps are for one input, but these are for {len(taps)}; save the design as .json")
     is_complex, name = np.iscomplexobj(taps), format_of(path)

@@ -32,7 +32,7 @@ _LEAKY_BINS = 6.5
 _LEAST_NOISE = 1e-12
 # In cycles per sample, to either side of a band's edge.
 _EDGE = np.array([-1e-9, 1e-9])
-# An empty band is treated as if it held this share of the mean density.
+# An empty band is treated as if it held this fraction of the mean density, so that the taps do not amplify it.
 _EMPTY = 1e-2
 # The spectrum of the gaps may be too low by this factor.
 _GAPS_ERROR = 1.3
@@ -69,8 +69,8 @@ class NoModel(Job):
         noise = np.maximum(noise, _LEAST_NOISE * signal)
         posed = in_noise(measurement, freqs, signal, noise, horizon, ntaps, keeps_offset=choice.keeps_offset)
         doubtful = found.doubtful_power * ("humps" in self._keep and "floor" not in self._keep)
-        told = choice.notes + advice(choice, self._asked, measurement)
-        notes = told + [_HIDDEN_FLOOR] * bool(doubtful > (posed.noise_power or 0))
+        remarks = choice.notes + advice(choice, self._asked, measurement)
+        notes = remarks + [_HIDDEN_FLOOR] * bool(doubtful > (posed.noise_power or 0))
         findings = {"slope": found.slope, "notes": notes, **_describe(choice.verdicts)}
         is_all_kept = choice.keeps_offset and all(each.is_kept and not each.within for each in choice.verdicts)
         peaks = sum(each.part.power for each in choice.verdicts if each.is_kept and each.part.kind in DEFAULT_KEEP)
@@ -81,10 +81,10 @@ class NoModel(Job):
             memo=not choice.keeps_offset,
             doubtful_power=doubtful,
             # The tracker sees the floor in the gaps, even where the average spectrum hides it.
-            while_tracking={"notes": told},
+            while_tracking={"notes": remarks},
             least_density=_EMPTY * found.filled_power / measurement.samp_rate,
             burst_settings=self._burst_settings(choice.verdicts, found.floor_level),
-        ).telling(findings, choice.warnings, found.parts)
+        ).with_findings(findings, choice.warnings, found.parts)
 
     def _burst_settings(self, verdicts: list[Verdict], floor: float) -> BurstSettings | None:
         """With the floor kept, bursts pass as they are. With only lines kept, they count only where a line is."""
@@ -142,7 +142,7 @@ class KnownNoise(ModelJob):
         posed = in_noise(measurement, freqs, signal, noise, horizon, ntaps, keeps_offset=keeps_offset)
         warnings |= extrapolation_warnings(posed.problem, self._model)
         posed = replace(posed, burst_settings=BurstSettings(), memo=trend is not None)
-        return posed.telling(findings, warnings, parts + tones)
+        return posed.with_findings(findings, warnings, parts + tones)
 
 
 def _beyond_the_gaps(measurement: Measurement, freqs: Array, floor: Array) -> Array | float:

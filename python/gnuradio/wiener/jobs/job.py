@@ -26,11 +26,14 @@ from ..stages.bursts.planning import BurstSettings
 
 # A quarter of a decibel. A smaller gain is not worth the risk that the spectra are a little wrong.
 WORTHWHILE = 0.944
-# An offset gets a zero at DC if it has the first number times the power that the zero gives up, and the second times
-# what chance would give the mean.
-_WORTH_A_ZERO, _BEYOND_CHANCE = 4.0, 10.0
-# It is drawn as 1/f². That ends, and meets the rest of the spectrum, at the taps' resolution divided by these.
-_OFFSET_ENDS, _OFFSET_CORNER = 4.0, 50.0
+# An offset gets a zero at DC if its power is this many times what the zero gives up ...
+_WORTH_A_ZERO = 4.0
+# ... and this many times what the record's mean would have by chance.
+_BEYOND_CHANCE = 10.0
+# With Δ the taps' resolution and S the density there, it is modelled as S·(Δ²/f² − ENDS²) / CORNER². That vanishes at
+# Δ / ENDS, and equals S near Δ / CORNER.
+_OFFSET_ENDS = 4.0
+_OFFSET_CORNER = 50.0
 # Nodes between the lowest bin and the lowest frequency of a table.
 _NODES_BELOW = 120
 # A fitted background with this many times the lowest bins' level was made for some other part of the spectrum.
@@ -93,7 +96,9 @@ class JobProblem:
             "snr_gain_db": 10 * math.log10(before / after) * bool(self.problem.s_xx.any()),
         }
 
-    def telling(self, findings: dict[str, Any], warnings: dict[str, str], parts: Sequence[Part] = ()) -> "JobProblem":
+    def with_findings(
+        self, findings: dict[str, Any], warnings: dict[str, str], parts: Sequence[Part] = ()
+    ) -> "JobProblem":
         parts = sorted((part for part in parts if not part.is_negligible), key=lambda part: part.center)
         return replace(self, findings=findings, warnings=warnings, parts=parts)
 

@@ -17,11 +17,11 @@ from ..estimation.measurement import Measurement
 from ..models.spectra import Density, evaluate
 from .job import Earlier, JobProblem, ModelJob, extend, in_noise, nodes
 
-# The model is questioned once the measurement bears out less than this share of its power.
+# The model is questioned once the measurement supports less than this fraction of its power.
 _BORNE_OUT = 0.85
-# A tone counts as the modelled signal where the model is at least this share of its own top.
+# A tone counts as the modelled signal where the model is at least this fraction of its peak density.
 _NEAR_TOP = 0.2
-# Of the lowest measured level. It stands in where the analysis has left no noise at all.
+# As a fraction of the lowest measured density. It stands in where the analysis has left no noise at all.
 _LEAST_NOISE = 1e-3
 
 
@@ -65,7 +65,7 @@ class KnownSignal(ModelJob):
             share = min(share + _power_share(measurement, tones, stated), 1.0)
         posed = in_noise(measurement, freqs, signal, extend(measurement, noise, freqs, fit), horizon, ntaps)
         findings = {"signal_share": min(share, 1.0), "slope": fit.power_law.alpha}
-        return replace(posed, memo=level).telling(findings, _warnings(share, level.peak_elsewhere))
+        return replace(posed, memo=level).with_findings(findings, _warnings(share, level.peak_elsewhere))
 
     def _is_newer_than(self, measurement: Measurement) -> bool:
         """Whether the record still holds samples from before the model, which the estimator may yet find outdated."""
@@ -84,7 +84,7 @@ class KnownSignal(ModelJob):
         least = np.full(len(freqs), _LEAST_NOISE * measurement.power.min())
         noise = sum((part.density(freqs) for part in noises), least)
         posed = in_noise(measurement, freqs, evaluate("signal", self._model, freqs), noise, horizon, ntaps)
-        return posed.telling({"signal_share": 1.0, "slope": found.slope}, {}, noises)
+        return posed.with_findings({"signal_share": 1.0, "slope": found.slope}, {}, noises)
 
 
 def _judge_level(measurement: Measurement, stated: Array) -> _Level:

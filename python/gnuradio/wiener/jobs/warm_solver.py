@@ -20,19 +20,24 @@ from .job import WORTHWHILE, Earlier, Job, JobProblem, JobSolution
 GROWTH_PER_SOLVE = 0.5
 _LIVE_GRID = 2**13
 # Taps are judged on a grid, and would be wrong at a strong line that lay between two of its points.
-_GRID_PER_TAP, _FINEST_GRID = 16, 2**18
-_FEWEST_TAPS, _LEAST_TERMS = 8, 256
-# A solve counts as converged if it needs half of the terms that were tried. This leaves it some room.
+_GRID_PER_TAP = 16
+_FINEST_GRID = 2**18
+_FEWEST_TAPS = 8
+_LEAST_TERMS = 256
+# A solve has converged if it needs half of the terms that were tried. So it tries this many times the last order.
 _ROOM_FOR_TERMS = 2.5
-# The search is repeated when the record has grown by this factor, or by the second if it has served only one solve.
-_GROWTH, _FIRST_GROWTH = 1.4, 1.9
+# The search is repeated when the record has grown by this factor, or after this many solves ...
+_GROWTH = 1.4
 _SOLVES_PER_SEARCH = 16
-# Plain delays can span a record of up to so many samples, and no basis would give better taps of that length.
+# ... but a search that has served only one solve is kept until this factor.
+_FIRST_GROWTH = 1.9
+# In samples. Plain delays can span a record this short, and no other basis would give better taps.
 _TOO_SHORT_TO_SEARCH = 1024
-# Only a record of so many times the longest plain taps can show that they are too short. A warning also waits for
-# so many cycles of the filter's slowest work, since no form of it reaches back further than the record.
-_LONG_RECORD, _CYCLES = 4, 32
-# A long form stays in use while unrefined plain taps have this many times its error.
+# Only a record of this many times the longest plain taps can show that they are too short.
+_LONG_RECORD = 4
+# A warning of that also waits for this many cycles of the lowest frequency that matters to the error.
+_CYCLES = 32
+# A multirate FIR stays in use while unrefined plain taps have this many times its error.
 _CLEARLY_LONG = 1.03
 
 
@@ -46,7 +51,7 @@ class _Last:
 
 @dataclass(frozen=True)
 class _Sizes:
-    """The most plain taps, as many of them as the record allows, and how far a long form may reach."""
+    """The most plain taps, as many of them as the record allows, and how far a multirate FIR may reach."""
 
     most: int
     usable: int

@@ -12,7 +12,7 @@ from ..estimation.measurement import Measurement
 from ..stages.report import Tone
 from .job import Earlier, Job, JobProblem, scalar_problem
 
-# A harmonic below this share of the strongest tone's power is not worth listing.
+# A harmonic below this fraction of the strongest tone's power is not worth listing.
 _FAINT = 1e-5
 
 

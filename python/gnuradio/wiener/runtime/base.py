@@ -18,8 +18,10 @@ from .buffers import LARGEST
 from .lifetime import entrust_to_graph
 
 _SECONDS_BETWEEN_REPEATS = 60.0
+# In seconds: the longest that a block sleeps to let samples gather.
+_NAP = 0.001
 # A stream is fast if it brings this many items within a nap.
-_NAP, _FAST_CHUNK = 0.001, 1000
+_FAST_CHUNK = 1000
 # With more items waiting, even the largest buffer will soon hold up the source.
 _MOST_BACKLOG = LARGEST // 2
 _address_of = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
@@ -52,7 +54,7 @@ class Block(gr.sync_block):
         chunk: int = 0,
         more_outputs: int = 0,
     ) -> None:
-        """A block whose input buffer holds several times `chunk` items lets about so many gather for each call.
+        """A block whose input buffer holds several times `chunk` items lets about `chunk` gather for each call.
 
         Any `more_outputs` are real.
         """

@@ -9,11 +9,14 @@ from typing import Any
 
 from .. import _checks
 
-# The largest holds a tenth of a second of the fastest radios, which is what the first solves may cost them.
-_SMALLEST, LARGEST = 2**12, 2**21
-# The seconds in a buffer, and the fewest items. A replay runs as fast as it can, whatever its rate, so it gets no fewer
-# than a stock block has for floats. And its FIR needs work to go on with while the solver takes a spectrum.
-_LIVE, _IN_REPLAY = (0.1, _SMALLEST), (0.4, 2**14)
+# In items. The largest holds a tenth of a second of the fastest radios, which is what the first solves may cost them.
+_SMALLEST = 2**12
+LARGEST = 2**21
+_LIVE_SECONDS = 0.1
+# In replay the FIR needs work to go on with while the solver takes a spectrum. And a replay runs as fast as it can,
+# whatever its rate, so it gets no fewer items than an in-tree block has for floats.
+_REPLAY_SECONDS = 0.4
+_SMALLEST_IN_REPLAY = 2**14
 # Larger chunks are no faster.
 _WORTH_WAITING_FOR = 2**16
 _DEFAULT_BYTES = 2**16
@@ -22,7 +25,7 @@ _DEFAULT_BYTES = 2**16
 def buffer_items(buffer: int | None, samp_rate: float, *, replay: bool) -> int:
     if buffer is not None:
         return _checks.integer("buffer", buffer, _SMALLEST, 2**24)
-    seconds, fewest = _IN_REPLAY if replay else _LIVE
+    seconds, fewest = (_REPLAY_SECONDS, _SMALLEST_IN_REPLAY) if replay else (_LIVE_SECONDS, _SMALLEST)
     return 2 ** round(math.log2(min(max(seconds * samp_rate, fewest), LARGEST)))
 
 

@@ -2,16 +2,20 @@
 
 import time
 
-# Estimation runs in bursts of at least this many seconds, because the slow stages need unbroken stretches.
-_BURST = 0.004
-_SAVINGS = 0.02
-# Spectra come no faster than this once the first few are out, however fast the stream.
+# In seconds of processor time. Estimation runs in bursts, because the slow Welch stages need unbroken stretches ...
+_SHORTEST_BURST = 0.004
+# ... and it may save up this much for one.
+_MOST_SAVED = 0.02
+# In seconds. Once the first few spectra are out they come no faster than this, however fast the stream.
 _SECONDS_BETWEEN_SPECTRA = 0.3
-# The stream waits while one is made, so it then gets this many times as long to catch up.
+# The stream waits while a spectrum is made, so it then gets this many times as long to catch up.
 _PAUSE_PER_WORK = 4.0
-# A stream is not live if it comes this many times too fast, beyond what a radio or a throttle starts with.
-_OUTRUNNING, _HEAD_START_SECONDS, _HEAD_START_SAMPLES = 3.0, 1.0, 2**15
-# With a lead of so many seconds it can afford to wait for a solve, whatever it is.
+# A stream is not live if it comes at this multiple of its sample rate ...
+_OUTRUNNING = 3.0
+# ... beyond the head start that a radio or a throttle may have.
+_HEAD_START_SECONDS = 1.0
+_HEAD_START_SAMPLES = 2**15
+# In seconds. A stream that is this far ahead of the clock can afford to wait for a solve.
 _LEAD = 0.25
 
 
@@ -21,13 +25,13 @@ class Pacer:
     def __init__(self, share: float) -> None:
         self._share = share
         self._started = self._updated = self._next_spectrum = time.monotonic()
-        self._allowance, self._resting, self._pause = _SAVINGS, False, 0.0
+        self._allowance, self._resting, self._pause = _MOST_SAVED, False, 0.0
 
     def may_work(self) -> bool:
         now = time.monotonic()
-        self._allowance = min(self._allowance + self._share * (now - self._updated), _SAVINGS)
+        self._allowance = min(self._allowance + self._share * (now - self._updated), _MOST_SAVED)
         self._updated = now
-        self._resting = self._allowance < (_BURST if self._resting else 0)
+        self._resting = self._allowance < (_SHORTEST_BURST if self._resting else 0)
         return self._share == 1 or (self._share > 0 and not self._resting)
 
     def spend(self, seconds: float) -> None:

@@ -25,7 +25,7 @@ _BACKWARD = 1
 _DESTROY_INPUT = 1
 _CONSERVE_MEMORY = 4
 _ESTIMATE = 64
-# An estimated plan is ready at once, and so never stalls a stream. FFTW would prefer a plan that a stock block has
+# An estimated plan is ready at once, and so never stalls a stream. FFTW would prefer a plan that an in-tree block has
 # measured, which rounds differently from run to run, so we ask with a flag that nobody measures with.
 _FLAGS = _ESTIMATE | _DESTROY_INPUT | _CONSERVE_MEMORY
 

@@ -18,7 +18,7 @@ from .whittaker import smooth
 _WIDTHS_AND_MARGINS = ((0.2, 1.0), (0.5, 3.5))
 # In bins: the median that keeps chance dips from pulling the floor down.
 _MEDIAN = 9
-# A signal's peak has at least this SNR, and lies so many standard deviations above the floor.
+# A signal's peak has at least this SNR, and lies this many standard deviations above the floor.
 _LEAST_SNR = 0.4
 _PEAK_SIGMAS = 6.0
 # Its skirts reach down to this fraction of that height, and this many bins further.
@@ -38,7 +38,7 @@ def bands_above(heights: Array, threshold: float) -> list[slice]:
 
 
 def peak_threshold(inputs: int, averages: float) -> float:
-    """For log(1 + SNR), from so many averages."""
+    """For log(1 + SNR), estimated from `averages` segments."""
     return float(max(np.log1p(_LEAST_SNR), _PEAK_SIGMAS * np.sqrt(inputs / averages)))
 
 

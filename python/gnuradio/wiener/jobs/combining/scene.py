@@ -24,7 +24,7 @@ _GROWTH = 1.5
 _MOST_BLOCKS_PER_FIT = 10
 # A covariance needs this many averages for each input, or chance makes it nearly singular.
 _AVERAGES_PER_INPUT = 4
-# The noise has changed if its power from some direction has moved by this factor in most of so many parts of the floor.
+# The noise has changed if its power from some direction has moved by this factor in most of this many sub-bands.
 _NOISE_CHANGE = 2.0
 _FLOOR_PARTS = 5
 # A shared noise may be this many times as loud as the floor beside it, since it has humps of its own. And this many

@@ -23,7 +23,7 @@ _LONGEST_STEP = 2.0
 _CONVERGED = 0.05
 # No sensor is taken to be better than this fraction of its own spectrum.
 _LEAST_NOISE = 1e-9
-# The model is tested in single bins, and pooled over so many.
+# The model is tested in single bins, and pooled over this many bins.
 _POOLS = (1, 8, 64)
 # It is refuted where the measured spectra gain this many times what chance gives, plus this many standard deviations.
 _BY_CHANCE = 2.0
