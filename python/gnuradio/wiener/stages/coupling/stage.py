@@ -27,7 +27,7 @@ _PIECE = 2**14
 _NO_OFFSET = np.zeros(2, np.float32)
 # In samples. An alarm lasts longer if the fast filter needs that to converge.
 _SHORTEST_ALARM = 256
-# With this lead the coupling is moving, and the slow filter sets its own length.
+# With this lead the coupling is moving: the slow filter sets its own length, and the fast one is tried at each solve.
 _MOVING_LEAD = 0.3
 # That length leaves out a tail whose power is at most this fraction of the output's.
 _TAIL = 0.1
@@ -98,7 +98,7 @@ class CouplingTracker(Stage):
     def _apply_parameters(self, parameters: CouplingParameters) -> None:
         """Fit the adaptive filters to what the solver has found, and give them a chance against its taps."""
         prior = parameters.prior.reshape(self._witnesses, -1)
-        if self._state.awake and self._state.lead > _MOVING_LEAD:
+        if is_moving := self._state.awake and self._state.lead > _MOVING_LEAD:
             prior = self._slow_prior(prior)
         self._resize(-(-prior.shape[1] // TILE) * TILE)
         self._set_priors(parameters.whitener, prior)
@@ -113,6 +113,8 @@ class CouplingTracker(Stage):
         self._state.alarm_length = max(_SHORTEST_ALARM, 2 * prior.shape[1])
         if self._settings.adapts:
             supervision.wake(self._filters, self._slow, self._candidates, self._state)
+            if is_moving and self._slow.is_single_talk:
+                supervision.raise_alarm(self._filters, self._candidates, self._state)
 
     def _slow_prior(self, prior: Array) -> Array:
         """A coupling that moves is averaged away in the solver's record, but the slow filter knows where it lies."""
