@@ -6,6 +6,7 @@ import scipy.signal
 from gnuradio import wiener
 
 from benchmarks.nuisances import clicks, heartbeat, hum
+from benchmarks.peers import trained_fir
 from benchmarks.problems import PAPER, late_error
 from benchmarks.streams import Draw, power, snr_db
 from tests.support import SHARED, needs_shared
@@ -89,6 +90,14 @@ def test_the_floor_is_found_within_a_passband(dtype, edge):
     share = 1 / 5 if dtype is float else 1 / 10
     assert late_error(output[64:], truth[:-64]) < 1.3 * share * power(noise)
     assert "floor" in status["part_kinds"]
+
+
+def test_channels_in_a_receivers_floor_near_a_trained_filter_with_a_bounded_gain_in_the_guard_bands():
+    draw = Draw(COUNT, complex)
+    truth = draw.qpsk(-0.2, 0.1) + 0.3 * draw.flat(0.15, 0.05)
+    stream, block = truth + 0.7 * draw.rolled_off(0.45), wiener.live_filter(samp_rate=1e6, dtype=complex, replay=True)
+    assert snr_db(wiener.process(block, stream), truth) > snr_db(trained_fir(stream, truth), truth) - 0.15
+    assert np.abs(np.fft.fft(block.design().taps, 8192)).max() < 20
 
 
 @pytest.mark.parametrize("width", [0.68, 0.8])

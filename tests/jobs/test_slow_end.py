@@ -36,3 +36,10 @@ def test_the_papers_example_loses_its_drift():
     output = filtered(measured + 50, PAPER.samp_rate)[0]
     assert snr_db(output, truth) > 5
     assert abs(output[2**15 :].mean()) < 0.1
+
+
+def test_a_step_does_not_turn_a_slow_signal_under_a_tone_into_drift():
+    draw = Draw(2**17)
+    truth = draw.resonance(0, 0.003) + 5 + 30 * (draw.times > 70_000) * np.exp(-(draw.times - 70_000).clip(0) / 2e4)
+    output = filtered(truth + 3 * draw.tone(0.11) + 0.4 * draw.white(), 1000)[0]
+    assert power(scipy.ndimage.uniform_filter1d(output - truth, 100)[75_000:]) < 0.1

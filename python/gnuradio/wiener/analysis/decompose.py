@@ -43,8 +43,6 @@ class Decomposition:
     doubtful_power: float
     # The density of the floor, the ambiguous part included.
     floor_level: float
-    # If some of the band is empty, the power of the floor and the humps, and otherwise 0.
-    filled_power: float
     # The density to assume in an empty band, so that the filter does not amplify it. 0 if there is none.
     least_density: float
 
@@ -85,7 +83,7 @@ def decompose(
         for part in background + split.humps + lines
     ]
     least = least_density(rest, empty, broad)
-    return Decomposition(parts, slope, split.doubtful_power, split.floor_level, broad * bool(empty.any()), least)
+    return Decomposition(parts, slope, split.doubtful_power, split.floor_level, least)
 
 
 def _beneath(drift: Array, level: Array, freqs: Array) -> Array:

@@ -32,8 +32,6 @@ _LEAKY_BINS = 6.5
 _LEAST_NOISE = 1e-12
 # In cycles per sample, to either side of a band's edge.
 _EDGE = np.array([-1e-9, 1e-9])
-# An empty band is treated as if it held this fraction of the mean density, so that the taps do not amplify it.
-_EMPTY = 1e-2
 # The spectrum of the gaps may be too low by this factor.
 _GAPS_ERROR = 1.3
 # In its own widths: a keyed tone spreads this far.
@@ -54,7 +52,7 @@ class NoModel(Job):
 
     def pose(self, measurement: Measurement, horizon: float, ntaps: int, earlier: Earlier) -> JobProblem:
         found = decompose(measurement, is_repaired="impulses" in self._removal.names)
-        choice = choose(found.parts, self._removal, self._band, measurement, was_removed=bool(earlier.memo))
+        choice = choose(found.parts, self._removal, self._band, measurement, earlier.memo)
         edges = [edge + _EDGE * measurement.samp_rate for edge in self._band or ()]
         freqs = nodes(measurement, *edges, *(part.nodes for part in found.parts))
         signal, noise = np.zeros((2, len(freqs)))
@@ -78,11 +76,11 @@ class NoModel(Job):
             posed, doubtful = replace(posed, noise_power=0.0), doubtful + (posed.noise_power or 0)
         return replace(
             posed,
-            memo=not choice.keeps_offset,
+            memo=choice.history,
             doubtful_power=doubtful,
             # The tracker sees the floor in the gaps, even where the average spectrum hides it.
             while_tracking={"notes": remarks},
-            least_density=_EMPTY * found.filled_power / measurement.samp_rate,
+            least_density=found.least_density,
             burst_settings=self._burst_settings(choice.verdicts, found.floor_level),
         ).with_findings(findings, choice.warnings, found.parts)
 

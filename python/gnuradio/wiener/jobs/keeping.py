@@ -65,11 +65,9 @@ def choose(
     removal: Removal,
     band: Band | None,
     measurement: Measurement,
-    history: slow_end.History | None = None,
-    *,
-    was_removed: bool = False,
+    history: slow_end.History | None,
 ) -> Choice:
-    history = history or slow_end.History(was_removed)
+    history = history or slow_end.History()
     choice = _choose(parts, removal, band, measurement, history)
     return replace(choice, history=history.after(parts, measurement, is_removed=not choice.keeps_offset))
 

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.fft
 
 from .._types import Array
-from ..estimation.bursts import resampled_at
+from ..estimation.periodic import resampled_at
 
 # In samples.
 FRAME_LENGTH = 2048

@@ -23,7 +23,7 @@ _OTHER_SIGNAL = 3.0
 
 @dataclass(frozen=True, eq=False)
 class Noise:
-    """A `covariance` for each bin, estimated from `averages` segments. Its shared part may grow by up to `swell`·`swell`ᴴ."""
+    """A `covariance` for each bin, from `averages` segments. Its shared part may grow by `swell`·`swell`ᴴ."""
 
     covariance: Array
     averages: float
