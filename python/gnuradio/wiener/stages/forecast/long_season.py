@@ -52,10 +52,10 @@ class _Fit(NamedTuple):
 
 
 class LongSeason:
-    """For a real stream. An old stream is fitted anew after 16384 samples, or after `samp_rate` if that is more."""
+    """For a real stream. An old stream is fitted anew after half the history, or after a second if that is longer."""
 
     def __init__(self, horizon: float, samp_rate: float) -> None:
-        self._horizon, self._longest_interval = horizon, max(_GROWTH * _HISTORY, samp_rate)
+        self._horizon, self._longest_interval = horizon, max(_HISTORY / 2, samp_rate)
         self._raw = Past(_HISTORY, float)
         self._repaired = Past(_HISTORY, float)
         # The forecasts that were finally made, from all the candidates.
