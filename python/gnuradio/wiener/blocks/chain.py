@@ -172,7 +172,10 @@ class Chain(gr.hier_block2):
         self._offline: Outcome | None = None
         for part in (solver, *self._parts.readers):
             part.log = fir.logger
-        self._connect_streams(front, fir, measurer, buffer, size)
+        # The blocks whose output buffers we size, and to what.
+        self._sized: list[Any] = [fir, *filter(None, [front])]
+        self._buffer = buffer, size
+        self._connect_streams(front, fir, measurer, size)
         self._connect_messages(fir, measurer, solver)
         weakref.finalize(
             self, _release_buffers, self._impl, [each.gateway for each in self._parts.readers]
@@ -181,26 +184,24 @@ class Chain(gr.hier_block2):
     # Whether the blocks upstream are known to have large buffers.
     _has_large_source = False
 
-    def _connect_streams(self, front: Block | None, fir: Block, measurer: Block, buffer: int, size: int) -> None:
+    def _connect_streams(self, front: Block | None, fir: Block, measurer: Block, size: int) -> None:
         recipe, inlets = self._parts.recipe, list[Any]()
         for port in range(channels := recipe.estimator.channels):
             way: list[Any] = [(self, port), *(blocks.delay(size, lag) for lag in recipe.lags[port : port + 1] if lag)]
             if not self._has_large_source:
                 # A Python block needs large chunks to be fast, and we may not resize the buffer of the block upstream.
                 way.append(blocks.copy(size))
-                size_output(way[-1], buffer, size)
+                self._sized.append(way[-1])
             if len(way) > 1:
                 self.connect(*way)
             inlets.append(way[-1])
             for reader in (fir, measurer):
                 self.connect(front or inlets[port], (reader, port))
         if front:
-            size_output(front, buffer, size)
             self.connect(inlets[0], front)
             self.connect(inlets[0], (fir, 1))
         if recipe.estimator.gauges:
             self.connect(fir if recipe.measures_output else inlets[0], (measurer, channels))
-        size_output(fir, buffer, size)
         for port in range(1 + recipe.has_spread):
             self.connect((fir, port), (self, port))
 
@@ -219,6 +220,8 @@ class Chain(gr.hier_block2):
         entrust_to_graph(self)
         # It is being connected for a run of its own.
         self._offline = None
+        for block in self._sized:
+            size_output(block, *self._buffer)
         return self._impl.to_basic_block()
 
     def freeze(self) -> None:

@@ -58,13 +58,16 @@ class Remedy(StageBlock):
             is_complex=is_complex,
             inputs=1,
         )
-        size_output(self, buffer_items(None, samp_rate, replay=False), self._item.itemsize)
         self._job, self._position = job, 0
         # When the next status is due: by the clock, or by the stream, so that a short file gets some too.
         self._status_time, self._status_position = 0.0, 0
         self._offline: Report | None = None
         self.message_port_register_out(_STATUS)
         self._listen("command", "_on_command")
+
+    def to_basic_block(self) -> Any:
+        size_output(self, buffer_items(None, self._rate, replay=False), self._item.itemsize)
+        return super().to_basic_block()
 
     @handler
     def _on_command(self, message: Any) -> None:

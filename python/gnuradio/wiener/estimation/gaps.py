@@ -72,7 +72,10 @@ def past_gains(probes: Array, in_gap: Array) -> Array | None:
     noise_only = np.flatnonzero(levels.std(axis=1) < _SHAPE_DEVIATION)
     if len(noise_only) < _GAIN_PROBES:
         return None
-    gains = scipy.ndimage.median_filter(levels[noise_only].mean(axis=1), _GAIN_PROBES)
+    own = levels[noise_only].mean(axis=1)
+    gains = scipy.ndimage.median_filter(own, _GAIN_PROBES)
+    # A rise may be a burst, but only the gain makes the noise fall. So a dip counts even if the median misses it.
+    gains = np.where(own < gains - np.log(_GAIN_CHANGE), own, gains)
     if np.ptp(gains) < np.log(_GAIN_CHANGE):
         return None
     # Between two of those probes the gain is unknown. The lower one leaves a probe too loud, which spoils no gap.

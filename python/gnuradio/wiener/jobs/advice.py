@@ -2,6 +2,7 @@
 
 from ..analysis.mains import harmonics
 from ..analysis.part import Part
+from ..estimation.gaps import without_lines
 from ..estimation.measurement import Measurement
 from ..stages.removal import REMOVABLE, Removal
 from .keeping import Choice
@@ -10,6 +11,8 @@ from .keeping import Choice
 _NOTABLE = 0.01
 # More lines than this are a signal's own, as are a heartbeat's harmonics.
 _FEW_LINES = 2
+# Between bursts, a steady tone stands this many times above its surroundings.
+_IN_THE_GAPS = 2.0
 
 
 def advice(choice: Choice, removal: Removal, measurement: Measurement) -> list[str]:
@@ -18,7 +21,8 @@ def advice(choice: Choice, removal: Removal, measurement: Measurement) -> list[s
     least, found = _NOTABLE * sum(part.power for part in kept), {}
     mains, hum = harmonics(kept)
     if sum(part.power for part in hum) > least:
-        found["hum"] = f"hum at {mains:g} Hz is kept ({len(hum)} harmonic{'s' * (len(hum) > 1)})"
+        count = len({round(abs(part.center) / mains) for part in hum})
+        found["hum"] = f"hum at {mains:g} Hz is kept ({count} harmonic{'s' * (count > 1)})"
     if (tone := _stray_tone([part for part in kept if part not in hum], measurement)) and tone.power > least:
         found["lines"] = f"a steady tone at {tone.center:.5g} Hz is kept"
     if measurement.bursts and measurement.bursts.clicks > least:
@@ -33,8 +37,12 @@ def advice(choice: Choice, removal: Removal, measurement: Measurement) -> list[s
 
 
 def _stray_tone(kept: list[Part], measurement: Measurement) -> Part | None:
-    """A line that stands alone beside a broader signal, and is narrower than the spectrum resolves."""
+    """A line that stands alone beside a broader signal, and does not come and go with it."""
     lines = [part for part in kept if part.kind == "lines"]
     if not 0 < len(lines) <= _FEW_LINES or not any(part.kind == "humps" for part in kept):
         return None
-    return max(lines, key=lambda part: part.power)
+    strongest, bursts = max(lines, key=lambda part: part.power), measurement.bursts
+    if not (bursts and bursts.is_restless):
+        return strongest
+    at = round(strongest.center / measurement.samp_rate * len(bursts.quiet))
+    return strongest if bursts.quiet[at] > _IN_THE_GAPS * without_lines(bursts.quiet)[at] else None

@@ -79,6 +79,8 @@ def _choose(
     has_dc = band is None or band[0] <= 0 <= band[1]
     if removal.is_named and "drift" in removal.names:
         parts = [replace(part, is_slow=_is_baseline_wander(part, parts, measurement.samp_rate)) for part in parts]
+    elif not (removal.is_named or measurement.is_complex):
+        parts = [replace(part, is_slow=part.is_slow or _is_swell(part, measurement.samp_rate)) for part in parts]
     hum = harmonics(parts)[1] if removal.names & {"hum", "lines"} else []
     verdicts = [_verdict(part, keep, band, removal, measurement, is_hum=part in hum) for part in parts]
     found = [verdict.part for verdict in verdicts if verdict.is_kept and not verdict.part.is_negligible]
@@ -118,6 +120,11 @@ def _keeping_the_slow_end(verdicts: list[Verdict], found: list[Part], measuremen
 
 def _upper_edge(part: Part) -> float:
     return abs(part.center) + part.width / 2
+
+
+def _is_swell(part: Part, samp_rate: float) -> bool:
+    """A narrow hump that covers DC, which is drift if a signal stands apart from it."""
+    return part.kind == "humps" and abs(part.center) < part.width / 2 and _upper_edge(part) < _SLOW_END * samp_rate
 
 
 def _is_baseline_wander(part: Part, parts: list[Part], samp_rate: float) -> bool:

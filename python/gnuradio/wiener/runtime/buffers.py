@@ -38,4 +38,6 @@ def size_output(block: Any, items: int, item_bytes: int) -> None:
     if items * item_bytes <= _DEFAULT_BYTES:
         block.set_max_output_buffer(0, items)
     else:
+        # Each run leaves its size behind as the upper bound.
+        block.set_max_output_buffer(0, -1)
         block.set_min_output_buffer(0, items)
