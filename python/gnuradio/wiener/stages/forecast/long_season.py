@@ -92,8 +92,13 @@ class LongSeason:
         """Returns the new fit's expected error over that of the latest forecasts, or infinity if there is no fit."""
         self.skip_fit()
         self._fit, values, due = None, self._known(self._repaired), math.ceil(self._horizon)
-        if not (periods := np.array(find_periods(values, _LONGEST_PERIOD))).size:
+        raw, periods = self._known(self._raw), np.array(find_periods(values, _LONGEST_PERIOD))
+        if not periods.size and not np.array_equal(raw, values):
+            # The season may be nothing but spikes, which were all taken for glitches.
+            periods = np.array(find_periods(raw, _LONGEST_PERIOD))
+        if not periods.size:
             return math.inf
+        _restore_seasonal(raw, periods[0], values[math.ceil(periods[0]) :])
         # On so few cycles the smoothers do better, where they reach.
         if self._seen < smoothers.YOUNG and periods[-1] <= smoothers.LONGEST_PERIOD:
             return math.inf

@@ -12,7 +12,7 @@ _SHORTEST_PERIOD = 16
 _CHANCE_SIGMAS = 5.0
 # The fundamental is the shortest period whose dip has this fraction of the depth of the deepest.
 _NEARLY_AS_DEEP = 0.6
-# A longer period is worth having too if it leaves less than this fraction of the fundamental's mean square.
+# A longer period is kept too if it leaves less than this fraction of what the fundamental does, beyond chance.
 _CLEARLY_DEEPER = 0.9
 # Of the mean over all lags. Dips that differ by less are both exact.
 _EXACT = 1e-3
@@ -26,7 +26,8 @@ def find_periods(values: Array, longest: int) -> tuple[float, ...]:
     is_dip = np.append(np.diff(differences) >= 0, False) & np.append(False, np.diff(differences) < 0)
     is_dip &= lags >= _SHORTEST_PERIOD
     depths[~is_dip] = -np.inf
-    if depths[best := int(depths.argmax())] < _CHANCE_SIGMAS / np.sqrt(len(values) - best):
+    best = int(depths.argmax())
+    if depths[best] < (chance := _CHANCE_SIGMAS / np.sqrt(len(values) - best)):
         return ()
     first = int(np.argmax(depths >= _NEARLY_AS_DEEP * depths[best]))
     first += int(differences[first : min(3 * first // 2, lags[-1])].argmin())
@@ -35,15 +36,16 @@ def find_periods(values: Array, longest: int) -> tuple[float, ...]:
         return (float(best),)
     # A multiple gives the fundamental to a fraction of a sample.
     fundamental = best / cycles if abs(best / cycles - first) < 1 else float(first)
-    is_deeper = differences[best] < _CLEARLY_DEEPER * differences[first] - _EXACT * differences.mean()
+    is_deeper = differences[best] < (_CLEARLY_DEEPER - chance) * differences[first] - _EXACT * differences.mean()
     return (fundamental, float(best)) if is_deeper else (fundamental,)
 
 
 def _mean_square_differences(values: Array, count: int) -> Array:
-    """At the lags from 0 to `count` − 1, with the linear trend taken out."""
+    """At the lags from 0 to `count` − 1, with the linear trend taken out, and relative to the pairs' own power."""
     times = np.arange(len(values)) - (len(values) - 1) / 2
     values = values - values.mean() - times * weighted_sum(values, times) / weighted_sum(times, times)
     size = scipy.fft.next_fast_len(len(values) + count, real=True)
     products = scipy.fft.irfft(np.abs(scipy.fft.rfft(values, size)) ** 2, size)[:count]
     heads, tails = (np.cumsum(each**2)[::-1][:count] for each in (values, values[::-1]))
-    return (heads + tails - 2 * products).clip(0) / (len(values) - np.arange(count))
+    # Divided by their number instead, they would dip at the lag where a glitch near either end drops out of the pairs.
+    return (heads + tails - 2 * products).clip(0) / (heads + tails + 1e-300)
