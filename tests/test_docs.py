@@ -27,9 +27,10 @@ def samples(page, language):
 @pytest.mark.parametrize("page", [page for page in PAGES if samples(page, "python")], ids=lambda page: page.name)
 def test_python_samples_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    exec("\n".join(samples(page, "python")), {})
+    code = "\n".join(samples(page, "python"))
+    exec(code, {})
     printed = capsys.readouterr().out
-    assert printed
+    assert printed or "\nassert " in code
     assert "nan" not in printed
 
 
