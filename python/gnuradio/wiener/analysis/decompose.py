@@ -40,7 +40,7 @@ class Decomposition:
     # The drift's density is proportional to 1/f^slope.
     slope: float
     # Power that may be either floor or the tails of the humps. It is counted with the humps.
-    doubtful_power: float
+    ambiguous_power: float
     # The density of the floor, the ambiguous part included.
     floor_level: float
     # The density to assume in an empty band, so that the filter does not amplify it. 0 if there is none.
@@ -55,7 +55,7 @@ class _Split:
     drift: Array
     slope: float
     humps: list[Part]
-    doubtful_power: float
+    ambiguous_power: float
     floor_level: float
 
 
@@ -83,7 +83,7 @@ def decompose(
         for part in background + split.humps + lines
     ]
     least = least_density(rest, empty, broad)
-    return Decomposition(parts, slope, split.doubtful_power, split.floor_level, least)
+    return Decomposition(parts, slope, split.ambiguous_power, split.floor_level, least)
 
 
 def _beneath(drift: Array, level: Array, freqs: Array) -> Array:
@@ -124,7 +124,7 @@ def _split_within(
     # Without this clipping, the roll-off at the edges would be taken for the lowest level.
     clipped = Smooth(np.maximum(smoothed.level[bins], passband.level), smoothed.error[bins])
     split = _split(inner, clipped, law, None, beside_lines=True)
-    if split.doubtful_power > inner.integrate(split.floor) or not passband.is_a_floor(split.humps, lines, rest):
+    if split.ambiguous_power > inner.integrate(split.floor) or not passband.is_a_floor(split.humps, lines, rest):
         return None
     floor, drift = smoothed.level.copy(), np.zeros(len(bins))
     floor[bins], drift[bins] = split.floor, split.drift

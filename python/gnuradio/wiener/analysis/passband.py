@@ -59,7 +59,7 @@ class Passband:
         """Whether what stands on the plateau shows it to be a floor."""
         low, high = measurement.freqs[self.bins][[0, -1]]
         # Where the pauses look like noise, the filter's job cuts the floor down to them instead.
-        if (bursts := measurement.bursts) and bursts.is_restless and not bursts.has_gaps:
+        if (bursts := measurement.bursts) and bursts.is_nonstationary and not bursts.has_gaps:
             most = most_noise(bursts, measurement.freqs[self.bins], measurement.samp_rate)
             if np.median(most) < _IN_PAUSES * self.level:
                 return False

@@ -69,8 +69,11 @@ class OfflineFilter(OfflineJob):
             self._controls.set(horizon=-delay)
             return SecondPass(self._block, delay, EDGE, padding("reflect"))
         solved = self._parts.log.solved(self._controls.settings, report)
-        assert solved is not None and solved.solution.posed is not None
-        causal, smoother = solved.solution.design, design_smoother(solved.solution.posed, self.samples, self._ntaps)
+        assert solved is not None and solved.solution.job_problem is not None
+        causal, smoother = (
+            solved.solution.design,
+            design_smoother(solved.solution.job_problem, self.samples, self._ntaps),
+        )
         if causal.report.get("long_error", math.inf) < smoother.error:
             causal = replace(causal, report=causal.report.amended({"notes": [_TOO_SLOW]}, {}))
             return SecondPass(self._fixed_block(causal, solved), 0, 0, padding("edge"))
@@ -109,8 +112,8 @@ class OfflineFilter(OfflineJob):
 
 
 def _as_design(smoother: Smoother, solved: Solved) -> Design:
-    causal, posed = solved.solution.design, solved.solution.posed
-    assert posed is not None
+    causal, job_problem = solved.solution.design, solved.solution.job_problem
+    assert job_problem is not None
     gain = np.abs(fir_response(smoother.taps, causal.report["freqs"], causal.samp_rate))
-    facts = posed.benefit(smoother.error) | {"ntaps": len(smoother.taps), "gain": gain, "phase": 0 * gain}
+    facts = job_problem.benefit(smoother.error) | {"ntaps": len(smoother.taps), "gain": gain, "phase": 0 * gain}
     return Design(smoother.taps, causal.samp_rate, -smoother.reach, causal.report.amended(facts, {}))

@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import _checks
 from ..estimation.coupling import CouplingEstimator
-from ..files.designs import load_design
+from ..files.designs import design_for
 from ..fir.engine import Fir, Taps, padded
 from ..jobs.cancelling.designer import CancelDesigner
 from ..jobs.cancelling.job import Cancel
@@ -169,11 +169,7 @@ def _initial_coupling(
     initial: object, samp_rate: float, witnesses: int, is_complex: bool, delay: int, own_delay: int
 ) -> Taps:
     """The taps that predict the primary from the witnesses. Of the block's `delay`, they see only their `own_delay`."""
-    if not isinstance(initial, Design | str | os.PathLike):
-        raise ValueError(f"initial must be a Design or the path of a saved one, got a {type(initial).__name__}")
-    design = initial if isinstance(initial, Design) else load_design(initial)
-    if not _checks.is_same_rate(design.samp_rate, samp_rate):
-        raise ValueError(f"initial must be designed for {samp_rate:g} Hz, but is for {design.samp_rate:g} Hz")
+    design = design_for(initial, samp_rate)
     if design.inputs != witnesses:
         raise ValueError(f"initial must be designed for {witnesses} witnesses, but is for {design.inputs}")
     if (designed := design.report.get("delay", -design.horizon)) != delay:

@@ -9,7 +9,7 @@ from .. import _checks
 from .._types import Array
 from .._units import delay_of
 from ..estimation.estimator import Estimator
-from ..files.designs import load_design
+from ..files.designs import design_for
 from ..fir.engine import Fir
 from ..jobs.filter_designer import LiveFilterDesigner
 from ..jobs.job import tabulate_model
@@ -171,7 +171,7 @@ class live_filter(Chain):
         )
 
         if initial is not None:
-            taps: Design | Array = _initial_design(initial, samp_rate)
+            taps: Design | Array = design_for(initial, samp_rate)
         else:
             taps = (
                 np.zeros(1)
@@ -265,15 +265,6 @@ class BareFilter(live_filter):
     """For a stream that needs neither the blanker nor the notch, or has been through them, from a large buffer."""
 
     _has_front, _has_large_source = False, True
-
-
-def _initial_design(initial: Design | str | os.PathLike[str], samp_rate: float) -> Design:
-    if not isinstance(initial, Design | str | os.PathLike):
-        raise ValueError(f"initial must be a Design or the path of a saved one, got a {type(initial).__name__}")
-    design = initial if isinstance(initial, Design) else load_design(initial)
-    if not _checks.is_same_rate(design.samp_rate, samp_rate):
-        raise ValueError(f"initial must be designed for {samp_rate:g} Hz, but is for {design.samp_rate:g} Hz")
-    return design
 
 
 def _segment_length(model: Density | None, samp_rate: float, is_complex: bool, ntaps: int | None) -> int:

@@ -80,14 +80,14 @@ def read_measurement(fields: Mapping[str, Any], channels: int) -> Measurement:
 
 
 def _read_bursts(fields: Mapping[str, Any]) -> Bursts:
-    quiet, moving = (
-        _checks.vector(key, fields.get(key), most=FRAME, allow_complex=False) for key in ("quiet", "moving")
+    quiet, typical = (
+        _checks.vector(key, fields.get(key), most=FRAME, allow_complex=False) for key in ("quiet", "typical")
     )
-    sameness = _checks.number("sameness", fields.get("sameness"), least=0, most=1)
+    similarity = _checks.number("similarity", fields.get("similarity"), least=0, most=1)
     clicks, has_gaps = _checks.number("clicks", fields.get("clicks", 0), least=0), fields.get("has_gaps") is True
     past_gain = _checks.number("past_gain", fields.get("past_gain", 1), above=0)
     scale = _checks.integer("scale", fields.get("scale"), 0, _checks.MAX_SEGMENT)
-    return Bursts(quiet, moving, clicks, has_gaps, scale, sameness, past_gain)
+    return Bursts(quiet, typical, clicks, has_gaps, scale, similarity, past_gain)
 
 
 def read_taps_message(message: Any) -> dict[str, Any]:

@@ -56,7 +56,7 @@ class Schedule:
         if has_changed:
             self._origin = max(position - SPAN_IN_SEGMENTS * estimator.window.length, self._origin)
         # While the stream is non-stationary, the burst tracker needs each new spectrum of its gaps.
-        bursts = estimator.restless_bursts()
+        bursts = estimator.nonstationary_bursts()
         has_new_bursts, self._bursts = bursts is not self._bursts, bursts
         is_grown = has_changed or position >= self._solve_due or self.is_eager
         if is_grown:

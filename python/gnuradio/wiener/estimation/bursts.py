@@ -147,7 +147,7 @@ class BurstDetector:
     @property
     def was_nonstationary(self) -> bool:
         """At the last verdict."""
-        return self._found is not None and self._found.is_restless
+        return self._found is not None and self._found.is_nonstationary
 
     @property
     def is_nonstationary(self) -> bool:
@@ -160,7 +160,7 @@ class BurstDetector:
                 self._cleared_at = self._unjudged
                 return False
         found = self.judge()
-        return found is not None and found.is_restless
+        return found is not None and found.is_nonstationary
 
     def judge(self) -> Bursts | None:
         """None before the first probe."""
@@ -200,7 +200,7 @@ class BurstDetector:
 
 def _are_alike(new: Bursts, old: Bursts) -> bool:
     is_level = abs(np.log((new.quiet + 1e-300) / (old.quiet + 1e-300)).mean()) < math.log(_ALIKE)
-    return bool(is_level and new.is_restless and old.is_restless and new.scale == old.scale)
+    return bool(is_level and new.is_nonstationary and old.is_nonstationary and new.scale == old.scale)
 
 
 def _is_fm(probes: Array, is_varying: Array) -> bool:

@@ -273,7 +273,7 @@ class Estimator:
         """Whether the stream's power comes and goes."""
         return self.expects_bursts and self._bursts.is_nonstationary
 
-    def restless_bursts(self) -> Bursts | None:
+    def nonstationary_bursts(self) -> Bursts | None:
         """The same object for as long as the verdict stands, or None on a stationary stream."""
         return self._bursts.judge() if self.is_nonstationary else None
 

@@ -14,7 +14,7 @@ class Bursts:
     """Coarse spectra in FFT order, whose means are powers: of the gaps, and of what comes and goes above them."""
 
     quiet: Array
-    moving: Array
+    typical: Array
     # The power of clicks, which are in neither.
     clicks: float = 0.0
     # Whether the gaps recur, and hold Gaussian noise.
@@ -22,13 +22,13 @@ class Bursts:
     # The window length that resolves the bursts best, or 0 if that is not known.
     scale: int = 0
     # From 0 to 1, how nearly all the bursts have one shape.
-    sameness: float = 0.0
+    similarity: float = 0.0
     # The receiver's highest recent power gain, over the present one.
     past_gain: float = 1.0
 
     @property
-    def is_restless(self) -> bool:
-        return bool(self.moving.any())
+    def is_nonstationary(self) -> bool:
+        return bool(self.typical.any())
 
 
 @dataclass(frozen=True, eq=False)

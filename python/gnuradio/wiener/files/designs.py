@@ -104,3 +104,13 @@ def _to_json(value: Any) -> Any:
     if isinstance(value, list):
         return [_to_json(item) for item in value]
     return str(value) if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def design_for(initial: object, samp_rate: float) -> Design:
+    """From a block's `initial`, which is a design for that sample rate or the path of a saved one."""
+    if not isinstance(initial, Design | str | os.PathLike):
+        raise ValueError(f"initial must be a Design or the path of a saved one, got a {type(initial).__name__}")
+    design = initial if isinstance(initial, Design) else load_design(initial)
+    if not _checks.is_same_rate(design.samp_rate, samp_rate):
+        raise ValueError(f"initial must be designed for {samp_rate:g} Hz, but is for {design.samp_rate:g} Hz")
+    return design

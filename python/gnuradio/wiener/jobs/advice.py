@@ -42,7 +42,7 @@ def _stray_tone(kept: list[Part], measurement: Measurement) -> Part | None:
     if not 0 < len(lines) <= _FEW_LINES or not any(part.kind == "humps" for part in kept):
         return None
     strongest, bursts = max(lines, key=lambda part: part.power), measurement.bursts
-    if not (bursts and bursts.is_restless):
+    if not (bursts and bursts.is_nonstationary):
         return strongest
     at = round(strongest.center / measurement.samp_rate * len(bursts.quiet))
     return strongest if bursts.quiet[at] > _IN_THE_GAPS * without_lines(bursts.quiet)[at] else None

@@ -40,11 +40,13 @@ class Deconvolution(Job):
         return Deconvolution(self._as_heard.scaled(factor), self._response)
 
     def pose(self, measurement: Measurement, horizon: float, ntaps: int, earlier: Earlier) -> JobProblem:
-        posed = self._as_heard.pose(measurement, horizon, ntaps, earlier)
-        heard, inverse = posed.problem, self._response.inverse(posed.problem.freqs)
+        job_problem = self._as_heard.pose(measurement, horizon, ntaps, earlier)
+        heard, inverse = job_problem.problem, self._response.inverse(job_problem.problem.freqs)
         problem = replace(heard, s_xy=heard.s_xy * inverse[:, None], s_xx=heard.s_xx * np.abs(inverse) ** 2)
         # The error of the input itself, E|y − x|², gains the sensor's distortion.
         is_in_record = np.abs(heard.freqs) > measurement.samp_rate / measurement.samples / 2
         distortion = float((heard.widths * heard.s_xx * np.abs(inverse - 1) ** 2)[is_in_record].sum())
         # The burst tracker estimates the signal as it is heard, so it has no part in this.
-        return replace(posed, problem=problem, noise_power=(posed.noise_power or 0) + distortion, burst_settings=None)
+        return replace(
+            job_problem, problem=problem, noise_power=(job_problem.noise_power or 0) + distortion, burst_settings=None
+        )

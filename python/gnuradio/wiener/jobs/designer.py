@@ -27,39 +27,15 @@ class Solved:
 
 
 class Designer(ABC):
-    """Only the solver's thread may call `configure`, `hear` and `solve`. Any thread may call the rest.
-
-    The stages before the FIR take `upstream_delay` samples of the block's delay, so the taps get that much less.
-    """
+    """Only the solver's thread may call `configure`, `hear` and `solve`. Any thread may call the rest."""
 
     # The status's `job`.
     name: str
-
-    def __init__(self, choices: Choices, upstream_delay: int = 0) -> None:
-        self._choices, self._upstream_delay = choices.checked(), upstream_delay
-        self._settings = Settings()
-        self._built_for: tuple[Any, ...] | None = None
+    _settings = Settings()
 
     @abstractmethod
-    def job(self, settings: Settings, position: int | None = None) -> Job:
-        """In the user's units. `position` is the stream's, if it was running when these settings were made."""
-
-    def _job_inputs(self, settings: Settings) -> tuple[Any, ...]:
-        """A change in any of these makes another job."""
-        return settings.horizon, settings.unit
-
-    def job_in_stream_units(self, settings: Settings, position: int | None = None) -> Job:
-        job = self.job(settings, position)
-        return job if settings.unit == 1 else job.scaled(settings.unit**-2)
-
     def configure(self, settings: Settings, position: int | None) -> bool:
         """Returns whether the present taps are now out of date."""
-        old, self._settings = self._settings, settings
-        if self._built_for == (inputs := self._job_inputs(settings)):
-            return (old.track, old.frozen) != (settings.track, settings.frozen)
-        job = self.job_in_stream_units(settings, position)
-        self._built_for, self._solver = inputs, WarmSolver(job, self._choices, settings.horizon + self._upstream_delay)
-        return True
 
     def hear(self, resets: int, noise_progress: str | None, measurement: Measurement | None) -> str | None:
         """With each spectrum: the count of resets, and how far `learn_noise` has got. May return a warning."""
@@ -69,8 +45,9 @@ class Designer(ABC):
         """After `hear`: whether that spectrum calls for new taps and a new status."""
         return True
 
+    @abstractmethod
     def solve(self, measurement: Measurement, report: Report) -> JobSolution:
-        return self._solver.learn(measurement)
+        """`report` is that of the block's stages."""
 
     def crossfade(self, solved: Solved) -> int:
         """In samples, if the user has not said."""
@@ -87,3 +64,37 @@ class Designer(ABC):
     def describe(self, settings: Settings, solved: Solved | None, heard: Measurement | None, report: Report) -> Report:
         """What the job adds to the status. `heard` is the latest measurement, which moves on while taps are frozen."""
         return Report()
+
+
+class JobDesigner(Designer):
+    """Has a `Job` pose the problem, and the warm solver solve it.
+
+    The stages before the FIR take `upstream_delay` samples of the block's delay, so the taps get that much less.
+    """
+
+    def __init__(self, choices: Choices, upstream_delay: int = 0) -> None:
+        self._choices, self._upstream_delay = choices.checked(), upstream_delay
+        self._built_for: tuple[Any, ...] | None = None
+
+    @abstractmethod
+    def job(self, settings: Settings, position: int | None = None) -> Job:
+        """In the user's units. `position` is the stream's, if it was running when these settings were made."""
+
+    def _job_inputs(self, settings: Settings) -> tuple[Any, ...]:
+        """A change in any of these makes another job."""
+        return settings.horizon, settings.unit
+
+    def job_in_stream_units(self, settings: Settings, position: int | None = None) -> Job:
+        job = self.job(settings, position)
+        return job if settings.unit == 1 else job.scaled(settings.unit**-2)
+
+    def configure(self, settings: Settings, position: int | None) -> bool:
+        old, self._settings = self._settings, settings
+        if self._built_for == (inputs := self._job_inputs(settings)):
+            return (old.track, old.frozen) != (settings.track, settings.frozen)
+        job = self.job_in_stream_units(settings, position)
+        self._built_for, self._solver = inputs, WarmSolver(job, self._choices, settings.horizon + self._upstream_delay)
+        return True
+
+    def solve(self, measurement: Measurement, report: Report) -> JobSolution:
+        return self._solver.learn(measurement)

@@ -33,19 +33,19 @@ def measured_effect(
 ) -> Report:
     """`heard` is the latest measurement, and `report` is that of the stages."""
     design, reading = solved.solution.design, report.reading
-    assert solved.solution.posed is not None
+    assert solved.solution.job_problem is not None
     tones, freqs = tone_parts(report.tones, solved.measurement), design.report["freqs"]
-    posed = with_tones(solved.solution.posed, tones)
-    status = {key: value for key, value in posed.findings.items() if key.startswith("part_")}
+    job_problem = with_tones(solved.solution.job_problem, tones)
+    status = {key: value for key, value in job_problem.findings.items() if key.startswith("part_")}
     if tones:
         status["measured"] = measured_with(tones, solved.measurement, freqs)
     if report.status.get("tracking"):
-        status |= posed.while_tracking
+        status |= job_problem.while_tracking
     if reading is None:
         return Report(status)
 
     # A frame is too short for the lowest frequencies, so there the taps' own gain stands in.
-    problem, rate = posed.problem, heard.samp_rate
+    problem, rate = job_problem.problem, heard.samp_rate
     gains = np.maximum(np.abs(design.response(problem.freqs)) ** 2, settings.dry_gain**2)
     near_dc = np.interp(freqs, heard.freqs, heard.power) * rate
     spectra = reading.spectra_at(freqs / rate, np.array([near_dc, near_dc * np.interp(freqs, problem.freqs, gains)]))
@@ -60,10 +60,10 @@ def measured_effect(
     if settings.response:
         # The output is in other units than the input, so their difference is not what was removed.
         return Report(status | {"removed_offset": 0.0})
-    if "part_kinds" in posed.findings:
+    if "part_kinds" in job_problem.findings:
         measured_gains = reading.gain_at(problem.freqs / rate, gains)
-        status["part_reductions_db"] = [_reduction(part, problem, measured_gains) for part in posed.parts]
-    if _removes_too_much(reading, posed, report):
+        status["part_reductions_db"] = [_reduction(part, problem, measured_gains) for part in job_problem.parts]
+    if _removes_too_much(reading, job_problem, report):
         warning = (
             f"{status['reduction_db']:.0f} dB of the stream is removed, which is more than the noise that was "
             "measured; if the signal has changed, reset, or set a `memory`"
@@ -86,12 +86,12 @@ def _snr_gain(
     return {"snr_gain_db": decibels(removed + error, dry_gain**2 * removed + error) if has_signal else 0.0}
 
 
-def _removes_too_much(reading: Reading, posed: JobProblem, report: Report) -> bool:
+def _removes_too_much(reading: Reading, job_problem: JobProblem, report: Report) -> bool:
     # Drift has no steady power to compare with, and the other stages go by what they measure themselves.
-    if posed.problem.zeros or posed.problem.horizon > 0 or report.tracked_fraction > 1e-3 or report.error:
+    if job_problem.problem.zeros or job_problem.problem.horizon > 0 or report.tracked_fraction > 1e-3 or report.error:
         return False
     is_most = reading.output_power < (1 - _MOST_OF_THE_POWER) * reading.input_power
-    return is_most and reading.removed_power > _BEYOND_THE_MODEL * (posed.noise_power or 0)
+    return is_most and reading.removed_power > _BEYOND_THE_MODEL * (job_problem.noise_power or 0)
 
 
 def _reduction(part: Part, problem: Problem, gains: Array) -> float:

@@ -16,7 +16,7 @@ from ..stages.removal import DEFAULT, Removal
 from ..stages.report import Report
 from ..stages.settings import Response, Settings
 from .deconvolution import Deconvolution
-from .designer import Designer, Solved
+from .designer import JobDesigner, Solved
 from .effect import measured_effect
 from .filtering import KnownNoise, NoModel
 from .job import Earlier, Job, JobSolution
@@ -42,7 +42,7 @@ def _through(signal: Density, response: Response | None) -> Density:
     return Custom(lambda freqs: evaluate("signal", signal, freqs) * np.abs(response.gain(freqs)) ** 2)
 
 
-class FilterDesigner(Designer):
+class FilterDesigner(JobDesigner):
     name = "filter"
     _has_notch = False
 
@@ -122,13 +122,20 @@ class LiveFilterDesigner(FilterDesigner):
     def solve(self, measurement: Measurement, report: Report) -> JobSolution:
         """On a non-stationary stream each spectrum renews the tracker's parameters, but the taps wait for more data."""
         bursts, plan = measurement.bursts, self._plan
-        if not (bursts and bursts.is_restless and plan and plan.still_holds(self._solver, measurement)):
+        if not (bursts and bursts.is_nonstationary and plan and plan.still_holds(self._solver, measurement)):
             solution, self._plan = super().solve(measurement, report), None
-            posed = solution.posed
-            if not (bursts and posed and posed.burst_settings and BurstPlanner.is_possible(posed.problem)):
+            job_problem = solution.job_problem
+            if not (
+                bursts and job_problem and job_problem.burst_settings and BurstPlanner.is_possible(job_problem.problem)
+            ):
                 return solution
             planner = BurstPlanner(
-                posed.problem, posed.burst_settings, solution.rows[0], measurement.samples, bursts, posed.least_density
+                job_problem.problem,
+                job_problem.burst_settings,
+                solution.rows[0],
+                measurement.samples,
+                bursts,
+                job_problem.least_density,
             )
             self._plan = plan = _Plan(self._solver, Solved(solution, measurement), planner)
         parameters, solution = plan.planner.parameters(bursts), plan.solved.solution
@@ -148,10 +155,10 @@ class LiveFilterDesigner(FilterDesigner):
 
     def whole_design(self, solved: Solved, report: Report) -> Design:
         """Fixed taps have no stages in front, so they get the whole delay, and notches for the tones."""
-        design, posed = solved.solution.design, solved.solution.posed
-        if not posed or not (report.tones or self._upstream_delay):
+        design, job_problem = solved.solution.design, solved.solution.job_problem
+        if not job_problem or not (report.tones or self._upstream_delay):
             return design
-        job = WholeFilter(posed, tone_parts(report.tones, solved.measurement))
+        job = WholeFilter(job_problem, tone_parts(report.tones, solved.measurement))
         with np.errstate(all="ignore"):
             return (
                 WarmSolver(job, self._choices, design.horizon - self._upstream_delay).learn(solved.measurement).design

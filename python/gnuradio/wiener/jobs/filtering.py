@@ -65,19 +65,19 @@ class NoModel(Job):
             signal += share * density
             noise += (1 - share) * density
         noise = np.maximum(noise, _LEAST_NOISE * signal)
-        posed = in_noise(measurement, freqs, signal, noise, horizon, ntaps, keeps_offset=choice.keeps_offset)
-        doubtful = found.doubtful_power * ("humps" in self._keep and "floor" not in self._keep)
+        job_problem = in_noise(measurement, freqs, signal, noise, horizon, ntaps, keeps_offset=choice.keeps_offset)
+        ambiguous = found.ambiguous_power * ("humps" in self._keep and "floor" not in self._keep)
         remarks = choice.notes + advice(choice, self._asked, measurement)
-        notes = remarks + [_HIDDEN_FLOOR] * bool(doubtful > (posed.noise_power or 0))
+        notes = remarks + [_HIDDEN_FLOOR] * bool(ambiguous > (job_problem.noise_power or 0))
         findings = {"slope": found.slope, "notes": notes, **_describe(choice.verdicts)}
         is_all_kept = choice.keeps_offset and all(each.is_kept and not each.within for each in choice.verdicts)
         peaks = sum(each.part.power for each in choice.verdicts if each.is_kept and each.part.kind in DEFAULT_KEEP)
-        if (self._removal == DEFAULT and (posed.noise_power or 0) < CLEAN * peaks) or is_all_kept:
-            posed, doubtful = replace(posed, noise_power=0.0), doubtful + (posed.noise_power or 0)
+        if (self._removal == DEFAULT and (job_problem.noise_power or 0) < CLEAN * peaks) or is_all_kept:
+            job_problem, ambiguous = replace(job_problem, noise_power=0.0), ambiguous + (job_problem.noise_power or 0)
         return replace(
-            posed,
+            job_problem,
             memo=choice.history,
-            doubtful_power=doubtful,
+            ambiguous_power=ambiguous,
             # The tracker sees the floor in the gaps, even where the average spectrum hides it.
             while_tracking={"notes": remarks},
             least_density=found.least_density,
@@ -137,10 +137,10 @@ class KnownNoise(ModelJob):
         findings = _describe([Verdict(part, part not in tones) for part in parts + tones])
         drifts = any(part.kind == "drift" or part.is_slow for part in parts)
         keeps_offset = trend is not None or (drifts and not noise_drifts)
-        posed = in_noise(measurement, freqs, signal, noise, horizon, ntaps, keeps_offset=keeps_offset)
-        warnings |= extrapolation_warnings(posed.problem, self._model)
-        posed = replace(posed, burst_settings=BurstSettings(), memo=trend is not None)
-        return posed.with_findings(findings, warnings, parts + tones)
+        job_problem = in_noise(measurement, freqs, signal, noise, horizon, ntaps, keeps_offset=keeps_offset)
+        warnings |= extrapolation_warnings(job_problem.problem, self._model)
+        job_problem = replace(job_problem, burst_settings=BurstSettings(), memo=trend is not None)
+        return job_problem.with_findings(findings, warnings, parts + tones)
 
 
 def _beyond_the_gaps(measurement: Measurement, freqs: Array, floor: Array) -> Array | float:

@@ -4,11 +4,11 @@ from ..analysis.fit import fit_background
 from ..analysis.refine import refine
 from ..estimation.measurement import Measurement
 from ..stages.settings import Settings
-from .designer import Designer
+from .designer import JobDesigner
 from .job import Earlier, Job, JobProblem, extend, nodes, offset_as_drift, scalar_problem
 
 
-class ForecastDesigner(Designer):
+class ForecastDesigner(JobDesigner):
     name = "forecast"
 
     def job(self, settings: Settings, position: int | None = None) -> Job:

@@ -50,7 +50,7 @@ class JobSolution:
     warnings: dict[str, str]
     # For the job's tracker.
     parameters: Any = None
-    posed: "JobProblem | None" = None
+    job_problem: "JobProblem | None" = None
     # For the job's next `pose`.
     memo: Any = None
 
@@ -72,7 +72,7 @@ class JobProblem:
     # When filtering: the error of the input itself, which the filter must beat.
     noise_power: float | None = None
     # Power that is kept although it may be noise. It counts towards the predicted error.
-    doubtful_power: float = 0.0
+    ambiguous_power: float = 0.0
     # Taps are solved for as if S_yy were at least this, so that they do not amplify an empty band.
     least_density: float = 0.0
     # What the spectrum was split into, in the order of the findings.
@@ -90,7 +90,7 @@ class JobProblem:
 
     def benefit(self, error: float) -> dict[str, float]:
         """For the report of a filter with that error."""
-        before, after = (max(each + self.doubtful_power, 1e-300) for each in (self.noise_power or 0, error))
+        before, after = (max(each + self.ambiguous_power, 1e-300) for each in (self.noise_power or 0, error))
         return {
             "predicted_error": after,
             "snr_gain_db": 10 * math.log10(before / after) * bool(self.problem.s_xx.any()),

@@ -139,7 +139,7 @@ def _is_baseline_wander(part: Part, parts: list[Part], samp_rate: float) -> bool
 
 def _is_intermittent(line: Part, measurement: Measurement) -> bool:
     """Whether a line is absent from the gaps between bursts, as a voice's harmonic is."""
-    if not (bursts := measurement.bursts) or not bursts.is_restless:
+    if not (bursts := measurement.bursts) or not bursts.is_nonstationary:
         return False
     in_gaps = resampled_at(bursts.quiet, np.array([line.center / measurement.samp_rate]))[0] / len(bursts.quiet)
     return bool(in_gaps * measurement.sides < _IN_GAPS * line.power)

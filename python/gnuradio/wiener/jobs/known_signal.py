@@ -63,9 +63,9 @@ class KnownSignal(ModelJob):
                     tones[bins] = np.maximum(noise[bins] - noise[bins.stop], 0)
             signal, noise = signal + np.interp(freqs, measurement.freqs, tones), noise - tones
             share = min(share + _power_share(measurement, tones, stated), 1.0)
-        posed = in_noise(measurement, freqs, signal, extend(measurement, noise, freqs, fit), horizon, ntaps)
+        job_problem = in_noise(measurement, freqs, signal, extend(measurement, noise, freqs, fit), horizon, ntaps)
         findings = {"signal_share": min(share, 1.0), "slope": fit.power_law.alpha}
-        return replace(posed, memo=level).with_findings(findings, _warnings(share, level.peak_elsewhere))
+        return replace(job_problem, memo=level).with_findings(findings, _warnings(share, level.peak_elsewhere))
 
     def _is_newer_than(self, measurement: Measurement) -> bool:
         """Whether the record still holds samples from before the model, which the estimator may yet find outdated."""
@@ -83,8 +83,8 @@ class KnownSignal(ModelJob):
         freqs = nodes(measurement, self._tabulated(measurement)[0], *(part.nodes for part in noises))
         least = np.full(len(freqs), _LEAST_NOISE * measurement.power.min())
         noise = sum((part.density(freqs) for part in noises), least)
-        posed = in_noise(measurement, freqs, evaluate("signal", self._model, freqs), noise, horizon, ntaps)
-        return posed.with_findings({"signal_share": 1.0, "slope": found.slope}, {}, noises)
+        job_problem = in_noise(measurement, freqs, evaluate("signal", self._model, freqs), noise, horizon, ntaps)
+        return job_problem.with_findings({"signal_share": 1.0, "slope": found.slope}, {}, noises)
 
 
 def _judge_level(measurement: Measurement, stated: Array) -> _Level:

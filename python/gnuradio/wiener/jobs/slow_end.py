@@ -20,6 +20,10 @@ _TONE_LIKE_WIDTH = 0.04
 _BROAD = 0.05
 # ... if it is less than this many times as high as what it stands on.
 _LOW = 3.0
+# A peak is only a shoulder of the slow end unless its lower edge is this fraction of its width above DC ...
+_CLEARANCE = 0.1
+# ... and the record holds this many of its cycles. Drift wiggles by chance in fewer.
+_FEWEST_CYCLES = 12
 # The slow end is the bulk of the stream from this fraction of the power.
 _BULK = 0.5
 # The shorter of these spans a heartbeat, or one second of a time signal. Each looks like an offset until it moves.
@@ -97,7 +101,13 @@ def _has_signal_apart(kept: list[Part], parts: list[Part], measurement: Measurem
         # A receiver's DC spike under a channel is constant, or minor.
         is_constant = sum(part.power for part in drift) < _CONSTANT * abs(measurement.mean[0]) ** 2
         return is_constant or not _is_bulk(parts, measurement)
+    peaks = [part for part in peaks if measurement.is_complex or _is_clear_of_dc(part, measurement)]
     return sum(part.power for part in peaks) > _FAINT * _swing(drift + at_dc, measurement)
+
+
+def _is_clear_of_dc(peak: Part, measurement: Measurement) -> bool:
+    cycles = peak.center * measurement.samples / measurement.samp_rate
+    return peak.center - peak.width / 2 > _CLEARANCE * peak.width and cycles > _FEWEST_CYCLES
 
 
 def _low_pass(parts: list[Part]) -> list[Part]:

@@ -45,9 +45,9 @@ class Smoother:
         return whole[order:][::-1] if backwards else whole[order:]
 
 
-def design_smoother(posed: JobProblem, samples: int, ntaps: int | None) -> Smoother:
+def design_smoother(job_problem: JobProblem, samples: int, ntaps: int | None) -> Smoother:
     """`samples` is the length of the recording."""
-    problem = posed.problem
+    problem = job_problem.problem
     longest = min(max(samples // 2, _SHORTEST), LONGEST_REACH) if ntaps is None else ntaps // 2
     reach = longest if ntaps else _SHORTEST
     while True:
@@ -57,8 +57,8 @@ def design_smoother(posed: JobProblem, samples: int, ntaps: int | None) -> Smoot
         if reach == longest or error < (1 + _TOLERANCE) * problem.noncausal_error:
             break
         reach = min(4 * reach, longest)
-    if error > WORTHWHILE * (posed.noise_power or 0):
-        taps, reach, error = np.ones(1), 0, posed.noise_power or 0
+    if error > WORTHWHILE * (job_problem.noise_power or 0):
+        taps, reach, error = np.ones(1), 0, job_problem.noise_power or 0
     forecast = replace(problem, s_xy=problem.power[:, None], s_xx=problem.power, horizon=1)
     order = min(max(2 * reach, _SHORTEST), samples // 2, _MOST_PREDICTOR_TAPS)
     return Smoother(taps, reach, error, _solve(forecast, order))

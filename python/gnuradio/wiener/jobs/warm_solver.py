@@ -12,8 +12,8 @@ import numpy as np
 from ..estimation.measurement import Measurement
 from ..solver.design import Design, assemble, length_warnings
 from ..solver.problem import Problem
-from ..solver.search import Choices, Solution, busy_band, choose_frame, grid_size, solve, solve_like
-from ..solver.taps import Fir, make_shortest_taps, make_stand_in, make_taps, with_long_taps
+from ..solver.search import Choices, Solution, choose_frame, error_band, grid_size, solve, solve_warm
+from ..solver.taps import FirSolution, make_fallback_taps, make_shortest_taps, make_taps, with_long_taps
 from .job import WORTHWHILE, Earlier, Job, JobProblem, JobSolution
 
 # A young record is solved for again each time that it has grown by this fraction.
@@ -44,7 +44,7 @@ _CLEARLY_LONG = 1.03
 @dataclass(frozen=True)
 class _Last:
     solution: Solution
-    fir: Fir
+    fir: FirSolution
     searched: Measurement
     solves: int
 
@@ -72,8 +72,8 @@ class WarmSolver:
         self._last = None
         sizes = _sizes(choices, measurement, self._horizon)
         is_alike = warm is not None and measurement.samples < _GROWTH * warm.searched.samples
-        posed = self._job.pose(measurement, self._horizon, sizes.usable, Earlier(self._memo, is_alike))
-        problem = choices.applied_to(posed.problem.with_least(posed.least_density))
+        job_problem = self._job.pose(measurement, self._horizon, sizes.usable, Earlier(self._memo, is_alike))
+        problem = choices.applied_to(job_problem.problem.with_floor(job_problem.least_density))
         # More terms than the record has samples would only follow the guessed shapes of its lines.
         most = grid_size(measurement.samples, _LEAST_TERMS)
         if warm and warm.fir.frame.zeros == problem.zeros:
@@ -81,11 +81,13 @@ class WarmSolver:
             solution = solve(problem, frame, choices.order, start=start, least_grid=_LIVE_GRID, most=most)
         else:
             solution, warm = _solve_afresh(problem, choices, last, most), None
-        fir = _make_fir(solution, choices, sizes, posed.has_lines, last, is_warm=warm is not None)
-        warnings = posed.warnings | _length_warnings(solution, fir, choices, posed, measurement, sizes)
-        design = _describe(solution, fir, choices, posed, list(warnings.values()))
+        fir = _make_fir(solution, choices, sizes, job_problem.has_lines, last, is_warm=warm is not None)
+        warnings = job_problem.warnings | _length_warnings(solution, fir, choices, job_problem, measurement, sizes)
+        design = _describe(solution, fir, choices, job_problem, list(warnings.values()))
         rows = np.atleast_2d(design.taps)
-        answer = posed.finish(JobSolution(design, rows, 0, warnings, posed=posed, memo=posed.memo))
+        answer = job_problem.finish(
+            JobSolution(design, rows, 0, warnings, job_problem=job_problem, memo=job_problem.memo)
+        )
         self._last = _Last(solution, fir, warm.searched if warm else measurement, warm.solves + 1 if warm else 1)
         self._memo = answer.memo
         return answer
@@ -105,7 +107,7 @@ def _is_warm(last: _Last, measurement: Measurement) -> bool:
 
 def _solve_afresh(problem: Problem, choices: Choices, earlier: _Last | None, most: int) -> Solution:
     is_free = replace(choices, ntaps=None) == Choices()
-    if earlier and is_free and (solution := solve_like(earlier.solution, problem, least_grid=_LIVE_GRID)):
+    if earlier and is_free and (solution := solve_warm(earlier.solution, problem, least_grid=_LIVE_GRID)):
         return solution
     if most <= _TOO_SHORT_TO_SEARCH:
         choices = replace(choices, f0=choices.f0 or problem.samp_rate / 4)
@@ -124,13 +126,13 @@ def _sizes(choices: Choices, measurement: Measurement, horizon: float) -> _Sizes
 
 def _make_fir(
     solution: Solution, choices: Choices, sizes: _Sizes, has_lines: bool, last: _Last | None, *, is_warm: bool
-) -> Fir:
+) -> FirSolution:
     """The last taps say where to start."""
     grid = grid_size(min(_GRID_PER_TAP * sizes.usable, _FINEST_GRID) * has_lines, _LIVE_GRID)
     if choices.ntaps:
         return make_taps(solution, sizes.usable, least_grid=grid)
     if last and last.fir.long and sizes.reach:
-        fir = with_long_taps(solution, make_stand_in(solution, sizes.usable, least_grid=grid), sizes.reach)
+        fir = with_long_taps(solution, make_fallback_taps(solution, sizes.usable, least_grid=grid), sizes.reach)
         if fir.long and fir.error > _CLEARLY_LONG * fir.long.error:
             return fir
     length = min(last.fir.taps.shape[1], sizes.usable) if last else 0
@@ -142,28 +144,35 @@ def _make_fir(
 
 
 def _length_warnings(
-    solution: Solution, fir: Fir, choices: Choices, posed: JobProblem, measurement: Measurement, sizes: _Sizes
+    solution: Solution,
+    fir: FirSolution,
+    choices: Choices,
+    job_problem: JobProblem,
+    measurement: Measurement,
+    sizes: _Sizes,
 ) -> dict[str, str]:
-    problem = posed.problem
+    problem = job_problem.problem
     is_mature = measurement.samples > max(
-        _LONG_RECORD * sizes.most, _CYCLES * problem.samp_rate / busy_band(problem)[0]
+        _LONG_RECORD * sizes.most, _CYCLES * problem.samp_rate / error_band(problem)[0]
     )
     # A line's width is a guess, and so is the error of an endless filter on it. Raw spectra have no such limit.
-    if not is_mature or posed.has_lines or problem.averages_per_hz is not None:
+    if not is_mature or job_problem.has_lines or problem.averages_per_hz is not None:
         return {}
     cure = "raise ntaps, or leave it automatic" if choices.ntaps else "raise segment_length"
     return length_warnings(solution, fir.least_error, cure)
 
 
-def _describe(solution: Solution, fir: Fir, choices: Choices, posed: JobProblem, warnings: list[str]) -> Design:
-    findings = {**posed.findings, "warnings": warnings}
-    if posed.noise_power is not None:
-        fir = _no_worse_than_none(fir, posed.noise_power, posed.problem.horizon)
-        findings |= posed.benefit(fir.least_error)
+def _describe(
+    solution: Solution, fir: FirSolution, choices: Choices, job_problem: JobProblem, warnings: list[str]
+) -> Design:
+    findings = {**job_problem.findings, "warnings": warnings}
+    if job_problem.noise_power is not None:
+        fir = _no_worse_than_none(fir, job_problem.noise_power, job_problem.problem.horizon)
+        findings |= job_problem.benefit(fir.least_error)
     return assemble(solution, fir.padded(choices.ntaps) if choices.ntaps else fir, findings, runs_long=True)
 
 
-def _no_worse_than_none(fir: Fir, noise_power: float, horizon: float) -> Fir:
+def _no_worse_than_none(fir: FirSolution, noise_power: float, horizon: float) -> FirSolution:
     """A plain delay in place of taps that would hardly beat it."""
     if horizon > 0 or horizon % 1 or fir.least_error < WORTHWHILE * noise_power:
         return fir

@@ -35,15 +35,15 @@ def measured_with(tones: list[Part], measurement: Measurement, freqs: Array) -> 
     return np.asarray(measured)
 
 
-def with_tones(posed: JobProblem, tones: list[Part]) -> JobProblem:
+def with_tones(job_problem: JobProblem, tones: list[Part]) -> JobProblem:
     """With the tones among its parts, in place of what the record still holds of them from before they were found."""
-    if not tones or "part_kinds" not in posed.findings:
-        return posed
-    reach = posed.problem.samp_rate / 4096
+    if not tones or "part_kinds" not in job_problem.findings:
+        return job_problem
+    reach = job_problem.problem.samp_rate / 4096
     own = [
         (part, kind, is_kept)
         for part, kind, is_kept in zip(
-            posed.parts, posed.findings["part_kinds"], posed.findings["part_kept"], strict=True
+            job_problem.parts, job_problem.findings["part_kinds"], job_problem.findings["part_kept"], strict=True
         )
         if kind != "lines" or all(abs(part.center - tone.center) > reach for tone in tones)
     ]
@@ -52,26 +52,28 @@ def with_tones(posed: JobProblem, tones: list[Part]) -> JobProblem:
     )
     columns = {f"part_{name}s": [getattr(part, name) for part in parts] for name in ("center", "width", "power")}
     return replace(
-        posed, parts=parts, findings=posed.findings | columns | {"part_kinds": list(kinds), "part_kept": list(kept)}
+        job_problem,
+        parts=parts,
+        findings=job_problem.findings | columns | {"part_kinds": list(kinds), "part_kept": list(kept)},
     )
 
 
 class WholeFilter(Job):
     """The problem that was posed behind the stages, as it stands in front of them."""
 
-    def __init__(self, posed: JobProblem, tones: list[Part]) -> None:
-        self._posed, self._tones = with_tones(posed, tones), tones
+    def __init__(self, job_problem: JobProblem, tones: list[Part]) -> None:
+        self._job_problem, self._tones = with_tones(job_problem, tones), tones
 
     def pose(self, measurement: Measurement, horizon: float, ntaps: int, earlier: Earlier) -> JobProblem:
-        posed, problem = self._posed, self._posed.problem
+        job_problem, problem = self._job_problem, self._job_problem.problem
         freqs: Array = np.unique(np.concatenate([problem.freqs, *(tone.nodes for tone in self._tones)]))
         freqs = freqs[(freqs >= problem.freqs[0]) & (freqs <= problem.freqs[-1])]
         spectra = problem.s_xx, problem.s_xy[:, 0], problem.power
         signal, cross, total = (np.interp(freqs, problem.freqs, each) for each in spectra)
         total += sum(tone.density(freqs) for tone in self._tones)
         return replace(
-            posed,
+            job_problem,
             problem=replace(scalar_problem(measurement, freqs, signal, total, horizon), s_xy=cross[:, None]),
-            noise_power=(posed.noise_power or 0) + sum(tone.power for tone in self._tones),
-            parts=[*posed.parts, *self._tones],
+            noise_power=(job_problem.noise_power or 0) + sum(tone.power for tone in self._tones),
+            parts=[*job_problem.parts, *self._tones],
         )

@@ -21,7 +21,7 @@ from .long_taps import long_response
 from .problem import Problem, tabulate
 from .report import Report, make_report
 from .search import Choices, Solution, choose_frame, solve
-from .taps import Fir, make_shortest_taps, make_taps, with_long_taps
+from .taps import FirSolution, make_shortest_taps, make_taps, with_long_taps
 
 # Exact spectra are solved once, so they get finer grids than a live stream's.
 EXACT_GRID = 2**16
@@ -213,7 +213,7 @@ def _limit_coherence(problem: Problem, *, signal_is_known: bool) -> tuple[Proble
     return replace(problem, s_xy=problem.s_xy * factor[:, None], s_xx=s_xx), [warning]
 
 
-def assemble(solution: Solution, fir: Fir, findings: Mapping[str, Any], *, runs_long: bool = False) -> Design:
+def assemble(solution: Solution, fir: FirSolution, findings: Mapping[str, Any], *, runs_long: bool = False) -> Design:
     """Put the taps together with their report. Several inputs give a row of taps each.
 
     With `runs_long`, the report describes the long form if there is one.

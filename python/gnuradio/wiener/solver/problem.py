@@ -64,7 +64,7 @@ class Problem:
     # A lower bound on the slope of S_yy at DC, which the user's preconditioner implies.
     least_slope: float = 0.0
 
-    def with_least(self, density: float) -> Problem:
+    def with_floor(self, density: float) -> Problem:
         """Raise S_yy to a floor of `density`, keeping S_xy/S_yy. Where S_yy is tiny, any gain would cost nothing."""
         if not density:
             return self

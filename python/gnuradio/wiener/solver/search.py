@@ -135,7 +135,7 @@ def choose_frame(problem: Problem, choices: Choices) -> Frame:
     return best_with([scale for scale in nearby if scale < _MAX_SCALE * problem.samp_rate], [frame.preconditioner])
 
 
-def solve_like(earlier: Solution, problem: Problem, *, least_grid: int) -> Solution | None:
+def solve_warm(earlier: Solution, problem: Problem, *, least_grid: int) -> Solution | None:
     """At the scale of an earlier solution, if that suits this problem about as well. It saves the search."""
     frame, preconditioner = earlier.system.frame, Preconditioner.flattening(problem)
     if frame.preconditioner.is_identity and not problem.zeros:
@@ -153,13 +153,13 @@ def solve_like(earlier: Solution, problem: Problem, *, least_grid: int) -> Solut
 def _scales(problem: Problem) -> list[float]:
     if problem.is_sampled:
         scales = problem.samp_rate * np.append(_NYQUIST_SCALE, 0.25 / _SCALE_RATIO ** np.arange(_SCALE_COUNT))
-        low, high = busy_band(problem)
+        low, high = error_band(problem)
         return scales[(scales > low / _SCALE_RATIO) & (scales < _HEADROOM * high)].tolist() or [scales[-1]]
     low, high = np.abs(problem.freqs).min() * 1e3, problem.freqs[-1] / 1e3
     return np.geomspace(low, high, int(2 * np.log10(high / low)) + 2).tolist()
 
 
-def busy_band(problem: Problem) -> tuple[float, float]:
+def error_band(problem: Problem) -> tuple[float, float]:
     """The 10% and 90% points in |f| of the non-causal error, between which the filter has its work to do."""
     order = np.argsort(np.abs(problem.freqs), kind="stable")
     running = np.cumsum((problem.widths * problem.noncausal_spectrum)[order])

@@ -31,7 +31,7 @@ _SKIP_RATIO = 1.2
 
 
 @dataclass(frozen=True, eq=False)
-class Fir:
+class FirSolution:
     """A row of taps for each input, and the error they give."""
 
     taps: Array
@@ -47,11 +47,11 @@ class Fir:
     def least_error(self) -> float:
         return self.long.error if self.long else self.error
 
-    def padded(self, ntaps: int) -> "Fir":
+    def padded(self, ntaps: int) -> "FirSolution":
         return replace(self, taps=np.pad(self.taps, ((0, 0), (0, ntaps - self.taps.shape[1]))))
 
 
-def make_taps(solution: Solution, ntaps: int, *, least_grid: int) -> Fir:
+def make_taps(solution: Solution, ntaps: int, *, least_grid: int) -> FirSolution:
     system = _delay_system(solution.system.problem, ntaps, least_grid)
     return _shrunk(solution, _truncate_and_refine(solution, ntaps, system))
 
@@ -62,7 +62,7 @@ def _delay_system(problem: Problem, ntaps: int, least_grid: int, earlier: System
     return earlier if earlier and earlier.frame == frame else System(problem, frame)
 
 
-def _truncate_and_refine(solution: Solution, ntaps: int, system: System, *, refine: bool = True) -> Fir:
+def _truncate_and_refine(solution: Solution, ntaps: int, system: System, *, refine: bool = True) -> FirSolution:
     """Truncate the filter to `ntaps`, and evaluate it in a `system` of plain delays.
 
     Truncating H itself would lose its zeros at DC, so H / (1 − z⁻¹)^zeros is truncated. If that costs more than 0.2%,
@@ -89,7 +89,7 @@ def _truncate_and_refine(solution: Solution, ntaps: int, system: System, *, refi
         overfit = length * system.overfit_per_term - min(solution.order, length) * solution.system.overfit_per_term
         if refined_error + overfit < error:
             core, error, corrected = refined, refined_error, True
-    return Fir(_whole_taps(core / unit, system), error, corrected, system.frame, unresolved)
+    return FirSolution(_whole_taps(core / unit, system), error, corrected, system.frame, unresolved)
 
 
 def solve_in_delays(problem: Problem, ntaps: int, *, least_grid: int) -> Array:
@@ -107,7 +107,7 @@ def _whole_taps(core: Array, system: System) -> Array:
     return taps
 
 
-def make_shortest_taps(solution: Solution, most: int, *, least_grid: int, fewest: int = 0) -> Fir:
+def make_shortest_taps(solution: Solution, most: int, *, least_grid: int, fewest: int = 0) -> FirSolution:
     """Double the length until the taps lose under 0.2%, or number `most`."""
     problem, system = solution.system.problem, None
     ntaps = min(grid_size(max(-2 * problem.horizon, fewest), 32), most)
@@ -122,13 +122,13 @@ def make_shortest_taps(solution: Solution, most: int, *, least_grid: int, fewest
         ntaps = min(growth * ntaps, most)
 
 
-def make_stand_in(solution: Solution, ntaps: int, *, least_grid: int) -> Fir:
+def make_fallback_taps(solution: Solution, ntaps: int, *, least_grid: int) -> FirSolution:
     """Plain taps to go with a multirate form, for filters that cannot run it. They are not worth refining."""
     system = _delay_system(solution.system.problem, ntaps, least_grid)
     return _shrunk(solution, _truncate_and_refine(solution, ntaps, system, refine=False))
 
 
-def with_long_taps(solution: Solution, fir: Fir, reach: float) -> Fir:
+def with_long_taps(solution: Solution, fir: FirSolution, reach: float) -> FirSolution:
     """Add a multirate form that reaches back at most `reach` samples, if the plain taps lose enough for that to pay."""
     if fir.error <= solution.error * (1 + _MULTIRATE_LOSS):
         return fir
@@ -136,7 +136,7 @@ def with_long_taps(solution: Solution, fir: Fir, reach: float) -> Fir:
     return replace(fir, long=long) if long and long.error * (1 + _MULTIRATE_LOSS / 2) < fir.error else fir
 
 
-def _shrunk(solution: Solution, fir: Fir) -> Fir:
+def _shrunk(solution: Solution, fir: FirSolution) -> FirSolution:
     """Where the grid has missed detail, find the error at the problem's own nodes, and shrink taps that do harm.
 
     With E the extrapolator and G the rest, the taps become E + λ·G, where λ = Re⟨G, H_ideal − E⟩ / ⟨G, G⟩ in [0, 1].

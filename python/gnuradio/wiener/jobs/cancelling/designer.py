@@ -11,7 +11,7 @@ from ...solver.search import Choices
 from ...stages.reading import FRAME_LENGTH, Reading, decibels
 from ...stages.report import Report
 from ...stages.settings import Settings
-from ..designer import Designer, Solved
+from ..designer import JobDesigner, Solved
 from ..job import Job, JobSolution
 from .alignment import lateness
 from .diagnosis import ClockWatch
@@ -32,7 +32,7 @@ _LOWEST_METERED = 6 / FRAME_LENGTH
 _NOTABLE_GAIN_DB = 3.0
 
 
-class CancelDesigner(Designer):
+class CancelDesigner(JobDesigner):
     """Of the block's `delay`, `outer_delay` is made in front of the taps."""
 
     name = "cancel"

@@ -10,12 +10,11 @@ from ..._types import Array
 from ...estimation.measurement import Measurement
 from ...solver.design import Design
 from ...solver.report import Report as DesignReport
-from ...solver.search import Choices
 from ...stages.report import Report
 from ...stages.settings import Settings
 from ..designer import Designer, Solved
 from ..effect import decibels
-from ..job import Job, JobSolution
+from ..job import JobSolution
 from .grid import Grid, density_at
 from .matrices import diagonal, power
 
@@ -30,13 +29,9 @@ class CombinerDesigner(Designer):
     name = "combine"
 
     def __init__(self, delay: int, grid: Grid) -> None:
-        super().__init__(Choices())
         self._delay, self._grid, self._resets = delay, grid, 0
         self._learnt: Measurement | None = None
         self._noise_so_far: Measurement | None = None
-
-    def job(self, settings: Settings, position: int | None = None) -> Job:
-        raise NotImplementedError("the combiner poses its problem on a grid of its own")
 
     def configure(self, settings: Settings, position: int | None) -> bool:
         old, self._settings = self._settings, settings

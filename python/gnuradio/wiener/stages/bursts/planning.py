@@ -118,8 +118,8 @@ class BurstPlanner:
         """None if the short-term filter has nothing to gain."""
         floor = (self._settings.floor or 0) * self._rate
         quiet = np.maximum(bursts.quiet * self._gain, np.minimum(bursts.quiet, floor)) + 1e-300
-        typical, noise = bursts.moving * self._wanted, self._noise
-        if self._settings.floor is not None and bursts.is_restless:
+        typical, noise = bursts.typical * self._wanted, self._noise
+        if self._settings.floor is not None and bursts.is_nonstationary:
             noise = self._noise_in(quiet, typical, floor) if bursts.has_gaps else np.minimum(noise, quiet)
         if noise.mean() < _NEGLIGIBLE * self._total.mean():
             return None
@@ -143,7 +143,7 @@ class BurstPlanner:
             fixed_noise_gain=float(np.average(self._fixed_noise_gain, weights=noise)),
             steady=steady,
             typical=typical,
-            similarity=bursts.sameness,
+            similarity=bursts.similarity,
             wanted=self._wanted.astype(float),
             has_empty_band=self._has_empty_band,
             window=window,
@@ -165,7 +165,7 @@ class BurstPlanner:
         return np.where(is_noise, np.minimum(smooth, _HUMP * broadband), floor)
 
     def _window(self, bursts: Bursts) -> int:
-        if bursts.sameness >= 0.5:
+        if bursts.similarity >= 0.5:
             # Only the level of the bursts has to be followed, and that is best done quickly.
             length: float = SHORTEST_WINDOW
         elif bursts.scale:
@@ -215,5 +215,5 @@ def _prefilter(problem: Problem, unwanted: Array, delay: int, samples: float, le
     rest = np.maximum(problem.power - unwanted, problem.s_xx + _ROUNDING * problem.power.min())
     problem = replace(problem, s_xy=rest[:, None], s_xx=rest, horizon=-delay)
     ntaps = delay + int(min(_PREFILTER_TAPS, samples))
-    taps = solve_in_delays(problem.with_least(least), ntaps, least_grid=_PREFILTER_GRID)[0]
+    taps = solve_in_delays(problem.with_floor(least), ntaps, least_grid=_PREFILTER_GRID)[0]
     return taps, problem.error_of(fir_response(taps, problem.freqs, problem.samp_rate))
