@@ -174,7 +174,7 @@ class BurstDetector:
 
     def _judged(self) -> Bursts:
         frames, probes, _ = map(np.array, zip(*self._probes, strict=True))
-        in_gap, past_gain = gaps.in_gaps(probes), 1.0
+        in_gap, as_taken, past_gain = gaps.in_gaps(probes), probes, 1.0
         if (past_gains := gaps.past_gains(probes, in_gap)) is not None:
             probes, frames = probes / past_gains[:, None], frames / np.sqrt(past_gains[:, None])
             in_gap, past_gain = gaps.in_gaps(probes), float(past_gains.max())
@@ -195,6 +195,8 @@ class BurstDetector:
         scale = _SCALES[self._costs.argmin()] if self._costs.any() else 0
         has_gaps = gaps.recur(weighted_sum(probes, typical / mean))
         has_gaps = has_gaps and gaps.look_like_noise(frames, PROBE.samples, probes, in_gap, gain)
+        if past_gains is not None:
+            quiet = gaps.without_slight_rise(quiet * gain, as_taken) / gain
         return Bursts(quiet, typical, clicks, has_gaps, scale, _similarity(probes / gain, quiet, typical), past_gain)
 
 

@@ -83,6 +83,12 @@ def past_gains(probes: Array, in_gap: Array) -> Array | None:
     return np.exp(np.minimum(gains[(after - 1).clip(0)], gains[after.clip(max=len(gains) - 1)]) - gains[-1])
 
 
+def without_slight_rise(rescaled: Array, probes: Array) -> Array:
+    """Of the gaps' `rescaled` spectrum. Interference swells by itself, so a slight rise is no change of gain."""
+    plain = quiet_spectrum(probes, in_gaps(probes))
+    return rescaled if rescaled.sum() > _GAIN_CHANGE * plain.sum() else np.minimum(rescaled, plain)
+
+
 def recur(burst_powers: Array) -> bool:
     """Whether there are several bursts, given their power in each probe."""
     is_on = scipy.ndimage.binary_closing(burst_powers > burst_powers.mean(), np.ones(3))

@@ -1,5 +1,6 @@
 """From spectra and settings to taps and a status: all that the solver block does which is not message passing."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,11 +14,14 @@ from ..stages.settings import Settings
 from .job import Job, JobSolution
 from .warm_solver import WarmSolver
 
-# The crossfade that a live block chooses is this fraction of its record, so that early taps, which are far better than
-# the last, come quickly ...
-_CROSSFADE_PER_RECORD = 1 / 4
-# ... up to this many samples, at which a swap no longer shows in whitened gravitational-wave strain.
+# A swap splatters a loud band into a quiet one, with a power that falls as 1 / crossfade². So a live block's crossfade
+# is this many samples times the square root of the spectrum's dynamic range ...
+_CROSSFADE_PER_RANGE = 2.0
+_SHORTEST_CROSSFADE = 64
+# ... up to this many, at which a swap no longer shows in whitened gravitational-wave strain ...
 _LONGEST_CROSSFADE = 2048
+# ... and to this fraction of the record, so that early taps, which are far better than the last, come quickly.
+_CROSSFADE_PER_RECORD = 1 / 4
 
 
 @dataclass(frozen=True)
@@ -51,7 +55,12 @@ class Designer(ABC):
 
     def crossfade(self, solved: Solved) -> int:
         """In samples, if the user has not said."""
-        return int(min(_CROSSFADE_PER_RECORD * solved.measurement.samples, _LONGEST_CROSSFADE))
+        measurement = solved.measurement
+        # A change in the gain at DC is a step as high as the offset.
+        offset = abs(measurement.mean[0]) ** 2 * measurement.segment_length / measurement.samp_rate
+        dynamic_range = max(measurement.power.max(), offset) / max(measurement.power.min(), 1e-300)
+        wanted = max(_CROSSFADE_PER_RANGE * math.sqrt(dynamic_range), _SHORTEST_CROSSFADE)
+        return int(min(wanted, _CROSSFADE_PER_RECORD * measurement.samples, _LONGEST_CROSSFADE))
 
     def whole_design(self, solved: Solved, report: Report) -> Design:
         """The one fixed filter that does the work of the whole block."""

@@ -72,6 +72,9 @@ class FilterDesigner(JobDesigner):
         removal = Removal.removing("floor") if settings.response and settings.removal == DEFAULT else settings.removal
         # `keep` speaks of the spectrum, so with it the taps also remove the lines that the notch has not found.
         notched = settings.notched if self._has_notch and removal.is_named else frozenset()
+        if "floor" in removal.names:
+            # The taps then shape the whole spectrum in any case, and may take what the notch leaves of the hum.
+            notched -= {"hum"}
         return NoModel(removal, settings.band, notched)
 
     def _job_inputs(self, settings: Settings) -> tuple[Any, ...]:

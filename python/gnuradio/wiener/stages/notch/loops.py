@@ -16,7 +16,7 @@ from ..._types import Array
 # For each filter: the state that its process noise drives, and its time constant in steps. The first expects no change.
 # A phase may jitter, or sweep smoothly. A gain may step, or swell smoothly.
 PHASE_MODELS = ((0, np.inf), (0, 20), (0, 1), (0, 5), (2, 6), (2, 18), (2, 55), (2, 170), (2, 500), (2, 1500))
-GAIN_MODELS = ((0, np.inf), (0, 60), (0, 1), (0, 3), (0, 9), (0, 30), (1, 12), (1, 36), (1, 110), (1, 330))
+GAIN_MODELS = ((0, np.inf), (0, 60), (0, 1), (0, 3), (0, 9), (0, 30), (1, 4), (1, 12), (1, 40), (1, 150))
 # This filter takes an outlier for a jump, as when a machine is switched or a record is spliced.
 _JUMPING = 1
 # An outlier costs every filter the same, so that one only wins by what it predicts afterwards.
