@@ -1,12 +1,13 @@
-"""Falling back to the primary at once, and with no click, when a transient would fill a quiet band.
+"""Falling back towards the primary at once, and with no click, when a transient would fill a quiet band.
 
 A glitch in a witness can be far below the output's level, and yet 40 dB above that of a quiet band. So the output is
 watched through the primary's prediction-error filter A, which makes all bands equally loud. While A·output has much
-more power than A·primary, what was subtracted, y, is given back. It is switched between A and 1/A,
+more power than A·primary, a part g of what was subtracted, y, is given back. It is scaled between A and 1/A,
 
-    output + (1/A)·gate·A·y,
+    output + (1/A)·g·A·y,    g = 1 − limit / (the power of A·output),
 
-so the switching has the primary's own spectrum.
+so the switching has the primary's own spectrum. The gate has a soft knee, because y holds the loud bands too: a glitch
+opens it fully within a sample, but a slight excess costs little depth.
 """
 
 import numpy as np
@@ -20,8 +21,6 @@ ORDER = 32
 # The ratio of the whitened powers, 5 dB, from which the gate is open. With this memory, chance does not reach it.
 _MAX_RATIO = 3.2
 _MEMORY_SAMPLES = 64
-# The gate shuts at this fraction of the power that opened it, since each switch spreads some noise.
-_HYSTERESIS = 0.7
 # The correction stands for y. At this many times the recent peak power, the switch has cut through a step that A
 # and 1/A no longer undo, and the correction is set to y itself.
 _RUNAWAY = 4.0
@@ -38,7 +37,6 @@ class _State(Struct):
     primary_power: float
     # The power of A·output above which the gate may open.
     threshold: float
-    is_open: bool
     # The recent peak of the power of y and of the primary.
     peak: float
     # The samples since the correction was last of any size.
@@ -121,9 +119,9 @@ def _gate(whitener: Array, streams: Array, whitened: Array, means: Array, state:
         latest = max(_power(estimate[ORDER - 1]), _power(output[ORDER - 1] + estimate[ORDER - 1]))
         state.peak = max(state.peak * (1 - 1 / _PEAK_SAMPLES), latest)
         limit = max(_MAX_RATIO * state.primary_power, state.threshold)
-        state.is_open = state.output_power > (_HYSTERESIS * limit if state.is_open else limit)
-        if state.is_open or state.quiet < ORDER:
-            value = subtracted if state.is_open else 0 * subtracted
+        opening = 1 - limit / state.output_power if state.output_power > limit else 0.0
+        if opening > 0 or state.quiet < ORDER:
+            value = opening * subtracted
             for k in range(ORDER - 1):
                 value -= whitener[k] * correction[k]
             correction[ORDER - 1] = value
