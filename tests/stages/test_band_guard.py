@@ -91,3 +91,25 @@ def test_missing_samples_and_silence_leave_the_output_finite(bad):
     primary[:3000] = primary[9000:16_000] = bad
     error[:3000] = error[9000:16_000] = 0
     assert np.abs(guarded(primary, error)[0]).max() < 3 * np.abs(rumble()).max()
+
+
+@pytest.mark.parametrize("dtype", [float, complex])
+def test_slight_bursts_in_a_quiet_band_do_not_bring_the_loud_one_back(dtype):
+    signal, is_burst = 1e-3 * white(COUNT, dtype), np.arange(COUNT) % 4000 > 3850
+    primary, error = signal + rumble(dtype), signal + 2.5e-3 * is_burst * white(COUNT, dtype, seed=2)
+    out = guarded(primary, error)[0]
+    assert half_octave_rises_db(primary, out).max() < 3
+    assert out[LATE].var() < 0.01 * primary[LATE].var()
+
+
+def test_the_start_of_cancelling_a_loud_tone_does_not_splatter_in_any_chunks():
+    times, signal = np.arange(COUNT), 1e-3 * white(COUNT)
+    primary = signal + np.sin(0.33 * times)
+    # Before it has taps, the tracker passes the primary on to within rounding.
+    error = np.where(times < 700, primary * (1 + 1e-7), signal)
+    out = guarded(primary, error)[0]
+    assert half_octave_rises_db(primary, error).max() > 19
+    assert half_octave_rises_db(primary, out).max() < 3
+    assert out[LATE] == pytest.approx(signal[LATE], abs=1e-6)
+    assert np.array_equal(out, guarded(primary, error, chunk=333)[0])
+    assert "fades in" in guarded(primary[:3000], error[:3000])[1].notes[0]

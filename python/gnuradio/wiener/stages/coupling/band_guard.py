@@ -9,6 +9,9 @@ that, as e + C·y. The FIR C is the least change that keeps the promise on the m
 C = 1 restores the primary, so there always is a solution. For given Lagrange multipliers λ(f) it is a Wiener problem,
 and the multipliers are found by iterative reweighting (Lawson's algorithm). On most streams no band rises, C = 0, and
 no sample is touched. C follows the averaged spectra, so what comes too suddenly is left to `innovation_gate.py`.
+
+The first spectra are too coarse to show the quiet bands beside a loud one, and the very start of cancelling would
+splatter into them. So a primary of a very wide dynamic range passes untouched at first, and the cancelling fades in.
 """
 
 import math
@@ -44,10 +47,14 @@ _MAX_WEIGHT = 1e13
 _VALUES_PER_BAND = 128
 # In bins: the main lobe of the window.
 _NARROWEST_BAND = 5
+# The power gain, 10 dB, that chance seldom gives even to the narrowest band.
+_GROSS_RISE = 10.0
 # In samples. The Welch segments grow with the stream, from the shortest to the longest.
 _SHORTEST_SEGMENT = 64
 _LONGEST_SEGMENT = 2048
 _SEGMENT_PER_TAP = 4
+# The stream is at least this many segments long. An update spans two, so it soon leaves the start's transients behind.
+_AGE_PER_SEGMENT = 3
 # Each update adds two segments' worth, and the spectra are the mean of the latest updates.
 _UPDATES = 16
 # While no band rises, updates are this many times as far apart, which saves most of the stage's cost.
@@ -65,8 +72,19 @@ _ROUNDING = 1e-13
 _WIDE_DYNAMIC_RANGE = 1e3
 # A transient is a whitened output of this many times the primary's usual power. A lesser rise is left to C.
 _TRANSIENT = 3.0
+# From this dynamic range, 50 dB, the cancelling fades in. Below it a prompt start is worth its brief splatter.
+_FADE_IN_DYNAMIC_RANGE = 1e5
+# In samples from the start. Until then the segments are too short to resolve the bands beside a tone.
+_FADE_IN_START = 2048
+_FADE_IN_END = 4096
+# Of the error's peak. A y below this is only rounding.
+_LEAST_SUBTRACTED = 1e-5
 # In dB: the loss of cancellation that is worth a note.
 _NOTABLE_COST_DB = 3.0
+_FADING_IN = (
+    f"the cancelling fades in over the first {_FADE_IN_END} samples, so that no quiet band comes out louder than it "
+    "went in; an initial design would run at once"
+)
 
 
 class _Spectra(NamedTuple):
@@ -107,9 +125,12 @@ class BandGuard(Stage):
         self._variances: deque[Array] = deque(maxlen=_LATEST_UPDATES)
         # For each bin, 1 + λ.
         self._weights: Array = np.ones(_SHORTEST_SEGMENT)
+        self._has_subtracted = self._is_fading_in = False
         self._report = Report()
 
     def report(self) -> Report:
+        if self._is_fading_in:
+            return Report(self._report.status, notes=(_FADING_IN,))
         return self._report
 
     def process(self, inputs: Sequence[Array], outputs: Sequence[Array]) -> None:
@@ -133,34 +154,49 @@ class BandGuard(Stage):
             out += given_back
         if self._is_gating and not self._is_frozen:
             self._gate.run(out, _estimate(primary, out))
+        if self._is_fading_in:
+            out += _withheld(np.arange(self._position - len(out), self._position)) * _estimate(primary, out)
         if count > 0:
             self._recent[2, end - count : end] = out[-count:]
         if self._position == self._next_update:
             self._update()
 
     def _update(self) -> None:
-        segment = min(2 ** int(math.log2(self._position / 2)), _LONGEST_SEGMENT)
+        segment = 2 ** int(math.log2(np.clip(self._position / _AGE_PER_SEGMENT, _SHORTEST_SEGMENT, _LONGEST_SEGMENT)))
         if segment != len(self._weights):
             self._weights = np.repeat(self._weights, segment // len(self._weights))
             self._periodograms.clear()
         self._periodograms.append(_cross_periodograms(self._recent[:2, -2 * segment :]))
         self._measure(self._recent[:, -2 * segment :])
-        bins = max(_VALUES_PER_BAND // (2 * len(self._periodograms)), _NARROWEST_BAND)
-        bands = bands_of(segment, min(bins, segment // 8))
+        bands = self._bands(segment)
         if self._is_active:
             self._forget_if_over(bands)
+        peak_error, peak_estimate = np.abs(self._recent[:2]).max(axis=1)
+        self._has_subtracted |= bool(peak_estimate > _LEAST_SUBTRACTED * peak_error)
         if not self._is_frozen:
             spectra = self._averaged(bands)
             primary = spectra.output(1).clip(0)
             primary += _ROUNDING * primary.mean()
             self._swap(self._design(spectra, primary, bands), crossfade=segment)
-            self._tune_gate(bands.envelope(primary))
+            envelope = bands.envelope(primary)
+            self._tune_gate(envelope)
+            if not self._has_subtracted:
+                self._is_fading_in = bool(envelope.mean() > _FADE_IN_DYNAMIC_RANGE * envelope.min())
+        self._is_fading_in &= self._position < _FADE_IN_END
         interval = max(segment, int(metered_span(self._position, self._rate)) // (2 * _UPDATES))
         is_rising = _rises(_Spectra(*self._periodograms[-1]), bands, _SUDDEN_RISE)
         if not (is_rising or self._is_active or self._gate.is_correcting):
             interval = max(interval, min(_IDLE_SLOWDOWN * interval, self._position // _IDLE_SLOWDOWN))
         self._recent = np.roll(self._recent, -interval, axis=1)
         self._next_update += interval
+
+    def _bands(self, segment: int) -> Bands:
+        """Wide enough to average chance away. A wide band can hide a quiet stretch, so a gross rise narrows them."""
+        narrowest = bands_of(segment, _NARROWEST_BAND)
+        if _rises(_Spectra(*np.sum(list(self._periodograms), axis=0)), narrowest, _GROSS_RISE):
+            return narrowest
+        bins = max(_VALUES_PER_BAND // (2 * len(self._periodograms)), _NARROWEST_BAND)
+        return bands_of(segment, min(bins, segment // 8))
 
     def _measure(self, streams: Array) -> None:
         error, estimate, output = streams.astype(np.result_type(streams, float))
@@ -230,6 +266,12 @@ class BandGuard(Stage):
         count = len(weights) // _SEGMENT_PER_TAP
         lags, rhs = self._lags(weights * spectra.estimate, count), self._lags((1 - weights) * spectra.cross, count)
         return solve_toeplitz(lags[None, None], rhs[None])[0][0]
+
+
+def _withheld(positions: Array) -> Array:
+    """The part of y that the fade-in gives back. It is a raised cosine, since the corners of a ramp would splatter."""
+    progress = np.clip((positions - _FADE_IN_START) / (_FADE_IN_END - _FADE_IN_START), 0, 1)
+    return (1 + np.cos(np.pi * progress)) / 2
 
 
 def _rises(spectra: _Spectra, bands: Bands, limit: float) -> bool:
