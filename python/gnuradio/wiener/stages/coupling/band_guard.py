@@ -56,13 +56,13 @@ _SEGMENT_PER_TAP = 4
 # The stream is at least this many segments long. An update spans two, so it soon leaves the start's transients behind.
 _AGE_PER_SEGMENT = 3
 # Each update adds two segments' worth, and the spectra are the mean of the latest updates.
-_UPDATES = 16
+_UPDATES = 32
 # While no band rises, updates are this many times as far apart, which saves most of the stage's cost.
 _IDLE_SLOWDOWN = 4
 # The power gain in a single update that ends that. Chance often gives less.
 _SUDDEN_RISE = 3.0
 # When no band has risen over this many updates, the earlier ones are forgotten.
-_RELEASE_UPDATES = 2
+_RELEASE_UPDATES = 4
 # An update is scaled down if it has this many times the mean level of the latest few. Notes of music differ less.
 _FAR_LOUDER = 60.0
 _LATEST_UPDATES = 4
