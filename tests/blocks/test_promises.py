@@ -76,4 +76,5 @@ def test_the_notch_takes_little_of_the_band_and_adds_nothing(kind):
 
     # The median leaves out the splatter of a tone's own start and end.
     assert np.mean(spectrum(out - stream, "median") > 0.1 * spectrum(stream, "median")) < 0.2
-    assert (spectrum(out, "mean") < 4 * spectrum(stream, "mean")).all()
+    # Where a tone ends, the output has two edges for the input's one, and they may add in phase.
+    assert (spectrum(out, "mean") < 6 * spectrum(stream, "mean")).all()

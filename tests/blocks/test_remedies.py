@@ -49,8 +49,8 @@ def test_the_notchs_status_is_measured():
     wiener.process(block, 1e-30 * (draw.white() + 3 * draw.tone(0.2)))
     status = block.status()
     assert status["tone_frequencies"] == pytest.approx([1600], abs=0.1)
-    assert status["tone_powers"] == pytest.approx([4.5e-60], rel=0.05, abs=0)
-    assert status["reduction_db"] == pytest.approx(10 * np.log10(5.5), abs=0.3)
+    assert status["tone_powers"] == pytest.approx([9e-60], rel=0.05, abs=0)
+    assert status["reduction_db"] == pytest.approx(10, abs=0.3)
     assert status["freqs"][np.argmax(status["input_spectrum"])] == pytest.approx(1600, abs=4)
 
 

@@ -16,7 +16,7 @@ from ...fir.tiles import TILE
 
 # In tiles: the time constant of the sums.
 _MEMORY = 512
-# A best weight within this distance of 0 or 1 is taken as that, since its estimate is no more exact.
+# A best weight within this distance of 1 is taken as 1, since its estimate is no more exact.
 _DEAD_ZONE = 0.2
 # At the end of a hangover, the short-term filter fades out over this many tiles.
 FADE_OUT_TILES = 8
@@ -60,7 +60,7 @@ class Mix(NamedTuple):
 def begin_tile(state: Blend, hangover: float) -> None:
     is_judged = state.is_judged and state.difference > 0 and hangover > 0
     best = (1 + state.advantage / state.difference) / 2 if is_judged else 1.0
-    best = min(max((best - _DEAD_ZONE) / (1 - 2 * _DEAD_ZONE), 0.0), 1.0)
+    best = min(max(best / (1 - _DEAD_ZONE), 0.0), 1.0)
     state.last_weight, state.weight = state.weight, best * min((abs(hangover) - 1) / FADE_OUT_TILES, 1.0)
     state.advantage *= 1 - 1 / _MEMORY
     state.difference *= 1 - 1 / _MEMORY

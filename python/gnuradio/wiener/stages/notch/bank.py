@@ -47,6 +47,8 @@ class ToneBank:
         # In Hz: tones that are known to be noise. And the samples between which the stream holds only noise.
         self._suspects: tuple[float, ...] = ()
         self._noise_span: tuple[int, float] | None = None
+        # Nothing new is subtracted before this sample, since the estimator would take that for the end of the noise.
+        self._quiet_until = 0.0
 
     def configure(self, sought: frozenset[str], named: tuple[float, ...], *, is_frozen: bool) -> None:
         """`sought` may hold "hum" and "lines". What is no longer wanted is let go."""
@@ -67,6 +69,7 @@ class ToneBank:
         """That many samples from now on are noise, so the tones in them become the suspects."""
         self.suspect(())
         self._noise_span = self._position, self._position + samples
+        self._quiet_until = self._position + samples + self._scales.step
 
     @property
     def _seeks_hum(self) -> bool:
@@ -93,7 +96,7 @@ class ToneBank:
             if self._position % step == 0:
                 self._drop_the_lost()
                 self._end_listening()
-                if not self._is_frozen and self._look():
+                if not self._is_frozen and self._position >= self._quiet_until and self._look():
                     caught.append(done - 1)
         return caught
 
