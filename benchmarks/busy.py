@@ -29,7 +29,7 @@ def _channel(seed: int) -> tuple[Any, Any]:
 
 
 def _run_together(seeds: range) -> tuple[list[float], float, float, float]:
-    """Each filter's SNR in dB, and the seconds by the clock, in the processor and of the longest last solve."""
+    """Each filter's SNR in dB, and three times: until all is out, in the processor, and of the longest last solve."""
     graph, channels, filters, sinks = gr.top_block(), [_channel(seed) for seed in seeds], [], []
     for _, measured in channels:
         filters.append(wiener.live_filter(samp_rate=_SLOW_RATE))
@@ -38,9 +38,14 @@ def _run_together(seeds: range) -> tuple[list[float], float, float, float]:
         # As a sound card would deliver it, a tenth of a second at a time.
         clock.set_max_noutput_items(_SLOW_RATE // 10)
         graph.connect(blocks.vector_source_f(measured.tolist()), clock, filters[-1], sinks[-1])
-    began, before = time.perf_counter(), resource.getrusage(resource.RUSAGE_SELF)
-    graph.run()
-    seconds, after = time.perf_counter() - began, resource.getrusage(resource.RUSAGE_SELF)
+    before = resource.getrusage(resource.RUSAGE_SELF)
+    graph.start()
+    began = time.perf_counter()
+    while any(len(sink.data()) < _SECONDS * _SLOW_RATE for sink in sinks):
+        time.sleep(0.05)
+    seconds = time.perf_counter() - began
+    graph.wait()
+    after = resource.getrusage(resource.RUSAGE_SELF)
     snrs = [
         10 * np.log10(power(signal[_SETTLED:]) / power((sink.data() - signal)[_SETTLED:]))
         for (signal, _), sink in zip(channels, sinks, strict=True)

@@ -44,6 +44,8 @@ _NARROWEST_CHANNEL = 1 / 256
 # One step makes a low-pass signal look like drift. So it counts as a signal for this many times the length of the
 # record in which it last levelled off.
 _HANGOVER_RECORDS = 2
+# In samples. In a shorter record drift often levels off by chance.
+_SHORTEST_TO_VOUCH = 8192
 
 
 @dataclass(frozen=True)
@@ -62,7 +64,7 @@ class History:
     def after(self, parts: list[Part], measurement: Measurement, *, is_removed: bool) -> "History":
         if is_removed:
             return History(was_removed=True)
-        if not _low_pass(parts):
+        if not _low_pass(parts) or measurement.samples < _SHORTEST_TO_VOUCH:
             return History(False, self.epoch, self.signal_until)
         return History(False, measurement.epoch, measurement.position + _HANGOVER_RECORDS * measurement.samples)
 
@@ -154,7 +156,7 @@ def _is_colouration(part: Part, parts: list[Part], clicks: float, measurement: M
 
 
 def _density_of_clicks(measurement: Measurement) -> float:
-    """The record lacks the largest, so it holds at most what its differences show. Those double a click's power."""
+    """Screening has left out the largest clicks, so the power of the record's first differences, halved, bounds it."""
     if not measurement.bursts or measurement.is_complex:
         return 0.0
     difference_gain = 4 * np.sin(np.pi * measurement.freqs / measurement.samp_rate) ** 2

@@ -14,6 +14,7 @@ import pmt
 from gnuradio import gr
 
 from .._types import Array
+from . import turns
 from .buffers import LARGEST
 from .lifetime import entrust_to_graph
 
@@ -22,6 +23,8 @@ _SECONDS_BETWEEN_REPEATS = 60.0
 _NAP = 0.001
 # A stream is fast if it brings this many items within a nap.
 _FAST_CHUNK = 1000
+# A live stream whose calls are worth no more items than this spends them in Python, and gains nothing from two cores.
+_SLOW_CHUNK = 2048
 # With more items waiting, even the largest buffer will soon hold up the source.
 _MOST_BACKLOG = LARGEST // 2
 _address_of = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
@@ -129,6 +132,7 @@ class Block(gr.sync_block):
             # A backlog is worked off in steps, so that a stage which caused it can be dropped in time.
             count = min(count, 2 * self._worthwhile_chunk)
             self._is_behind = self._waiting > (count if self._is_behind else _MOST_BACKLOG)
+        has_turn = 0 < self._worthwhile_chunk <= _SLOW_CHUNK and turns.take_stream_turn()
         try:
             done = self.work(
                 [_wrapped(each, self._item, count) for each in inputs],
@@ -138,6 +142,9 @@ class Block(gr.sync_block):
             self.failure = error
             self.log.error(f"ending the stream: {error}")
             return -1
+        finally:
+            if has_turn:
+                turns.end_stream_turn()
         if done > 0:
             self.gateway.consume_each(done)
         if self._worthwhile_chunk and count > _FAST_CHUNK:

@@ -2,6 +2,8 @@
 
 import time
 
+from . import turns
+
 # In seconds of processor time. Estimation runs in bursts, because the slow Welch stages need unbroken stretches ...
 _SHORTEST_BURST = 0.004
 # ... and it may save up this much for one.
@@ -43,7 +45,7 @@ class Pacer:
             return False
         # An estimator that has to rest learns slowly, and the stream needs the time that the solves would take.
         self._pause = min((2 if self._resting else 1) * self._pause + 0.01, _SECONDS_BETWEEN_SPECTRA)
-        self._next_spectrum = now + self._pause
+        self._next_spectrum = now + max(self._pause, turns.least_pause())
         return True
 
     def has_published(self, seconds: float) -> None:

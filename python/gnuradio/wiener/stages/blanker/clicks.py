@@ -191,7 +191,8 @@ def _leaving(raw: Array, mended: Array, n: int, mean: Any, state: State) -> Any:
     detector.repairs += detector.since_change > END
     detector.repaired += 1
     detector.recently_repaired += 1
-    detector.error += levels.variance
+    # Beyond its first sample a stretch is hard to predict, and errs by about the signal's own power.
+    detector.error += levels.power if detector.since_change == 1 else levels.variance
     detector.since_change = 0
     return made
 

@@ -23,9 +23,10 @@ TINY = 1e-90
 _CLICK = 40.0
 # The same for a run that must leave when it has hardly begun, if it may be a voice.
 _UNSEEN = 160.0
-# The same for a lone spike, with this fraction of its run's energy in one sample. Little is lost if that was signal.
+# The same for a lone spike, with this fraction of its run's energy in one sample, as it has even when oversampled by
+# two. Little is lost if that was signal.
 _SPIKE = 7.0
-_SPIKE_FRACTION = 0.67
+_SPIKE_FRACTION = 0.45
 # A click's peak over the crest, which decays by this factor a sample. Each pulse of a voice is near the one before.
 _OVER_THE_CREST = 3.5
 _CREST_DECAY = 0.997

@@ -82,7 +82,7 @@ class BurstTracker(Stage):
         self._blend.fixed_noise_gain = parameters.fixed_noise_gain
         if not self._running:
             return
-        # An update in place changes the standby's taps at once, which would splatter into an empty band.
+        # An update in place changes the limiter's standby filter at once, which would splatter into an empty band.
         if self._running.suits(parameters) and not parameters.has_empty_band:
             self._running.update(parameters)
             return

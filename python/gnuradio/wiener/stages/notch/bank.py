@@ -4,6 +4,8 @@ A new tracker first runs through the stretch that its tone was found in. So it i
 sample, and with a `lag` the tone is taken out of that stretch too.
 """
 
+import math
+
 import numpy as np
 
 from ..._types import Array
@@ -23,6 +25,8 @@ from .tracker import Start, Tracker
 _LONGEST_LOOK_AHEAD = 2**24
 # In bins of the short dwell: a young tone whose frequency has moved further has hopped.
 _HOP = 1.5
+# The trackers' whiteners are refitted once in the longest dwell, or in this many steps if those take longer.
+_STEPS_PER_WHITENER = 8
 # New trackers make the measured spectrum out of date if they take this fraction of the power.
 _NOTABLE = 0.25
 
@@ -49,6 +53,7 @@ class ToneBank:
         self._noise_span: tuple[int, float] | None = None
         # Nothing new is subtracted before this sample, since the estimator would take that for the end of the noise.
         self._quiet_until = 0.0
+        self._whitened_at = -math.inf
 
     def configure(self, sought: frozenset[str], named: tuple[float, ...], *, is_frozen: bool) -> None:
         """`sought` may hold "hum" and "lines". What is no longer wanted is let go."""
@@ -83,7 +88,7 @@ class ToneBank:
         """At the last look that lies within the noise."""
         if self._noise_span and self._position + self._scales.step > self._noise_span[1]:
             span = whole_bands(min(self._position - self._noise_span[0], self._scales.longest))
-            tones = self._stretch(span, []).tones() if span >= SHORTEST_STRETCH else []
+            tones = self._stretch(span).tones() if span >= SHORTEST_STRETCH else []
             self.suspect(tuple(tone.cycles * self._rate for tone in tones))
 
     def run(self, samples: Array, out: Array) -> list[int]:
@@ -145,16 +150,18 @@ class ToneBank:
             schedule.alert(now)
         if not (is_due := schedule.due_spans(now, before)):
             return False
+        if self._trackers():
+            self._renew_whiteners()
         for span in scales.hum_dwells if self._seeks_hum and now >= scales.first_hum_dwell else ():
             if is_due(span) and (span == scales.hum_dwell or now > scales.hum_dwell):
-                stretch = self._stretch(span, self._hum if span == scales.hum_dwell else [])
+                stretch = self._stretch(span)
                 if found := search.for_hum(stretch, now, self._hum):
                     self._hum = [*self._hum, self._lock(found, stretch)]
         if ("lines" in self._sought or self._named or self._suspects) and now >= scales.first_dwell:
             if is_due(scales.dwell):
-                self._look_for_lines(self._stretch(scales.dwell, [*self._named.values(), *self._lines]))
-            if scales.short_dwell < min(now, scales.dwell):
-                self._look_for_lines(self._stretch(scales.short_dwell, []), is_short=True)
+                self._look_for_lines(self._stretch(scales.dwell))
+            if scales.short_dwell < min(now, scales.dwell) and scales.step < scales.dwell:
+                self._look_for_lines(self._stretch(scales.short_dwell), is_short=True)
         return self._recent_power() < (1 - _NOTABLE) * before
 
     def _look_for_lines(self, stretch: Stretch, *, is_short: bool = False) -> None:
@@ -168,16 +175,20 @@ class ToneBank:
             self._lines = [*self._lines, self._lock(found, stretch)]
 
     def _recent_power(self) -> float:
-        recent = self._residual.latest(min(self._scales.step, POWER_SAMPLES)).view(np.float32).astype(float)
-        recent[np.isnan(recent)] = 0
-        return float(recent @ recent) / len(recent)
+        """The square of the residual's mean size, which a click moves far less than it does the mean square."""
+        sizes = np.abs(self._residual.latest(min(self._scales.step, POWER_SAMPLES)).view(np.float32))
+        total = float(sizes.sum(dtype=float))
+        return ((total if np.isfinite(total) else float(np.nansum(sizes, dtype=float))) / len(sizes)) ** 2
 
-    def _stretch(self, span: int, trackers: list[Tracker]) -> Stretch:
-        """The latest of the residual, by which those trackers renew their whiteners."""
-        stretch = Stretch(self._residual.latest(min(span, whole_bands(self._position))))
-        for tracker in trackers:
-            _whiten(tracker, stretch)
-        return stretch
+    def _stretch(self, span: int) -> Stretch:
+        return Stretch(self._residual.latest(min(span, whole_bands(self._position))))
+
+    def _renew_whiteners(self) -> None:
+        if self._position - self._whitened_at >= max(self._scales.longest, _STEPS_PER_WHITENER * self._scales.step):
+            self._whitened_at = self._position
+            stretch = self._stretch(self._scales.longest)
+            for tracker in self._trackers():
+                _whiten(tracker, stretch)
 
     def _awaiting(self, freq: float) -> Tracker:
         return self._tracker(*self._search.start_of_named(freq), is_named=True)

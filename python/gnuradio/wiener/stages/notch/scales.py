@@ -22,6 +22,9 @@ _FIRST_HUM_FRACTION = 0.4
 SHORTEST_STRETCH = 256
 LOOKS_PER_DWELL = 4
 _MOST_LOOKS_PER_SECOND = 250
+# While nothing stirs, the longer of these passes between two looks.
+_QUIET_DWELLS = 4
+_QUIET_SECONDS = 0.1
 # A tracker's block is how long it takes to let go of a tone. A short one costs more, and rejects less of the signal.
 _BLOCK_SECONDS = 0.004
 _SHORTEST_BLOCK = 8
@@ -60,6 +63,7 @@ class Scales:
         shortest = min(self.short_dwell, self.hum_dwell or math.inf)
         # Between two looks.
         self.step = math.ceil(max(shortest / LOOKS_PER_DWELL, samp_rate / _MOST_LOOKS_PER_SECOND))
+        self.quiet_step = max(_QUIET_DWELLS * self.longest, _QUIET_SECONDS * samp_rate)
         self.block = int(np.clip(_BLOCK_SECONDS * samp_rate, _SHORTEST_BLOCK, _LONGEST_BLOCK))
 
     def block_of_line(self, cycles: float, clearance: float = 0.5) -> int:

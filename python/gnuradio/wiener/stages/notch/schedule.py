@@ -8,9 +8,8 @@ from .scales import LOOKS_PER_DWELL, Scales
 POWER_SAMPLES = 2048
 # A tone may have begun if that power exceeds this multiple of its recent mean.
 _RISE = 1.2
-# In the longest dwell: for how long every look is then taken, and otherwise how long passes between two.
+# In the longest dwell: for how long every look is then taken.
 _ALERT_DWELLS = 2
-QUIET_DWELLS = 4
 
 
 class Schedule:
@@ -29,7 +28,7 @@ class Schedule:
             self.alert(now)
         self._mean_power += (power - self._mean_power) / LOOKS_PER_DWELL
         is_alert = now <= self._alert_until
-        if not is_alert and now - self._last_look < QUIET_DWELLS * self._scales.longest:
+        if not is_alert and now - self._last_look < self._scales.quiet_step:
             return None
         self._last_look = now
         return lambda span: not is_alert or now <= span or now % (span // LOOKS_PER_DWELL) < self._scales.step

@@ -12,7 +12,6 @@ from ..settings import NEARBY
 from .finding import Sighting, Stretch
 from .probation import Probation
 from .scales import Scales
-from .schedule import QUIET_DWELLS
 from .tracker import Start, Tracker
 
 # In Hz: the last harmonic of the mains that can be heard.
@@ -57,12 +56,12 @@ class Search:
         return bool(self.probation.candidates)
 
     def has_crowd(self, now: int) -> bool:
-        crowds, lately = self._crowds, (_LOOKS_TO_TELL + 1) * QUIET_DWELLS * self._scales.longest
+        crowds, lately = self._crowds, (_LOOKS_TO_TELL + 1) * self._scales.quiet_step
         return self.probation.is_wary(now) or (len(crowds) == _LOOKS_TO_TELL and now - crowds[0] < lately)
 
     def for_hum(self, stretch: Stretch, now: int, followed: list[Tracker]) -> Finding | None:
         """On IQ the harmonics of each sign have a tracker of their own."""
-        if len(followed) > self._scales.is_complex:
+        if len(followed) >= (2 if self._scales.is_complex else 1):
             return None
         # A peak at the mains frequency itself is hum even if it is unsteady, as it is in a record that was spliced.
         for tones, highest_order in ((stretch.tones(), math.inf), (stretch.peaks(), 1)):
@@ -129,7 +128,7 @@ class Search:
         return abs(cycles - freq / self._rate) < max(NEARBY * abs(freq) / self._rate, 1 / self._scales.dwell)
 
     def start_of_named(self, freq: float) -> tuple[Start, int]:
-        """With its block."""
+        """Where the tracker of a named tone begins, and the length of its block."""
         rate, block = 2 * math.pi * freq / self._rate, self._scales.block_of_line(freq / self._rate)
         # A loop that is uncertain by more than a tenth of a radian a block pulls in no better.
         deviation = min(NEARBY / 4 * abs(rate), 0.1 / block)

@@ -188,12 +188,12 @@ class Tracker:
 
     @property
     def amplitude(self) -> float:
-        """That is subtracted at the fundamental."""
+        """The amplitude that is subtracted at the fundamental."""
         return abs(self._harmonics.lasts[0])
 
     @property
     def powers(self) -> Array:
-        """That are subtracted at each harmonic."""
+        """The power that is subtracted at each harmonic."""
         return np.abs(self._harmonics.lasts) ** 2 * self._parts / 2
 
     @property
@@ -206,7 +206,7 @@ class Tracker:
 
     @property
     def age(self) -> int:
-        """In samples."""
+        """The number of samples that it has run for."""
         return self._state.blocks * self.block
 
     @property
