@@ -22,7 +22,8 @@ from .problems import seconds_through
 from .rates import through_files
 from .streams import Draw, snr_db
 
-_UNIT = "-c", "import scipy.signal; from gnuradio import gr, blocks"
+# The baseline for a whole process: the imports that any GNU Radio script with SciPy needs.
+_IMPORTS = "-c", "import scipy.signal; from gnuradio import gr, blocks"
 _FILTER = "-m", "gnuradio.wiener", "filter", "--quiet"
 _LIVE_SECONDS = 3.0
 
@@ -50,7 +51,7 @@ def _write_voice(path: Path) -> None:
 
 
 def commands() -> None:
-    print_header("Whole process", "Seconds", "Units")
+    print_header("Whole process", "Seconds", "Times the imports")
     with tempfile.TemporaryDirectory() as name:
         folder, draw = Path(name), Draw(15_000)
         _write_voice(folder / "voice.wav")
@@ -63,7 +64,7 @@ def commands() -> None:
             ("A voice of 10 s", (folder / "voice.wav", folder / "out.wav"), 5),
             ("64 channels of 60 s at 250 Hz", many, 3),
         ):
-            seconds, ratio = _in_turn(partial(_seconds, *_FILTER, *job), partial(_seconds, *_UNIT), rounds)
+            seconds, ratio = _in_turn(partial(_seconds, *_FILTER, *job), partial(_seconds, *_IMPORTS), rounds)
             print_row(label, f"{seconds:.3g}", f"{ratio:.3g}")
 
 
@@ -74,8 +75,8 @@ def first_run() -> None:
         _seconds(*_FILTER, Path(name, "voice.wav"), Path(name, "out.wav"), NUMBA_CACHE_DIR=name)
         after = resource.getrusage(resource.RUSAGE_CHILDREN)
     seconds = after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
-    unit = statistics.mean(_seconds(*_UNIT) for _ in range(4))
-    print(f"\nThe first run takes {seconds:.0f} s of processor time, or {seconds / unit:.0f} units.")
+    imports = statistics.mean(_seconds(*_IMPORTS) for _ in range(4))
+    print(f"\nThe first run takes {seconds:.0f} s of processor time, or {seconds / imports:.0f} times the imports.")
 
 
 def _longest_lag(block: Any, samples: Any, rate: float) -> float:

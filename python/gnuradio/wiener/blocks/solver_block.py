@@ -78,7 +78,8 @@ class SolverBlock(Block):
         self._is_woken = False
         # In replay, changes wait for the next spectrum, since only the data may say when taps take effect.
         if self._log.spectra and "until" not in self._log.spectra:
-            self._answer(self._log.spectra | {"news": False}, self._measurement(self._log.spectra))
+            with turns.turn():
+                self._answer(self._log.spectra | {"news": False}, self._measurement(self._log.spectra))
 
     def _on_start(self) -> None:
         turns.solver_starts()
@@ -103,7 +104,14 @@ class SolverBlock(Block):
     @handler
     def _on_spectra(self, message: Any) -> None:
         try:
-            self._take(codec.decode(message))
+            with turns.turn():
+                fields = codec.decode(message)
+                # Live, newer spectra may have come while this one waited for its turn.
+                while "until" not in fields and self.nmsgs(_SPECTRA):
+                    with self._logging_errors("_on_spectra"):
+                        self._take(fields)
+                    fields = codec.decode(self.delete_head_nowait(_SPECTRA))
+                self._take(fields)
         finally:
             self._finish_if_done()
 
@@ -153,13 +161,11 @@ class SolverBlock(Block):
                 self._log.add(solved, self._report())
             self._send_taps(spectra, solved)
         if self._has_listener(_STATUS) and (is_wanted or spectra.get("news") is False or spectra.get("end")):
-            with turns.turn():
-                status = codec.encode(self._log.status(self._controls.settings, self._report()))
-            self.message_port_pub(_STATUS, status)
+            self.message_port_pub(_STATUS, codec.encode(self._log.status(self._controls.settings, self._report())))
 
     def _solve(self, measurement: Measurement, *, is_last: bool) -> Solved | None:
         try:
-            with turns.turn(), np.errstate(all="ignore"):
+            with np.errstate(all="ignore"):
                 began = time.perf_counter()
                 solution = self._designer.solve(measurement, self._report())
         except Exception as error:  # A user's spectrum function may raise anything.

@@ -1,11 +1,12 @@
 """What all our Python blocks share: cheap calls, no escaping exceptions, and a log that does not flood."""
 
+import contextlib
 import ctypes
 import gc
 import sys
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 from typing import Any
 
@@ -99,6 +100,14 @@ class Block(gr.sync_block):
             self._logged[cause] = now + _SECONDS_BETWEEN_REPEATS
             self.log.warn(text[:500])
 
+    @contextlib.contextmanager
+    def _logging_errors(self, cause: str) -> Iterator[None]:
+        """For the handling of one message."""
+        try:
+            yield
+        except Exception as error:
+            self._warn(cause, f"ignored a message: {error}")
+
     def start(self) -> bool:
         # Without a hold on it, Python builds and frees a thread state for every call from the scheduler, which is
         # most of what a call costs. Both hooks run in the block's own thread.
@@ -168,9 +177,7 @@ def handler(method: Callable[[Any, Any], None]) -> Callable[[Any, Any], None]:
     """Log a bad message and carry on: an exception in a handler would kill the block's thread."""
 
     def guarded(self: Block, message: Any) -> None:
-        try:
+        with self._logging_errors(method.__name__):
             method(self, message)
-        except Exception as error:
-            self._warn(method.__name__, f"ignored a message: {error}")
 
     return guarded

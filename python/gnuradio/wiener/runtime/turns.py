@@ -19,12 +19,14 @@ _SECONDS_PER_SOLVE = 0.025
 # From this many solvers on, the stream blocks take turns too.
 _MANY_SOLVERS = 4
 # In seconds: the longest that a solve waits for those calls, since late taps cost less than a late stream.
-_LONGEST_YIELD = 0.1
+_LONGEST_YIELD = 0.025
 
 _stream_turn = threading.Lock()
 # An item for each stream call that waits for its turn. A list's ends are atomic, where a counter's += is not.
 _streams_waiting: list[None] = []
-_turn, _count_lock = threading.Lock(), threading.Lock()
+_count_lock = threading.Lock()
+# The first has the turn.
+_queue: list[threading.Event] = []
 _solvers, _usual_interval, _turns_taken = 0, 0.0, 0
 
 
@@ -67,7 +69,7 @@ def take_stream_turn() -> bool:
 def _let_streams_catch_up() -> None:
     deadline = time.monotonic() + _LONGEST_YIELD
     while _streams_waiting and time.monotonic() < deadline:
-        time.sleep(_LONGEST_YIELD / 50)
+        time.sleep(_LONGEST_YIELD / 10)
 
 
 def end_stream_turn() -> None:
@@ -76,14 +78,21 @@ def end_stream_turn() -> None:
 
 @contextlib.contextmanager
 def turn() -> Iterator[None]:
+    """First come, first served. A plain lock would let some solvers starve."""
     global _turns_taken
+    called = threading.Event()
+    with _count_lock:
+        _queue.append(called)
+        _queue[0].set()
     before = None
-    while not (has_turn := _turn.acquire(timeout=_LONGEST_TURN)) and before != _turns_taken:
+    while not called.wait(_LONGEST_TURN) and before != _turns_taken:
         before = _turns_taken
-    _turns_taken += has_turn
+    _turns_taken += 1
     try:
         _let_streams_catch_up()
         yield
     finally:
-        if has_turn:
-            _turn.release()
+        with _count_lock:
+            _queue.remove(called)
+            if _queue:
+                _queue[0].set()
