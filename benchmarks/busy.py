@@ -1,8 +1,9 @@
 """Live on a small, busy computer: many filters in one graph, the remedies on wide IQ, and overload."""
 
-import multiprocessing
 import resource
 import statistics
+import subprocess
+import sys
 import time
 from functools import partial
 from typing import Any
@@ -81,33 +82,32 @@ def remedies() -> None:
         print_row(f"`{block.__name__}`", *(f"{statistics.median(each):.2f}" for each in zip(*rounds, strict=True)))
 
 
-def _spin(seconds: float) -> None:
-    end = time.monotonic() + seconds
-    while time.monotonic() < end:
-        pass
-
-
-def overload(rate: float = 2e6, seconds: float = 8) -> None:
-    print_header("Busy processes", "Samples through in time", "Warns of overload")
-    samples, context = _iq(2**21), multiprocessing.get_context("spawn")
-    for count in (0, 8, 24):
-        block = wiener.live_filter(samp_rate=rate, dtype=complex, remove="impulses,lines", horizon=-32)
-        graph, sink, has_warned = gr.top_block(), blocks.null_sink(8), False
-        graph.connect(blocks.vector_source_c(samples, True), blocks.throttle(8, rate), block, sink)
-        others = [context.Process(target=_spin, args=(10 * seconds,), daemon=True) for _ in range(count)]
-        for each in others:
-            each.start()
+def _under_load(block: Any, busy: int, rate: float, seconds: float) -> tuple[float, bool]:
+    """The fraction of the samples that got through in time, and whether the block warned."""
+    graph, sink, has_warned = gr.top_block(), blocks.null_sink(8), False
+    graph.connect(blocks.vector_source_c(_iq(2**21), True), blocks.throttle(8, rate), block, sink)
+    others = [subprocess.Popen([sys.executable, "-c", "while True: pass"]) for _ in range(busy)]
+    try:
         graph.start()
         began = time.perf_counter()
         while (elapsed := time.perf_counter() - began) < seconds:
-            has_warned |= any("too fast" in each for each in block.status()["warnings"])
+            has_warned |= hasattr(block, "status") and any("too fast" in each for each in block.status()["warnings"])
             time.sleep(0.5)
-        through = sink.nitems_read(0) / (rate * elapsed)
+        return sink.nitems_read(0) / (rate * elapsed), has_warned
+    finally:
+        for each in others:
+            each.kill()
+            each.wait()
         graph.stop()
         graph.wait()
-        for each in others:
-            each.terminate()
-        print_row(str(count), f"{through:.0%}", "yes" if has_warned else "no")
+
+
+def overload(rate: float = 2e6, seconds: float = 8) -> None:
+    print_header("Busy processes", "Through in time", "Warns of overload", "Through an in-tree `copy`")
+    for busy in (8, 24):
+        block = wiener.live_filter(samp_rate=rate, dtype=complex, remove="impulses,lines", horizon=-32)
+        (ours, has_warned), (theirs, _) = (_under_load(each, busy, rate, seconds) for each in (block, blocks.copy(8)))
+        print_row(str(busy), f"{ours:.0%}", "yes" if has_warned else "no", f"{theirs:.0%}")
 
 
 if __name__ == "__main__":

@@ -43,7 +43,7 @@ def summary(status: Status, count: int, channels: Sequence[str] = ()) -> str:
 def _headline(status: Status, count: int) -> str:
     facts = [f"{count} samples"]
     if "ntaps" in status:
-        facts.append(f"{status['ntaps']} taps")
+        facts.append(f"{status['ntaps']} {'tap' if status['ntaps'] == 1 else 'taps'}")
     if "predicted_error" not in status:
         return ", ".join(facts)
     # The forecaster's tracker, which counts the repairs, also measures its own error.
@@ -92,7 +92,8 @@ def _parts(status: Status) -> list[str]:
             by = "" if reductions is None else f", {which}by {_decibels(reductions[removed[0]])}"
             lines.append(f"removed: {_names(status, removed)}{by}{_to_keep(status, kind)}")
     if status.get("hum_harmonics"):
-        lines.append(f"notched: hum at {status['hum_frequency']:.2f} Hz, {status['hum_harmonics']} harmonics")
+        harmonics = "1 harmonic" if status["hum_harmonics"] == 1 else f"{status['hum_harmonics']} harmonics"
+        lines.append(f"notched: hum at {status['hum_frequency']:.2f} Hz, {harmonics}")
     # Under bursts that fill the band, the floor falls only in the gaps, which a mean over time does not show.
     if left := [i for i in left if not (kinds[i] == "floor" and status["tracking"])]:
         lines.append(f"taken for noise, but the power there has hardly fallen: {_names(status, left)}")
