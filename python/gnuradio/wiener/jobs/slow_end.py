@@ -10,6 +10,7 @@ import numpy as np
 
 from ..analysis.mains import harmonics
 from ..analysis.part import Part
+from ..estimation.change import SPAN_IN_SEGMENTS
 from ..estimation.measurement import Measurement
 
 # A part stands apart from a slow hump if it lies this many of that hump's widths from DC.
@@ -59,7 +60,9 @@ class History:
     signal_until: float = 0.0
 
     def vouches_for(self, measurement: Measurement) -> bool:
-        return self.epoch == measurement.epoch and measurement.position < self.signal_until
+        """A fresh record may be of another stream, but while it is young a few clicks can make up most of it."""
+        is_young = measurement.samples < _HANGOVER_RECORDS * SPAN_IN_SEGMENTS * measurement.segment_length
+        return (self.epoch == measurement.epoch or is_young) and measurement.position < self.signal_until
 
     def after(self, parts: list[Part], measurement: Measurement, *, is_removed: bool) -> "History":
         if is_removed:
