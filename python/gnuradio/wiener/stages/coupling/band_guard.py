@@ -59,6 +59,8 @@ _AGE_PER_SEGMENT = 3
 _UPDATES = 32
 # While no band rises, updates are this many times as far apart, which saves most of the stage's cost.
 _IDLE_SLOWDOWN = 4
+# In seconds. An update takes milliseconds, so a fast stream gets them no more often, once it is old enough.
+_SHORTEST_INTERVAL = 0.02
 # The power gain in a single update that ends that. Chance often gives less.
 _SUDDEN_RISE = 3.0
 # When no band has risen over this many updates, the earlier ones are forgotten.
@@ -184,6 +186,7 @@ class BandGuard(Stage):
                 self._is_fading_in = bool(envelope.mean() > _FADE_IN_DYNAMIC_RANGE * envelope.min())
         self._is_fading_in &= self._position < _FADE_IN_END
         interval = max(segment, int(metered_span(self._position, self._rate)) // (2 * _UPDATES))
+        interval = max(interval, min(int(_SHORTEST_INTERVAL * self._rate), self._position // _IDLE_SLOWDOWN))
         is_rising = _rises(_Spectra(*self._periodograms[-1]), bands, _SUDDEN_RISE)
         if not (is_rising or self._is_active or self._gate.is_correcting):
             interval = max(interval, min(_IDLE_SLOWDOWN * interval, self._position // _IDLE_SLOWDOWN))
