@@ -197,5 +197,13 @@ def test_no_state_stays_non_finite_whatever_the_levels_do(seed):
     assert np.isfinite(out).all()
 
 
+def test_a_strong_line_may_drift_across_a_harmonic_of_the_hum():
+    draw = Draw(2**17)
+    noise = 0.1 * draw.white()
+    whistle = 4 * draw.tone((1190 + 20 * draw.times / draw.count) / RATE)
+    out, _ = notched(noise + hum(draw, RATE, 50, 9) + whistle)
+    assert power((out - noise)[2**14 :]) < 0.01
+
+
 def test_an_absurd_rate_takes_no_more_memory():
     assert not notched(Draw(1000).white(), 1e12)[1].tones

@@ -117,7 +117,8 @@ class ToneBank:
         restore_missing(given.view(np.float32), residual.view(np.float32), out.view(np.float32))
 
     def _trackers(self) -> list[Tracker]:
-        return [*self._named.values(), *self._hum, *self._lines, *self._fading]
+        # Hum comes last, or a strong line that drifted across one of its harmonics would steer them all.
+        return [*self._named.values(), *self._lines, *self._fading, *self._hum]
 
     def _drop_the_lost(self) -> None:
         scales = self._scales
