@@ -36,7 +36,7 @@ class psd_estimator(EstimatorBlock):
     replay
         Publish at sample numbers fixed by the data alone, for a FIR with ``replay=True`` to wait on.
     cpu_share
-        Live, skip samples rather than take more than this share of one core.
+        Live, skip samples rather than take more than this fraction of one core.
     """
 
     def __init__(

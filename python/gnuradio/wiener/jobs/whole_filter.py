@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._aliasing import aliased
 from .._types import Array
 from ..analysis.lines import line_part
 from ..analysis.part import Part
@@ -18,7 +19,7 @@ _FAINT = 1e-5
 
 def tone_parts(tones: Sequence[Tone], measurement: Measurement) -> list[Part]:
     least, rate = _FAINT * max((tone.power for tone in tones), default=0), measurement.samp_rate
-    freqs = [(tone.freq + rate / 2) % rate - rate / 2 for tone in tones]
+    freqs = [aliased(tone.freq, rate) for tone in tones]
     return [
         line_part(freq if measurement.is_complex else abs(freq), 0, tone.power, measurement)
         for freq, tone in zip(freqs, tones, strict=True)

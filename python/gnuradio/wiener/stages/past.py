@@ -14,7 +14,7 @@ class Past:
         self._kept = self._end = kept
 
     def extend(self, count: int) -> Array:
-        """Room for so many more samples."""
+        """Room for `count` more samples."""
         if self._end + count > len(self._samples):
             self._samples[: self._kept], self._end = self.latest(self._kept), self._kept
         self._end += count

@@ -27,8 +27,8 @@ _RINGING = 10.0
 _OVER_THE_LOUDEST = 4.0
 # In samples: a run has ended after this long without an outlier. The pause after an ADS-B preamble is shorter.
 END = 8
-# A sample of a noisy pulse may come near its forecast by chance. So a run has a sample of hangover for each so many
-# outliers, up to this many. The noise in it is at least that fraction of the run's latest power.
+# A sample of a noisy pulse may come near its forecast by chance. So a run's hangover, in samples, is
+# min(outliers // _OUTLIERS_PER_HANGOVER, _LONGEST_HANGOVER), and its noise at least _HANGOVER_NOISE · the latest power.
 _OUTLIERS_PER_HANGOVER = 3
 _LONGEST_HANGOVER = 3
 _HANGOVER_NOISE = 0.3

@@ -34,7 +34,7 @@ _DYNAMIC_RANGE = 1e5
 _LONGEST_CLICK = 100
 # In Hz. Up to this rate no packet is as short as a static crash.
 _AUDIO_RATE = 96_000.0
-# RMS bandwidths, each the lesser of so many Hz and so many cycles per sample: too slow for a click, and the most for a
+# RMS bandwidths as (Hz, cycles per sample), of which the lower applies: too slow for a click, and the most for a
 # voice's pulse. A click behind a voice filter has 1650 Hz.
 _SLOW = (800.0, 0.07)
 _VOICE = (1400.0, 0.15)

@@ -12,6 +12,7 @@ import scipy.fft
 import scipy.linalg
 from numpy.lib.stride_tricks import sliding_window_view
 
+from ..._aliasing import aliased
 from ..._sums import weighted_sum
 from ..._types import Array
 from .tracker import WHITENER_TAPS, Start
@@ -20,7 +21,7 @@ from .tracker import WHITENER_TAPS, Start
 BAND = 16
 # A peak has this many times the floor's power. Noise reaches that in about one bin of a million.
 _PEAK = 20.0
-# So many peaks are examined at most, the most prominent first.
+# The most peaks that are examined in one stretch, in order of prominence.
 _CANDIDATES = 12
 # What lies this far below the highest bin is the rounding of single precision.
 _ROUNDING = 1e-14
@@ -98,7 +99,7 @@ class Stretch:
         return background
 
     def _floor_at(self, cycles: Array | float) -> Array:
-        folded = np.abs((np.asarray(cycles) + 0.5) % 1 - 0.5) if not self._is_complex else np.asarray(cycles) % 1
+        folded = np.asarray(cycles) % 1 if self._is_complex else np.abs(aliased(np.asarray(cycles)))
         return self._medians.take((folded * self.span / BAND).astype(int), mode="clip")
 
     @cached_property
@@ -116,7 +117,7 @@ class Stretch:
     def tones(self, *, is_short: bool = False) -> list[Sighting]:
         """The strongest first."""
         most_misfit = _MOST_MISFIT_IF_SHORT if is_short else _MOST_MISFIT
-        candidates = (self._peaks[:_CANDIDATES] / self.span + 0.5) % 1 - 0.5
+        candidates = aliased(self._peaks[:_CANDIDATES] / self.span)
         found = [tone for cycles in candidates if (tone := self._as_tone(cycles, most_misfit))]
         tones: list[Sighting] = []
         for tone in sorted(found, key=lambda each: -each.amplitude):
@@ -127,7 +128,7 @@ class Stretch:
     def peaks(self) -> list[Sighting]:
         """The most prominent, taken as tones whether they are steady or not."""
         bins = self._peaks[:_CANDIDATES]
-        rates, values = 2 * np.pi * ((bins / self.span + 0.5) % 1 - 0.5), self._spectrum[bins]
+        rates, values = 2 * np.pi * aliased(bins / self.span), self._spectrum[bins]
         return [
             Sighting(float(abs(value)), float(np.angle(value)), float(rate), 0.0, self.span)
             for rate, value in zip(rates, values, strict=True)
@@ -152,7 +153,7 @@ class Stretch:
     def clearance(self, cycles: float) -> float:
         """The distance to the nearest band that is far louder than the floor at that frequency."""
         centres = (np.flatnonzero(self._background > _FAR_LOUDER * self._floor_at(cycles)) + 0.5) * BAND / self.span
-        return float(np.abs((centres - cycles + 0.5) % 1 - 0.5).min(initial=0.5))
+        return float(np.abs(aliased(centres - cycles)).min(initial=0.5))
 
     def whitener(self, cycles: Array | float, taps: int) -> Array:
         """A prediction-error filter for the floor, which turns down what is far louder than at those frequencies."""

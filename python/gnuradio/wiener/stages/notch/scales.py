@@ -5,6 +5,7 @@ import math
 import numpy as np
 import scipy.fft
 
+from ..._aliasing import aliased
 from ..._units import FASTEST_AUDIO
 from ...analysis.mains import may_hold_mains
 from .finding import BAND
@@ -78,7 +79,7 @@ class Scales:
         shortest = max(self.block, min(_CLEARANCE_CYCLES / max(clearance, 1e-9), _MOST_LENGTHENED * self.block))
         if not spacing:
             return int(shortest)
-        spacing = max(abs((spacing + 0.5) % 1 - 0.5), 1 / _LONGEST_LOW_BLOCK)
+        spacing = max(abs(aliased(spacing)), 1 / _LONGEST_LOW_BLOCK)
         fewest = math.ceil(shortest * spacing - 0.2)
         cycles = np.arange(max(fewest, 1), max(2 * fewest, 2))
         misfit = np.abs(np.rint(cycles / spacing) * spacing - cycles)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..._aliasing import aliased
 from ..._checks import MAX_TONES
 from ..._types import Array
 from ...analysis.mains import Hum, find_hum
@@ -148,7 +149,7 @@ def _is_left_by(tracker: Tracker, tone: Sighting) -> bool:
 
 def _is_resolved(cycles: Array, block: int) -> Array:
     """Whether each harmonic, if it is aliased, lies apart from DC, from its own image and from all lower ones."""
-    folded, is_resolved = np.abs((cycles + 0.5) % 1 - 0.5), np.ones(len(cycles), bool)
+    folded, is_resolved = np.abs(aliased(cycles)), np.ones(len(cycles), bool)
     for k in np.flatnonzero(np.abs(cycles) > 0.5):
         others = np.concatenate([[0, 1 - folded[k]], folded[:k]])
         is_resolved[k] = round(np.abs(others - folded[k]).min() * block) >= 1

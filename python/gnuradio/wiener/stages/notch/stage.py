@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..._aliasing import aliased
 from ..._types import Array
 from ..report import Report, Tone
 from ..settings import Settings
@@ -76,5 +77,5 @@ class Notch(Stage):
 
     def _as_heard(self, tone: Tone) -> float:
         """In Hz, once aliased."""
-        freq = (tone.freq + self._rate / 2) % self._rate - self._rate / 2
+        freq = aliased(tone.freq, self._rate)
         return freq if np.dtype(self._dtype).kind == "c" else abs(freq)
